@@ -1,0 +1,109 @@
+"""Input checks. Each returns the value in its plain form, or raises `InputError`."""
+
+import difflib
+import math
+import numbers
+import operator
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ._errors import InputError
+from ._types import Array
+
+
+def shown(value: object) -> str:
+    """A value as it appears in a one-line message."""
+    text = " ".join(repr(value.item() if isinstance(value, np.generic) else value).split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def number(
+    name: str,
+    value: object,
+    *,
+    minimum: float = -math.inf,
+    maximum: float = math.inf,
+    above: float = -math.inf,
+) -> float:
+    """A finite number within the limits. Only ``above`` is exclusive."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {shown(value)}.")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise InputError(f"{name} must be a finite number, not {shown(value)}.")
+    if result <= above:
+        raise InputError(f"{name} must be above {above:g}, not {shown(value)}.")
+    if result < minimum:
+        raise InputError(f"{name} must be at least {minimum:g}, not {shown(value)}.")
+    if result > maximum:
+        raise InputError(f"{name} must be at most {maximum:g}, not {shown(value)}.")
+    return result
+
+
+def integer(name: str, value: Any, *, minimum: int = -(2**63), maximum: int = 2**63 - 1) -> int:
+    """A whole number within the limits, which by default are those of a kernel's ``int64``."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {shown(value)}.")
+    result = operator.index(value)
+    if result < minimum:
+        raise InputError(f"{name} must be at least {minimum}, not {shown(result)}.")
+    if result > maximum:
+        raise InputError(f"{name} must be at most {maximum}, not {shown(result)}.")
+    return result
+
+
+def choice(name: str, value: object, options: Collection[str]) -> str:
+    """One of the options. The message suggests the nearest."""
+    if isinstance(value, str) and value in options:
+        return value
+    near = difflib.get_close_matches(str(value).lower(), list(options), n=1)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    raise InputError(f"{name} must be one of {', '.join(options)}, not {shown(value)}.{hint}")
+
+
+def pair(name: str, value: Any) -> tuple[Any, Any]:
+    """Two values, (row, column), still to be checked one by one."""
+    try:
+        first, second = value
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a pair (rows, columns), not {shown(value)}.") from None
+    return first, second
+
+
+def shape(name: str, value: object) -> tuple[int, int]:
+    """The (rows, columns) of a plane that is not empty."""
+    rows, columns = pair(name, value)
+    return (
+        integer(f"The rows of {name}", rows, minimum=1),
+        integer(f"The columns of {name}", columns, minimum=1),
+    )
+
+
+def real_array(name: str, value: Any) -> Array:
+    """A non-empty array of real numbers, not copied. Masked elements become NaN."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a rectangular array of numbers.") from None
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} is complex: pass its magnitude or its real part.")
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must be an array of real numbers, not of dtype {array.dtype}.")
+    if array.size == 0:
+        raise InputError(f"{name} is empty: its shape is {array.shape}.")
+    mask = np.ma.getmask(value)
+    if np.any(mask):
+        array = np.where(mask, np.nan, array.astype(float_type(array.dtype)))
+    return array
+
+
+def float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The dtype of a result: float32 where that holds the input exactly, else float64."""
+    return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
