@@ -1,0 +1,1 @@
+"""Self-similarity: patch matching, noise models, denoising and fractal transforms."""
