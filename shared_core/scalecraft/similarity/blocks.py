@@ -4,6 +4,7 @@ Each range block is approximated by ``alpha * domain + beta`` for many domain bl
 approximations are a distribution at each pixel, whose mean is the denoised image.
 """
 
+import itertools
 import math
 import numbers
 from dataclasses import dataclass
@@ -107,8 +108,16 @@ def halved(plane: Array) -> Array:
     return means
 
 
+def one_plane(image: object) -> Array:
+    """A checked grey image."""
+    plane = check.real_array("image", image)
+    if plane.ndim != 2:
+        raise InputError(f"image must be one grey plane, not of shape {plane.shape}: pick a plane.")
+    return plane
+
+
 def check_size(shape: tuple[int, int], settings: Matching) -> None:
-    """Refuse a plane that holds no domain block, or on which the search would hardly end."""
+    """Refuse a plane that holds no domain block."""
     least = settings.block * settings.shrink
     if min(shape) < least:
         raise InputError(
@@ -203,7 +212,7 @@ class BlockModel:
         def spans(begins: Array, low: int, high: int) -> list[tuple[int, int]]:
             edges = {*begins.tolist(), *(begins + self.settings.block).tolist()}
             cuts = [low, *sorted(edge for edge in edges if low < edge < high), high]
-            return list(zip(cuts[:-1], cuts[1:], strict=True))
+            return list(itertools.pairwise(cuts))
 
         across = spans(lefts, tile.left, tile.right)
         return [Tile(*y, *x) for y in spans(tops, tile.top, tile.bottom) for x in across]

@@ -1,0 +1,1 @@
+"""Measure-valued images: a probability distribution at every pixel."""

@@ -1,0 +1,84 @@
+"""The measure of one pixel, and the measures along a path."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks as check
+from .._errors import InputError
+from .._types import Array
+from . import _statistics as statistics
+
+
+class Origins(NamedTuple):
+    """Where each atom comes from: the top left (row, column) of a square of ``size`` pixels."""
+
+    corners: Array
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """The ``values`` that one pixel may take, with their ``weights``, which sum to one.
+
+    A pixel without data has no values, and its statistics are NaN. ``observed`` is NaN where the
+    measure has no single observed image. Only similarity measures have ``origins``.
+    """
+
+    values: Array
+    weights: Array
+    observed: float = math.nan
+    origins: Origins | None = None
+
+    def mean(self) -> float:
+        return self._single(statistics.expectation)
+
+    def variance(self) -> float:
+        return self._single(lambda *atoms: statistics.mean_and_variance(*atoms)[:, 1])
+
+    def mode(self) -> float:
+        """The value about which the weight is densest."""
+        return self._single(statistics.mode)
+
+    def quantile(self, p: float) -> float:
+        """The least value whose cumulative weight reaches ``p``."""
+        chance = np.array([check.number("p", p, minimum=0, maximum=1)])
+        return self._single(lambda *atoms: statistics.quantiles(*atoms, chance)[0])
+
+    def interval(self, probability: float = 0.9) -> tuple[float, float]:
+        """The central interval that holds this much of the weight."""
+        tail = (1 - check.number("probability", probability, minimum=0, maximum=1)) / 2
+        return self.quantile(tail), self.quantile(1 - tail)
+
+    def histogram(self, bins: int, limits: tuple[float, float]) -> Array:
+        """The weight in each of ``bins`` equal bins. The end bins take what lies beyond them."""
+        return statistics.histogram(*self._atoms(), *binning(bins, limits))[0]  # type: ignore[no-any-return]
+
+    def _atoms(self) -> tuple[Array, Array]:
+        return self.values[np.newaxis], self.weights[np.newaxis]
+
+    def _single(self, statistic: Any) -> float:
+        return float(statistic(*self._atoms())[0]) if self.values.size else math.nan
+
+
+class Profile(NamedTuple):
+    """The measures at a list of pixels. ``density`` is (bins, points), each column summing to 1."""
+
+    points: Array
+    edges: Array
+    density: Array
+    mean: Array
+    observed: Array
+
+
+def binning(bins: int, limits: object) -> tuple[float, float, int]:
+    """Checked (low, high, bins)."""
+    low, high = (check.number("limits", end) for end in check.pair("limits", limits))
+    bins = check.integer("bins", bins, minimum=1, maximum=65536)
+    if not (low < high and 0 < bins / (high - low) < math.inf):
+        raise InputError(
+            f"limits must be (low, high) with low below high, not ({low:g}, {high:g})."
+        )
+    return low, high, bins
