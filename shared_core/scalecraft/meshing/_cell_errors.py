@@ -1,0 +1,174 @@
+"""The analysis of the cell tree: the true error that each of its vertices would take away.
+
+The tree lives on a lattice whose sides are multiples of a power of two. ``xs`` and ``ys`` give
+the sample under each lattice line. Lines repeat where the grid is smaller than the lattice, but
+only at the finest level, so the smallest cells are one or two samples wide.
+
+A closed cell is two triangles, cut along the diagonal that points at its parent's centre. An
+open cell is a fan of four round its centre, and each of those is halved when its side is split.
+"""
+
+import numpy as np
+
+from .._types import Array
+from ._compile import entry, small, step
+from ._raster import Point, gradient
+
+# What a band of cells keeps for each column of samples. Down a column, both the closed cell and
+# the fan are broken lines: they start at _TOP and change their slope where they cross an edge.
+_TOP, _CUT, _ABOVE, _BELOW, _ENTER, _LEAVE, _NORTH, _SIDE, _SOUTH = range(9)
+_CLOSED_ERROR, _NORTH_ERROR, _SIDE_ERROR, _SOUTH_ERROR = range(9, 13)
+BAND_ROWS = 13
+
+
+@small
+def sample(heights: Array, x: int, y: int) -> Point:
+    return float(x), float(y), heights[y, x]
+
+
+@small
+def _raise(errors: Array, i: int, j: int, error: float) -> None:
+    """Errors are stored as float32, so round them up."""
+    errors[i, j] = max(errors[i, j], np.float32(error * (1 + 2.0**-22)))
+
+
+@small
+def _miss(heights: Array, slack: Array, x: int, y: int, surface: float) -> float:
+    return float(abs(heights[y, x] - surface) / slack[min(y, len(slack) - 1), x])
+
+
+@entry
+def measure_smallest(heights: Array, slack: Array, ys: Array, xs: Array, errors: Array) -> None:
+    """The errors of the smallest cells, whose only other samples are centres and midpoints."""
+    for i in range(1, len(ys), 2):
+        top, y, bottom = ys[i - 1], ys[i], ys[i + 1]
+        for j in range(1, len(xs), 2):
+            left, x, right = xs[j - 1], xs[j], xs[j + 1]
+            a, b = heights[top, left], heights[top, right]
+            d, c = heights[bottom, left], heights[bottom, right]
+            north = _miss(heights, slack, x, top, 0.5 * (a + b))
+            south = _miss(heights, slack, x, bottom, 0.5 * (d + c))
+            west = _miss(heights, slack, left, y, 0.5 * (a + d))
+            east = _miss(heights, slack, right, y, 0.5 * (b + c))
+            centre = _miss(heights, slack, x, y, 0.5 * (b + d if (i ^ j) & 2 else a + c))
+            wide, tall = right - left == 2, bottom - top == 2
+            if np.isnan(north + south + west + east + centre):
+                north = south = west = east = centre = np.inf
+            elif not (wide and tall):
+                centre = 0.0
+            _raise(errors, i, j, centre)
+            if wide:
+                _raise(errors, i - 1, j, north)
+                _raise(errors, i + 1, j, south)
+            if tall:
+                _raise(errors, i, j - 1, west)
+                _raise(errors, i, j + 1, east)
+
+
+@step
+def _lay_out(band: Array, a: Point, b: Point, c: Point, d: Point, mid: Point, main: bool) -> None:
+    """Fill the columns of the cell abcd, whose diagonal runs from a to c if it is ``main``."""
+    width, height = b[0] - a[0], d[1] - a[1]
+    west_slope, east_slope = (d[2] - a[2]) / height, (c[2] - b[2]) / height
+    north_slope, south_slope = gradient(a, b, mid)[1], gradient(c, d, mid)[1]
+    per_width, per_west, per_east = 1 / width, 1 / (mid[0] - a[0]), 1 / (b[0] - mid[0])
+    for column in range(int(a[0]), int(b[0]) + 1):
+        x = np.uint64(column)
+        across = (column - a[0]) * per_width
+        inward = min((column - a[0]) * per_west, (b[0] - column) * per_east)
+        band[_TOP, x] = a[2] + across * (b[2] - a[2])
+        band[_CUT, x] = height * (across if main else 1 - across)
+        band[_ABOVE, x] = east_slope if main else west_slope
+        band[_BELOW, x] = west_slope if main else east_slope
+        band[_ENTER, x] = inward * (mid[1] - a[1])
+        band[_LEAVE, x] = height - inward * (d[1] - mid[1])
+        band[_NORTH, x], band[_SOUTH, x] = north_slope, south_slope
+        band[_SIDE, x] = west_slope if column < mid[0] else east_slope
+
+
+@small
+def _larger(known: float, error: float) -> float:
+    """The larger of the two, in a form that is vectorised. NaN is ignored."""
+    return error if error > known else known
+
+
+@step
+def _measure_row(band: Array, heights: Array, slack: Array, down: float) -> None:
+    """Take in the samples that lie ``down`` rows under the top of the band."""
+    top, cut, above, below = band[_TOP], band[_CUT], band[_ABOVE], band[_BELOW]
+    closed = band[_CLOSED_ERROR]
+    for x in range(len(heights)):
+        surface = top[x] + above[x] * down + (below[x] - above[x]) * _larger(0.0, down - cut[x])
+        closed[x] = _larger(closed[x], abs(surface - heights[x]) / slack[x])
+    enter, leave = band[_ENTER], band[_LEAVE]
+    north, side, south = band[_NORTH], band[_SIDE], band[_SOUTH]
+    in_north, in_side, in_south = band[_NORTH_ERROR], band[_SIDE_ERROR], band[_SOUTH_ERROR]
+    for x in range(len(heights)):
+        entered, left = down - enter[x], down - leave[x]
+        surface = top[x] + north[x] * down + (side[x] - north[x]) * _larger(0.0, entered)
+        error = abs(surface + (south[x] - side[x]) * _larger(0.0, left) - heights[x]) / slack[x]
+        in_north[x] = _larger(in_north[x], error if entered <= 0 else 0.0)
+        in_south[x] = _larger(in_south[x], error if left >= 0 else 0.0)
+        in_side[x] = _larger(in_side[x], error if (entered > 0) & (left < 0) else 0.0)
+
+
+@small
+def _largest(values: Array, first: int, last: int) -> float:
+    result = 0.0
+    for x in range(first, last + 1):
+        result = _larger(result, values[np.uint64(x)])
+    return result
+
+
+@entry
+def measure_level(
+    heights: Array, slack: Array, ys: Array, xs: Array, half: int, band: Array, errors: Array
+) -> None:
+    """The errors of the cells of size ``2 * half``, over every sample, a row of cells at a time.
+
+    A cell with a vertex in a hole cannot be measured, so all its sides are split. Other holes
+    need no care here: `saturate` brings their infinite errors up from the smallest cells.
+    """
+    for i in range(half, len(ys), 2 * half):
+        top, bottom = ys[i - half], ys[i + half]
+        for j in range(half, len(xs), 2 * half):
+            left, right = xs[j - half], xs[j + half]
+            a, b = sample(heights, left, top), sample(heights, right, top)
+            d, c = sample(heights, left, bottom), sample(heights, right, bottom)
+            centre = sample(heights, xs[j], ys[i])
+            _lay_out(band, a, b, c, d, centre, (i ^ j) & 2 * half == 0)
+            if np.isnan(a[2] + b[2] + c[2] + d[2] + centre[2]):
+                errors[i - half, j] = errors[i + half, j] = np.inf
+                errors[i, j - half] = errors[i, j + half] = np.inf
+        band[_CLOSED_ERROR:] = 0.0
+        for y in range(top, bottom + 1):
+            _measure_row(band, heights[y], slack[min(y, len(slack) - 1)], float(y - top))
+        for j in range(half, len(xs), 2 * half):
+            left, x, right = xs[j - half], xs[j], xs[j + half]
+            _raise(errors, i, j, _largest(band[_CLOSED_ERROR], left, right))
+            _raise(errors, i - half, j, _largest(band[_NORTH_ERROR], left, right))
+            _raise(errors, i + half, j, _largest(band[_SOUTH_ERROR], left, right))
+            _raise(errors, i, j - half, _largest(band[_SIDE_ERROR], left, x))
+            _raise(errors, i, j + half, _largest(band[_SIDE_ERROR], x, right))
+
+
+@entry
+def saturate(errors: Array, half: int) -> None:
+    """Make each vertex of a level at least as urgent as the finer ones that depend on it.
+
+    Then any tolerance selects a restricted quadtree, whose mesh has no cracks.
+    """
+    rows, columns = errors.shape
+    quarter = half // 2
+    if quarter:
+        for i in range(quarter, rows, half):
+            side_i = i - quarter if i & half == 0 else i + quarter
+            for j in range(quarter, columns, half):
+                side_j = j - quarter if j & half == 0 else j + quarter
+                centre_i, centre_j = 2 * i - side_i, 2 * j - side_j
+                errors[side_i, centre_j] = max(errors[side_i, centre_j], errors[i, j])
+                errors[centre_i, side_j] = max(errors[centre_i, side_j], errors[i, j])
+    for i in range(half, rows, 2 * half):
+        for j in range(half, columns, 2 * half):
+            across = max(errors[i, j - half], errors[i, j + half])
+            errors[i, j] = max(errors[i, j], across, errors[i - half, j], errors[i + half, j])

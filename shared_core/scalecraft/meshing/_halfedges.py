@@ -1,0 +1,91 @@
+"""A triangulation that can be edited in place.
+
+Triangle t owns the half-edges 4t, 4t + 1 and 4t + 2, counter-clockwise. Each knows the vertex it
+starts from, and its twin in the next triangle. The fourth row is the triangle's own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from ._compile import small, step
+from ._raster import Point
+
+#: The twin of a half-edge on the boundary, and the origin of one that was removed.
+NONE = -1
+
+
+class Net(NamedTuple):
+    #: (x, y, z) of each vertex.
+    points: Array
+    #: (origin, twin) of each half-edge.
+    edges: Array
+    #: How many vertices and triangles are in use.
+    counts: Array
+
+
+def rectangle(heights: Array) -> Net:
+    """Two triangles over the grid, with room for a vertex at every sample."""
+    bottom, right = heights.shape[0] - 1, heights.shape[1] - 1
+    points = np.empty((heights.size, 3))
+    points[:4] = [
+        (x, y, heights[y, x]) for x, y in ((0, 0), (right, 0), (right, bottom), (0, bottom))
+    ]
+    edges = np.empty((8 * heights.size, 2), np.int32)
+    a, b, c, d = (1, 2, 3, 0) if np.isnan(points[0, 2] + points[2, 2]) else (0, 1, 2, 3)
+    edges[:8, 0] = a, b, c, NONE, c, d, a, NONE
+    edges[:8, 1] = NONE, NONE, 6, NONE, NONE, NONE, 2, NONE
+    return Net(points, edges, np.array([4, 2], np.int64))
+
+
+@small
+def after(edge: int) -> int:
+    return edge - 2 if edge & 2 else edge + 1
+
+
+@small
+def before(edge: int) -> int:
+    return edge - 1 if edge & 3 else edge + 2
+
+
+@small
+def origin(net: Net, edge: int) -> int:
+    return np.int64(net.edges[np.uint64(edge), 0])  # type: ignore[return-value]
+
+
+@small
+def twin(net: Net, edge: int) -> int:
+    return np.int64(net.edges[np.uint64(edge), 1])  # type: ignore[return-value]
+
+
+@small
+def start(net: Net, edge: int) -> Point:
+    """The point that a half-edge starts from."""
+    vertex = np.uint64(origin(net, edge))
+    return net.points[vertex, 0], net.points[vertex, 1], net.points[vertex, 2]
+
+
+@small
+def join(net: Net, edge: int, other: int) -> None:
+    """Make two half-edges twins. Either may be `NONE`."""
+    if edge != NONE:
+        net.edges[np.uint64(edge), 1] = other
+    if other != NONE:
+        net.edges[np.uint64(other), 1] = edge
+
+
+@step
+def flip(net: Net, edge: int) -> None:
+    """Turn the triangles abc and bad, with ``edge`` from a to b, into dbc and cad.
+
+    ``edge`` then runs from d to b, its old twin from c to a, and those before them are the new
+    diagonal.
+    """
+    other = twin(net, edge)
+    ca, db = before(edge), before(other)
+    beyond_ca, beyond_db = twin(net, ca), twin(net, db)
+    net.edges[edge, 0], net.edges[other, 0] = origin(net, db), origin(net, ca)
+    join(net, edge, beyond_db)
+    join(net, other, beyond_ca)
+    join(net, ca, db)

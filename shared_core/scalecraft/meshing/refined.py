@@ -1,0 +1,146 @@
+"""The method with the fewest triangles: greedy insertion, then thinning with fitted heights.
+
+A large grid is meshed in tiles, which keeps the time linear and spreads it over the threads.
+"""
+
+import threading
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._errors import Cancelled
+from .._tiles import Runner, Tile
+from .._types import Array
+from . import _halfedges, _insertion, _thinning
+from ._halfedges import NONE, Net
+from ._patch import Patch, View, cut, working_tolerance
+from .mesh import Mesh, joined
+
+TILE_SIZE = 1024
+#: The largest tile whose geometric tests are exact.
+LARGEST_TILE = 4096
+# Each sweep of the insertion takes the triangles within this factor of the worst.
+_SWEEP = 0.7
+PLAN = "cmfcmfcm"
+
+
+def overlapping_tiles(ys: Sequence[int], xs: Sequence[int]) -> list[Tile]:
+    """The tiles between lines of samples. Neighbours share the line between them."""
+    return [
+        Tile(ys[i], ys[i + 1] + 1, xs[j], xs[j + 1] + 1)
+        for i in range(len(ys) - 1)
+        for j in range(len(xs) - 1)
+    ]
+
+
+class Refinement:
+    """Meshes of a whole grid, made tile by tile."""
+
+    def __init__(self, heights: Array, view: View | None, tile_size: int = TILE_SIZE) -> None:
+        self._heights, self._view = heights, view
+        lines = []
+        for samples in heights.shape:
+            count = -(-(samples - 1) // tile_size)
+            lines.append([(samples - 1) * index // count for index in range(count + 1)])
+        self.tiles = overlapping_tiles(*lines)
+
+    def meshes(self, max_errors: Sequence[float], runner: Runner) -> list[Mesh]:
+        done = dict.fromkeys(self.tiles, 0.0)
+        caller, stopped = threading.current_thread(), threading.Event()
+
+        def report(_: float = 0.0) -> None:
+            try:
+                runner.report(sum(done.values()) / len(done))
+            except BaseException:
+                stopped.set()
+                raise
+
+        def work(tile: Tile) -> list[Mesh]:
+            def advance(fraction: float) -> None:
+                done[tile] = fraction
+                if stopped.is_set():
+                    raise Cancelled
+                if threading.current_thread() is caller:
+                    report()
+
+            return refine(cut(self._heights, tile, self._view), max_errors, advance)
+
+        pieces = Runner(runner.workers, report).map(work, self.tiles)
+        return [joined(level, self.tiles) for level in zip(*pieces, strict=True)]
+
+
+def refine(
+    patch: Patch, max_errors: Sequence[float], advance: Callable[[float], object]
+) -> list[Mesh]:
+    """A mesh for each tolerance. One run of insertions, from coarse to fine, serves them all."""
+    net = _halfedges.rectangle(patch.heights)
+    errors = np.empty(2 * patch.heights.size)
+    work = np.empty((patch.heights.size + 4, 4), np.int64)
+    # A seam is settled by its own samples, so that both sides agree. Then they are hidden.
+    inner = patch.heights.copy() if patch.seams else patch.heights
+    for seam in patch.seams:
+        inner[seam] = np.nan
+    meshes: dict[float, Mesh] = {}
+    levels = sorted(set(max_errors), reverse=True)
+    for level, max_error in enumerate(levels):
+
+        def report(fraction: float, level: int = level) -> None:
+            advance((level + fraction) / len(levels))
+
+        if patch.seams or patch.shore is not None:
+            _insertion.insert_samples(net, patch.heights, *_required(patch, max_error), work)
+        tolerance = working_tolerance(max_error, patch.magnitude)
+        threshold, largest = np.inf, np.inf
+        while largest > tolerance:
+            report(0.3 * tolerance / largest)
+            largest = _insertion.sweep(net, inner, patch.slack, errors, threshold, work)
+            threshold = max(_SWEEP * min(largest, threshold), tolerance)
+        meshes[max_error] = _thinned(net, patch, inner, tolerance, report)
+    return [meshes[max_error] for max_error in max_errors]
+
+
+def _required(patch: Patch, max_error: float) -> tuple[Array, Array]:
+    """The rows and columns of the samples on shores and seams that have to be vertices."""
+    shape = patch.heights.shape
+    keep = np.zeros(shape, bool) if patch.shore is None else patch.shore.copy()
+    for seam in patch.seams:
+        profile, marks = patch.heights[seam].copy(), keep[seam].copy()
+        marks[[0, -1]] = True
+        tolerance = working_tolerance(max_error, np.fmax.reduce(np.abs(profile), initial=0.0))
+        slack = np.broadcast_to(patch.slack, shape)[seam].copy()
+        _insertion.simplify_line(profile, slack, tolerance, marks)
+        keep[seam] = marks
+    ys, xs = np.nonzero(keep)
+    # From a coarse lattice to finer ones, so that each insertion flips few edges.
+    order = np.argsort(-((ys | xs) & -(ys | xs)), kind="stable")
+    return ys[order], xs[order]
+
+
+def _thinned(
+    grown: Net, patch: Patch, inner: Array, tolerance: float, report: Callable[[float], None]
+) -> Mesh:
+    vertices, triangles = grown.counts
+    net = Net(grown.points[:vertices].copy(), grown.edges[: 4 * triangles].copy(), grown.counts)
+    if patch.shore is not None:
+        _thinning.carve(net, patch.heights)
+    kinds = np.zeros(vertices, np.uint8)
+    _thinning.classify(net, kinds)
+    if patch.seams:
+        xs, ys = net.points[:, :2].astype(np.intp).T
+        kinds[np.isnan(inner[ys, xs])] = _thinning.PINNED
+    rim, ends = np.empty(_thinning.RIM_SIZE, np.int64), np.empty((_thinning.RIM_SIZE, 6))
+    job = _thinning.Job(
+        inner, patch.slack, tolerance, kinds, np.zeros(vertices, np.int8), rim, ends
+    )
+    now = 0
+    for index, action in enumerate(PLAN):
+        report(0.3 + 0.7 * index / len(PLAN))
+        if action == "c":
+            _thinning.centre_heights(net, job, kinds == _thinning.PINNED)
+        elif action in "fF":
+            _thinning.flip_edges(net, job, now, int(action == "F"))
+        else:
+            now += 1
+            _thinning.merge_vertices(net, job, now)
+    faces = net.edges.reshape(-1, 4, 2)[:, :3, 0]
+    return patch.measured(net.points, faces[faces[:, 0] != NONE])

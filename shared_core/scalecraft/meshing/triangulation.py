@@ -1,0 +1,232 @@
+"""Meshing a grid of heights that fits in memory."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .. import _memory
+from .._errors import InputError
+from .._tiles import Runner, Tile
+from .._types import Progress
+from . import _options
+from ._budget import within_budget
+from ._patch import checked_view, cut
+from .cells import CellTree
+from .holes import filled, unpinched
+from .mesh import Mesh
+from .nodes import NodeTree
+from .refined import LARGEST_TILE, Refinement
+
+# What a method needs at least, before the mesh itself.
+_BYTES_A_SAMPLE = {"refined": 16, "cells": 40, "nodes": 80}
+# With fewer triangles than this to a tile, a budget is better spent on larger tiles.
+_LEAST_TILE_BUDGET = 2000
+
+
+class Triangulator:
+    """A heightmap analysed once, from which meshes of any tolerance are taken.
+
+    The arguments are those of `triangulate`. With the default method here, ``"cells"``, a mesh
+    then costs time in proportion to its triangles. ``"nodes"`` keeps its wavelet pyramid.
+    ``"refined"`` shares one run of insertions among the `levels` that are asked for together.
+
+    Examples
+    --------
+    >>> import numpy as np, scalecraft as sc
+    >>> surface = sc.Triangulator(np.hypot(*np.ogrid[-50:50, -60:60]))
+    >>> coarse, fine = surface.levels([2.0, 0.1])
+    >>> len(coarse.faces) < len(surface.mesh(0.5).faces) < len(fine.faces)
+    True
+    """
+
+    def __init__(
+        self,
+        heights: Any,
+        method: str = "cells",
+        *,
+        fill: bool = False,
+        viewpoint: Sequence[float] | None = None,
+        view_distance: float | None = None,
+        spacing: float | tuple[float, float] = 1.0,
+        wavelet: str = "linear",
+        diagonal: str = "contour",
+        denoise: float = 0.0,
+        workers: int | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        options = _options.node_options(method, wavelet, diagonal, denoise)
+        runner = Runner(workers, progress)
+        grid = check.real_array("heights", heights)
+        rows, columns = _options.grid_shape(grid)
+        self._view = checked_view(viewpoint, view_distance, spacing, (rows, columns))
+        advice = "Mesh it piece by piece, with triangulate_tiles or --tile-size."
+        what = f"A grid of {rows:,} x {columns:,}"
+        if grid.size > 2**20:
+            _memory.require(grid.size * _BYTES_A_SAMPLE[method], what, advice)
+        if grid.size > 2**30:
+            raise InputError(f"{what} is too large for one mesh. {advice}")
+        known = np.count_nonzero(np.isfinite(grid))
+        if known == 0:
+            raise InputError(_options.NO_DATA)
+        self._has_holes = known < grid.size and not fill
+        if known < grid.size and fill:
+            grid = filled(grid, runner.part(0.0, 0.5))
+        self._heights, self._workers = grid, runner.workers
+        self._method: Refinement | CellTree | NodeTree
+        if method == "refined":
+            self._method = Refinement(grid, self._view)
+        else:
+            patch, rest = cut(grid, Tile(0, rows, 0, columns), self._view), runner.part(0.5, 1.0)
+            self._method = (
+                CellTree(patch, rest) if method == "cells" else NodeTree(patch, rest, *options)
+            )
+        runner.report(1.0)
+
+    def mesh(
+        self,
+        max_error: float | None = None,
+        *,
+        max_triangles: int | None = None,
+        progress: Progress | None = None,
+    ) -> Mesh:
+        """The mesh within ``max_error`` (by default 1), or the best within ``max_triangles``."""
+        max_error, budget = _target(max_error, max_triangles)
+        if budget is None:
+            return self.levels([max_error], progress=progress)[0]
+        method, runner = self._method, Runner(self._workers, progress)
+        if isinstance(method, Refinement) and budget < _LEAST_TILE_BUDGET * len(method.tiles):
+            method = Refinement(self._heights, self._view, LARGEST_TILE)
+        known = self._heights[np.isfinite(self._heights)] if self._has_holes else self._heights
+        mesh = within_budget(
+            lambda tolerance, part: self._finished(method.meshes([tolerance], part)[0], tolerance),
+            budget,
+            float(known.max()) - float(known.min()),
+            runner,
+        )
+        runner.report(1.0)
+        return mesh
+
+    def levels(
+        self, max_errors: Iterable[float], *, progress: Progress | None = None
+    ) -> list[Mesh]:
+        """Levels of detail: a mesh for each tolerance, in the order given."""
+        tolerances = _options.tolerances(max_errors)
+        runner = Runner(self._workers, progress)
+        meshes = self._method.meshes(tolerances, runner)
+        runner.report(1.0)
+        return [self._finished(*pair) for pair in zip(meshes, tolerances, strict=True)]
+
+    def _finished(self, mesh: Mesh, max_error: float) -> Mesh:
+        if len(mesh.faces) == 0:
+            raise InputError(
+                "heights has no three neighbouring samples with data, so there is no surface. "
+                "Fill the holes to make one."
+            )
+        if self._view is None and max_error == 0:  # what was measured is rounding
+            mesh = Mesh(mesh.vertices, mesh.faces, 0.0)
+        return unpinched(mesh, self._heights) if self._has_holes else mesh
+
+
+def _target(max_error: float | None, max_triangles: int | None) -> tuple[float, int | None]:
+    if max_triangles is None:
+        return _options.tolerance(1.0 if max_error is None else max_error), None
+    if max_error is not None:
+        raise InputError("Give max_error or max_triangles, not both: each decides the other.")
+    return 0.0, check.integer("max_triangles", max_triangles, minimum=2)
+
+
+def triangulate(
+    heights: Any,
+    max_error: float | None = None,
+    method: str = "refined",
+    *,
+    max_triangles: int | None = None,
+    fill: bool = False,
+    viewpoint: Sequence[float] | None = None,
+    view_distance: float | None = None,
+    spacing: float | tuple[float, float] = 1.0,
+    wavelet: str = "linear",
+    diagonal: str = "contour",
+    denoise: float = 0.0,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Mesh:
+    """A light triangle mesh that passes within ``max_error`` of every sample of a heightmap.
+
+    The mesh covers the whole rectangle but for its holes. It is manifold and counter-clockwise,
+    without cracks, folds or faces of zero area.
+
+    Parameters
+    ----------
+    heights : (rows, columns) array
+        Any size from 2 x 2. NaN and infinities mean no data.
+    max_error : float, default 1
+        The largest vertical error, in the units of the heights.
+    method : {"refined", "cells", "nodes"}
+        ``"refined"`` gives the fewest triangles. ``"cells"``, a restricted quadtree whose
+        vertices are samples, is the fastest. ``"nodes"`` is the wavelet node tree of [1]_.
+    max_triangles : int, optional
+        A budget, instead of ``max_error``. It is met by trying several tolerances.
+    fill : bool
+        Span the samples without data smoothly, instead of leaving holes.
+    viewpoint : (column, row, height), optional
+        Farther than ``view_distance`` from here, the tolerance grows in proportion to the
+        distance, so that the error looks equally small everywhere.
+    view_distance : float, optional
+        In the units of the heights. By default a tenth of the grid's longer side.
+    spacing : float or (between rows, between columns)
+        The distance between samples in the units of the heights. Only the viewpoint needs it.
+    wavelet : {"linear", "haar", "d4"}
+        For ``"nodes"``: the basis that prunes the tree and gives the heights.
+    diagonal : {"contour", "shortest", "shortest_3d", "fixed", "alternate", "random"}
+        For ``"nodes"``: how four nodes become two triangles.
+    denoise : float
+        For ``"nodes"``: the standard deviation of the noise to keep out of the vertices. The
+        bound still holds for the samples as given, so make ``max_error`` four times this or more.
+    workers : int, optional
+        Threads for ``"refined"`` on grids over 1025 samples a side. The mesh does not depend on it.
+    progress : callable, optional
+        Called with the fraction done. What it raises stops the work.
+
+    Returns
+    -------
+    Mesh
+        ``vertices`` (column, row, height), ``faces``, and the ``max_error`` reached.
+
+    See Also
+    --------
+    Triangulator : several tolerances from one analysis.
+    triangulate_tiles : a grid larger than memory.
+
+    References
+    ----------
+    .. [1] A. V. Pereberin, "Multiscale methods of image synthesis and analysis" (thesis, in
+           Russian), sections 1.6 and 2.2.
+
+    Examples
+    --------
+    >>> import numpy as np, scalecraft as sc
+    >>> mesh = sc.triangulate(np.hypot(*np.ogrid[-50:50, -60:60]), max_error=0.5)
+    >>> mesh.max_error <= 0.5 and len(mesh.faces) < 100
+    True
+    """
+    _target(max_error, max_triangles)
+    runner = Runner(workers, progress)
+    share = 0.3 if fill or method != "refined" else 0.0
+    surface = Triangulator(
+        heights,
+        method,
+        fill=fill,
+        viewpoint=viewpoint,
+        view_distance=view_distance,
+        spacing=spacing,
+        wavelet=wavelet,
+        diagonal=diagonal,
+        denoise=denoise,
+        workers=runner.workers,
+        progress=runner.part(0.0, share).report,
+    )
+    rest = runner.part(share, 1.0)
+    return surface.mesh(max_error, max_triangles=max_triangles, progress=rest.report)
