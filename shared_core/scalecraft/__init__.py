@@ -7,8 +7,25 @@ from ._lazy import loader
 
 if TYPE_CHECKING:
     from . import io
+    from .textures.cascade import Cascade
+    from .textures.multipliers import LogNormal, PowerUniform
 else:
-    __getattr__ = loader(__name__, {"io": ["io"]})
+    __getattr__ = loader(
+        __name__,
+        {
+            "io": ["io"],
+            "textures.cascade": ["Cascade"],
+            "textures.multipliers": ["LogNormal", "PowerUniform"],
+        },
+    )
 
 __version__ = "0.1.0"
-__all__ = ["Cancelled", "InputError", "ScalingWarning", "io"]
+__all__ = [
+    "Cancelled",
+    "Cascade",
+    "InputError",
+    "LogNormal",
+    "PowerUniform",
+    "ScalingWarning",
+    "io",
+]

@@ -98,7 +98,7 @@ def real_array(name: str, value: Any) -> Array:
         raise InputError(f"{name} must be an array of real numbers, not of dtype {array.dtype}.")
     if array.size == 0:
         raise InputError(f"{name} is empty: its shape is {array.shape}.")
-    mask = np.ma.getmask(value)
+    mask = value.mask if isinstance(value, np.ma.MaskedArray) else False
     if np.any(mask):
         array = np.where(mask, np.nan, array.astype(float_type(array.dtype)))
     return array

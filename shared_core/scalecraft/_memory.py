@@ -14,7 +14,7 @@ _SHARE = 0.8
 
 
 def require(size: float, what: str, advice: str) -> None:
-    """Raise `InputError` unless ``size`` bytes fit. ``what`` opens the message, ``advice`` ends it."""
+    """Raise `InputError` unless ``size`` bytes fit. The message is ``what``, sizes, ``advice``."""
     limit = _SHARE * _capacity()
     if size > limit:
         raise InputError(
