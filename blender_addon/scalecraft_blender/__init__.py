@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Scalecraft for Blender: the extension, and the functions that its operators call."""
+
+import importlib
+import pkgutil
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from scalecraft._lazy import loader
+
+if TYPE_CHECKING:
+    from .nodes.baked import add_material
+else:
+    __getattr__ = loader(
+        __name__,
+        {
+            "nodes.baked": ["add_material"],
+        },
+    )
+
+__all__ = ["add_material", "register", "unregister"]
+
+
+def register() -> None:
+    """Add the operators, panels and menus to Blender."""
+    from . import storage
+
+    storage.redirect_kernel_cache()
+    for feature in _features():
+        feature.register()
+
+
+def unregister() -> None:
+    """Remove all that `register` added."""
+    from . import jobs, storage
+
+    jobs.stop_all()
+    for feature in reversed(_features()):
+        feature.unregister()
+    storage.restore_kernel_cache()
+
+
+def _features() -> list[ModuleType]:
+    """The subpackages that have a ``register``."""
+    names = [module.name for module in pkgutil.iter_modules(__path__) if module.ispkg]
+    modules = [importlib.import_module(f".{name}", __name__) for name in names]
+    return [module for module in modules if hasattr(module, "register")]

@@ -1,0 +1,39 @@
+"""What differs between Blender 4.2 and 5.3."""
+
+from typing import Any
+
+import bpy
+
+
+def eevee_engine() -> str:
+    """EEVEE's name for ``scene.render.engine``."""
+    return "BLENDER_EEVEE" if bpy.app.version >= (5, 0) else "BLENDER_EEVEE_NEXT"
+
+
+def ensure_nodes(owner: Any) -> Any:
+    """The node tree of a material, world or light. From 5.0 on they always use one."""
+    if bpy.app.version < (5, 0) or owner.node_tree is None:
+        owner.use_nodes = True
+    return owner.node_tree
+
+
+def uses_nodes(owner: Any) -> bool:
+    """Whether a material, world or light is rendered from its node tree."""
+    return owner.node_tree is not None and (bpy.app.version >= (5, 0) or owner.use_nodes)
+
+
+def new_material(name: str) -> Any:
+    """A material with a Principled BSDF wired to its output."""
+    material = bpy.data.materials.new(name)
+    ensure_nodes(material)
+    return material
+
+
+def principled(material: Any) -> Any:
+    """A material's first Principled BSDF, or None. Node names follow the user's language."""
+    return next((node for node in material.node_tree.nodes if node.type == "BSDF_PRINCIPLED"), None)
+
+
+def socket(sockets: Any, name: str) -> Any:
+    """A node's socket by name, where ``Fac`` also finds 5.0's ``Factor``."""
+    return sockets["Factor" if name == "Fac" and name not in sockets else name]

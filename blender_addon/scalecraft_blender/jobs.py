@@ -1,0 +1,208 @@
+"""One job that runs blocking in a script, or modal with a subprocess in a window.
+
+A job is a generator. It reads the scene, yields a `Call` for each piece of heavy work, is sent
+the result, and changes the scene only after the last one. So cancelling loses nothing::
+
+    def terrain_steps(heights):
+        mesh = yield Call("Meshing", sc.triangulate, heights, max_error=1.0)
+        return make_object(mesh)
+"""
+
+import inspect
+import os
+import subprocess
+import sys
+import tempfile
+import traceback
+import warnings
+from collections.abc import Callable, Generator
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import bpy
+
+from scalecraft import InputError
+
+from . import storage
+
+Result = TypeVar("Result")
+Steps: TypeAlias = Generator["Call", Any, Result]
+
+_POLL_SECONDS = 0.1
+# Only looking around passes to Blender during a job: an edit or an undo could free its objects.
+_NAVIGATION = ("MOUSEMOVE", "MIDDLEMOUSE", "WHEEL", "TRACKPAD", "NDOF", "NUMPAD", "TIMER")
+_running: set["Worker"] = set()
+
+
+class Call:
+    """A function of the core with its arguments. It is given ``progress`` if it takes that."""
+
+    def __init__(
+        self, title: str, function: Callable[..., Any], /, *arguments: Any, **options: Any
+    ) -> None:
+        if inspect.ismethod(function) and not inspect.isclass(function.__self__):
+            function, arguments = function.__func__, (function.__self__, *arguments)
+        self.title = title
+        self.function = function
+        self.arguments = arguments
+        self.options = options
+
+
+def run_blocking(steps: Steps[Result]) -> Result:
+    """Run a job here and now. The core's threads end with each call."""
+    try:
+        call = next(steps)
+        while True:
+            call = steps.send(call.function(*call.arguments, **call.options))
+    except StopIteration as finished:
+        result: Result = finished.value
+        return result
+    finally:
+        steps.close()
+
+
+class Worker:
+    """A call under way in a subprocess, which keeps the window alive and a crash away from it."""
+
+    def __init__(self, call: Call) -> None:
+        from scalecraft import _worker
+
+        self.title = call.title
+        self._scratch = tempfile.TemporaryDirectory(dir=storage.user_folder("jobs"))
+        self._folder = Path(self._scratch.name)
+        reports = "progress" in inspect.signature(call.function).parameters
+        _worker.save(self._folder, "call", [call.function, call.arguments, call.options, reports])
+        with (self._folder / "log").open("wb") as log:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", _worker.__name__, self._folder],
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+        _running.add(self)
+
+    @property
+    def finished(self) -> bool:
+        return self._process.poll() is not None
+
+    @property
+    def progress(self) -> float:
+        from scalecraft import _worker
+
+        return _worker.read_progress(self._folder)
+
+    def result(self) -> Any:
+        """What the call returned. Its warnings and its error are raised again here."""
+        from scalecraft import _worker
+
+        if self._process.wait() != 0:
+            log = (self._folder / "log").read_text(errors="replace").strip()
+            print(log, file=sys.stderr)
+            cause = log.splitlines()[-1] if log else "it was killed, perhaps for lack of memory"
+            raise RuntimeError(f"{self.title} stopped: {cause}")
+        outcome = _worker.load(self._folder, "outcome")
+        for message in outcome["warnings"]:
+            warnings.warn(message, stacklevel=2)
+        if "error" in outcome:
+            raise InputError(outcome["error"])
+        return outcome["result"]
+
+    def close(self) -> None:
+        """Stop the process if it still runs, and remove its files."""
+        if self in _running:
+            _running.remove(self)
+            self._process.kill()
+            self._process.communicate()
+            self._scratch.cleanup()
+
+
+def stop_all() -> None:
+    """Close every worker."""
+    for worker in list(_running):
+        worker.close()
+
+
+class JobOperator(bpy.types.Operator):
+    """An operator whose `steps` run modal when a user starts it, and block otherwise."""
+
+    bl_options = {"REGISTER", "UNDO"}
+
+    def steps(self, context: Any) -> Steps[str | None]:
+        """The job. What it returns is shown to the user. After a yield, use ``bpy.context``."""
+        raise NotImplementedError
+
+    def execute(self, context: Any) -> set[str]:
+        self._steps = self.steps(context)
+        self._worker: Worker | None = None
+        self._timer = None
+        if bpy.app.background or not self.options.is_invoke or self.options.is_repeat:
+            return self._attempt(context, lambda: self._finish(run_blocking(self._steps)))
+        status = self._attempt(context, self._advance)
+        if "RUNNING_MODAL" in status:
+            manager = context.window_manager
+            self._timer = manager.event_timer_add(_POLL_SECONDS, window=context.window)
+            manager.modal_handler_add(self)
+        return status
+
+    def modal(self, context: Any, event: Any) -> set[str]:
+        if event.type == "ESC" or self._worker not in _running:
+            self.cancel(context)
+            self.report({"INFO"}, "Cancelled: nothing was changed")
+            return {"CANCELLED"}
+        if event.type == "TIMER" and self._worker is not None:
+            if self._worker.finished:
+                return self._attempt(context, self._advance)
+            done = self._worker.progress
+            state = f"{done:.0%}" if done else "starting (the first run compiles, once)"
+            context.workspace.status_text_set(f"{self._worker.title}: {state}. Esc cancels")
+        return {"PASS_THROUGH" if event.type.startswith(_NAVIGATION) else "RUNNING_MODAL"}
+
+    def cancel(self, context: Any) -> None:
+        """Let go of the worker, the job and the timer. Blender calls this when the file closes."""
+        if self._worker is not None:
+            self._worker.close()
+        self._steps.close()
+        if self._timer is not None:
+            context.window_manager.event_timer_remove(self._timer)
+            self._timer = None
+            if context.workspace is not None:
+                context.workspace.status_text_set(None)
+
+    def _advance(self) -> set[str]:
+        """Hand the finished call's result to the job, and start its next call."""
+        result = None
+        if self._worker is not None:
+            result = self._worker.result()
+            self._worker.close()
+        try:
+            call = self._steps.send(result)
+        except StopIteration as finished:
+            return self._finish(finished.value)
+        self._worker = Worker(call)
+        return {"RUNNING_MODAL"}
+
+    def _finish(self, message: str | None) -> set[str]:
+        if message:
+            self.report({"INFO"}, message)
+        return {"FINISHED"}
+
+    def _attempt(self, context: Any, action: Callable[[], set[str]]) -> set[str]:
+        """Do a part of the job, with its warnings and errors shown as messages."""
+        status = {"CANCELLED"}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                status = action()
+            except InputError as error:
+                self.report({"ERROR"}, str(error))
+            except Exception as error:
+                traceback.print_exc()
+                self.report({"ERROR"}, f"{self.bl_label} failed: {error} (details in the console)")
+        for item in caught:
+            if issubclass(item.category, UserWarning):
+                self.report({"WARNING"}, str(item.message))
+        if "RUNNING_MODAL" not in status:
+            self.cancel(context)
+        return status

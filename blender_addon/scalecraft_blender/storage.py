@@ -1,0 +1,29 @@
+"""Where the add-on may write: an extension's own folders can be read-only."""
+
+import os
+from pathlib import Path
+
+import bpy
+
+_CACHE_VARIABLE = "NUMBA_CACHE_DIR"
+
+
+def user_folder(name: str) -> Path | None:
+    """A folder that outlives upgrades, or None when we are a plain package and not an extension."""
+    if not __name__.startswith("bl_ext."):
+        return None
+    return Path(bpy.utils.extension_path_user(__package__, path=name, create=True))
+
+
+def redirect_kernel_cache() -> None:
+    """Have compiled kernels kept in the user's folder, unless the user chose another."""
+    folder = user_folder("kernels")
+    if folder is not None:
+        os.environ.setdefault(_CACHE_VARIABLE, str(folder))
+
+
+def restore_kernel_cache() -> None:
+    """Undo `redirect_kernel_cache`."""
+    folder = user_folder("kernels")
+    if folder is not None and os.environ.get(_CACHE_VARIABLE) == str(folder):
+        del os.environ[_CACHE_VARIABLE]

@@ -1,0 +1,51 @@
+import threading
+import time
+
+import bpy
+import numpy as np
+import pytest
+
+import scalecraft as sc
+import scalecraft_blender as sb
+from scalecraft_blender.jobs import Call, Worker, run_blocking
+
+
+def in_subprocess(call):
+    worker = Worker(call)
+    try:
+        return worker.result(), worker.progress
+    finally:
+        worker.close()
+
+
+def test_a_subprocess_gives_what_a_direct_call_gives():
+    cascade = sc.Cascade(sc.LogNormal(0.3), "bell", seed=5)
+    result, progress = in_subprocess(Call("Baking", cascade.render, (20, 30), origin=(4, -2)))
+    np.testing.assert_array_equal(result, cascade.render((20, 30), origin=(4, -2)))
+    assert progress == 1
+
+
+def test_bad_input_comes_back_from_a_subprocess_as_its_message():
+    with pytest.raises(sc.InputError, match="rows of shape must be at least 1"):
+        in_subprocess(Call("Baking", sc.Cascade().render, (0, 4)))
+
+
+def test_unregistering_stops_a_running_worker():
+    worker = Worker(Call("Baking", sc.Cascade(kernel="ripple").render, (16384, 16384)))
+    while not worker.progress and not worker.finished:
+        time.sleep(0.05)
+    assert not worker.finished
+    sb.unregister()
+    assert worker.finished
+    assert "SCALECRAFT_PT_textures" not in dir(bpy.types)
+    sb.register()
+
+
+def test_a_blocking_job_leaves_no_thread():
+    def steps():
+        values = yield Call("Baking", sc.Cascade().render, (300, 300), workers=2)
+        return values.shape
+
+    before = threading.active_count()
+    assert run_blocking(steps()) == (300, 300)
+    assert threading.active_count() == before
