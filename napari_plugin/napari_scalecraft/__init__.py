@@ -1,0 +1,1 @@
+"""Scalecraft for napari. What it contributes is listed in napari.yaml."""

@@ -1,0 +1,105 @@
+"""Arrays out of layers, and results into layers that lie exactly over their source."""
+
+from typing import Any
+
+import numpy as np
+from napari.utils.transforms import CompositeAffine
+
+from scalecraft import InputError
+from scalecraft._types import Array
+
+#: Keys of ``layer.metadata``: an astropy header, and a remark that goes into a saved file.
+FITS_HEADER = "fits_header"
+NOTE = "note"
+
+
+def full_resolution(layer: Any) -> Any:
+    """A layer's finest data, which may be lazy: slice it before computing."""
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def channel_axis(layer: Any) -> int | None:
+    """The core's ``channel_axis`` for a layer."""
+    return -1 if layer.rgb else None
+
+
+def plane_index(viewer: Any, layer: Any) -> tuple[int, ...]:
+    """The index along the leading axes of the plane that the sliders show."""
+    count = layer.ndim - 2
+    shown = {axis - (viewer.dims.ndim - layer.ndim) for axis in viewer.dims.displayed}
+    if count and not shown >= {count, count + 1}:
+        raise InputError("The view cuts across the planes: show the layer's last two axes.")
+    point = layer.world_to_data(viewer.dims.point)[:count]
+    sizes = full_resolution(layer).shape[:count]
+    return tuple(int(np.clip(round(at), 0, n - 1)) for at, n in zip(point, sizes, strict=True))
+
+
+def placement(
+    source: Any, factor: float = 1, corner: tuple[int, ...] = (), axes: int | None = None
+) -> dict[str, Any]:
+    """Layer arguments that put a result over ``source``.
+
+    The result has ``factor`` pixels for each of the source's along the last two axes, and begins
+    at the source's pixel ``corner``, which counts from the last axis backwards. With ``axes``, it
+    has only that many of the source's last axes.
+    """
+    count = source.ndim
+    steps = np.array([1.0] * (count - 2) + [1 / factor] * 2)
+    # napari's coordinates are those of pixel centres.
+    first = np.array([0] * (count - len(corner)) + list(corner)) - (1 - steps) / 2
+    own = CompositeAffine(
+        scale=source.scale, translate=source.translate, rotate=source.rotate, shear=source.shear
+    )
+    kept = list(range(count - (axes or count), count))
+    part = own if len(kept) == count else own.set_slice(kept)
+    return {
+        "scale": (np.asarray(source.scale) * steps)[kept],
+        "translate": np.asarray(own(first))[kept],
+        "rotate": part.rotate,
+        "shear": part.shear,
+        "affine": source.affine.affine_matrix[np.ix_([*kept, count], [*kept, count])],
+        "units": tuple(source.units[axis] for axis in kept),
+        "axis_labels": tuple(source.axis_labels[axis] for axis in kept),
+    }
+
+
+def appearance(source: Any, gain: float = 1.0) -> dict[str, Any]:
+    """Layer arguments that show a result like ``source``, if its values are ``gain`` times those."""
+    return {
+        "rgb": source.rgb,
+        "colormap": source.colormap,
+        "contrast_limits": [limit * gain for limit in source.contrast_limits],
+        "gamma": source.gamma,
+        "blending": source.blending,
+    }
+
+
+def inherited_metadata(source: Any, factor: int = 1, note: str = "") -> dict[str, Any]:
+    """The source's FITS header and note, for a result of ``factor`` times its rows and columns."""
+    metadata = {NOTE: " ".join(filter(None, [source.metadata.get(NOTE), note]))}
+    header = source.metadata.get(FITS_HEADER)
+    if header is not None:
+        from scalecraft.io._wcs import magnified_header
+
+        metadata[FITS_HEADER] = magnified_header(header, factor)
+    return metadata
+
+
+def add_result(
+    viewer: Any,
+    source: Any,
+    data: Array,
+    name: str,
+    *,
+    factor: int = 1,
+    note: str = "",
+    **overrides: Any,
+) -> Any:
+    """Add an image that covers all of ``source``, placed and shown like it."""
+    options = {
+        **placement(source, factor),
+        **appearance(source),
+        "metadata": inherited_metadata(source, factor, note),
+        **overrides,
+    }
+    return viewer.add_image(data, name=name, **options)

@@ -1,0 +1,4 @@
+name: scalecraft
+display_name: Scalecraft
+categories: [Image Processing, IO, Measurement, Visualization]
+contributions: {}

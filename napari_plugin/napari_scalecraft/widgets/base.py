@@ -1,0 +1,215 @@
+"""What the widgets share: a layer picker, a form, and work in a thread that can be cancelled."""
+
+import logging
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from napari.qt.threading import create_worker
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QProgressBar,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from scalecraft import Cancelled, InputError
+from scalecraft._types import Progress
+
+Result = TypeVar("Result")
+Control = TypeVar("Control", bound=QWidget)
+
+
+class LayerChoice(QComboBox):
+    """A list of the viewer's layers that ``accepts``, kept up to date."""
+
+    changed = Signal()
+
+    def __init__(
+        self, viewer: Any, accepts: Callable[[Any], bool], nothing: str | None = None
+    ) -> None:
+        """``nothing`` is the text of a first entry that chooses no layer."""
+        super().__init__()
+        self._viewer = viewer
+        self._accepts = accepts
+        self._nothing = nothing
+        self._layers: list[Any] = []
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(12)
+        events = viewer.layers.events
+        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+            event.connect(self.refresh)
+        self.currentIndexChanged.connect(self.changed)
+        self.refresh()
+
+    @property
+    def layer(self) -> Any:
+        """The chosen layer, or None."""
+        return self._layers[self.currentIndex()] if self._layers else None
+
+    @layer.setter
+    def layer(self, layer: Any) -> None:
+        self.setCurrentIndex(self._layers.index(layer))
+
+    def refresh(self, _event: object = None) -> None:
+        """List the layers again, keeping the choice if that layer is still there."""
+        before, was_filled = self.layer, bool(self._layers)
+        self._layers = [] if self._nothing is None else [None]
+        self._layers += [layer for layer in self._viewer.layers if self._accepts(layer)]
+        wanted = before if was_filled or self._nothing else self._viewer.layers.selection.active
+        self.blockSignals(True)
+        self.clear()
+        self.addItems([self._nothing if item is None else item.name for item in self._layers])
+        self.setCurrentIndex(self._layers.index(wanted) if wanted in self._layers else 0)
+        self.blockSignals(False)
+        if self.layer != before:
+            self.changed.emit()
+
+
+class LayerWidget(QWidget):
+    """A dock that works on one layer. Subclasses add rows and buttons, and call `run`.
+
+    From the top: ``form``, whose first row is ``picker``; ``body``; the progress; the message.
+    """
+
+    _progressed = Signal(float)
+
+    def __init__(self, viewer: Any, accepts: Callable[[Any], bool], label: str = "Image") -> None:
+        super().__init__()
+        self.viewer = viewer
+        self._worker: Any = None
+        self._stop = threading.Event()
+        self._buttons: list[QPushButton] = []
+        self.form = QFormLayout()
+        self.form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self.body = QVBoxLayout()
+        self.picker = self.add_row(label, LayerChoice(viewer, accepts), "The layer to work on.")
+        self.bar = QProgressBar()
+        self.cancel_button = QPushButton("Cancel")
+        self.cancel_button.setToolTip("Stop the work and leave the viewer as it is.")
+        self.cancel_button.clicked.connect(self.cancel)
+        self.message = QLabel()
+        self.message.setTextFormat(Qt.TextFormat.PlainText)
+        self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.message.setWordWrap(True)
+        status = QHBoxLayout()
+        status.addWidget(self.bar)
+        status.addWidget(self.cancel_button)
+        layout = QVBoxLayout(self)
+        layout.addLayout(self.form)
+        layout.addLayout(self.body, stretch=100)
+        layout.addLayout(status)
+        layout.addWidget(self.message)
+        layout.addStretch(1)
+        self._progressed.connect(self._show_progress)
+        self._show_busy(False)
+
+    @property
+    def layer(self) -> Any:
+        """The chosen layer. Raises `InputError` when there is none."""
+        if self.picker.layer is None:
+            raise InputError("There is no layer to work on: open one first.")
+        return self.picker.layer
+
+    @property
+    def busy(self) -> bool:
+        """Whether work is under way."""
+        return self._worker is not None
+
+    def add_row(self, label: str, control: Control, tooltip: str, form: Any = None) -> Control:
+        """Add a labelled control to the form, or to another one."""
+        caption = QLabel(label)
+        for widget in (caption, control):
+            widget.setToolTip(tooltip)
+        (self.form if form is None else form).addRow(caption, control)
+        return control
+
+    def add_button(
+        self, text: str, tooltip: str, action: Callable[[], object], layout: Any = None
+    ) -> Any:
+        """Add a button that rests during work, and shows its action's error as a message."""
+        button = QPushButton(text)
+        button.setToolTip(tooltip)
+        button.clicked.connect(lambda: self.attempt(action))
+        (self.body if layout is None else layout).addWidget(button)
+        self._buttons.append(button)
+        return button
+
+    def say(self, text: str) -> None:
+        """Show plain text under the form."""
+        self.message.setText(text)
+
+    def attempt(self, action: Callable[[], object]) -> None:
+        """Do something on the main thread, with a failure shown as a message."""
+        try:
+            action()
+        except Exception as error:
+            self._show_error(error)
+
+    def run(self, work: Callable[[Progress], Result], done: Callable[[Result], object]) -> None:
+        """Call ``work(progress)`` in a thread, where it must not touch layers, then ``done`` here."""
+        if self.busy:
+            raise InputError("Work is under way: wait for it, or cancel it.")
+        stop = self._stop = threading.Event()
+
+        def progress(fraction: float) -> None:
+            if stop.is_set():
+                raise Cancelled
+            self._progressed.emit(fraction)
+
+        def finish(result: Result) -> None:
+            if not stop.is_set():
+                self.say("")
+                self.attempt(lambda: done(result))
+
+        self._worker = create_worker(
+            lambda: work(progress),
+            _connect={
+                "returned": finish,
+                "errored": self._show_error,
+                "finished": self._rest,
+            },
+            _start_thread=False,
+        )
+        self.destroyed.connect(stop.set)
+        self.say("Working. The first run also compiles, once.")
+        self._show_busy(True)
+        self._worker.start()
+
+    def cancel(self) -> None:
+        """Stop the work under way. Its result, if one still comes, is dropped."""
+        if self.busy:
+            self._stop.set()
+            self.say("Cancelled.")
+
+    def closeEvent(self, event: Any) -> None:
+        self.cancel()
+        super().closeEvent(event)
+
+    def _rest(self) -> None:
+        self._worker = None
+        self._show_busy(False)
+
+    def _show_busy(self, busy: bool) -> None:
+        self.bar.setRange(0, 0)
+        self.bar.setVisible(busy)
+        self.cancel_button.setVisible(busy)
+        for button in self._buttons:
+            button.setEnabled(not busy)
+
+    def _show_progress(self, fraction: float) -> None:
+        if fraction > 0:
+            self.bar.setRange(0, 100)
+            self.bar.setValue(round(100 * fraction))
+
+    def _show_error(self, error: BaseException) -> None:
+        if isinstance(error, InputError):
+            self.say(str(error))
+        elif not isinstance(error, Cancelled):
+            logging.getLogger(__name__).error("Scalecraft failed", exc_info=error)
+            self.say(f"This failed: {type(error).__name__}: {error} (details are in the log).")
