@@ -41,7 +41,8 @@ class Call:
         self, title: str, function: Callable[..., Any], /, *arguments: Any, **options: Any
     ) -> None:
         if inspect.ismethod(function) and not inspect.isclass(function.__self__):
-            function, arguments = function.__func__, (function.__self__, *arguments)
+            arguments = (function.__self__, *arguments)
+            function = function.__func__
         self.title = title
         self.function = function
         self.arguments = arguments

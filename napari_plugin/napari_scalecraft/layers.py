@@ -64,7 +64,7 @@ def placement(
 
 
 def appearance(source: Any, gain: float = 1.0) -> dict[str, Any]:
-    """Layer arguments that show a result like ``source``, if its values are ``gain`` times those."""
+    """Layer arguments that show a result like ``source``, at ``gain`` times its values."""
     return {
         "rgb": source.rgb,
         "colormap": source.colormap,

@@ -7,6 +7,7 @@ from ._lazy import loader
 
 if TYPE_CHECKING:
     from . import io
+    from .meshing import Mesh, Triangulator, triangulate, triangulate_tiles
     from .textures.cascade import Cascade
     from .textures.multipliers import LogNormal, PowerUniform
 else:
@@ -14,6 +15,7 @@ else:
         __name__,
         {
             "io": ["io"],
+            "meshing": ["Mesh", "Triangulator", "triangulate", "triangulate_tiles"],
             "textures.cascade": ["Cascade"],
             "textures.multipliers": ["LogNormal", "PowerUniform"],
         },
@@ -25,7 +27,11 @@ __all__ = [
     "Cascade",
     "InputError",
     "LogNormal",
+    "Mesh",
     "PowerUniform",
     "ScalingWarning",
+    "Triangulator",
     "io",
+    "triangulate",
+    "triangulate_tiles",
 ]

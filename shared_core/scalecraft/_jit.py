@@ -26,6 +26,15 @@ def fast_kernel(function: Function) -> Function:
     return cast(Function, compiler(function))
 
 
+def bare_kernel(function: Function) -> Function:
+    """A `kernel` that allocates nothing, and so need not count references to its arrays.
+
+    That counting is atomic, and dominates a hot loop that hands arrays to inlined helpers.
+    """
+    compiler = numba.njit(nogil=True, cache=True, error_model="numpy", _nrt=False)
+    return cast(Function, compiler(function))
+
+
 def inlined(function: Function) -> Function:
     """Compile a small helper into each kernel that calls it."""
     compiler = numba.njit(nogil=True, cache=True, error_model="numpy", forceinline=True)

@@ -12,6 +12,7 @@ from scalecraft._types import Array
 from .. import compat
 from ..jobs import Call, Steps, run_blocking
 
+_SURFACES = ("MESH", "CURVE", "SURFACE", "META", "FONT")
 _RAMP = ((0.0, (0.02, 0.006, 0.003, 1)), (0.45, (0.36, 0.09, 0.02, 1)), (1.0, (0.9, 0.62, 0.3, 1)))
 
 
@@ -28,11 +29,7 @@ def add_material(obj: Any, texture: Any, baked: bool = False, *, resolution: int
 
 def takes_material(obj: Any) -> bool:
     """Whether an object has material slots that we may edit."""
-    data = getattr(obj, "data", None)
-    return hasattr(data, "materials") and obj.type in _SURFACES and data.library is None
-
-
-_SURFACES = ("MESH", "CURVE", "SURFACE", "META", "FONT")
+    return getattr(obj, "type", None) in _SURFACES and obj.data.library is None
 
 
 def baked_material_steps(objects: Sequence[Any], texture: Any, resolution: int) -> Steps[Any]:

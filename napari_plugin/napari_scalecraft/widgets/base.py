@@ -152,7 +152,7 @@ class LayerWidget(QWidget):
             self._show_error(error)
 
     def run(self, work: Callable[[Progress], Result], done: Callable[[Result], object]) -> None:
-        """Call ``work(progress)`` in a thread, where it must not touch layers, then ``done`` here."""
+        """Call ``work(progress)`` in a thread, where it must not touch layers; then ``done``."""
         if self.busy:
             raise InputError("Work is under way: wait for it, or cancel it.")
         stop = self._stop = threading.Event()

@@ -37,7 +37,7 @@ def texture(
     workers: Workers = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Render a texture. PNG and JPEG are stretched from black to white; the others keep the values."""
+    """Render a texture. PNG and JPEG are stretched to black and white; others keep the values."""
     import numpy as np
 
     from .. import _checks as check

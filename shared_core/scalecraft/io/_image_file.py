@@ -50,7 +50,7 @@ class ImageFile:
         count = data.ndim
         if count < 2:
             raise InputError(f"The image needs rows and columns: its shape is {data.shape}.")
-        filled = {
+        filled: dict[str, Any] = {
             "data": data.astype(data.dtype.newbyteorder("="), copy=False),
             "axes": self.axes or ("Q" * count + "ZYX")[-count:],
             "scale": tuple(map(float, self.scale)) or (1.0,) * count,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._hashing import branch, hash_cell, normal, uniform
-from .._jit import inlined, kernel
+from .._jit import bare_kernel, inlined
 from .._types import Array
 from .cascade_kernels import LOG_LIMIT, Kernel
 
@@ -44,7 +44,7 @@ class Shapes(NamedTuple):
 
 
 class _Frame(NamedTuple):
-    """For diameter 1: the map from cells to the unit disc, and the half sides of the bounding box."""
+    """For diameter 1: the map from cells to the unit disc, and half the bounding box."""
 
     u_row: float
     u_column: float
@@ -56,7 +56,7 @@ class _Frame(NamedTuple):
     area: float  # of the disc, in cells
 
 
-@kernel
+@bare_kernel
 def draw(out: Array, top: int, left: int, grid: Grid, shapes: Shapes, form: Kernel) -> None:
     """Multiply ``out``, which holds the grid from cell (top, left) on, by every shape."""
     frame = _frame(grid, shapes, form.diamond)
@@ -94,7 +94,7 @@ def _lots(start: float, stop: float, size: float, period: float) -> tuple[int, i
     return math.floor(start / side), math.floor(stop / side), side, count
 
 
-@kernel
+@bare_kernel
 def _draw_octave(
     out: Array,
     top: int,

@@ -90,7 +90,7 @@ class Cascade:
             )
 
     def tau(self, q: ArrayLike) -> Any:
-        """The multifractal exponents: before integration, box means of size r have E Q^q ~ r^tau(q).
+        """The exponents: before integration, box means of size r have E Q^q ~ r^tau(q).
 
         A number for a number, an array for an array.
         """
