@@ -1,0 +1,154 @@
+"""From an image to its isolines."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._planes import Planes
+from .._tiles import Runner
+from .._types import Array, Progress
+from ._levels import choose_levels, explain
+from ._measuring import geometry
+from ._paths import joined
+from ._smoothing import smooth
+from ._tracing import trace
+from ._wavelets import METHODS
+from .lines import Isolines
+
+MOST_SMOOTHING = 16
+
+
+def isolines(
+    image: Any,
+    levels: Any = 10,
+    smoothing: float = 0,
+    *,
+    by: str = "value",
+    method: str = "least_squares",
+    min_area: float = 0,
+    noise: float | None = None,
+    background: float | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Isolines:
+    """Trace the lines along which an image has given values, and smooth them without crossings.
+
+    Parameters
+    ----------
+    image : array_like, shape (..., rows, columns)
+        NaN and infinities are missing data, at which lines end. Leading axes are a stack, whose
+        planes share their levels.
+    levels : int, float or sequence of float
+        What it means depends on ``by``.
+    smoothing : float
+        Wiggles shorter than about ``2 ** (smoothing + 1)`` pixels are removed. 0 gives the exact
+        marching-squares polygons, 1 rounds the corners, and 2 to 3 suits noisy images. Open lines
+        keep their ends and loops their area. Where lines would cross, the smoothing is eased.
+    by : {"value", "percentile", "log", "sigma", "interval"}
+        ``"value"``: ``levels`` lists them, or as an ``int`` counts even steps between the least
+        and greatest value. ``"percentile"``: a list of percentiles, or a count of even ones.
+        ``"log"``: a count of steps of equal ratio. ``"sigma"``: multiples of the noise above the
+        background, such as ``[3, 5, 10]``. ``"interval"``: all multiples of that one number.
+    method : {"least_squares", "main", "auxiliary"}
+        The least-squares projection onto coarser cubic B-splines, or one of the two wavelet
+        filters of [1]_. ``"main"`` keeps noise, and suits clean data only.
+    min_area : float
+        Loops that enclose fewer square pixels are dropped, before smoothing.
+    noise, background : float, optional
+        For ``by="sigma"``: the noise's standard deviation and the level that it is counted from.
+        By default both are estimated.
+    workers : int, optional
+        Threads to use, by default all cores. The result does not depend on it.
+    progress : callable, optional
+        Called with the fraction done. Whatever it raises stops the work.
+
+    Returns
+    -------
+    Isolines
+        A sequence of `Isoline`.
+
+    Warns
+    -----
+    UserWarning
+        When a level has no lines, with the reason. The result's ``notes`` say the same.
+
+    Notes
+    -----
+    Time grows with the pixels plus the vertices, whatever the number of levels.
+
+    References
+    ----------
+    .. [1] A. V. Pereberin, "Multiscale methods of image synthesis and analysis" (in Russian),
+       thesis, Keldysh Institute of Applied Mathematics, 2002, chapter 3.
+
+    Examples
+    --------
+    >>> rows, columns = np.mgrid[-20:21, -20:21]
+    >>> (circle,) = isolines(np.hypot(rows, columns), [10], smoothing=2)
+    >>> circle.closed, round(circle.area)
+    (True, 314)
+    """
+    runner = Runner(workers, progress)
+    array = Planes(image).view[..., 0, :, :]
+    settings = checked_smoothing(smoothing, method, min_area)
+    chosen = choose_levels(array, levels, by, noise, background)
+    lines = find_lines(array, chosen, *settings, runner)
+    for note in lines.notes:
+        warnings.warn(note, stacklevel=2)
+    return lines
+
+
+def checked_smoothing(
+    smoothing: object, method: object, min_area: object
+) -> tuple[float, str, float]:
+    """The three settings in their plain form."""
+    return (
+        check.number("smoothing", smoothing, minimum=0, maximum=MOST_SMOOTHING),
+        check.choice("method", method, METHODS),
+        check.number("min_area", min_area, minimum=0),
+    )
+
+
+def find_lines(
+    image: Array, levels: Array, smoothing: float, method: str, min_area: float, runner: Runner
+) -> Isolines:
+    """`isolines` for checked arguments and chosen levels, without warnings."""
+    indices = list(np.ndindex(*image.shape[:-2])) if len(levels) else []
+    parts, level_of = [], [np.empty(0, np.int16)]
+    traced = np.zeros(len(levels), bool)
+    split = 1 / (1 + smoothing)
+    for number, index in enumerate(indices):
+        stage = runner.part(number / len(indices), (number + 1) / len(indices))
+        plane = as_plane(image[index])
+        paths, ranks = trace(plane, levels, stage.part(0.0, split))
+        traced[ranks] = True
+        if min_area > 0:
+            large = np.flatnonzero(~(np.abs(geometry(paths)[1]) < min_area))
+            paths, ranks = paths.take(large), ranks[large]
+        if smoothing > 0 and len(ranks):
+            paths = smooth(paths, smoothing, method, ~np.isfinite(plane), stage.part(split, 1.0))
+        parts.append(paths)
+        level_of.append(ranks)
+
+    ranks = np.concatenate(level_of)
+    notes = [] if traced.all() and len(levels) else explain(image, levels, levels[~traced])
+    if traced.any() and len(ranks) == 0:
+        notes.append(f"No lines: all are loops smaller than the least area, {min_area:g} pixels.")
+    plane_of = np.repeat(np.arange(len(parts)), [len(part.closed) for part in parts])
+    runner.report(1.0)
+    return Isolines(
+        levels,
+        image.shape,
+        smoothing,
+        tuple(notes),
+        _paths=joined(parts),
+        _level_of=ranks,
+        _plane_of=plane_of,
+    )
+
+
+def as_plane(plane: Array) -> Array:
+    """A plane as the tracer takes it. Read-only memory would make numba compile it once more."""
+    return np.require(plane, check.float_type(plane.dtype), ["C", "A", "W"])

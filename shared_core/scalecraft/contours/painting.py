@@ -1,0 +1,117 @@
+"""Lines as pixels: drawn for a screen, or filled as labels."""
+
+import math
+
+import numpy as np
+
+from .._jit import fast_kernel, inlined, kernel
+from .._tiles import Runner
+from .._types import Array
+from ._paths import between, dot, norm
+from ._tracing import trace
+from .finding import as_plane
+from .lines import Isolines
+
+# With screen pixels larger than this, curves cannot stray far enough to be seen crossing.
+_UNTANGLE_BELOW = 0.25
+# Long segments are drawn in pieces of this many pixels, whose boxes hold few pixels off the line.
+_PIECE = 8.0
+
+
+def draw(
+    lines: Isolines, to_screen: Array, shape: tuple[int, int], colours: Array, width: float
+) -> Array:
+    """An RGBA picture of the lines, antialiased and ``width`` pixels wide, on a clear ground.
+
+    ``to_screen`` is the 3 x 3 affine matrix from the image's (row, column) to the picture's, and
+    ``colours`` has an RGBA row of bytes for each level.
+    """
+    pixel_size = 1 / np.linalg.norm(to_screen[:2, :2], 2)
+    corners = [(r, c, 1) for r in (-width, shape[0] + width) for c in (-width, shape[1] + width)]
+    seen = np.linalg.solve(to_screen, np.transpose(corners))[:2]
+    window = np.stack([seen.min(axis=1), seen.max(axis=1)], axis=1)
+    runner = Runner()
+    shown = lines._for_view(pixel_size, window, runner, untangle=pixel_size < _UNTANGLE_BELOW)
+
+    axes = tuple(complex(*column) for column in to_screen[:2].T)
+    cover, ranks = np.zeros(shape, np.uint8), np.zeros(shape, np.int16)
+    points, offsets, _ = shown._paths
+    _stroke(points, offsets, shown._level_of, axes, float(width), cover, ranks)
+    palette = np.ascontiguousarray(colours if len(colours) else np.zeros((1, 4)), np.uint8)
+    picture: Array = palette.view(np.uint32).ravel().take(ranks).view(np.uint8).reshape(*shape, 4)
+    picture[..., 3] = cover
+    return picture
+
+
+def bands(lines: Isolines, plane: Array) -> Array:
+    """For each pixel of the plane that ``lines`` came from, how many levels the lines put below it.
+
+    Open lines enclose nothing, so this starts from the pixels' own values, and corrects those that
+    smoothing has moved to the other side of a line. Missing data gets 0.
+    """
+    plane = as_plane(plane)
+    steps = np.zeros((plane.shape[0], plane.shape[1] + 1), np.int32)
+    if len(lines.levels):
+        _add_steps(*lines._paths[:2], 1, steps)
+        _add_steps(*trace(plane, lines.levels, Runner())[0][:2], -1, steps)
+    result = np.searchsorted(lines.levels, plane) + np.cumsum(steps[:, :-1], axis=1)
+    return np.where(np.isfinite(plane), result, 0).astype(np.uint16)
+
+
+@fast_kernel
+def _stroke(
+    points: Array,
+    offsets: Array,
+    level_of: Array,
+    axes: tuple[complex, ...],
+    width: float,
+    cover: Array,
+    ranks: Array,
+) -> None:
+    end = 0j
+    for path in range(len(level_of)):
+        for index in range(offsets[path], offsets[path + 1]):
+            start = end
+            end = axes[0] * points[index].real + axes[1] * points[index].imag + axes[2]
+            if index == offsets[path]:
+                continue
+            pieces = int(norm(end - start) / _PIECE) + 1
+            for piece in range(pieces):
+                a, b = (
+                    between(start, end, piece / pieces),
+                    between(start, end, (piece + 1) / pieces),
+                )
+                _stroke_piece(a, b, 0.5 * width + 0.5, level_of[path], cover, ranks)
+
+
+@inlined
+def _stroke_piece(
+    start: complex, end: complex, reach: float, rank: int, cover: Array, ranks: Array
+) -> None:
+    """Cover falls from full to none over the last pixel of ``reach``. The fullest line shows."""
+    step = end - start
+    pace = 1 / (dot(step, step) + 1e-30)
+    top = max(math.ceil(min(start.real, end.real) - reach), 0)
+    bottom = min(math.ceil(max(start.real, end.real) + reach), cover.shape[0])
+    left = max(math.ceil(min(start.imag, end.imag) - reach), 0)
+    right = min(math.ceil(max(start.imag, end.imag) + reach), cover.shape[1])
+    for row in range(top, bottom):
+        for column in range(left, right):
+            pixel = complex(row, column)
+            nearest = between(start, end, min(max(dot(pixel - start, step) * pace, 0.0), 1.0))
+            amount = int(255 * min(reach - norm(pixel - nearest), 1.0))
+            at = (np.uint64(row), np.uint64(column))
+            ranks[at] = rank if amount >= cover[at] else ranks[at]
+            cover[at] = max(amount, cover[at])
+
+
+@kernel
+def _add_steps(points: Array, offsets: Array, sign: int, steps: Array) -> None:
+    """Where a path crosses a row, the count of levels steps up or down at the next pixel."""
+    for path in range(len(offsets) - 1):
+        for index in range(offsets[path], offsets[path + 1] - 1):
+            start, end = points[index], points[index + 1]
+            top, bottom = min(start.real, end.real), max(start.real, end.real)
+            for row in range(math.ceil(top), math.ceil(bottom)):
+                column = between(start, end, (row - start.real) / (end.real - start.real)).imag
+                steps[row, int(column) + 1] += sign if end.real < start.real else -sign
