@@ -8,6 +8,7 @@ import numpy as np
 
 from .._hashing import hash_cell, uniform
 from .._jit import kernel
+from .._tiles import Tile
 from .._types import Array
 
 # Sums of weights this close to a probability have reached it.
@@ -68,32 +69,44 @@ def _sorted(values: Array, weights: Array) -> tuple[Array, Array]:
 
 @kernel
 def _half_sample_mode(values: Array, weights: Array) -> Array:
-    """Keep the shortest run of sorted atoms with half the weight, until one value is left."""
+    """Keep the shortest run of sorted atoms with half the weight, until one value is left.
+
+    Where there are atoms enough, the first run has a quarter, or a narrow peak could be missed.
+    """
     modes = np.empty(len(values))
     for pixel in range(len(values)):
-        places, masses = values[pixel], weights[pixel]
-        first, last, total = 0, len(places) - 1, 1.0
+        places, masses, squares = values[pixel], weights[pixel], 0.0
+        for mass in masses:
+            squares += mass * mass
+        first, last, needed = 0, len(places) - 1, 0.25 if squares < 1 / 16 else 0.5
         while places[first] < places[last]:
-            best_first, best_last, best_mass = first, last, total
-            stop, mass = first, 0.0
-            for start in range(first, last + 1):
-                while stop <= last and mass < total * (0.5 - _SLACK):
-                    mass += masses[stop]
-                    stop += 1
-                if mass < total * (0.5 - _SLACK):
-                    break
-                width, best = (
-                    places[stop - 1] - places[start],
-                    places[best_last] - places[best_first],
-                )
-                if width < best or (width == best and mass > best_mass):
-                    best_first, best_last, best_mass = start, stop - 1, mass
-                mass -= masses[start]
-            if best_last - best_first == last - first:
+            before = last - first
+            first, last, mass = _shortest_run(places, masses, first, last, needed * (1 - _SLACK))
+            needed = mass / 2
+            if last - first == before:
                 break
-            first, last, total = best_first, best_last, best_mass
         modes[pixel] = (places[first] + places[last]) / 2
     return modes
+
+
+@kernel
+def _shortest_run(
+    places: Array, masses: Array, first: int, last: int, needed: float
+) -> tuple[int, int, float]:
+    """The ends and the weight of the shortest, then heaviest, run that has the weight needed."""
+    best, least = (first, last, 0.0), np.inf
+    stop, mass = first, 0.0
+    for start in range(first, last + 1):
+        while stop <= last and (mass < needed or places[stop] == places[stop - 1]):
+            mass += masses[stop]
+            stop += 1
+        if mass < needed:
+            break
+        width = places[stop - 1] - places[start]
+        if width < least or (width == least and mass > best[2]):
+            best, least = (start, stop - 1, mass), width
+        mass -= masses[start]
+    return best
 
 
 @kernel
@@ -157,10 +170,9 @@ def quantiles(values: Array, weights: Array, probabilities: Array) -> Array:
 
 
 @kernel
-def samples(
-    values: Array, weights: Array, count: int, seed: int, plane: int, corner: Array, width: int
-) -> Array:
-    """(pixels, count) draws for a rectangle of ``width`` whose first pixel is ``corner``."""
+def samples(values: Array, weights: Array, count: int, seed: int, plane: int, cell: Tile) -> Array:
+    """(pixels, count) draws, which depend on the pixel's place and not on the cell."""
+    width = cell.right - cell.left
     result = np.empty((len(values), count))
     cumulative = np.empty(values.shape[1])
     for pixel in range(len(values)):
@@ -169,7 +181,7 @@ def samples(
             for k in range(len(cumulative)):
                 total += weights[pixel, k]
                 cumulative[k] = total
-        state = hash_cell(seed, plane, corner[0] + pixel // width, corner[1] + pixel % width)
+        state = hash_cell(seed, plane, cell.top + pixel // width, cell.left + pixel % width)
         for draw in range(count):
             chance = uniform(state, draw) * cumulative[-1]
             low, high = 0, len(cumulative) - 1

@@ -45,7 +45,9 @@ class Distribution:
     def quantile(self, p: float) -> float:
         """The least value whose cumulative weight reaches ``p``."""
         chance = np.array([check.number("p", p, minimum=0, maximum=1)])
-        return self._single(lambda *atoms: statistics.quantiles(*atoms, chance)[0])
+        return self._single(
+            lambda values, weights: statistics.quantiles(values, weights, chance)[0]
+        )
 
     def interval(self, probability: float = 0.9) -> tuple[float, float]:
         """The central interval that holds this much of the weight."""
@@ -54,7 +56,8 @@ class Distribution:
 
     def histogram(self, bins: int, limits: tuple[float, float]) -> Array:
         """The weight in each of ``bins`` equal bins. The end bins take what lies beyond them."""
-        return statistics.histogram(*self._atoms(), *binning(bins, limits))[0]  # type: ignore[no-any-return]
+        values, weights = self._atoms()
+        return statistics.histogram(values, weights, *binning(bins, limits)).ravel()
 
     def _atoms(self) -> tuple[Array, Array]:
         return self.values[np.newaxis], self.weights[np.newaxis]

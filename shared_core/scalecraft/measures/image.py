@@ -1,5 +1,6 @@
 """An image whose every pixel is a probability distribution."""
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -48,24 +49,41 @@ class MeasureImage:
     def __repr__(self) -> str:
         return f"<MeasureImage of {self._source.kind}, shape {self.shape}>"
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "MeasureImage":
+        """Only the metadata can change, so copies share the rest."""
+        twin = copy.copy(self)
+        twin.metadata = copy.deepcopy(self.metadata, memo)
+        return twin
+
     @classmethod
-    def from_stack(cls, stack: Array, axis: int = 0, *, weights: Any = None) -> "MeasureImage":
+    def from_stack(
+        cls, stack: Array, axis: int = 0, *, weights: Any = None, channel_axis: int | None = None
+    ) -> "MeasureImage":
         """The values along one axis of a stack, such as repeated exposures, as each pixel's own.
 
         ``weights`` has one number for each position on that axis, or the stack's shape. NaN is
         left out of a pixel's distribution. The stack is not copied: do not change it afterwards.
         """
         array = check.real_array("stack", stack)
-        if array.ndim < 3:
+        if array.ndim < (3 if channel_axis is None else 4):
             raise InputError(
-                f"stack needs an axis of samples besides rows and columns: its shape is "
-                f"{array.shape}."
+                f"stack needs an axis of samples besides an image's: its shape is {array.shape}."
             )
-        axis = check.integer("axis", axis, minimum=-array.ndim, maximum=array.ndim - 1)
-        if weights is not None and check.real_array("weights", weights).shape == array.shape:
-            weights = np.moveaxis(weights, axis, 0)
-        values = np.moveaxis(array, axis, 0)
-        return cls(Samples(values, checked_weights(weights, values.shape)))
+        ends = {"minimum": -array.ndim, "maximum": array.ndim - 1}
+        axis = check.integer("axis", axis, **ends) % array.ndim
+        moves = {axis: 0}
+        if channel_axis is not None:
+            channel_axis = check.integer("channel_axis", channel_axis, **ends) % array.ndim
+            if channel_axis == axis:
+                raise InputError(f"axis and channel_axis must differ, and both are {axis}.")
+            moves[channel_axis] = -3
+            channel_axis -= channel_axis > axis
+        if weights is not None and (weights := check.real_array("weights", weights)).ndim > 1:
+            if weights.shape != array.shape:
+                raise InputError(f"weights has the shape {weights.shape}, not {array.shape}.")
+            weights = np.moveaxis(weights, list(moves), list(moves.values()))
+        values = np.moveaxis(array, list(moves), list(moves.values()))
+        return cls(Samples(values, checked_weights(weights, values.shape)), channel_axis)
 
     @functools.cached_property
     def limits(self) -> Limits:
@@ -153,7 +171,7 @@ class MeasureImage:
         given = check.real_array("p", p)
         chances = np.array([check.number("p", one, minimum=0, maximum=1) for one in given.flat])
         maps = self._map(
-            lambda _: lambda _, *atoms: statistics.quantiles(*atoms, chances),
+            lambda _: lambda _, values, weights: statistics.quantiles(values, weights, chances),
             Runner(workers, progress),
             count=len(chances),
         )
@@ -204,8 +222,8 @@ class MeasureImage:
         numbers = {plane: number for number, plane in enumerate(self._planes())}
 
         def draws(plane: Index) -> Statistic:
-            return lambda cell, *atoms: statistics.samples(
-                *atoms, count, seed, numbers[plane], np.array([cell.top, cell.left]), cell.shape[1]
+            return lambda cell, values, weights: statistics.samples(
+                values, weights, count, seed, numbers[plane], cell
             )
 
         return self._map(draws, Runner(workers, progress), count=count)
@@ -221,7 +239,7 @@ class MeasureImage:
         """The whole measure as a dense array with a first axis of bins. This one is large."""
         binned = self._binning(bins, limits)
         return self._map(
-            lambda _: lambda _, *atoms: statistics.histogram(*atoms, *binned),
+            lambda _: _in_bins(*binned),
             Runner(workers, progress),
             count=binned[2],
             dtype=np.float32,
@@ -230,7 +248,7 @@ class MeasureImage:
     def histogram_of(
         self, rows: slice, columns: slice, plane: Plane = (), *, bins: int, limits: Limits
     ) -> Array:
-        """`histogram` for a rectangle of one plane, from which a lazy volume can be put together."""
+        """`histogram` for a rectangle of one plane: a chunk of a lazy volume."""
         binned = binning(bins, limits)
         down, across = range(self._source.shape[-2])[rows], range(self._source.shape[-1])[columns]
         if down.step != 1 or across.step != 1:
@@ -240,7 +258,7 @@ class MeasureImage:
         self._source.fill(
             out,
             self._index(plane),
-            lambda _, *atoms: statistics.histogram(*atoms, *binned),
+            _in_bins(*binned),
             Runner(1),
             (down.start, across.start),
         )
@@ -351,3 +369,7 @@ def channels_as_planes(image: object, channel_axis: int | None) -> Array:
     """A checked view of an image with its channels, if it has any, just before the rows."""
     view = Planes(image, channel_axis).view
     return view[..., 0, :, :] if channel_axis is None else view
+
+
+def _in_bins(low: float, high: float, bins: int) -> Statistic:
+    return lambda _, values, weights: statistics.histogram(values, weights, low, high, bins)

@@ -219,21 +219,33 @@ class BlockModel:
 
     def atoms(self, cell: Tile) -> Atoms:
         """The distributions of the pixels of one of the `cells`, row by row."""
-        observed = self.plane[cell.slices].astype(np.float64).reshape(-1, 1)
         tops, lefts = self.touching(cell)
-        parts = []
-        for top in tops.tolist():
-            for left in lefts.tolist():
-                part = _block_atoms(self.problem, top, left, *cell)
-                if len(part[1]) == 0:  # no domain fits, so the block stands for itself
-                    place = np.array([[top, left]])
-                    part = np.zeros_like(observed), np.ones(1), place
-                parts.append(part)
-        changes, weights, corners = zip(*parts, strict=True)
-        values = changes[0] if len(parts) == 1 else np.concatenate(changes, axis=1)
-        values *= self.unit
-        values += observed
-        return Atoms(values, np.concatenate(weights) / len(parts), np.concatenate(corners))
+        parts = [
+            self._atoms_in(cell, *at) for at in itertools.product(tops.tolist(), lefts.tolist())
+        ]
+        if len(parts) == 1:
+            return parts[0]
+        values, weights, corners = zip(*parts, strict=True)
+        return Atoms(np.hstack(values), np.hstack(weights) / len(parts), np.vstack(corners))
+
+    def _atoms_in(self, cell: Tile, top: int, left: int) -> Atoms:
+        """The atoms that one range block gives to a cell."""
+        observed = self.plane[cell.slices].astype(np.float64).reshape(-1, 1)
+        values, weights, origins = _block_atoms(self.problem, top, left, cell)
+        if len(weights) == 0:  # no domain fits, so the block stands for itself
+            return Atoms(observed, np.ones(1), np.array([[top, left]]))
+        if self.settings.method != "translation":
+            values *= self.unit
+            values += observed
+            return Atoms(values, weights, origins[:, :2])
+        # These are the image's own values, which rounding must not move across a threshold.
+        block, width = self.settings.block, self.shape[1]
+        pixels = self.problem.turns.reshape(-1, block, block)
+        pixels = pixels[:, *cell.within(Tile(top, top + block, left, left + block))]
+        offsets = (pixels // block * width + pixels % block).reshape(len(pixels), -1).T
+        places = offsets.take(origins[:, 2], axis=1) + (origins[:, 0] * width + origins[:, 1])
+        plain = np.take(self.plane, places)
+        return Atoms(np.where(np.isfinite(observed), plain, np.nan), weights, origins[:, :2])
 
 
 def block_mean(plane: Array, settings: Matching, runner: Runner) -> Array:
@@ -315,28 +327,27 @@ def _add_moments(
 
 
 @kernel
-def _block_atoms(
-    problem: Problem, top: int, left: int, row: int, stop_row: int, column: int, stop_column: int
-) -> tuple[Array, Array, Array]:
-    """One block's weighted changes to the pixels of a rectangle inside it, and their origins."""
+def _block_atoms(problem: Problem, top: int, left: int, cell: Tile) -> tuple[Array, Array, Array]:
+    """One block's changes to a cell's pixels, their weights, and their (top, left, isometry)."""
     fits = fit(problem, top, left)
     weights, count = weigh(fits.squared_error, problem.h, problem.power)
-    pool, width = fits.pool, stop_column - column
-    changes = np.empty(((stop_row - row) * width, count))
-    kept, corners = np.empty(count), np.empty((count, 2), np.int64)
+    pool, width = fits.pool, cell.right - cell.left
+    changes = np.empty(((cell.bottom - cell.top) * width, count))
+    kept, origins = np.empty(count), np.empty((count, 3), np.int64)
     for pixel in range(len(changes)):
-        y, x = row + pixel // width, column + pixel % width
+        y, x = cell.top + pixel // width, cell.left + pixel % width
         observed, atom = problem.plane[y, x], 0
+        rounding = 1e-6 * (abs(observed) + abs(fits.level))  # NaN without data
         for turn in range(len(weights)):
             start = pool.offsets[problem.turns[turn, (y - top) * problem.block + x - left]]
             source, alpha, beta = pool.filled[start:], fits.alpha[turn], fits.beta[turn]
             for d in range(weights.shape[1]):
                 if weights[turn, d] > 0:
                     change = fits.level - observed + alpha[d] * source[d] + beta[d]
-                    changes[pixel, atom] = change if observed == observed else 0.0
+                    changes[pixel, atom] = change if abs(change) > rounding else 0.0
                     if pixel == 0:
-                        kept[atom] = weights[turn, d]
-                        corners[atom, 0] = pool.tops[d] * problem.shrink
-                        corners[atom, 1] = pool.lefts[d] * problem.shrink
+                        kept[atom], origins[atom, 2] = weights[turn, d], turn
+                        origins[atom, 0] = pool.tops[d] * problem.shrink
+                        origins[atom, 1] = pool.lefts[d] * problem.shrink
                     atom += 1
-    return changes, kept, corners
+    return changes, kept, origins

@@ -121,7 +121,7 @@ def _add(
 ) -> None:
     """Count and sum the values of usable fits. The last count takes the others."""
     places = np.empty(len(values), np.uint32)
-    first = second = 0.0
+    first = second = np.float64(0)
     spare = np.float32(len(counts) - 1)
     for d in range(len(values)):
         usable = errors[d] < np.float32(np.inf)

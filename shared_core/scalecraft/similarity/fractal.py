@@ -161,7 +161,7 @@ class FractalTransform(ABC):
             values, weights, empty = statistics.cleaned(*source.atoms((), whole))
         else:
             merged = np.empty((most, *self.shape))
-            source.fill(merged, (), lambda _, *atoms: statistics.condensed(*atoms, most), runner)
+            source.fill(merged, (), lambda _, v, w: statistics.condensed(v, w, most), runner)
             values, weights, empty = statistics.cleaned(merged.reshape(most, -1).T, np.ones(most))
         if empty.any():
             raise InputError(f"The measure has {empty.sum()} pixels without data: fill them first.")

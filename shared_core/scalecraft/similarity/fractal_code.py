@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ _CONTRACTION_STEPS = 8
 class FractalCode(FractalTransform):
     """An image described by itself: each block as a blend of larger ones. See `fractal_code`."""
 
-    def __init__(self, collage: Collage, dtype: np.dtype[np.floating]) -> None:
+    def __init__(self, collage: Collage, dtype: np.dtype[Any]) -> None:
         self._collage, self._dtype = collage, dtype
         self.shape = (int(collage.tops[-1]) + collage.block, int(collage.lefts[-1]) + collage.block)
         #: The grey maps and their probabilities: (block rows, block columns, parents), best first.

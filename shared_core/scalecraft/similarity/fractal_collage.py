@@ -71,7 +71,8 @@ def _strides(block: int, width: int) -> Array:
     """Each isometry's first pixel, step down and step across, in a flat image of ``width``."""
     corners = isometry_table(2)
     first, right, below, _ = (corners // 2 * width + corners % 2).T
-    return np.stack([first * (block - 1), below - first, right - first], axis=1)
+    strides: Array = np.column_stack([first * (block - 1), below - first, right - first])
+    return strides
 
 
 def _shares(begins: Array, block: int, blend: bool) -> Array:

@@ -99,9 +99,11 @@ class PlaceDependentIFS(FractalTransform):
             chances = weigh((errors[np.newaxis] / unit**2).astype(np.float32), h / unit, power)[0]
             for k, (j, sign) in enumerate(choices):
                 shift = (i - j if sign > 0 else i + j + 1) / ranges
-                numbers = (float(number[k]) for number in (alpha, beta, chances[0]))
+                grey = float(alpha[k]), float(beta[k])
                 domain = (j / domains, (j + 1) / domains)
-                maps.append(IFSMap(sign * domains / ranges, shift, *numbers, domain=domain))  # type: ignore[misc]
+                maps.append(
+                    IFSMap(sign * domains / ranges, shift, *grey, float(chances[0, k]), domain)
+                )
         return cls(maps, samples=len(values))
 
     @functools.cached_property

@@ -14,8 +14,8 @@ from .blocks import check_size, halved, matching
 from .fractal_code import doublings
 from .fractal_collage import find_parents, paint
 
-_SETTINGS = matching("cross_scale", h=math.inf, block=4, search=4, step=2, isometries=True)
-_PARENTS = 8
+_SETTINGS = matching("cross_scale", h=math.inf, block=4, search=3, step=1, isometries=True)
+_PARENTS = 4
 
 
 def fractal_zoom(
@@ -32,13 +32,13 @@ def fractal_zoom(
     Small overlapping blocks are coded as blends of nearby blocks twice as wide, and the code is
     applied to the image itself, once for each doubling. Edges stay sharp and nothing is random,
     but the new detail is invented, not observed. As with `magnify`, block means (or sums, with
-    ``conserve="sum"``) give the input back, non-negative planes stay so, and NaN keeps to its block.
+    ``conserve="sum"``) give the input back, non-negative planes stay so, and NaN stays put.
     """
     planes, steps = Planes(image, channel_axis), doublings(factor, minimum=2)
     summed = check.choice("conserve", conserve, ("mean", "sum")) == "sum"
     check_size(planes.shape, _SETTINGS)
     count, area = math.prod(planes.view.shape[:-2]), 4.0**steps
-    size = math.prod(planes.shape) * (area * (count * planes.dtype.itemsize + 32) + 120)
+    size = math.prod(planes.shape) * (area * (count * planes.dtype.itemsize + 32) + 200)
     memory.require(size, "The magnified image", "Use a smaller factor, or a part of the image.")
     runner = Runner(workers, progress)
     result, view = planes.allocate((planes.shape[0] << steps, planes.shape[1] << steps))
@@ -91,7 +91,8 @@ def _conserve(fine: Array, coarse: Array, non_negative: bool, runner: Runner) ->
 def _doubled(rows: Array) -> Array:
     """Split all but two rows at each end in two, by the quartic with the same five means."""
     slope = (22 * (rows[3:-1] - rows[1:-3]) - 3 * (rows[4:] - rows[:-4])) / 128
-    return np.stack([rows[2:-2] - slope, rows[2:-2] + slope], axis=1).reshape(-1, rows.shape[1])
+    halves: Array = np.stack([rows[2:-2] - slope, rows[2:-2] + slope], axis=1)
+    return halves.reshape(-1, rows.shape[1])
 
 
 def _repeated(plane: Array, factor: int) -> Array:

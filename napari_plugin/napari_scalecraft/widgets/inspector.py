@@ -1,0 +1,356 @@
+"""The Inspector: how sure is this pixel, and what else could it be?"""
+
+import csv
+import functools
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Shapes
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFileDialog,
+    QHBoxLayout,
+    QLabel,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+from scalecraft import InputError
+from scalecraft._types import PathLike, Progress
+from scalecraft.io._files import writing
+from scalecraft.measures.image import MeasureImage
+
+from ..layers import placement
+from ..measure_layer import measure_of, shown_plane
+from . import inspector_line
+from .base import LayerChoice, LayerWidget
+from .inspector_histogram import CURSOR, PINS, HistogramPlot, Pixel, readout, table
+from .inspector_maps import MapButtons
+from .inspector_marks import Marks
+from .plot import ThemedPlot
+
+_TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine", "units")
+
+
+class InspectorWidget(LayerWidget):
+    """Shows the distributions of a measure layer: under the cursor, at pins, along a line."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, lambda layer: measure_of(layer) is not None, "Measure")
+        self.hovered: Pixel | None = None
+        self.line: inspector_line.Line | None = None
+        self.marks = Marks(self.viewer)
+        self._pins: list[tuple[Pixel, Any, tuple[int, int]]] = []  # with their layer and place
+        self._watched: list[tuple[Any, Any]] = []
+        self._place: tuple[int, int] | None = None
+        self._ready: MeasureImage | None = None  # whose kernels are compiled
+        self._line_key: object = None
+        self._hover_timer = QTimer(self, singleShot=True, interval=0, timeout=self.follow_cursor)
+        self._sync_timer = QTimer(self, singleShot=True, interval=30, timeout=self._sync)
+        self.channel = self.add_row("Channel", QComboBox(), "The colour channel to show.")
+        self.channel.addItems(["red", "green", "blue"])
+        self.tabs = QTabWidget()
+        self.tabs.addTab(self._pixel_tab(), "Pixel")
+        self.tabs.addTab(self._line_tab(), "Line")
+        self.maps = MapButtons(self)
+        self.tabs.addTab(self.maps, "Add layer")
+        self.body.addWidget(self.tabs)
+        self.channel.currentIndexChanged.connect(self._changed)
+        self.picker.changed.connect(self._layer_changed)
+        self.shapes.changed.connect(self._watch)
+        self.viewer.cursor.events.position.connect(self._moved)
+        self.viewer.dims.events.point.connect(self._changed)
+        self.viewer.dims.events.order.connect(self._changed)
+        self.viewer.layers.events.inserted.connect(self._inserted)
+        self._layer_changed()
+
+    @property
+    def measure(self) -> MeasureImage:
+        """The chosen layer's measure. Raises `InputError` when there is none."""
+        measure = measure_of(self.layer)
+        if measure is None:
+            raise InputError("The layer's data were replaced, so its measure no longer fits them.")
+        return measure
+
+    @property
+    def pins(self) -> list[Pixel]:
+        return [pixel for pixel, _, _ in self._pins]
+
+    def _pixel_tab(self) -> Any:
+        tab = QWidget()
+        self.histogram = HistogramPlot(self.viewer)
+        self.histogram.setToolTip("The values that the pixel could have. Shift+click pins a pixel.")
+        self.readout = QLabel(textFormat=Qt.TextFormat.RichText)
+        self.fixed_axis = QCheckBox("Fixed axis")
+        self.fixed_axis.setToolTip("Span the layer's contrast limits, not each pixel's own range.")
+        self.show_blocks = QCheckBox("Show blocks", checked=True)
+        self.show_blocks.setToolTip("Outline the blocks behind the pixel, brighter by weight.")
+        for box in (self.fixed_axis, self.show_blocks):
+            box.toggled.connect(self._changed)
+        buttons = QHBoxLayout()
+        self.add_button(
+            "Clear pins", "Forget the pixels pinned by Shift+click.", self.unpin, buttons
+        )
+        self._add_export(buttons)
+        self._lay_out(
+            tab, self.histogram, self.readout, [self.fixed_axis, self.show_blocks], buttons
+        )
+        return tab
+
+    def _line_tab(self) -> Any:
+        tab = QWidget()
+        self.density = ThemedPlot(self.viewer, height=200)
+        self.density.setToolTip("Each column is the distribution of one pixel on the line.")
+        self.shapes = LayerChoice(self.viewer, lambda layer: isinstance(layer, Shapes))
+        self.shapes.setToolTip("The Shapes layer whose last line or path is followed.")
+        self.curves = QCheckBox("Curves", checked=True)
+        self.curves.setToolTip("Draw the mean and the observed values over the density.")
+        self.curves.toggled.connect(self._show_line)
+        buttons = QHBoxLayout()
+        self.add_button("Draw line", "Then drag across the image.", self.draw_line, buttons)
+        self._add_export(buttons)
+        self._lay_out(tab, self.density, None, [self.shapes, self.curves], buttons)
+        return tab
+
+    def _add_export(self, layout: Any) -> None:
+        tooltip = "Save this plot as a PNG picture, or its numbers as CSV."
+        self.add_button("Export…", tooltip, self._ask_and_export, layout)
+
+    @staticmethod
+    def _lay_out(tab: Any, plot: Any, text: Any, options: list[Any], buttons: Any) -> None:
+        plot.setMaximumHeight(340)
+        layout, row = QVBoxLayout(tab), QHBoxLayout()
+        layout.setContentsMargins(4, 4, 4, 4)
+        layout.addWidget(plot, stretch=100)
+        for option in options:
+            row.addWidget(option)
+        layout.addLayout(row)
+        layout.addLayout(buttons)
+        if text is not None:
+            layout.addWidget(text)
+        layout.addStretch(1)
+
+    def follow_cursor(self) -> None:
+        """Show the pixel under the cursor. Off the image, the last one stays."""
+        place = self._place_at(self.viewer.cursor.position)
+        if place is not None and place != self._place:
+            self.attempt(lambda: self.inspect(*place))
+
+    def inspect(self, row: int, column: int) -> None:
+        """Show one pixel of the plane in view."""
+        self.hovered, self._place = self._pixel(row, column, CURSOR), (row, column)
+        if self.show_blocks.isChecked():
+            self.marks.show_blocks(self.layer, self.hovered.distribution)
+        self._show_pixels()
+
+    def pin(self, row: int, column: int) -> None:
+        """Keep a pixel in the plot, also when the plane or the layer changes. Five are kept."""
+        self._pins = self._pins[1 - len(PINS) :]
+        colour = next(one for one in PINS if all(one != pixel.colour for pixel in self.pins))
+        self._pins.append((self._pixel(row, column, colour), self.layer, (row, column)))
+        self._show_pins()
+
+    def unpin(self) -> None:
+        self._pins = []
+        self._show_pins()
+
+    def draw_line(self) -> None:
+        """Take up the line tool, in a new Shapes layer unless there is one."""
+        source = self.layer
+        if self.shapes.layer is None:
+            width = max(*source.data.shape[source.ndim - 2 : source.ndim], 300) / 300
+            options = placement(source, axes=2)
+            self.viewer.add_shapes(
+                ndim=2, name="Inspector: line", edge_color=CURSOR, edge_width=width, **options
+            )
+        self.viewer.layers.selection.active = self.shapes.layer
+        self.shapes.layer.mode = "add_line"
+
+    def export(self, path: PathLike) -> None:
+        """Save the plot of the tab in view, as ``.png`` or ``.csv``."""
+        line = self.line if self.tabs.currentIndex() == 1 else None
+        if not (line if self.tabs.currentIndex() == 1 else self.histogram.pixels):
+            raise InputError("There is no plot to export yet.")
+        kind = Path(path).suffix.lower()
+        if kind not in (".png", ".csv"):
+            raise InputError(f"The file's name must end in .png or .csv, not {Path(path).name!r}.")
+        with writing(path, overwrite=True) as temporary:
+            if kind == ".csv":
+                with temporary.open("w", encoding="utf-8", newline="") as file:
+                    rows = inspector_line.table(line) if line else table(self.histogram)
+                    csv.writer(file).writerows(rows)
+            elif line:
+                self.density.figure.savefig(temporary, format="png", dpi=300)
+            elif not self.histogram.picture().save(str(temporary), "PNG"):
+                raise OSError("the picture could not be saved")
+        self.say(f"Saved {path}.")
+
+    def _ask_and_export(self) -> None:
+        kinds = "Picture (*.png);;Numbers (*.csv)"
+        path, kind = QFileDialog.getSaveFileName(self, "Export the plot", "", kinds)
+        if path and not Path(path).suffix:
+            path += kind[-5:-1]
+            if Path(path).exists():  # the dialog has not asked about this name
+                raise InputError(f"{path} exists already: choose it in the dialog to replace it.")
+        if path:
+            self.export(path)
+
+    def _plane(self) -> tuple[int, ...]:
+        return shown_plane(self.viewer, self.layer, self.channel.currentIndex())
+
+    def _pixel(self, row: int, column: int, colour: str) -> Pixel:
+        plane = self._plane()
+        index = (*plane[:-1], row, column, plane[-1]) if self.layer.rgb else (*plane, row, column)
+        return Pixel.of(", ".join(map(str, index)), colour, self.measure.at(row, column, plane))
+
+    def _place_at(self, position: Any) -> tuple[int, int] | None:
+        """The (row, column) at a world position, if a pixel there can be shown."""
+        layer = self.picker.layer
+        if layer is None or self._ready is None or self.viewer.dims.ndisplay != 2:
+            return None
+        place = np.floor(np.asarray(layer.world_to_data(position))[-2:] + 0.5)
+        inside = np.all((place >= 0) & (place < layer.data.shape[layer.ndim - 2 : layer.ndim]))
+        return (int(place[0]), int(place[1])) if inside else None
+
+    def _moved(self, _event: object = None) -> None:
+        if self.isVisible():
+            self._hover_timer.start()
+
+    def _clicked(self, viewer: Any, event: Any) -> None:
+        place = self._place_at(event.position) if "Shift" in event.modifiers else None
+        if place is not None and self.tabs.currentIndex() == 0:
+            self.attempt(lambda: self.pin(*place))
+
+    def _inserted(self, event: Any) -> None:
+        if not self.busy and measure_of(event.value) is not None:
+            self.picker.refresh()
+            self.picker.layer = event.value
+
+    def _changed(self, _event: object = None) -> None:
+        self._sync_timer.start()
+
+    def _layer_changed(self) -> None:
+        layer = self.picker.layer
+        self.cancel()
+        self._ready = self._place = self.hovered = self.line = self._line_key = None
+        self.form.setRowVisible(self.channel, layer is not None and bool(layer.rgb))
+        if layer is not None:
+            self.maps.threshold.setText(f"{np.mean(layer.contrast_limits):.4g}")
+        self._show_pixels()
+        self._show_line()
+        self._watch()
+
+    def _watch(self) -> None:
+        """Listen to the chosen layers, and to no others."""
+        for emitter, slot in self._watched:
+            emitter.disconnect(slot)
+        self._watched = []
+        for layer in filter(lambda one: one is not None, (self.picker.layer, self.shapes.layer)):
+            self._watched += [
+                (getattr(layer.events, n), self._changed) for n in (*_TRANSFORMS, "data")
+            ]
+        if self.picker.layer is not None:
+            self._watched.append((self.picker.layer.events.contrast_limits, self._changed))
+        for emitter, slot in self._watched:
+            emitter.connect(slot)
+        self._changed()
+
+    def _sync(self) -> None:
+        """Bring all that is shown up to date. Layers are added and removed here, outside events."""
+        layer = self.picker.layer
+        if layer is None or self._ready is None or not self.show_blocks.isChecked():
+            self.marks.hide_blocks()
+        if layer is None or self._ready is None:
+            self._pins = [
+                (pixel, of if of in self.viewer.layers else None, at)
+                for pixel, of, at in self._pins
+            ]
+            self._show_pins()
+        if layer is not None and self.isVisible():
+            self.attempt(self._sync_measure)
+
+    def _sync_measure(self) -> None:
+        self.marks.follow(self.layer)
+        if self._ready is not None and self._place is not None:
+            self.inspect(*self._place)
+        if self.busy:
+            self._sync_timer.start()
+        elif self._ready is not self.measure:
+            self._prepare(self.measure, self._plane())
+        else:
+            self._sync_line()
+
+    def _prepare(self, measure: MeasureImage, plane: tuple[int, ...]) -> None:
+        """Let the first pixel, which may have to compile, be worked out away from the interface."""
+
+        def work(_: Progress) -> None:
+            measure.at(0, 0, plane)
+            warm = MeasureImage.from_stack(np.zeros((1, 1, 1))).at(0, 0)
+            warm.histogram(1, (warm.quantile(0), 1))
+
+        def done(_: None) -> None:
+            self._ready = measure
+            self._show_pixels()
+            self._changed()
+
+        self.run(work, done)
+
+    def _sync_line(self) -> None:
+        layer, shapes, plane = self.layer, self.shapes.layer, self._plane()
+        ends = None if shapes is None else inspector_line.drawn_vertices(self.viewer, shapes, layer)
+        key = None if ends is None else (plane, ends.tolist())
+        if key == self._line_key:
+            return
+        self._line_key = key
+        if ends is None:
+            self._set_line(None)
+            return
+        path = inspector_line.sampled(ends, layer.data.shape[layer.ndim - 2 : layer.ndim])
+        work = functools.partial(inspector_line.work_out, self.measure, plane, *path)
+        self.run(work, self._set_line)
+
+    def _set_line(self, line: inspector_line.Line | None) -> None:
+        self.line = line
+        self._show_line()
+
+    def _show_line(self, _event: object = None) -> None:
+        self.density.plot(
+            functools.partial(inspector_line.paint, self.line, self.curves.isChecked())
+        )
+
+    def _show_pins(self) -> None:
+        layer = self.picker.layer
+        own = [(at, pixel.colour) for pixel, of, at in self._pins if of is not None and of == layer]
+        self.marks.show_pins(layer, [at for at, _ in own], [colour for _, colour in own])
+        self._show_pixels()
+
+    def _show_pixels(self) -> None:
+        layer = self.picker.layer
+        pixels = [pixel for pixel in (self.hovered, *self.pins) if pixel is not None]
+        fixed = layer is not None and self.fixed_axis.isChecked()
+        if layer is None:
+            hint = "Make a measure with Scalecraft's Measure widget, or open a .measure file."
+        elif self.hovered is None:
+            hint = "Point at a pixel. Shift+click pins it."
+        else:
+            hint = "This pixel has no data."
+        known = [pixel for pixel in pixels if not math.isnan(pixel.mean)]
+        self.histogram.show_pixels(known, tuple(layer.contrast_limits) if fixed else None, hint)
+        self.readout.setText(readout(pixels))
+
+    def showEvent(self, event: Any) -> None:
+        if self._clicked not in self.viewer.mouse_drag_callbacks:
+            self.viewer.mouse_drag_callbacks.append(self._clicked)
+        self._changed()
+        super().showEvent(event)
+
+    def hideEvent(self, event: Any) -> None:
+        """A dock that is hidden or closed stops listening to clicks."""
+        if self._clicked in self.viewer.mouse_drag_callbacks:
+            self.viewer.mouse_drag_callbacks.remove(self._clicked)
+        super().hideEvent(event)

@@ -1,0 +1,161 @@
+"""The Inspector's buttons that add a measure's statistics as layers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+from qtpy.QtWidgets import QDoubleSpinBox, QGridLayout, QHBoxLayout, QLineEdit, QWidget
+
+from scalecraft import InputError
+from scalecraft._types import Array, Progress
+from scalecraft.measures.image import MeasureImage
+
+from ..layers import FITS_HEADER, add_result, full_resolution, plane_index
+from ..measure_layer import as_shown, measure_of
+from .base import LayerChoice
+
+Make = Callable[[MeasureImage, Progress], Array]
+
+
+def typed_number(name: str, text: str) -> float:
+    """A number as typed, with a decimal point or comma."""
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        raise InputError(f"{name} must be a number, not {text!r}.") from None
+
+
+class MapButtons(QWidget):
+    """Works on the layer of ``dock``, an `InspectorWidget`, and in its worker."""
+
+    def __init__(self, dock: Any) -> None:
+        super().__init__()
+        self._dock = dock
+        self.percent = QDoubleSpinBox(minimum=0, maximum=100, value=95, decimals=1, suffix=" %")
+        self.percent.setToolTip("The probability of a value at or below the quantile.")
+        self.threshold = QLineEdit(placeholderText="threshold")
+        self.threshold.setToolTip("The value to pass, in the image's units.")
+        self.other = LayerChoice(dock.viewer, lambda layer: isinstance(layer, Image))
+        self.other.setToolTip("The measure, or the plain image, to compare with.")
+        buttons = {
+            (0, 0): ("Deviation", "The standard deviation of each pixel.", self.deviation),
+            (0, 1): ("Entropy", "In nats, of 256 bins over the contrast limits.", self.entropy),
+            (1, 0): (
+                "Quantile",
+                "The value that each pixel stays below this often.",
+                self.quantile,
+            ),
+            (2, 0): ("Probability above", "The chance of passing the threshold.", self.above),
+            (3, 0): ("Distance to", "The Monge-Kantorovich distance at each pixel.", self.distance),
+            (4, 0): ("Mode", "The most likely value of each pixel.", self.mode),
+            (4, 1): ("Volume", "All probabilities, with a slider for the value.", self.volume),
+        }
+        grid = QGridLayout(self)
+        for place, (text, tooltip, action) in buttons.items():
+            cell = QHBoxLayout()
+            dock.add_button(text, f"Add a layer. {tooltip}", action, cell)
+            grid.addLayout(cell, *place)
+        for row, control in enumerate((self.percent, self.threshold, self.other), start=1):
+            grid.addWidget(control, row, 1)
+        grid.setColumnStretch(0, 1)
+        grid.setColumnStretch(1, 1)
+        grid.setRowStretch(5, 1)
+
+    def deviation(self) -> None:
+        self._add("deviation", lambda measure, progress: measure.variance(progress=progress) ** 0.5)
+
+    def entropy(self) -> None:
+        low, high = self._dock.layer.contrast_limits
+        self._add(
+            "entropy", lambda m, progress: m.entropy(256, (low, high), progress=progress), "nat"
+        )
+
+    def mode(self) -> None:
+        self._add("mode", lambda measure, progress: measure.mode(progress=progress), like=True)
+
+    def quantile(self) -> None:
+        p = self.percent.value() / 100
+        self._add(f"{100 * p:g}% quantile", lambda m, bar: m.quantile(p, progress=bar), like=True)
+
+    def above(self) -> None:
+        level = typed_number("The threshold", self.threshold.text())
+        self._add(f"P(> {level:g})", lambda m, bar: m.probability_above(level, progress=bar), "")
+
+    def distance(self) -> None:
+        layer, other = self._dock.layer, self.other.layer
+        if other is layer:
+            raise InputError("Choose another layer to measure the distance to.")
+        theirs, data = measure_of(other), full_resolution(other)
+
+        def make(measure: MeasureImage, progress: Progress) -> Array:
+            if theirs is not None:
+                return measure.distance_map(theirs, progress=progress)
+            image = np.asarray(data)
+            if measure.channel_axis is not None and not layer.rgb:
+                image = np.moveaxis(image, -3, measure.channel_axis)
+            return measure.distance_map(image, progress=progress)
+
+        if tuple(data.shape) != layer.data.shape:
+            raise InputError(f"{other.name} has the shape {data.shape}, not {layer.data.shape}.")
+        self._add(
+            f"distance to {other.name}", make, remark="Its mean, the distance d_Y, is {:.4g}."
+        )
+
+    def volume(self) -> None:
+        from .inspector_volume import BINS, Volume
+
+        dock = self._dock
+        layer, viewer = dock.layer, dock.viewer
+        low, high = layer.contrast_limits
+        channel = (dock.channel.currentIndex(),) if layer.rgb else ()
+        volume = Volume(dock.measure, layer.data.shape[: layer.ndim], channel, (low, high))
+        plane, width = plane_index(viewer, layer), (high - low) / BINS
+
+        def done(_: None) -> None:
+            viewer.add_image(
+                volume.lazy(),
+                name=f"{layer.name} probabilities",
+                rgb=False,
+                contrast_limits=(0, 1),
+                gamma=0.5,
+                colormap="inferno",
+                metadata={"bin_edges": np.linspace(low, high, BINS + 1)},
+                **volume.placement(layer),
+            )
+            dock.say(f"Bin k of the new slider begins at the value {low:.6g} + {width:.6g} k.")
+
+        dock.run(lambda progress: volume.prepare(plane, progress), done)
+
+    def _add(
+        self,
+        title: str,
+        make: Make,
+        unit: str | None = None,
+        *,
+        like: bool = False,
+        remark: str = "",
+    ) -> None:
+        """Add a map, shown ``like`` the measure or in false colour, maybe in another ``unit``."""
+        dock = self._dock
+        layer, measure = dock.layer, dock.measure
+
+        def work(progress: Progress) -> tuple[Array, float, float]:
+            result = as_shown(measure, make(measure, progress))
+            known = result[np.isfinite(result)]
+            if known.size == 0:
+                return result, 1.0, np.nan
+            top = 1.0 if unit == "" else float(np.percentile(known, 99.7) or known.max() or 1)
+            return result, top, float(known.mean(dtype=np.float64))
+
+        def done(found: tuple[Array, float, float]) -> None:
+            result, top, mean = found
+            look: dict[str, Any] = {"contrast_limits": (0, top), "gamma": 1}
+            look |= {} if layer.rgb else {"colormap": "magma"}
+            name = f"{layer.name} {title}"
+            new = add_result(dock.viewer, layer, result, name, **({} if like else look))
+            if unit is not None and FITS_HEADER in new.metadata:
+                new.metadata[FITS_HEADER]["BUNIT"] = unit
+            dock.say(remark.format(mean))
+
+        dock.run(work, done)

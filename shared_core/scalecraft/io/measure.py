@@ -1,0 +1,123 @@
+"""Measure files: a zip of a JSON header and .npy arrays, which numpy can open too.
+
+The file holds what the measure is made from (an image and settings, or samples), and the means and
+variances that are known already, not a histogram for each pixel.
+"""
+
+import json
+import math
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .. import _memory as memory
+from .._errors import InputError
+from .._types import Array, PathLike
+from ..measures.blocks import Blocks
+from ..measures.image import MeasureImage
+from ..measures.patches import Patches
+from ..measures.source import Samples, Source
+from ._files import reading, writing
+
+FORMAT = "scalecraft measure"
+VERSION = 1
+EXTENSION = ".measure"
+
+_SOURCES: dict[str, type[Source]] = {source.kind: source for source in (Samples, Blocks, Patches)}
+_HEADER = "header.json"
+_LARGEST_HEADER = 2**24
+
+
+def write_measure(path: PathLike, measure: MeasureImage, *, overwrite: bool = False) -> None:
+    """Save a measure with its ``metadata``. napari opens the file if it ends in ``.measure``."""
+    if not isinstance(measure, MeasureImage):
+        raise InputError(f"measure must be a MeasureImage, not {check.shown(measure)}.")
+    source = measure._source
+    settings, arrays = source.state()
+    planes = list(np.ndindex(*source.shape[:-2]))
+    if not isinstance(source, Samples) and all(plane in measure._moments for plane in planes):
+        moments = np.stack([measure._moments[plane] for plane in planes], axis=1)
+        arrays["moments"] = moments.reshape(2, *source.shape)
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "source": source.kind,
+        "settings": settings,
+        "channel_axis": measure.channel_axis,
+        "metadata": measure.metadata,
+    }
+    try:
+        text = json.dumps(header, indent=2, allow_nan=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The measure's metadata cannot be saved as JSON: {error}.") from None
+    with (
+        writing(path, overwrite) as temporary,
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        archive.writestr(_HEADER, text)
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.save(file, array, allow_pickle=False)
+
+
+def read_measure(path: PathLike) -> MeasureImage:
+    """The measure in a file from `write_measure`."""
+    with reading(path, "a measure") as source, zipfile.ZipFile(source) as archive:
+        try:
+            return _measure(archive)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+
+
+def _measure(archive: zipfile.ZipFile) -> MeasureImage:
+    header = _header(archive)
+    members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+    size = sum(member.file_size for member in members)
+    memory.require(size, "The measure", "Open it on a larger machine.")
+    arrays = {member.filename[:-4]: _array(archive, member) for member in members}
+    kind = _SOURCES[check.choice("source", header.get("source"), _SOURCES)]
+    source = kind.restore(header["settings"], arrays)
+    axis, count = header.get("channel_axis"), len(source.shape)
+    if axis is not None:
+        axis = check.integer(
+            "channel_axis", axis, minimum=0, maximum=count - 1 if count > 2 else -1
+        )
+    measure = MeasureImage(source, axis)
+    measure.metadata = dict(header.get("metadata", {}))
+    if "moments" in arrays:
+        if arrays["moments"].shape != (2, *source.shape):
+            raise InputError("The saved means do not fit the measure.")
+        mean, variance = arrays["moments"]
+        for plane in np.ndindex(*source.shape[:-2]):
+            measure._moments[plane] = mean[plane], variance[plane]
+    return measure
+
+
+def _header(archive: zipfile.ZipFile) -> dict[str, Any]:
+    header = None
+    if _HEADER in archive.namelist() and archive.getinfo(_HEADER).file_size <= _LARGEST_HEADER:
+        header = json.loads(archive.read(_HEADER))
+    if not isinstance(header, dict) or header.get("format") != FORMAT:
+        raise InputError("This is a zip file, but not a Scalecraft measure.")
+    version = check.integer("version", header.get("version"), minimum=1)
+    if version > VERSION:
+        raise InputError(
+            f"version is {version}, and this Scalecraft reads measures up to version {VERSION}: "
+            "update Scalecraft."
+        )
+    return header
+
+
+def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Array:
+    """An array, once its own header is found to claim no more than the archive lists."""
+    npy: Any = np.lib.format
+    with archive.open(member) as file:
+        old = npy.read_magic(file) == (1, 0)
+        read = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, _, dtype = read(file)
+    if math.prod(shape) * dtype.itemsize > member.file_size:
+        raise InputError(f"{member.filename} is truncated: it claims the shape {shape}.")
+    with archive.open(member) as file:
+        return check.real_array(member.filename, npy.read_array(file, allow_pickle=False))

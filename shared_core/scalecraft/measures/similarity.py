@@ -1,0 +1,111 @@
+"""Measures from an image's self-similarity: what a denoiser weighs before it takes the mean."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .. import _memory as memory
+from .._planes import Planes
+from .._tiles import Runner
+from .._types import Progress
+from ..similarity import blocks
+from ..similarity.denoising import Denoiser, NoiseLike, Options
+from .blocks import Blocks
+from .image import MeasureImage
+from .patches import Patches
+
+
+def similarity_measure(
+    image: Any,
+    method: str = "affine",
+    *,
+    block: int | None = None,
+    h: float | None = None,
+    power: float = 2,
+    search: int | None = None,
+    step: int | None = None,
+    isometries: bool | None = None,
+    max_alpha: float | None = None,
+    noise: NoiseLike = None,
+    channel_axis: int | None = None,
+    progress: Progress | None = None,
+) -> MeasureImage:
+    """The values that the rest of an image suggests for each pixel, weighted by how well they fit.
+
+    The mean is `denoise` with the same settings. The spread says how much the matching blocks
+    disagree: it is not a calibrated error bar of that mean. The work is done when asked for.
+
+    Parameters
+    ----------
+    image
+        Leading axes are a stack. NaN and infinities have no distribution, and give no values.
+    method
+        How a block may be changed to fit another: not at all (``"translation"``), in level
+        (``"shift"``), in level and contrast (``"affine"``), or also halved in size
+        (``"cross_scale"``). ``"nl_means"`` compares the patch around each pixel.
+    block
+        The side of a block in pixels: 8, or 5 for ``nl_means``.
+    h, power
+        A fit with the RMS error d has the weight ``exp(-(d / h) ** power)``. ``h`` is in the
+        image's units: 0 keeps the best fit alone, and infinity weighs all alike. By default it
+        follows from the noise, and a plane without noise gets no spread.
+    search, step
+        How many pixels away blocks are sought, and their spacing. By default the whole image is
+        searched with blocks side by side, as published, in a time that grows with the square of
+        the pixels. A window, such as 10, overlaps the blocks by half and takes linear time.
+        ``nl_means`` always has a window, by default 5.
+    isometries, max_alpha
+        Whether the eight turns and mirror images of a block are tried (by default for
+        ``cross_scale`` alone), and the limit on the contrast factor (1).
+    noise, channel_axis
+        As for `denoise`.
+
+    Examples
+    --------
+    >>> image = np.random.default_rng(0).normal(np.arange(32) >= 13, 0.1, (32, 32))
+    >>> low, high = similarity_measure(image, h=0.1).at(16, 24).interval(0.9)
+    >>> bool(0.5 < low < 1 < high < 1.5)
+    True
+    """
+    planes = Planes(image, channel_axis)
+    options = Options(
+        method=check.choice("method", method, (*blocks.METHODS, "nl_means")),
+        h=h,
+        power=power,
+        block=block,
+        search=search,
+        step=step,
+        isometries=isometries,
+        max_alpha=max_alpha,
+    )
+    patches, settings, runner = method == "nl_means", options.matching(1.0), Runner(1, progress)
+    size = planes.view.size * (planes.view.itemsize + 3 * planes.dtype.itemsize + 4.0)
+    memory.require(
+        size + 40.0 * math.prod(planes.shape), "The measure", "Take a part of the image."
+    )
+    data = np.array(planes.view, planes.view.dtype.newbyteorder("="), order="C")
+    guide = np.empty(data.shape if patches else (), np.float32)
+    rules = np.zeros((*data.shape[:-2], 2))  # h and the floor
+    for number, index in enumerate(planes.indices()):
+        runner.report(number / math.prod(data.shape[:-3]))
+        volume = data[index][:, np.newaxis]
+        denoiser = Denoiser(volume, noise, options)
+        if patches:
+            arguments = denoiser.nl_means_arguments(denoiser._standardised(volume))
+            guide[index], rules[index] = (
+                arguments["guide"][:, 0],
+                (arguments["h"], arguments["floor"]),
+            )
+        else:
+            rules[index][:, 0] = [options.matching(float(sigma)).h for sigma in denoiser.sigma]
+        if h is None:
+            rules[index][denoiser.sigma == 0, 0] = np.nan
+    runner.report(1.0)
+    if channel_axis is None:
+        data, rules = data[..., 0, :, :], rules[..., 0, :]
+    if not patches:
+        return MeasureImage(Blocks(data, settings, rules[..., 0]), channel_axis)
+    source = Patches(data, guide, rules, settings.block, settings.search or 0, settings.power)
+    return MeasureImage(source, channel_axis)
