@@ -60,6 +60,14 @@ def _load(_typing: Any, array: Any, index: Any) -> Any:
     return (_LANES(array, types.intp), generate) if _is_float_buffer(array) else None
 
 
+def _repeat(_typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values)
+        return _splat(builder, builder.load(builder.bitcast(address, ir.FloatType().as_pointer())))
+
+    return (_LANES(array, types.intp), generate) if _is_float_buffer(array) else None
+
+
 def _store(_typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, signature, values), align=4)
@@ -67,16 +75,19 @@ def _store(_typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     return (types.none(array, types.intp, _LANES), generate) if _is_float_buffer(array) else None
 
 
-#: ``load(array, index)`` gives sixteen numbers; ``store(array, index, lanes)`` writes them.
-load: Any = intrinsic(_load)
-store: Any = intrinsic(_store)
-
-
-@_operation(_LANES, types.float32)
-def splat(builder: Any, value: Any) -> Any:
-    """The same number in every lane."""
+def _splat(builder: Any, value: Any) -> Any:
     first = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, _INTEGERS([0] * WIDTH))
+
+
+#: ``load(array, index)``: the sixteen numbers that start there.
+load: Any = intrinsic(_load)
+#: ``repeat(array, index)``: that one number in every lane.
+repeat: Any = intrinsic(_repeat)
+#: ``store(array, index, lanes)``: write sixteen numbers.
+store: Any = intrinsic(_store)
+#: ``splat(number)``: the same number in every lane.
+splat = _operation(_LANES, types.float32)(_splat)
 
 
 @_operation(types.float32, _LANES)
@@ -98,6 +109,21 @@ def maximum(builder: Any, first: Any, second: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", first, second), first, second)
 
 
+@_operation(_LANES, _LANES)
+def square_root(builder: Any, lanes: Any) -> Any:
+    """The root of each lane."""
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32")
+    return builder.call(root, [lanes])
+
+
+@_operation(_LANES, types.int64)
+def first_lanes(builder: Any, count: Any) -> Any:
+    """1 in the first ``count`` lanes, and 0 in the rest."""
+    limit = _splat(builder, builder.sitofp(count, ir.FloatType()))
+    return builder.uitofp(builder.fcmp_ordered("<", _VECTOR(list(range(WIDTH))), limit), _VECTOR)
+
+
 @_operation(types.int64, _LANES, _LANES)
 def below(builder: Any, first: Any, second: Any) -> Any:
     """One bit for each lane in which ``first < second``."""
@@ -113,7 +139,7 @@ def lowest_bit(builder: Any, bits: Any) -> Any:
 
 @_operation(_LANES, _LANES)
 def power_of_two(builder: Any, exponent: Any) -> Any:
-    """``2 ** exponent`` for exponents up to 0, to seven digits. Below -100, and for NaN, it is 0."""
+    """``2 ** exponent`` for exponents up to 0, to six digits. Below -100, and for NaN, it is 0."""
 
     def constant(value: float) -> Any:
         return _VECTOR([value] * WIDTH)

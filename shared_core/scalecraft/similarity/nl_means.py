@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from .._jit import bare_kernel, inlined, kernel
 from .._tiles import Runner, Tile, tiles
 from .._types import Array
 from ._lanes import WIDTH, load, maximum, power_of_two, splat, store
@@ -36,7 +36,7 @@ def nl_means(
     NaN has no weight. Pixels of ``neighbours`` planes on either side count as well.
     """
     result = np.empty(values.shape, np.float32)
-    shape = values.shape[2:]
+    shape = values.shape[2], values.shape[3]
     # An h of zero keeps exact matches alone, where a true infinity would give them NaN.
     rate = min(1 / max(h, 1e-18) / max(h, 1e-18), 1e36)
 
@@ -51,7 +51,7 @@ def nl_means(
         sums = _weighted_sums(
             patches, pixels, usable, plane - first, tile.shape[0], block, search, floor, rate, power
         )[:, :, : tile.shape[1]]
-        result[:, plane, *tile.slices] = sums[:-1] / np.maximum(sums[-1], 1e-30)
+        result[:, plane, *tile.slices] = sums[:-1] / np.where(sums[-1] > 0, sums[-1], np.nan)
 
     runner.map(work, [(z, tile) for z in range(values.shape[1]) for tile in tiles(shape, _TILE)])
     return result
@@ -101,7 +101,7 @@ def _weighted_sums(
     return sums
 
 
-@kernel
+@bare_kernel
 def _square_differences(
     patches: Array, here: int, there: int, rows: int, block: int, squares: Array
 ) -> None:
@@ -115,7 +115,7 @@ def _square_differences(
                 store(squares, at, before + difference * difference)
 
 
-@kernel
+@bare_kernel
 def _sum_patches(squares: Array, rows: int, block: int, sums: Array) -> None:
     """Box sums, along the rows and then down. Running sums would drift beside a bright star."""
     for row in range(rows + block - 1):
