@@ -10,8 +10,9 @@ open cell is a fan of four round its centre, and each of those is halved when it
 
 import numpy as np
 
+from .._jit import bare_kernel
 from .._types import Array
-from ._compile import entry, small, step
+from ._compile import small, step
 from ._raster import Point, gradient
 
 # What a band of cells keeps for each column of samples. Down a column, both the closed cell and
@@ -37,7 +38,7 @@ def _miss(heights: Array, slack: Array, x: int, y: int, surface: float) -> float
     return float(abs(heights[y, x] - surface) / slack[min(y, len(slack) - 1), x])
 
 
-@entry
+@bare_kernel
 def measure_smallest(heights: Array, slack: Array, ys: Array, xs: Array, errors: Array) -> None:
     """The errors of the smallest cells, whose only other samples are centres and midpoints."""
     for i in range(1, len(ys), 2):
@@ -120,7 +121,7 @@ def _largest(values: Array, first: int, last: int) -> float:
     return result
 
 
-@entry
+@bare_kernel
 def measure_level(
     heights: Array, slack: Array, ys: Array, xs: Array, half: int, band: Array, errors: Array
 ) -> None:
@@ -152,7 +153,7 @@ def measure_level(
             _raise(errors, i, j + half, _largest(band[_SIDE_ERROR], x, right))
 
 
-@entry
+@bare_kernel
 def saturate(errors: Array, half: int) -> None:
     """Make each vertex of a level at least as urgent as the finer ones that depend on it.
 

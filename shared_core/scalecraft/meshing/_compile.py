@@ -1,7 +1,7 @@
-"""Compiling kernels that allocate nothing, and so need no reference counts.
+"""Compiling the parts of a `bare_kernel`.
 
-Mesh code passes several arrays through many small calls. Counting references to them, which is
-atomic, would take longer than the work itself.
+Mesh code is many small functions. Leaving out the wrappers that would let Python call them, and
+their own cache files, shortens the wait on first use.
 """
 
 from typing import cast
@@ -11,11 +11,6 @@ import numba
 from .._jit import Function
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-
-def entry(function: Function) -> Function:
-    """A kernel that Python calls."""
-    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
 
 
 def step(function: Function) -> Function:

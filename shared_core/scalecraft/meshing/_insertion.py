@@ -6,8 +6,9 @@ measured. Coordinates are whole and below 2**12, so the geometric tests are exac
 
 import numpy as np
 
+from .._jit import bare_kernel
 from .._types import Array
-from ._compile import entry, small, step
+from ._compile import small, step
 from ._halfedges import NONE, Net, after, before, flip, join, origin, start, twin
 from ._raster import Point, area, worst_sample
 
@@ -89,7 +90,7 @@ def _insert(net: Net, triangle: int, new: Point, work: Array) -> bool:
     return True
 
 
-@entry
+@bare_kernel
 def insert_samples(net: Net, heights: Array, ys: Array, xs: Array, work: Array) -> None:
     """Add the given samples, walking to each from the one before."""
     edge = 0
@@ -103,7 +104,7 @@ def insert_samples(net: Net, heights: Array, ys: Array, xs: Array, work: Array) 
         _insert(net, edge >> 2, new, work)
 
 
-@entry
+@bare_kernel
 def sweep(
     net: Net, heights: Array, slack: Array, errors: Array, threshold: float, work: Array
 ) -> float:
@@ -128,7 +129,7 @@ def sweep(
     return largest
 
 
-@entry
+@bare_kernel
 def simplify_line(heights: Array, slack: Array, tolerance: float, keep: Array) -> None:
     """Mark more samples of a profile until the line through those marked is within tolerance."""
     first = 0

@@ -9,7 +9,6 @@ from ._wavelets import WAVELETS
 from .nodes import DIAGONALS
 
 METHODS = ("refined", "cells", "nodes")
-NO_DATA = "heights has no data: every sample is NaN or marked as missing."
 
 
 class NodeOptions(NamedTuple):
@@ -51,3 +50,12 @@ def tolerances(max_errors: Any) -> list[float]:
     if not isinstance(max_errors, Iterable) or not (values := list(max_errors)):
         raise InputError(f"max_errors must be a list of numbers, not {check.shown(max_errors)}.")
     return [tolerance(value) for value in values]
+
+
+def target(max_error: float | None, max_triangles: int | None) -> tuple[float, int | None]:
+    """The tolerance and the budget, of which only one may be given."""
+    if max_triangles is None:
+        return tolerance(1.0 if max_error is None else max_error), None
+    if max_error is not None:
+        raise InputError("Give max_error or max_triangles, not both: each decides the other.")
+    return 0.0, check.integer("max_triangles", max_triangles, minimum=2)

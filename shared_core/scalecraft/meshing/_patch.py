@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._errors import InputError
+from .._spacing import checked_spacing
 from .._tiles import Tile
 from .._types import Array
 from ._raster import mesh_error
@@ -38,8 +39,7 @@ def checked_view(
     viewpoint: Any, distance: float | None, spacing: Any, shape: tuple[int, int]
 ) -> View | None:
     """The view that the public options describe."""
-    steps = check.pair("spacing", spacing) if np.iterable(spacing) else (spacing, spacing)
-    down, across = (check.number("spacing", step, above=0) for step in steps)
+    down, across = checked_spacing(spacing)
     if viewpoint is None:
         if distance is not None:
             raise InputError("view_distance needs a viewpoint to be measured from.")

@@ -8,8 +8,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._jit import bare_kernel
 from .._types import Array
-from ._compile import entry, small, step
+from ._compile import small, step
 
 Point: TypeAlias = tuple[float, float, float]
 #: The top and middle corners as (x, y), then dx/dy of the long, upper and lower edges.
@@ -86,7 +87,7 @@ def worst_sample(
     return worst, int(np.int64(worst_x)), worst_y
 
 
-@entry
+@bare_kernel
 def mesh_error(heights: Array, slack: Array, points: Array, faces: Array) -> float:
     """The largest `worst_sample` of all the faces."""
     worst = 0.0

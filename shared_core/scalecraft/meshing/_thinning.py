@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._jit import bare_kernel
 from .._types import Array
-from ._compile import entry, small, step
+from ._compile import small, step
 from ._halfedges import NONE, Net, after, before, flip, join, origin, start, twin
 from ._raster import Point, area, gradient, outline, span, worst_sample
 
@@ -182,7 +183,7 @@ def _merge(net: Net, job: Job, edge: int, now: int, midway: bool) -> bool:
     return True
 
 
-@entry
+@bare_kernel
 def merge_vertices(net: Net, job: Job, now: int) -> int:
     """Try every edge near a change since the round before ``now``. Returns how many went."""
     merged = 0
@@ -204,7 +205,7 @@ def merge_vertices(net: Net, job: Job, now: int) -> int:
     return merged
 
 
-@entry
+@bare_kernel
 def centre_heights(net: Net, job: Job, done: Array) -> None:
     """Move each vertex to the middle of its interval, which leaves its neighbours most room."""
     zero, nobody = np.int64(0), np.int64(NONE)
@@ -232,7 +233,7 @@ def _pair_error(job: Job, a: Point, b: Point, c: Point, d: Point, limit: float) 
     return error
 
 
-@entry
+@bare_kernel
 def flip_edges(net: Net, job: Job, now: int, mode: int) -> None:
     """Flip the edges whose other diagonal fits no worse."""
     for edge in range(4 * net.counts[1]):
@@ -250,7 +251,7 @@ def flip_edges(net: Net, job: Job, now: int, mode: int) -> None:
             flip(net, edge)
 
 
-@entry
+@bare_kernel
 def carve(net: Net, heights: Array) -> None:
     """Remove the triangles that lie in holes. None lies partly in one, so one point tells."""
     for edge in range(0, 4 * net.counts[1], 4):
@@ -267,7 +268,7 @@ def carve(net: Net, heights: Array) -> None:
                 net.edges[side, 0] = NONE
 
 
-@entry
+@bare_kernel
 def classify(net: Net, kinds: Array) -> None:
     """Find the vertices on the boundary. One that two parts of the mesh share is pinned."""
     for edge in range(4 * net.counts[1]):

@@ -1,14 +1,15 @@
-"""The cell tree (Pereberin 2002, section 2.2.2): a restricted quadtree whose vertices are samples."""
+"""The cell tree (Pereberin 2002, section 2.2.2): a restricted quadtree of samples."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .._jit import bare_kernel
 from .._tiles import Runner
 from .._types import Array
 from ._cell_errors import BAND_ROWS, measure_level, measure_smallest, sample, saturate
-from ._compile import entry, small, step
+from ._compile import small, step
 from ._patch import Patch, working_tolerance
 from ._raster import worst_sample
 from .mesh import Mesh
@@ -176,7 +177,7 @@ def _emit_closed(ys: Array, xs: Array, i: int, j: int, half: int, output: _Outpu
     _emit(output, a, c, d, np.inf)
 
 
-@entry
+@bare_kernel
 def _extract(
     errors: Array, ys: Array, xs: Array, root: int, tolerance: float, stack: Array, output: _Output
 ) -> None:
@@ -199,7 +200,7 @@ def _extract(
                     depth += errors[row, column] > tolerance
 
 
-@entry
+@bare_kernel
 def _number(heights: Array, faces: Array, numbers: Array, points: Array) -> int:
     """Turn the samples that the faces name into vertices. ``numbers`` starts as zeros."""
     count = 0

@@ -2,16 +2,18 @@
 
 import numpy as np
 
+from .._errors import InputError
+from .._jit import bare_kernel
 from .._tiles import Runner
-from .._types import Array
-from ._compile import entry
+from .._types import Array, Progress
 from .mesh import Mesh
 
+NO_DATA = "heights has no data: every sample is NaN or marked as missing."
 _SWEEPS = 12
 
 
-def filled(heights: Array, runner: Runner) -> Array:
-    """A float64 copy with its holes spanned by a smooth membrane. Some sample must have data.
+def filled(heights: Array, progress: Progress | None = None) -> Array:
+    """A float64 copy with its holes spanned by a smooth membrane.
 
     The membrane is relaxed on a pyramid from coarse to fine, so the time is linear in the
     samples however wide the holes are.
@@ -20,6 +22,9 @@ def filled(heights: Array, runner: Runner) -> Array:
     missing = ~np.isfinite(result)
     if not missing.any():
         return result
+    if missing.all():
+        raise InputError(NO_DATA)
+    runner = Runner(1, progress)
     result[missing] = 0.0
     rows, columns = result.shape
     sums, counts = np.zeros((2, (rows + 1) // 2, (columns + 1) // 2))
@@ -28,7 +33,7 @@ def filled(heights: Array, runner: Runner) -> Array:
         sums[: len(part), : part.shape[1]] += part
         counts[: len(part), : part.shape[1]] += ~missing[top::2, left::2]
     means = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
-    coarse = filled(means, runner.part(0.0, 0.3))
+    coarse = filled(means, runner.part(0.0, 0.3).report)
     for top, left in np.ndindex(2, 2):
         part = result[top::2, left::2]
         np.copyto(part, coarse[: len(part), : part.shape[1]], where=missing[top::2, left::2])
@@ -38,7 +43,7 @@ def filled(heights: Array, runner: Runner) -> Array:
     return result
 
 
-@entry
+@bare_kernel
 def _relax(heights: Array, missing: Array) -> None:
     """One red-black Gauss-Seidel sweep of Laplace's equation over the missing samples."""
     rows, columns = heights.shape

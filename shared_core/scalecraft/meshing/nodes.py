@@ -9,10 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._hashing import hash_cell, uniform
+from .._jit import bare_kernel
 from .._tiles import Runner
 from .._types import Array
 from . import _wavelets
-from ._compile import entry, small, step
+from ._compile import small, step
 from ._patch import Patch, beside, working_tolerance
 from ._raster import Point, area, point, worst_sample
 from .holes import filled
@@ -35,7 +36,7 @@ class NodeTree:
         self._exact = np.isnan(patch.heights)
         grid = patch.heights
         if patch.shore is not None and not self._exact.all():
-            grid = filled(grid, runner.part(0.0, 0.3))
+            grid = filled(grid, runner.part(0.0, 0.3).report)
             self._exact = beside(beside(self._exact))
         for seam in patch.seams:
             self._exact[seam] = True
@@ -129,7 +130,7 @@ class NodeTree:
         return np.stack([places[1], places[0], upper + down * (lower - upper)], axis=1)
 
 
-@entry
+@bare_kernel
 def _refer(references: Array, leaves: Array, first: int) -> None:
     """Point the samples under each leaf from ``first`` on at that leaf."""
     rows, columns = references.shape
@@ -168,7 +169,7 @@ def _emit(points: Array, faces: Array, count: int, a: int, b: int, c: int) -> in
     return count + 1
 
 
-@entry
+@bare_kernel
 def _connect(references: Array, points: Array, rule: int, faces: Array) -> int:
     """Two triangles for each square of references, less those with a repeated corner."""
     count = len(faces[:0])
@@ -187,7 +188,7 @@ def _connect(references: Array, points: Array, rule: int, faces: Array) -> int:
     return count
 
 
-@entry
+@bare_kernel
 def _blame(
     heights: Array,
     slack: Array,

@@ -21,7 +21,7 @@ TILE_SIZE = 1024
 LARGEST_TILE = 4096
 # Each sweep of the insertion takes the triangles within this factor of the worst.
 _SWEEP = 0.7
-PLAN = "cmfcmfcm"
+PLAN = "m"
 
 
 def overlapping_tiles(ys: Sequence[int], xs: Sequence[int]) -> list[Tile]:

@@ -12,7 +12,7 @@ from .._types import Progress
 from . import _options
 from ._patch import checked_view, cut
 from .cells import CellTree
-from .holes import unpinched
+from .holes import NO_DATA, unpinched
 from .mesh import Mesh, moved
 from .nodes import NodeTree
 from .refined import LARGEST_TILE, overlapping_tiles, refine
@@ -87,6 +87,6 @@ def triangulate_tiles(
                     found = True
                     yield (tile.top // size, tile.left // size), mesh
         if not found:
-            raise InputError(_options.NO_DATA)
+            raise InputError(NO_DATA)
 
     return pieces()

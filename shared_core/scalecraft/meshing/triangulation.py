@@ -14,7 +14,7 @@ from . import _options
 from ._budget import within_budget
 from ._patch import checked_view, cut
 from .cells import CellTree
-from .holes import filled, unpinched
+from .holes import NO_DATA, filled, unpinched
 from .mesh import Mesh
 from .nodes import NodeTree
 from .refined import LARGEST_TILE, Refinement
@@ -69,10 +69,10 @@ class Triangulator:
             raise InputError(f"{what} is too large for one mesh. {advice}")
         known = np.count_nonzero(np.isfinite(grid))
         if known == 0:
-            raise InputError(_options.NO_DATA)
+            raise InputError(NO_DATA)
         self._has_holes = known < grid.size and not fill
         if known < grid.size and fill:
-            grid = filled(grid, runner.part(0.0, 0.5))
+            grid = filled(grid, runner.part(0.0, 0.5).report)
         self._heights, self._workers = grid, runner.workers
         self._method: Refinement | CellTree | NodeTree
         if method == "refined":
@@ -92,7 +92,7 @@ class Triangulator:
         progress: Progress | None = None,
     ) -> Mesh:
         """The mesh within ``max_error`` (by default 1), or the best within ``max_triangles``."""
-        max_error, budget = _target(max_error, max_triangles)
+        max_error, budget = _options.target(max_error, max_triangles)
         if budget is None:
             return self.levels([max_error], progress=progress)[0]
         method, runner = self._method, Runner(self._workers, progress)
@@ -127,14 +127,6 @@ class Triangulator:
         if self._view is None and max_error == 0:  # what was measured is rounding
             mesh = Mesh(mesh.vertices, mesh.faces, 0.0)
         return unpinched(mesh, self._heights) if self._has_holes else mesh
-
-
-def _target(max_error: float | None, max_triangles: int | None) -> tuple[float, int | None]:
-    if max_triangles is None:
-        return _options.tolerance(1.0 if max_error is None else max_error), None
-    if max_error is not None:
-        raise InputError("Give max_error or max_triangles, not both: each decides the other.")
-    return 0.0, check.integer("max_triangles", max_triangles, minimum=2)
 
 
 def triangulate(
@@ -212,7 +204,7 @@ def triangulate(
     >>> mesh.max_error <= 0.5 and len(mesh.faces) < 100
     True
     """
-    _target(max_error, max_triangles)
+    _options.target(max_error, max_triangles)
     runner = Runner(workers, progress)
     share = 0.3 if fill or method != "refined" else 0.0
     surface = Triangulator(

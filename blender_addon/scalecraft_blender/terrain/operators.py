@@ -1,0 +1,202 @@
+"""The operators that add and rebuild terrains, and dropping a heightmap on the viewport."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, StringProperty
+from mathutils import Vector
+
+from scalecraft import InputError
+
+from ..jobs import JobOperator, Steps
+from . import layouts, live
+from .properties import with_options
+from .recipe import Recipe
+
+_EXTENSIONS = (".tif", ".tiff", ".asc", ".hgt", ".png", ".exr", ".r16", ".r32", ".raw")
+_BROWSED = (*_EXTENSIONS, ".hgt.zip", ".hgt.gz", ".jpg", ".jpeg", ".npy")
+_MESHING = ("method", "limit", "max_error", "max_triangles", "seed")
+_READING = ("encoding", "spacing", "use_range", "black", "white", "fill", "exaggeration", "detail")
+
+
+def _summary(obj: Any) -> str:
+    settings = obj.scalecraft_terrain
+    return f"{obj.name}: {settings.triangles:,} triangles, largest error {settings.error:.3g} m"
+
+
+@with_options(*_MESHING)
+class _AddTerrain(JobOperator):
+    """What the three ways of adding a terrain share. The sidebar takes the place of Redo."""
+
+    bl_options = {"UNDO"}
+
+    normal_map: BoolProperty(
+        name="Normal Map",
+        description="Bake the shading of every sample, so that a light mesh keeps its detail",
+        default=True,
+    )
+    material: BoolProperty(
+        name="Material",
+        description="Add grass, rock and snow by slope and height",
+        default=True,
+    )
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Switch to Object Mode")
+        return bool(context.mode == "OBJECT")
+
+    def recipe(self) -> Recipe:
+        return Recipe.read(self)
+
+    def draw_source(self, layout: Any) -> None:
+        raise NotImplementedError
+
+    def invoke(self, context: Any, event: Any) -> Any:
+        return context.window_manager.invoke_props_dialog(self, confirm_text="Add")
+
+    def draw(self, context: Any) -> None:
+        layout = layouts.prepared(self.layout)
+        layouts.draw_meshing(layout, self)
+        layout.separator()
+        self.draw_source(layout)
+        layout.separator()
+        layout.prop(self, "normal_map")
+        layout.prop(self, "material")
+
+    def steps(self, context: Any) -> Steps[str]:
+        from .build import add_steps
+
+        obj = yield from add_steps(self.recipe(), None, None, self.normal_map, self.material, True)
+        for other in bpy.context.selected_objects:
+            other.select_set(False)
+        if obj.name in bpy.context.view_layer.objects:
+            obj.select_set(True)
+            bpy.context.view_layer.objects.active = obj
+        _bring_into_view(obj)
+        return _summary(obj)
+
+
+def _bring_into_view(obj: Any) -> None:
+    """Real terrain lies far beyond a viewport's default clipping distance."""
+    if bpy.app.background:
+        return
+    bpy.context.view_layer.update()
+    low, high = (obj.matrix_world @ Vector(obj.bound_box[corner]) for corner in (0, 6))
+    size = (high - low).length
+    for area in bpy.context.screen.areas:
+        if area.type == "VIEW_3D":
+            space = area.spaces.active
+            if space.clip_end < 10 * size:
+                space.clip_end = 10 * size
+                space.clip_start = max(space.clip_start, size / 1e4)
+            if space.region_3d.view_perspective != "CAMERA":
+                space.region_3d.view_location = (low + high) / 2
+                space.region_3d.view_distance = 1.1 * size
+
+
+@with_options(*_READING, "columns")
+class SCALECRAFT_OT_import_terrain(_AddTerrain):
+    """Mesh a GeoTIFF, ASCII grid, SRTM tile, PNG, EXR or raw heightmap, within a set error"""
+
+    bl_idname = "scalecraft.import_terrain"
+    bl_label = "Import Terrain"
+
+    filepath: StringProperty(
+        name="File", description="The heightmap", subtype="FILE_PATH", options={"SKIP_SAVE"}
+    )
+    filter_glob: StringProperty(
+        default=";".join(f"*{extension}" for extension in _BROWSED), options={"HIDDEN"}
+    )
+
+    def invoke(self, context: Any, event: Any) -> Any:
+        if self.properties.is_property_set("filepath"):  # it was dropped
+            title = bpy.path.basename(self.filepath)
+            return context.window_manager.invoke_props_dialog(
+                self, title=title, confirm_text=self.bl_label
+            )
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+    def draw_source(self, layout: Any) -> None:
+        layouts.draw_reading(layout, self, self.filepath)
+        layouts.draw_shaping(layout, self)
+
+
+@with_options(*_READING)
+class SCALECRAFT_OT_terrain_from_image(_AddTerrain):
+    """Mesh an image in this .blend file as a heightmap, within a set error"""
+
+    bl_idname = "scalecraft.terrain_from_image"
+    bl_label = "Terrain from Image"
+
+    image: StringProperty(name="Image", description="The heightmap")
+
+    def recipe(self) -> Recipe:
+        recipe = Recipe.read(self)
+        recipe.source, recipe.image = "IMAGE", bpy.data.images.get(self.image)
+        return recipe
+
+    def draw_source(self, layout: Any) -> None:
+        layout.prop_search(self, "image", bpy.data, "images")
+        layouts.draw_reading(layout, self, "")
+        layouts.draw_shaping(layout, self)
+
+
+@with_options("size", "relief", "resolution", "hurst", "intermittency")
+class SCALECRAFT_OT_generate_terrain(_AddTerrain):
+    """Generate mountains from a multifractal cascade, and mesh them within a set error"""
+
+    bl_idname = "scalecraft.generate_terrain"
+    bl_label = "Generate Terrain"
+
+    def recipe(self) -> Recipe:
+        recipe = Recipe.read(self)
+        recipe.source = "CASCADE"
+        return recipe
+
+    def draw_source(self, layout: Any) -> None:
+        layouts.draw_cascade(layout, self)
+
+
+class SCALECRAFT_OT_update_terrain(JobOperator):
+    """Read the heights again and rebuild the mesh. Materials stay; edits to the mesh are lost"""
+
+    bl_idname = "scalecraft.update_terrain"
+    bl_label = "Rebuild Terrain"
+    bl_options = {"UNDO"}
+
+    target: StringProperty(
+        name="Object",
+        description="The terrain's name, if it is not the active object",
+        options={"HIDDEN", "SKIP_SAVE"},
+    )
+
+    def steps(self, context: Any) -> Steps[str]:
+        from .build import update_steps
+
+        obj = bpy.data.objects.get(self.target) if self.target else context.object
+        if not live.is_terrain(obj):
+            raise InputError("Select a terrain to rebuild.")
+        yield from update_steps(obj)
+        return _summary(obj)
+
+
+class SCALECRAFT_FH_terrain(bpy.types.FileHandler):
+    bl_idname = "SCALECRAFT_FH_terrain"
+    bl_label = "Terrain"
+    bl_import_operator = SCALECRAFT_OT_import_terrain.bl_idname
+    bl_file_extensions = ";".join(_EXTENSIONS)
+
+    @classmethod
+    def poll_drop(cls, context: Any) -> bool:
+        return context.area is not None and context.area.type in ("VIEW_3D", "OUTLINER")
+
+
+CLASSES = (
+    SCALECRAFT_OT_import_terrain,
+    SCALECRAFT_OT_terrain_from_image,
+    SCALECRAFT_OT_generate_terrain,
+    SCALECRAFT_OT_update_terrain,
+    SCALECRAFT_FH_terrain,
+)

@@ -1,0 +1,100 @@
+"""The sidebar's terrain panels, and the menu entries."""
+
+import textwrap
+from typing import Any
+
+import bpy
+
+from ..ui import SidebarPanel
+from . import layouts, live, operators
+
+# About how many pixels a letter of the interface takes.
+_LETTER_WIDTH = 7
+
+
+class SCALECRAFT_MT_add_terrain(bpy.types.Menu):
+    """Add a light mesh of a heightmap"""
+
+    bl_label = "Terrain"
+
+    def draw(self, context: Any) -> None:
+        self.layout.operator_context = "INVOKE_DEFAULT"
+        for operator, text, icon in (
+            (operators.SCALECRAFT_OT_import_terrain, "From File...", "FILE"),
+            (operators.SCALECRAFT_OT_terrain_from_image, "From Image...", "IMAGE_DATA"),
+            (operators.SCALECRAFT_OT_generate_terrain, "From Cascade...", "RNDCURVE"),
+        ):
+            self.layout.operator(operator.bl_idname, text=text, icon=icon)
+
+
+def draw_add_entry(menu: Any, context: Any) -> None:
+    menu.layout.menu(SCALECRAFT_MT_add_terrain.__name__, icon="RNDCURVE")
+
+
+def draw_import_entry(menu: Any, context: Any) -> None:
+    text = "Terrain Heightmap (.tif, .asc, .hgt, .png, ...)"
+    menu.layout.operator(operators.SCALECRAFT_OT_import_terrain.bl_idname, text=text)
+
+
+class SCALECRAFT_PT_terrain(SidebarPanel):
+    bl_label = "Terrain"
+    bl_order = 1
+
+    def draw(self, context: Any) -> None:
+        layout = layouts.prepared(self.layout)
+        layout.menu(SCALECRAFT_MT_add_terrain.__name__, text="Add Terrain", icon="ADD")
+        if not live.is_terrain(context.object):
+            return
+        settings = context.object.scalecraft_terrain
+        _draw_outcome(layout.box().column(align=True), context)
+        layouts.draw_meshing(layout, settings)
+        layout.prop(settings, "camera")
+        if settings.camera is not None:
+            layout.prop(settings, "view_distance")
+        layout.prop(settings, "auto_update")
+        layout.operator(operators.SCALECRAFT_OT_update_terrain.bl_idname, icon="FILE_REFRESH")
+
+
+def _draw_outcome(column: Any, context: Any) -> None:
+    settings = context.object.scalecraft_terrain
+    column.label(text=f"Triangles: {settings.triangles:,}")
+    column.label(text=f"{settings.triangles / (2 * settings.samples):.1%} of the full grid")
+    column.label(text=f"Largest error: {settings.error:.3g} m")
+    if settings.detail != "1":
+        column.label(text="Fine relief is invented", icon="INFO")
+    if settings.fault:
+        column.alert = True
+        letters = context.region.width / context.preferences.system.ui_scale / _LETTER_WIDTH - 8
+        for line in textwrap.wrap(settings.fault, max(int(letters), 12)):
+            column.label(text=line)
+    elif live.is_stale(context.object):
+        column.label(text="Out of date", icon="TIME")
+
+
+class SCALECRAFT_PT_terrain_source(SidebarPanel):
+    bl_label = "Heights"
+    bl_parent_id = SCALECRAFT_PT_terrain.__name__
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return live.is_terrain(context.object)
+
+    def draw(self, context: Any) -> None:
+        layout, settings = layouts.prepared(self.layout), context.object.scalecraft_terrain
+        layout.prop(settings, "source")
+        if settings.source == "CASCADE":
+            layouts.draw_cascade(layout, settings)
+            layout.prop(settings, "exaggeration")
+            return
+        if settings.source == "ARRAY":
+            layout.prop(settings, "spacing")
+        elif settings.source == "IMAGE":
+            layout.prop(settings, "image", text="")
+            layouts.draw_reading(layout, settings, "")
+        else:
+            layout.prop(settings, "filepath", text="")
+            layouts.draw_reading(layout, settings, settings.filepath)
+        layouts.draw_shaping(layout, settings)
+
+
+CLASSES = (SCALECRAFT_MT_add_terrain, SCALECRAFT_PT_terrain, SCALECRAFT_PT_terrain_source)

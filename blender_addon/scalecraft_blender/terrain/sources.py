@@ -1,0 +1,147 @@
+"""Getting a terrain's heights from its source."""
+
+import dataclasses
+import warnings
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+import scalecraft as sc
+from scalecraft._types import Array
+from scalecraft.io._stored_heights import StoredHeights
+from scalecraft.io.heightmap import Heightmap, decode, read_heightmap
+from scalecraft.meshing.holes import filled
+
+from ..jobs import Call, Steps
+from .recipe import Recipe
+
+#: The custom property that holds the heights which a script gave.
+ARRAY_KEY = "scalecraft_heights"
+# Land whose file gives no scale is made this many times as wide as it is high.
+_WIDTH_OVER_RELIEF = 7
+
+
+def heights_steps(recipe: Recipe, array: Array | None, guess: bool) -> Steps[Heightmap]:
+    """The heights to be meshed. With ``guess``, a scale that is missing goes into the recipe."""
+    if recipe.source == "CASCADE":
+        land = yield from _generated(recipe)
+    elif recipe.source == "ARRAY":
+        if array is None:
+            raise sc.InputError("Only a script can give an array: choose another source.")
+        land = Heightmap(array)
+    elif recipe.source == "IMAGE":
+        land = yield from _from_image(recipe)
+    else:
+        if not recipe.filepath:
+            raise sc.InputError("Choose a heightmap file.")
+        land = yield from _from_file(recipe, Path(bpy.path.abspath(recipe.filepath)))
+    if guess:
+        _guess_scale(recipe, land)
+    if recipe.spacing and recipe.source != "CASCADE":
+        land = dataclasses.replace(land, spacing=(recipe.spacing * recipe.aspect, recipe.spacing))
+    if recipe.use_range and land.white is not None:
+        gain = (recipe.white - recipe.black) / land.white
+        land = dataclasses.replace(land, heights=land.heights * gain + recipe.black, white=None)
+    if recipe.fill and not np.isfinite(land.heights).all():
+        heights = yield Call("Filling holes", filled, land.heights)
+        land = dataclasses.replace(land, heights=heights)
+    if (factor := int(recipe.detail)) > 1:
+        heights = yield Call("Adding detail", sc.magnify, land.heights, factor, seed=recipe.seed)
+        spacing = land.spacing[0] / factor, land.spacing[1] / factor
+        land = dataclasses.replace(land, heights=heights, spacing=spacing)
+    return land
+
+
+def kept_array(obj: Any) -> Array | None:
+    """The heights that `keep_array` stored."""
+    kept = obj.get(ARRAY_KEY)
+    return None if kept is None else np.array(kept["values"]).reshape(-1, kept["columns"])
+
+
+def keep_array(obj: Any, heights: Array) -> None:
+    obj[ARRAY_KEY] = {"columns": heights.shape[1], "values": heights.ravel()}
+
+
+def _from_file(recipe: Recipe, path: Path) -> Steps[Heightmap]:
+    land: Heightmap = yield Call(
+        "Reading", read_heightmap, path, encoding=recipe.encoding, columns=recipe.columns or None
+    )
+    return land
+
+
+def _from_image(recipe: Recipe) -> Steps[Heightmap]:
+    """The image's stored values. Blender's own pixels have been through colour management."""
+    image = recipe.image
+    if image is None:
+        raise sc.InputError("Choose an image.")
+    path = Path(bpy.path.abspath(image.filepath, library=image.library))
+    is_as_saved = image.source == "FILE" and not image.is_dirty
+    if is_as_saved and not image.packed_file and path.suffix.lower() in (".tif", ".tiff", ".png"):
+        return (yield from _from_file(recipe, path))
+    pixels = _raw_pixels(image) if is_as_saved else _pixels(image)
+    return decode(StoredHeights(pixels), Path(image.name), encoding=recipe.encoding)
+
+
+def _raw_pixels(image: Any) -> Array:
+    """Read through a copy, since changing an image's colour space would alter its materials."""
+    copy = image.copy()
+    try:
+        copy.colorspace_settings.is_data = True
+        copy.alpha_mode = "CHANNEL_PACKED"
+        return _pixels(copy, image.name)
+    finally:
+        bpy.data.images.remove(copy)
+
+
+def _pixels(image: Any, name: str = "") -> Array:
+    columns, rows = image.size
+    if rows * columns == 0:
+        raise sc.InputError(f"The image {name or image.name} has no pixels: is its file missing?")
+    pixels = np.empty((rows, columns, image.channels), np.float32)
+    image.pixels.foreach_get(pixels.ravel())
+    return (pixels if image.is_float else np.rint(pixels * 255).astype(np.uint8))[::-1]
+
+
+def _generated(recipe: Recipe) -> Steps[Heightmap]:
+    side = recipe.resolution
+    cascade = sc.Cascade(
+        sc.PowerUniform(recipe.intermittency),
+        "bell",
+        min_size=2 / (side - 1),
+        max_size=1.0,
+        hurst=recipe.hurst,
+        seed=recipe.seed,
+    )
+    heights = yield Call("Generating", cascade.render, (side, side), pixel_size=1 / (side - 1))
+    heights -= heights.min()
+    heights *= recipe.relief / (heights.max() or 1)
+    return Heightmap(heights, (recipe.size / (side - 1),) * 2)
+
+
+def _guess_scale(recipe: Recipe, land: Heightmap) -> None:
+    """Give land without a scale the proportions of mountains, instead of a spike or a sheet."""
+    relief = float(np.nanmax(land.heights)) - float(np.nanmin(land.heights))
+    steps = max(land.heights.shape) - 1
+    lacks_spacing = not land.has_spacing and not recipe.spacing
+    if land.white is not None and not recipe.use_range:
+        if land.white == 1 and relief > 2:  # floats that cannot be shades: metres
+            land = dataclasses.replace(land, white=None)
+        elif lacks_spacing:
+            recipe.use_range = True
+        else:
+            recipe.use_range = True
+            recipe.white = _rounded(
+                steps * (recipe.spacing or land.spacing[1]) / _WIDTH_OVER_RELIEF
+            )
+            warnings.warn("The picture gives no heights: check Black and White", stacklevel=1)
+    if lacks_spacing and relief:
+        if land.white is not None:
+            relief *= abs(recipe.white - recipe.black) / land.white
+        recipe.spacing = _rounded(_WIDTH_OVER_RELIEF * relief / steps)
+        warnings.warn("The heightmap gives no scale: check Spacing in the sidebar", stacklevel=1)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")

@@ -1,0 +1,81 @@
+"""A mesh as a model in space: x east, y north, z up."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .mesh import Mesh
+
+
+class Model(NamedTuple):
+    positions: Array
+    #: Counter-clockwise seen from outside.
+    faces: Array
+    #: Into an image of the grid's size, so each sample is at the middle of its pixel. v runs north.
+    uvs: Array
+
+
+def placed(
+    mesh: Mesh, shape: tuple[int, int], spacing: tuple[float, float], exaggeration: float
+) -> Model:
+    """The model of a mesh over a grid of ``shape``, with its origin at the south-western sample."""
+    positions = mesh.vertices.copy()
+    positions[:, 1] = shape[0] - 1 - positions[:, 1]
+    uvs = ((positions[:, :2] + 0.5) / shape[::-1]).astype(np.float32)
+    positions *= spacing[1], spacing[0], exaggeration
+    return Model(positions, mesh.faces[:, ::-1], uvs)  # rows run south, which mirrors the faces
+
+
+def y_up(vectors: Array) -> Array:
+    """Turned so that y is up and north is -z."""
+    return np.stack([vectors[:, 0], vectors[:, 2], 0.0 - vectors[:, 1]], axis=1)
+
+
+def face_normals(positions: Array, faces: Array) -> Array:
+    """Each as long as twice its face's area."""
+    first = positions[faces[:, 0]]
+    return np.cross(positions[faces[:, 1]] - first, positions[faces[:, 2]] - first)
+
+
+def vertex_normals(model: Model) -> Array:
+    """The unit normals of smooth shading, with the faces weighted by area."""
+    normals = np.zeros_like(model.positions)
+    for axis, parts in enumerate(face_normals(model.positions, model.faces).T):
+        for corners in model.faces.T:
+            normals[:, axis] += np.bincount(corners, parts, len(normals))
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    return normals
+
+
+def closed(model: Model, floor: float) -> Model:
+    """A watertight solid, with walls down to a flat underside. It has no UVs."""
+    count = len(model.positions)
+    starts, ends = model.faces.ravel(), np.roll(model.faces, -1, axis=1).ravel()
+    keys = np.minimum(starts, ends).astype(np.int64) * count + np.maximum(starts, ends)
+    _, first, uses = np.unique(keys, return_index=True, return_counts=True)
+    rim = first[uses == 1]
+    a, b = starts[rim], ends[rim]
+    top = _parted(model.positions, a, model.faces[rim // 3])
+    low, high = top[:, :2].min(axis=0), top[:, :2].max(axis=0)
+    middle = np.append((low + high) / 2, floor)
+    along_sides = (top[a, :2] == top[b, :2]) & ((top[a, :2] == low) | (top[a, :2] == high))
+    if along_sides.any(axis=1).all():  # a rectangle: one fan will do
+        underside = np.stack([b, a, np.full_like(a, count)], axis=1)
+    else:
+        underside = model.faces[:, ::-1]
+    walls = np.stack([b, a, a + count, b, a + count, b + count], axis=1).reshape(-1, 3)
+    positions = np.concatenate([top, top * [1, 1, 0] + [0, 0, floor], [middle]])
+    return Model(positions, np.concatenate([model.faces, walls, underside + count]), model.uvs[:0])
+
+
+def _parted(positions: Array, rim: Array, faces: Array) -> Array:
+    """Draw apart the rim's vertices that share a place, which a slicer would weld into a fault."""
+    _, place, sharers = np.unique(
+        positions[rim, :2] @ [1, 1j], return_inverse=True, return_counts=True
+    )
+    shared = sharers[place] > 1
+    inward = positions[faces[shared]].mean(axis=1) - positions[rim[shared]]
+    parted = positions.copy()
+    parted[rim[shared]] += 0.01 * inward
+    return parted
