@@ -54,6 +54,14 @@ class _Frame(NamedTuple):
     reach_columns: float
     steepest: float  # the most that the distance from the centre changes over one cell
     area: float  # of the disc, in cells
+    round: bool  # whether the shape is a circle on the cells
+
+
+class _Shape(NamedTuple):
+    row: float  # the centre, in cells
+    column: float
+    diameter: float  # in texture units
+    log_w: float
 
 
 @bare_kernel
@@ -83,6 +91,7 @@ def _frame(grid: Grid, shapes: Shapes, diamond: bool) -> _Frame:
         math.hypot(long * cos, short * sin) / grid.column_step,
         max(grid.row_step, grid.column_step) / short * (math.sqrt(2.0) if diamond else 1.0),
         math.pi / 4 / (grid.row_step * grid.column_step),
+        not diamond and long == short and grid.row_step == grid.column_step,
     )
 
 
@@ -94,7 +103,7 @@ def _lots(start: float, stop: float, size: float, period: float) -> tuple[int, i
     return math.floor(start / side), math.floor(stop / side), side, count
 
 
-@bare_kernel
+@inlined
 def _draw_octave(
     out: Array,
     top: int,
@@ -140,124 +149,160 @@ def _draw_octave(
                 diameter = 1 / math.sqrt(arrival)
                 if diameter > shapes.largest:
                     continue
-                row = ((i + uniform(state, 1)) * height - grid.row) / grid.row_step
-                column = ((j + uniform(state, 2)) * width - grid.column) / grid.column_step
-                log_w = _log_multiplier(state, shapes)
+                shape = _Shape(
+                    ((i + uniform(state, 1)) * height - grid.row) * (1 / grid.row_step),
+                    ((j + uniform(state, 2)) * width - grid.column) * (1 / grid.column_step),
+                    diameter,
+                    min(max(_log_multiplier(state, shapes), -LOG_LIMIT), LOG_LIMIT),
+                )
                 if diameter * max(frame.reach_rows, frame.reach_columns) < _SMALL:
-                    _draw_box(out, top, left, row, column, diameter, log_w, form, frame)
+                    _draw_box(out, top, left, shape, form, frame)
                 else:
-                    _draw_shape(out, top, left, row, column, diameter, log_w, form, frame)
+                    _draw_shape(out, top, left, shape, form, frame)
 
 
 @inlined
 def _log_multiplier(state: np.uint64, shapes: Shapes) -> float:
     if shapes.log_normal:
         return shapes.spread * (normal(state, 3) - shapes.spread / 2)
-    return math.log1p(shapes.spread) + shapes.spread * math.log(uniform(state, 3))
+    return math.log(1 + shapes.spread) + shapes.spread * math.log(uniform(state, 3))
 
 
 @inlined
 def _looked_up(table: Array, fraction: float) -> float:
-    at = min(max(fraction, 0.0), 1.0) * (table.size - 1)
-    below = min(int(at), table.size - 2)
-    return float(table[below] + (at - below) * (table[below + 1] - table[below]))
+    at = min(max(fraction, 0.0), 1.0) * (table.size - 2)  # the last entry is a spare
+    below = np.uint32(at)  # unsigned, which spares the check for a negative index
+    return float(table[below] + (at - below) * (table[below + np.uint32(1)] - table[below]))
 
 
 @inlined
-def _span(start: float, stop: float, first: int, count: int) -> range:
+def _span(start: float, stop: float, first: int, count: int) -> tuple[int, int]:
     """The cells that ``start`` to ``stop`` touches, among ``count`` from ``first``."""
-    end = float(first + count)
-    return range(math.floor(min(max(start, first), end)), math.ceil(max(min(stop, end), first)))
+    low, high = float(first), float(first + count)
+    return math.floor(min(max(start, low), high)), math.ceil(max(min(stop, high), low))
 
 
 @inlined
-def _draw_box(
-    out: Array,
-    top: int,
-    left: int,
-    row: float,
-    column: float,
-    diameter: float,
-    log_w: float,
-    form: Kernel,
-    frame: _Frame,
-) -> None:
-    """A shape of a cell or two, as a box that adds the same light."""
-    shrink = diameter * math.sqrt(form.core * math.pi / 4)
+def _draw_box(out: Array, top: int, left: int, shape: _Shape, form: Kernel, frame: _Frame) -> None:
+    """A shape that touches at most 3 x 3 cells, as a box that adds the same light."""
+    shrink = shape.diameter * math.sqrt(form.core * math.pi / 4)
     down, across = shrink * frame.reach_rows, shrink * frame.reach_columns
-    mass = _looked_up(form.mass, 0.5 + log_w / (2 * LOG_LIMIT)) * frame.area * diameter**2
-    density = mass / (4 * down * across)
-    for r in _span(row - down, row + down, top, out.shape[0]):
-        share = density * (min(r + 1.0, row + down) - max(float(r), row - down))
-        for c in _span(column - across, column + across, left, out.shape[1]):
-            overlap = min(c + 1.0, column + across) - max(float(c), column - across)
-            out[r - top, c - left] *= max(1 + share * overlap, 1e-3)
+    mass = _looked_up(form.mass, 0.5 + shape.log_w / (2 * LOG_LIMIT)) * frame.area
+    density = mass / (math.pi * form.core * frame.reach_rows * frame.reach_columns)
+    row, column = math.floor(shape.row - down), math.floor(shape.column - across)
+    shares = _shares(shape.column - across - column, 2 * across)
+    for i, height in enumerate(_shares(shape.row - down - row, 2 * down)):
+        for j, width in enumerate(shares):
+            r, c = np.uint64(row + i - top), np.uint64(column + j - left)
+            if r < np.uint64(out.shape[0]) and c < np.uint64(out.shape[1]):
+                out[r, c] *= max(1 + density * height * width, 1e-3)
+
+
+@inlined
+def _shares(start: float, length: float) -> tuple[float, float, float]:
+    """How much of three cells an interval covers that begins in the first."""
+    first, third = min(length, 1 - start), max(start + length - 2, 0.0)
+    return first, length - first - third, third
 
 
 @inlined
 def _draw_shape(
-    out: Array,
-    top: int,
-    left: int,
-    row: float,
-    column: float,
-    diameter: float,
-    log_w: float,
-    form: Kernel,
-    frame: _Frame,
+    out: Array, top: int, left: int, shape: _Shape, form: Kernel, frame: _Frame
 ) -> None:
     """A larger shape, row by row, with as many subsamples as its short axis needs."""
+    diameter = shape.diameter
     count = min(math.ceil(form.samples * frame.steepest / (2 * diameter)), _MOST_SUBSAMPLES)
-    step = 1 / count
-    excess = math.expm1(log_w)
-    # A cell matters if its centre is within this ellipse: a x^2 + 2 b x y + c y^2 < outer^2.
-    outer = diameter + 0.71 * frame.steepest if form.hard_rim or count > 1 else diameter
+    # A cell matters if its centre is within the ellipse a x^2 + 2 b x y + c y^2 < outer^2.
+    outer = diameter + (0.71 if count > 1 else 0.5 if form.hard_rim else 0.0) * frame.steepest
     a = frame.u_column**2 + frame.v_column**2
-    b = frame.u_row * frame.u_column + frame.v_row * frame.v_column
-    c = frame.u_row**2 + frame.v_row**2
-    down = min(outer * frame.reach_rows, diameter * frame.reach_rows + 1)
+    slant = -(frame.u_row * frame.u_column + frame.v_row * frame.v_column) / a
+    narrowing = (frame.u_row**2 + frame.v_row**2) / a - slant**2
+    widest = outer**2 / a
+    down = min(outer * frame.reach_rows - 0.5, diameter * frame.reach_rows + 0.5)
     across = diameter * frame.reach_columns + 0.5
-    scale = 1 / diameter
-    for r in _span(row - down + 0.5, row + down - 0.5, top, out.shape[0]):
-        y = r + 0.5 - row
-        half = math.sqrt(max((b * y) ** 2 - a * (c * y * y - outer**2), 0.0)) / a
-        start, stop = max(-b * y / a - half + 0.5, -across), min(-b * y / a + half - 0.5, across)
-        for k in _span(column + start, column + stop, left, out.shape[1]):
-            if count == 1:
-                total = _excess(y, k + 0.5 - column, scale, 1.0, log_w, excess, form, frame)
-            else:
-                total = 0.0
-                for m in range(count):
-                    for n in range(count):
-                        dy, dx = r + (m + 0.5) * step - row, k + (n + 0.5) * step - column
-                        total += _excess(dy, dx, scale, step, log_w, excess, form, frame)
-                total *= step * step
-            out[r - top, k - left] *= 1 + total
+    excess = _exp(shape.log_w) - 1
+    first, last = _span(shape.row - down, shape.row + down, top, out.shape[0])
+    for r in range(first, last):
+        y = r + 0.5 - shape.row
+        half = math.sqrt(max(widest - narrowing * y * y, 0.0)) - 0.5
+        start, stop = _span(
+            shape.column + max(slant * y - half, -across),
+            shape.column + min(slant * y + half, across),
+            left,
+            out.shape[1],
+        )
+        line = out[r - top, start - left : stop - left]
+        x = 0.5 - shape.column
+        if count == 1 and form.flat:
+            for k in range(line.size):
+                line[k] *= 1 + excess * _cover(y, start + k + x, diameter, 1.0, form, frame)[0]
+        elif count == 1 and not form.hard_rim:
+            for k in range(line.size):
+                u, v = _turned(y, start + k + x, frame)
+                line[k] *= _power(shape, (u * u + v * v) * (1 / diameter**2), form)
+        else:
+            for k in range(line.size):
+                line[k] *= 1 + _subsampled(y, start + k + x, count, excess, shape, form, frame)
 
 
 @inlined
-def _excess(
-    y: float,
-    x: float,
-    scale: float,
-    step: float,
-    log_w: float,
-    excess: float,
-    form: Kernel,
-    frame: _Frame,
+def _subsampled(
+    y: float, x: float, count: int, excess: float, shape: _Shape, form: Kernel, frame: _Frame
 ) -> float:
-    """W^f - 1 at (y, x) cells from the centre. A hard rim fades over ``step`` cells."""
-    u = (frame.u_row * y + frame.u_column * x) * scale
-    v = (frame.v_row * y + frame.v_column * x) * scale
-    distance = abs(u) + abs(v) if form.diamond else math.sqrt(u * u + v * v)
-    cover = 1.0 if distance < 1 else 0.0
-    if form.hard_rim and abs(distance - 1) < 0.5 * step * scale * frame.steepest and distance > 0:
+    """The mean of W^f - 1 over the cell whose centre is (y, x) cells from the shape's."""
+    step = 1 / count
+    total = 0.0
+    for m in range(count):
+        for n in range(count):
+            dy, dx = y + (m + 0.5) * step - 0.5, x + (n + 0.5) * step - 0.5
+            u, v = _turned(dy, dx, frame)
+            cover, squared = 1.0, (u * u + v * v) * (1 / shape.diameter**2)
+            if form.hard_rim:
+                cover, squared = _cover(dy, dx, shape.diameter, step, form, frame)
+            if form.flat:
+                total += cover * excess
+            elif cover > 0 and (form.hard_rim or squared < 1):
+                total += cover * (_power(shape, squared, form) - 1)
+    return total * step * step
+
+
+@inlined
+def _turned(y: float, x: float, frame: _Frame) -> tuple[float, float]:
+    return frame.u_row * y + frame.u_column * x, frame.v_row * y + frame.v_column * x
+
+
+@inlined
+def _cover(
+    y: float, x: float, diameter: float, step: float, form: Kernel, frame: _Frame
+) -> tuple[float, float]:
+    """How much of a sample ``step`` cells wide is inside the rim, and its squared distance."""
+    u, v = _turned(y, x, frame)
+    if frame.round:
+        distance = math.sqrt(u * u + v * v)
+        inside = (diameter - distance) * (1 / (frame.steepest * step))
+    else:
+        distance = abs(u) + abs(v) if form.diamond else math.sqrt(u * u + v * v)
         if form.diamond:
             u, v = math.copysign(distance, u), math.copysign(distance, v)
         down = u * frame.u_row + v * frame.v_row
         across = u * frame.u_column + v * frame.v_column
-        slope = math.sqrt(down * down + across * across) * scale * step
-        cover = min(max(0.5 + (1 - distance) * distance / slope, 0.0), 1.0)
-    if form.flat or cover == 0:
-        return cover * excess
-    return cover * (math.exp(log_w * _looked_up(form.profile, distance)) - 1)
+        slope = math.sqrt(down * down + across * across) * step
+        inside = ((diameter - distance) * distance + 1e-300) / slope
+    return min(max(0.5 + inside, 0.0), 1.0), distance**2 * (1 / diameter**2)
+
+
+@inlined
+def _power(shape: _Shape, squared: float, form: Kernel) -> float:
+    """W^f at a squared distance from the centre, which is 1 on the rim."""
+    return _exp(shape.log_w * _looked_up(form.profile, squared))
+
+
+@inlined
+def _exp(x: float) -> float:
+    """exp(x) for |x| up to LOG_LIMIT, to 1e-7 within |x| < 2, in arithmetic that vectorises."""
+    t = x * (1 / 32)
+    square = t * t
+    power = (1 + t) + square * ((1 / 2 + t * (1 / 6)) + square * (1 / 24 + t * (1 / 120)))
+    for _ in range(5):
+        power *= power
+    return power

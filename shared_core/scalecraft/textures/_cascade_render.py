@@ -19,8 +19,9 @@ from .cascade_kernels import Kernel
 from .window import Window
 
 _TILE = 256
-# Shapes below this many cells are replaced by their mean. They would add a few percent of variance.
-_SMALLEST_CELLS = 0.5
+# Smaller shapes than these are replaced by their mean. They would add a few percent of variance.
+_SMALLEST_IN_PIXELS = 0.5
+_SMALLEST_IN_NODES = 1.0
 # Finer lattices than this many pixels are folded into one three-tap blur of the pixels.
 _FINEST_LATTICE = math.sqrt(2)
 
@@ -54,10 +55,10 @@ def render(model: Model, window: Window, runner: Runner) -> Array:
     return out
 
 
-def _product(model: Model, grid: Grid, tile: Tile) -> Array:
-    """The plain cascade on a tile of a grid."""
+def _product(model: Model, grid: Grid, tile: Tile, cells: float = _SMALLEST_IN_PIXELS) -> Array:
+    """The plain cascade on a tile of a grid, without the shapes below ``cells``."""
     largest = model.shapes.largest
-    smallest = max(model.shapes.smallest, _SMALLEST_CELLS * min(grid.row_step, grid.column_step))
+    smallest = max(model.shapes.smallest, cells * min(grid.row_step, grid.column_step))
     if smallest >= largest:
         return np.ones(tile.shape)
     out = np.full(tile.shape, (smallest / largest) ** model.growth)
@@ -96,7 +97,9 @@ def _add_blurred(
     down, across = rows / row_step - 0.5, columns / column_step - 0.5
     top, left = math.floor(down[0]) - 1, math.floor(across[0]) - 1
     nodes = Tile(top, math.floor(down[-1]) + 3, left, math.floor(across[-1]) + 3)
-    lattice = weight * _product(model, Grid(0.0, 0.0, row_step, column_step), nodes)
+    lattice = weight * _product(
+        model, Grid(0.0, 0.0, row_step, column_step), nodes, _SMALLEST_IN_NODES
+    )
     _add_spline(out, lattice, top, left, down, across)
 
 

@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._tiles import Runner
 from .._types import Array, Progress
 from .cascade_kernels import KERNELS, integral, tabulated
-from .multipliers import LogNormal, PowerUniform
+from .multipliers import LogNormal, PowerUniform, check_law
 from .window import Window
 
 _MOST_OCTAVES = 40
@@ -67,11 +67,7 @@ class Cascade:
     angle: float = 0.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.multiplier, PowerUniform | LogNormal):
-            raise InputError(
-                "multiplier must be PowerUniform(power) or LogNormal(sigma), "
-                f"not {check.shown(self.multiplier)}."
-            )
+        check_law(self.multiplier)
         check.choice("kernel", self.kernel, KERNELS)
         plain = {
             "min_size": check.number("min_size", self.min_size, minimum=1e-12),

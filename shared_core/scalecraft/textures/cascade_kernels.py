@@ -11,7 +11,7 @@ from .._types import Array
 
 #: Logarithms of the multipliers at which `Kernel.mass` is tabulated.
 LOG_LIMIT = 16.0
-_TABLE = 2049
+_STEPS = 2048
 
 # Each is a function of the distance from the centre, which is 1 on the rim.
 _PROFILES: dict[str, Callable[[Array], Array]] = {
@@ -29,7 +29,7 @@ KERNELS = tuple(_PROFILES)
 class Kernel(NamedTuple):
     """A shape of diameter 1, as the rasteriser needs it. Areas are in units of the disc's."""
 
-    profile: Array  # the exponent f, from the centre to the rim
+    profile: Array  # the exponent f, for squared distances from 0 to 1
     mass: Array  # the integral of W^f - 1, for ln W from -LOG_LIMIT to LOG_LIMIT
     core: float  # the area of the flat shape that has the same mean and variance
     samples: float  # how many samples across it takes to resolve the shape
@@ -49,14 +49,15 @@ def integral(name: str, function: Callable[[Array], Array]) -> Array:
 @functools.cache
 def tabulated(name: str) -> Kernel:
     """The tables of a kernel."""
-    profile = _PROFILES[name](np.linspace(0, 1, 513))
-    logs = np.linspace(-LOG_LIMIT, LOG_LIMIT, _TABLE)[:, np.newaxis]
+    fractions = np.minimum(np.arange(_STEPS + 2) / _STEPS, 1)
+    profile = _PROFILES[name](np.sqrt(fractions))
+    logs = LOG_LIMIT * (2 * fractions[:, np.newaxis] - 1)
     flat = name in ("disc", "diamond")
     return Kernel(
         profile=profile,
         mass=integral(name, lambda f: np.expm1(logs * f)),
         core=float(integral(name, lambda f: f) ** 2 / integral(name, np.square)),
-        samples=2.0 if flat else 12.0 if name == "ripple" else 4.0,
+        samples=2.0 if flat else 12.0 if name == "ripple" else 3.0,
         flat=flat,
         diamond=name == "diamond",
         hard_rim=bool(profile[-1] > 1e-6),

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
+from .._errors import InputError
 from .._types import Array
 
 
@@ -42,6 +43,15 @@ class LogNormal:
         """E W^q."""
         q = np.asarray(q, float)
         return np.asarray(np.exp(self.sigma**2 * q * (q - 1) / 2))
+
+
+def check_law(multiplier: object) -> None:
+    """Refuse anything but one of the two laws."""
+    if not isinstance(multiplier, PowerUniform | LogNormal):
+        raise InputError(
+            "multiplier must be PowerUniform(power) or LogNormal(sigma), "
+            f"not {check.shown(multiplier)}."
+        )
 
 
 def power_for(tau2: float) -> float:
