@@ -59,6 +59,14 @@ def integer(name: str, value: Any, *, minimum: int = -(2**63), maximum: int = 2*
     return result
 
 
+def doublings(name: str, value: Any) -> int:
+    """How many times a factor of 2, 4, 8, ... doubles."""
+    valid = [2**count for count in range(1, 31)]
+    if not isinstance(value, numbers.Real) or value not in valid:
+        raise InputError(f"{name} must be a power of two (2, 4, 8, ...), not {shown(value)}.")
+    return valid.index(value) + 1
+
+
 def choice(name: str, value: object, options: Collection[str]) -> str:
     """One of the options. The message suggests the nearest."""
     if isinstance(value, str) and value in options:

@@ -2,12 +2,17 @@
 
 import contextlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from .._types import Progress
 
+ImageInput = Annotated[
+    Path, typer.Argument(metavar="INPUT", help="A FITS, TIFF, PNG, JPEG, EXR or npy image.")
+]
+ImageOutput = Annotated[Path, typer.Argument(help="Its extension says the format.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]
 Seed = Annotated[int, typer.Option(help="Another seed gives another random result.")]
 Workers = Annotated[int | None, typer.Option(help="Threads to use.", show_default="all cores")]

@@ -1,0 +1,1 @@
+"""Measuring how an image scales, and continuing that below its pixels."""

@@ -1,0 +1,124 @@
+"""The range that new pixels may take, and keeping to it without losing light.
+
+A new pixel may pass its 3 x 3 neighbourhood's extreme only by a multiple of that extreme's
+distance from the median. Beside a star or an edge the median is the background, so nothing rings
+and no detail spills over; in a texture, peaks and pits have room to grow.
+"""
+
+import numpy as np
+
+from .._jit import inlined, kernel
+from .._types import Array
+from ._filters import TINY, blurred
+
+# How far pits and peaks may grow. A pit that is too deep is the more visible fault.
+_PITS = 1.2
+_PEAKS = 3.0
+# The largest grain, in units of the distance to the nearer bound.
+_ROOM = 4.0
+
+
+@inlined
+def _ordered(a: float, b: float, c: float) -> tuple[float, float, float]:
+    low, high = min(a, b), max(a, b)
+    return min(low, c), max(low, min(high, c)), max(high, c)
+
+
+@kernel
+def order_statistics(plane: Array) -> tuple[Array, Array, Array]:
+    """The least, median and greatest of each 3 x 3 neighbourhood. Loses 1 pixel a side."""
+    rows, columns = plane.shape[0] - 2, plane.shape[1] - 2
+    least, median, most = (
+        np.empty((rows, columns)),
+        np.empty((rows, columns)),
+        np.empty((rows, columns)),
+    )
+    low, middle, high = np.empty(columns + 2), np.empty(columns + 2), np.empty(columns + 2)
+    for r in range(rows):
+        above, own, below = plane[r], plane[r + 1], plane[r + 2]
+        for k in range(columns + 2):
+            low[k], middle[k], high[k] = _ordered(above[k], own[k], below[k])
+        for k in range(columns):
+            least[r, k], _, first = _ordered(low[k], low[k + 1], low[k + 2])
+            third, _, most[r, k] = _ordered(high[k], high[k + 1], high[k + 2])
+            second = _ordered(middle[k], middle[k + 1], middle[k + 2])[1]
+            median[r, k] = _ordered(first, second, third)[1]
+    return least, median, most
+
+
+def local_bounds(least: Array, median: Array, most: Array, maximum: float) -> tuple[Array, Array]:
+    """Floor and ceiling for each pixel. Loses 2 pixels a side."""
+    floor, ceiling = blurred(median - least, 0.2, 0.2), blurred(most - median, 0.2, 0.2)
+    _set_bounds(floor, ceiling, least, median, most, maximum)
+    return floor, ceiling
+
+
+@kernel
+def _set_bounds(
+    floor: Array, ceiling: Array, least: Array, median: Array, most: Array, maximum: float
+) -> None:
+    """Turn the wider region's mean depth of pits and height of peaks into bounds."""
+    for r in range(floor.shape[0]):
+        low, middle, high = least[r + 2, 2:], median[r + 2, 2:], most[r + 2, 2:]
+        under, over = floor[r], ceiling[r]
+        for k in range(under.size):
+            # Near 0 among bright things on a dark ground, and near 1 among dark things.
+            dark = under[k] ** 2 / (under[k] ** 2 + over[k] ** 2 + TINY)
+            # What is not negative stays so, and stays off zero, where it would be a black speck.
+            lowest = low[k] / 3 if low[k] >= 0 else -np.inf
+            under[k] = max(low[k] - _PITS * dark * (middle[k] - low[k]), lowest)
+            highest = max(maximum, high[k])
+            over[k] = min(high[k] + _PEAKS * (1 - dark) * (high[k] - middle[k]), highest)
+
+
+@kernel
+def sharpen(fine: Array, least: Array, median: Array, most: Array, strength: float) -> None:
+    """Pull values between the extremes towards the background, which narrows stars and lines."""
+    for r in range(fine.shape[0]):
+        line, low, middle, high = fine[r], least[r], median[r], most[r]
+        for k in range(line.size):
+            scale = 1 / (high[k] - low[k] + TINY)
+            level = min(max((line[k] - low[k]) * scale, 0.0), 1.0)
+            line[k] += strength * level * (1 - level) * (middle[k] - (low[k] + high[k]) / 2)
+
+
+@kernel
+def add_within(fine: Array, grain: Array, size: Array, floor: Array, ceiling: Array) -> None:
+    """Add ``size`` times the grain, which fades out and flattens towards the bounds."""
+    for r in range(fine.shape[0]):
+        line, noise, wanted, under, over = fine[r], grain[r], size[r], floor[r], ceiling[r]
+        for k in range(line.size):
+            value = min(max(line[k], under[k]), over[k])
+            below, above = value - under[k], over[k] - value
+            change = noise[k] * min(wanted[k], _ROOM * below * above / (below + above + TINY))
+            room = below if change < 0 else above
+            line[k] = value + change * room / np.sqrt(room * room + change * change + TINY)
+
+
+@kernel
+def conserve(fine: Array, coarse: Array, floor: Array, ceiling: Array, single: bool) -> None:
+    """Bring each 2 x 2 block within its bounds and to its mean, moving pixels by their room.
+
+    With ``single`` the values are float32 numbers, rounded so that the errors cancel in a block.
+    """
+    for r in range(coarse.shape[0]):
+        for c in range(coarse.shape[1]):
+            missing = 4 * coarse[r, c]
+            for i in (2 * r, 2 * r + 1):
+                for j in (2 * c, 2 * c + 1):
+                    fine[i, j] = min(max(fine[i, j], floor[i, j]), ceiling[i, j])
+                    missing -= fine[i, j]
+            room = 0.0
+            for i in (2 * r, 2 * r + 1):
+                for j in (2 * c, 2 * c + 1):
+                    room += (ceiling[i, j] if missing > 0 else floor[i, j]) - fine[i, j]
+            share = min(max(missing / room, 0.0), 1.0) if room != 0 else 0.0
+            carry = 0.0
+            for i in (2 * r, 2 * r + 1):
+                for j in (2 * c, 2 * c + 1):
+                    bound = ceiling[i, j] if missing > 0 else floor[i, j]
+                    value = fine[i, j] + share * (bound - fine[i, j]) + carry
+                    fine[i, j] = min(max(value, floor[i, j]), ceiling[i, j])
+                    if single:
+                        fine[i, j] = np.float32(fine[i, j])
+                        carry = value - fine[i, j]

@@ -1,0 +1,115 @@
+"""From an image's scaling to what each step of its magnification adds."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._errors import InputError
+from .._planes import Planes
+from .._types import Array
+from ._octaves import measure
+from ._step import Step
+from .estimation import fitted
+from .scaling import PRESETS, Scaling
+
+# For an image too small or too flat to measure.
+_FALLBACK = Scaling(0.5)
+# Optics and sensors steepen nearly every real spectrum towards its fine end: dB an octave.
+_STEEPENING = 0.5
+# The share of the last bend that the next octave repeats.
+_BEND_KEPT = 0.4
+_STEEPEST = 15.0
+# The share of the noise's power that a step carries into the new octave.
+_NOISE_LEFT = 0.35
+# A plane of more pixels than these windows hold is measured on them.
+_WINDOWS, _WINDOW = 4, 512
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The checked options of a magnification."""
+
+    steps: int
+    scaling: Scaling | None
+    conserve: str
+    seed: int
+    detail: float
+    maximum: float
+
+    @classmethod
+    def checked(
+        cls, factor: Any, scaling: Any, conserve: Any, seed: Any, detail: Any, maximum: Any
+    ) -> "Plan":
+        if scaling is not None and not isinstance(scaling, Scaling):
+            if not isinstance(scaling, str):
+                raise InputError(
+                    f"scaling must be a Scaling or a preset's name, not {check.shown(scaling)}."
+                )
+            scaling = PRESETS[check.choice("scaling", scaling.replace("-", "_"), PRESETS)]
+        return cls(
+            check.doublings("factor", factor),
+            scaling,
+            check.choice("conserve", conserve, ("mean", "sum")),
+            check.integer("seed", seed),
+            check.number("detail", detail, minimum=0, maximum=10),
+            math.inf if maximum is None else check.number("maximum", maximum),
+        )
+
+    @property
+    def factor(self) -> int:
+        return 1 << self.steps
+
+    def steps_for(self, channels: Any) -> list[Step]:
+        """The steps for a (channel, row, column) image, which may be lazy."""
+        scaling = self.scaling or fitted(measure(_sampled(channels))) or _FALLBACK
+        # Following the local power already makes the detail somewhat intermittent, and the next
+        # step's blur of that power undoes about half of what the multipliers add.
+        intermittency = 2 * float(np.clip(-scaling.tau(2) - 0.05, 0, 0.2)) * math.log(2)
+        return [
+            Step(
+                self.seed,
+                octave,
+                float(np.clip(_decay(scaling, octave), 0, _STEEPEST)),
+                intermittency,
+                scaling.noise * _NOISE_LEFT**octave,
+                self.detail,
+                self.maximum,
+            )
+            for octave in range(self.steps)
+        ]
+
+
+def doubt_about(image: Array, channel_axis: int | None) -> str:
+    """Why the detail invented for an image's middle plane deserves extra doubt, or ""."""
+    view = Planes(image, channel_axis).view
+    scaling = fitted(measure(_sampled(view[tuple(size // 2 for size in view.shape[:-3])])))
+    if scaling is None or not scaling.warning:
+        return ""
+    return f"{scaling.warning} The new detail follows the trend of its finest scales."
+
+
+def _decay(scaling: Scaling, octave: int) -> float:
+    """How much less power a new octave has than the one before, in dB."""
+    if not scaling.trend:
+        return 10 * math.log10(2) * (-scaling.slope - 2)
+    finest, *coarser = scaling.trend
+    bend = max(finest - np.average(coarser, weights=[2, 1][: len(coarser)]), 0) if coarser else 0
+    return float(finest + _BEND_KEPT * bend * (2 - 0.5**octave) + _STEEPENING * min(octave + 1, 2))
+
+
+def _sampled(channels: Any) -> Iterator[Array]:
+    """The channels' mean: whole, or in evenly spread windows where it is large."""
+    spans = [
+        [slice(None)]
+        if size <= _WINDOWS * _WINDOW
+        else [slice(at, at + _WINDOW) for at in np.linspace(0, size - _WINDOW, _WINDOWS, dtype=int)]
+        for size in channels.shape[1:]
+    ]
+    for rows in spans[0]:
+        for columns in spans[1]:
+            window = np.asarray(channels[:, rows, columns], np.float64)
+            yield np.where(np.isfinite(window), window, np.nan).mean(axis=0)

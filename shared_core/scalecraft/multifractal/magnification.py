@@ -1,0 +1,122 @@
+"""Magnifying an image by continuing its own statistics below the pixel."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _memory
+from .._planes import Planes
+from .._tiles import Runner, Tile, tiles
+from .._types import Array, Progress
+from ._plan import Plan
+from ._step import Step, magnified_tile
+from .scaling import Scaling
+
+_TILE = 128
+
+
+def magnify(
+    image: ArrayLike,
+    factor: int,
+    scaling: Scaling | str | None = None,
+    conserve: str = "mean",
+    seed: int = 0,
+    *,
+    detail: float = 1.0,
+    maximum: float | None = None,
+    channel_axis: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Array:
+    """Give an image ``factor`` times as many rows and columns, with invented, plausible detail.
+
+    Shrinking the result gives the image back. The new detail continues the image's spectrum,
+    follows its filaments, and is strong only where the image has structure. It was not observed:
+    do not measure anything smaller than an original pixel on it.
+
+    Parameters
+    ----------
+    image
+        Any real dtype. Leading axes are a stack, whose planes are magnified one by one. NaN and
+        infinities stay within their own pixel's block. What is not negative stays so.
+    factor
+        2, 4, 8 and so on. Time and memory are in proportion to the result's pixels.
+    scaling
+        How detail fades with scale: a `Scaling`, or "quiet_sun". By default each plane's own
+        trend is measured and continued, with its bend if it has one, and without its noise.
+    conserve
+        "mean" for brightness, "sum" for counts or flux a pixel.
+    seed
+        Another seed gives another result that is as plausible.
+    detail
+        A gain on the invented detail. 0 gives a smooth interpolation that still conserves.
+    maximum
+        A value that new pixels must not pass, such as 255 for a photograph.
+    channel_axis
+        The colour axis. Its channels share their detail, so that no colour speckle appears.
+    workers, progress
+        The number of threads, and a function to call with the fraction done.
+
+    Returns
+    -------
+    float32, or float64 for input that float32 cannot hold, in the input's units.
+
+    References
+    ----------
+    E. Koenig and P. Chainais, "Virtual resolution enhancement of scale invariant textured images
+    using stochastic processes".
+
+    Examples
+    --------
+    >>> image = np.arange(12.0).reshape(3, 4)
+    >>> fine = magnify(image, 4)
+    >>> np.allclose(fine.reshape(3, 4, 4, 4).mean(axis=(1, 3)), image)
+    True
+    """
+    planes = Planes(image, channel_axis)
+    plan = Plan.checked(factor, scaling, conserve, seed, detail, maximum)
+    runner = Runner(workers, progress)
+    rows, columns = (size * plan.factor for size in planes.shape)
+    _memory.require(
+        1.25 * planes.view.size * plan.factor**2 * planes.dtype.itemsize,
+        f"Magnifying by {plan.factor} to {rows} x {columns} pixels",
+        "Crop the image, lower the factor, or use magnify_pyramid, which is lazy.",
+    )
+    result, view = planes.allocate((rows, columns))
+    count = math.prod(view.shape[:-3])
+    for done, index in enumerate(planes.indices()):
+        _magnify_plane(
+            planes.view[index], view[index], plan, runner.part(done / count, (done + 1) / count)
+        )
+    if plan.conserve == "sum":
+        result /= plan.factor**2
+    return result
+
+
+def invented_note(factor: int) -> str:
+    """What a file or layer says about its magnified pixels."""
+    return f"Magnified {factor}x: detail finer than {factor} pixels is invented, not observed."
+
+
+def _magnify_plane(source: Array, out: Array, plan: Plan, runner: Runner) -> None:
+    """Each step is four times the work of the one before."""
+    whole = 4**plan.steps - 1
+    for step in plan.steps_for(source):
+        channels, rows, columns = source.shape
+        is_last = step.octave == plan.steps - 1
+        target = out if is_last else np.empty((channels, 2 * rows, 2 * columns), out.dtype)
+        done = 4**step.octave
+        _double(source, target, step, runner.part((done - 1) / whole, (4 * done - 1) / whole))
+        source = target
+
+
+def _double(source: Array, target: Array, step: Step, runner: Runner) -> None:
+    shape = (source.shape[1], source.shape[2])
+
+    def fill(tile: Tile) -> None:
+        target[:, *Tile(*(2 * edge for edge in tile)).slices] = magnified_tile(
+            lambda part: source[:, *part.slices], shape, tile, step, target.dtype == np.float32
+        )
+
+    runner.map(fill, tiles(shape, _TILE))
