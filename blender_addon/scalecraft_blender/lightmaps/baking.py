@@ -1,0 +1,157 @@
+"""Baking from start to finish. The .blend is changed only once all the light is known."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import bpy
+
+from scalecraft import InputError
+from scalecraft import _checks as check
+from scalecraft._types import PathLike
+from scalecraft.photons import baking
+from scalecraft.photons.refinement import refine_all
+
+from ..jobs import Call, Steps, run_blocking
+from . import outputs, uvs
+from .data import LIT_SOURCE
+from .export import export_scene, reveal
+from .preview import is_previewed, preview_lightmaps
+
+
+class Baked(NamedTuple):
+    """By the names of the objects: their images, or their adaptive meshes."""
+
+    results: dict[str, Any]
+    photons: int
+    seconds: float
+
+
+def bake_lightmaps(
+    objects: Iterable[Any],
+    resolution: int = 512,
+    photons: int | None = None,
+    seconds: float | None = None,
+    seed: int = 0,
+    *,
+    atlas: bool = False,
+    new_uvs: bool = False,
+    method: str = "adaptive",
+    output: str = "image",
+    folder: PathLike | None = None,
+    overwrite: bool = False,
+    max_error: float = 0.05,
+) -> dict[str, Any]:
+    """Bake the light that falls on mesh objects, and return {object name: float image}.
+
+    The values are those of Cycles' diffuse bake with direct and indirect light and no colour.
+    A warning names each material that could only be approximated.
+
+    Parameters
+    ----------
+    resolution
+        The side of each image.
+    photons, seconds
+        When to stop: at whichever comes first. With neither, at 40 photons a covered texel.
+    atlas
+        Put all the objects in one image.
+    new_uvs
+        The UV map "Lightmap" is made where there is none. With this, also where there is one.
+    method
+        "adaptive", "pyramid" or "histogram": see docs/methods/photons.md.
+    output
+        With "mesh", the result is {object name: new object}: a copy that is subdivided where the
+        light changes, until its colour attribute is within the share ``max_error`` of it.
+    folder, overwrite
+        Save the images as EXR files there. Without a folder they are packed in the .blend.
+    """
+    steps = bake_steps(
+        objects,
+        resolution,
+        photons,
+        seconds,
+        seed,
+        atlas=atlas,
+        new_uvs=new_uvs,
+        method=method,
+        output=output,
+        folder=folder,
+        overwrite=overwrite,
+        max_error=max_error,
+    )
+    return run_blocking(steps).results
+
+
+def bake_steps(
+    objects: Iterable[Any],
+    resolution: int,
+    photons: int | None,
+    seconds: float | None,
+    seed: int,
+    *,
+    atlas: bool,
+    new_uvs: bool,
+    method: str,
+    output: str,
+    folder: PathLike | None,
+    overwrite: bool,
+    max_error: float,
+) -> Steps[Baked]:
+    """`bake_lightmaps` as a job."""
+    resolution = baking.check_options(resolution, photons, seconds, seed, method)[0]
+    check.choice("output", output, ("image", "mesh"))
+    max_error = check.number("max_error", max_error, above=0)
+    baked = _checked(objects)
+    pages = [baked] if atlas else [[obj] for obj in baked]
+    baking.require_memory(0, len(pages), resolution)
+    saved = folder is not None and output == "image"
+    paths = outputs.file_paths(pages, folder or ".", overwrite) if saved else None
+    plans = yield from uvs.plan_steps(pages, resolution, new_uvs)
+    with ExitStack() as undo:
+        rendered = reveal(undo, baked)
+        uvs.lend(undo, plans)
+        scene = export_scene(pages, rendered)
+    budget = {"photons": photons, "seconds": seconds, "seed": seed, "method": method}
+    lightmaps = yield Call("Baking", baking.bake, scene, resolution, **budget)
+    if output == "mesh":
+        surfaces = [surface for surface in scene.surfaces if surface.lightmap_uvs is not None]
+        lit = yield Call("Meshing", refine_all, surfaces, lightmaps.images, max_error)
+        by_name = dict(zip((surface.name for surface in surfaces), lit, strict=True))
+        with ExitStack() as undo:
+            reveal(undo, baked)
+            meshes = [outputs.make_mesh(obj, by_name[obj.name]) for obj in baked]
+        results = {
+            obj.name: outputs.show_mesh(obj, mesh) for obj, mesh in zip(baked, meshes, strict=True)
+        }
+    else:
+        images = outputs.make_images(pages, lightmaps.images, paths)
+        previewed = any(map(is_previewed, bpy.context.scene.objects))
+        uvs.keep(plans)
+        for page, image in zip(pages, images, strict=True):
+            outputs.attach(page, image)
+        preview_lightmaps(previewed, baked)
+        results = {
+            obj.name: image for page, image in zip(pages, images, strict=True) for obj in page
+        }
+    return Baked(results, lightmaps.photons, lightmaps.seconds)
+
+
+def _checked(objects: Iterable[Any]) -> list[Any]:
+    """The objects, each once, in the order of their names."""
+    if isinstance(objects, bpy.types.Object | str) or not isinstance(objects, Iterable):
+        objects = [objects]
+    chosen = set()
+    for obj in objects:
+        if not isinstance(obj, bpy.types.Object):
+            raise InputError(f"objects must be Blender objects, not {check.shown(obj)}.")
+        obj = obj.original.get(LIT_SOURCE) or obj.original
+        if obj.type != "MESH":
+            raise InputError(f"{obj.name} is not a mesh, so it has no faces to bake: convert it.")
+        if obj.library:
+            raise InputError(f"{obj.name} is linked from another file: make it local first.")
+        if obj.data.is_editmode:
+            raise InputError(f"{obj.name} is in Edit Mode: go back to Object Mode first.")
+        chosen.add(obj)
+    if not chosen:
+        raise InputError("There is nothing to bake: select a mesh object.")
+    return sorted(chosen, key=lambda obj: obj.name)

@@ -1,0 +1,140 @@
+"""A bake's results as Blender's images, files and meshes."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from scalecraft import InputError
+from scalecraft._types import Array, PathLike
+from scalecraft.io._files import check_output, writing
+from scalecraft.photons.refinement import LitMesh
+
+from .data import LIGHTMAP, LIT_SOURCE, add_node, discard, lightmap_of, mark, read
+from .export import triangle_corners
+from .preview import lit_copy
+
+COLOUR_ATTRIBUTE = "Baked Light"
+
+
+def image_name(page: list[Any]) -> str:
+    return f"{page[0].name} Lightmap" if len(page) == 1 else "Lightmap Atlas"
+
+
+def file_paths(pages: list[list[Any]], folder: PathLike, overwrite: bool) -> list[Path]:
+    """Where each lightmap will be saved. Refuses what could not be written."""
+    if str(folder).startswith("//") and not bpy.data.filepath:
+        raise InputError(f"The folder {folder} is relative to the .blend: save that first.")
+    root = Path(bpy.path.abspath(str(folder))).absolute()
+    paths: dict[str, Path] = {}
+    for page in pages:
+        stem = "".join(c if c.isalnum() or c in "-_" else "_" for c in image_name(page))
+        while stem.casefold() in paths:
+            stem += "_"
+        path = paths[stem.casefold()] = root / f"{stem}.exr"
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} exists already: choose another folder, or allow overwriting.")
+        check_output(path, True)
+    return list(paths.values())
+
+
+def make_images(pages: list[list[Any]], pixels: Array, paths: list[Path] | None) -> list[Any]:
+    """Float images, packed or saved at ``paths``. If one fails, none is left."""
+    images = []
+    with ExitStack() as undo, ExitStack() as files:
+        for index, (page, colours) in enumerate(zip(pages, pixels, strict=True)):
+            image = bpy.data.images.new(image_name(page), *colours.shape[:2], float_buffer=True)
+            undo.callback(bpy.data.images.remove, image)
+            image.pixels.foreach_set(np.dstack([colours, np.ones_like(colours[..., 0])]).ravel())
+            image.file_format, image.use_half_precision = "OPEN_EXR", False
+            if paths is None:
+                image.pack()
+            else:
+                image.filepath_raw = str(files.enter_context(writing(paths[index], True)))
+                try:
+                    image.save()
+                except RuntimeError as error:
+                    raise InputError(f"Cannot write {paths[index]}: {error}".strip()) from error
+                image.filepath_raw = _as_stored(paths[index])
+            images.append(image)
+        files.close()
+        undo.pop_all()
+    return images
+
+
+def attach(page: list[Any], image: Any) -> None:
+    """Make an image the objects' lightmap. It takes the place of one that only they had."""
+    before = {lightmap_of(obj) for obj in page}
+    for obj in page:
+        obj[LIGHTMAP] = image
+    for old in before - {lightmap_of(obj) for obj in bpy.data.objects} - {None}:
+        old.user_remap(image)
+        bpy.data.images.remove(old)
+    image.name = image_name(page)
+
+
+def _as_stored(path: Path) -> str:
+    """Relative to the .blend if it lies in the same folder or below, so that both can move."""
+    near = bpy.data.filepath and path.is_relative_to(Path(bpy.data.filepath).parent)
+    return str(bpy.path.relpath(str(path)) if near else path)
+
+
+def make_mesh(obj: Any, lit: LitMesh) -> Any:
+    """An object's evaluated mesh, cut as in ``lit``, with the light on its corners."""
+    source = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    loops, corners = triangle_corners(source.data)
+    mirrored = np.linalg.det(np.array(obj.matrix_world)[:3, :3]) < 0
+    turn = slice(None, None, -1 if mirrored else 1)  # undoes the turn that the export made
+    weights, faces = lit.weights[:, turn, turn], lit.faces[:, turn]
+
+    def carried(values: Array) -> Array:
+        return (weights @ values[lit.parents]).astype(np.float32).reshape(faces.size, -1)
+
+    mesh = mark(bpy.data.meshes.new(f"{obj.name} Lit"))
+    vertices = np.empty((faces.max() + 1, 3), np.float32)
+    vertices[faces.ravel()] = carried(corners)
+    mesh.from_pydata(vertices, [], faces.tolist(), shade_flat=False)
+    slots = read(source.data.loop_triangles, "material_index", dtype="i4")
+    mesh.polygons.foreach_set("material_index", slots[lit.parents])
+    normals = carried(read(source.data.corner_normals, "vector", 3)[loops])
+    mesh.normals_split_custom_set(
+        normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-20)
+    )
+    for layer in source.data.uv_layers:
+        copy = mesh.uv_layers.new(name=layer.name, do_init=False)
+        copy.uv.foreach_set("vector", carried(read(layer.uv, "vector", 2)[loops]).ravel())
+        copy.active_render = layer.active_render
+    colours = mesh.color_attributes.new(COLOUR_ATTRIBUTE, "FLOAT_COLOR", "CORNER")
+    colours.data.foreach_set("color", np.insert(lit.colours[:, turn], 3, 1, axis=2).ravel())
+    mesh.color_attributes.active_color_name = COLOUR_ATTRIBUTE
+    mesh.color_attributes.default_color_name = COLOUR_ATTRIBUTE
+    for material in [
+        slot.material and slot.material.original for slot in source.material_slots
+    ] or [None]:
+        mesh.materials.append(lit_copy(material, _attribute))
+    return mesh
+
+
+def _attribute(tree: Any) -> Any:
+    return add_node(tree, "ShaderNodeVertexColor", {}, layer_name=COLOUR_ATTRIBUTE).outputs[0]
+
+
+def show_mesh(obj: Any, mesh: Any) -> Any:
+    """Show this mesh in place of ``obj``, on a new object or on that of an earlier bake."""
+    lit = next((other for other in bpy.context.scene.objects if other.get(LIT_SOURCE) == obj), None)
+    if lit is None:
+        lit = bpy.data.objects.new(mesh.name, mesh)
+        lit[LIT_SOURCE] = obj
+        for collection in obj.users_collection:
+            collection.objects.link(lit)
+    else:
+        old, lit.data = lit.data, mesh
+        discard(old)
+        mesh.name = lit.name
+    lit.parent, lit.matrix_basis = obj, Matrix()
+    obj.hide_render = True
+    obj.hide_set(True)
+    return lit

@@ -1,0 +1,220 @@
+"""Blender's materials, lamps and worlds as the tracer's."""
+
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path as FilePath
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from scalecraft._types import Array
+from scalecraft.photons.scene import BLACK, Colour, Lamp, Material
+
+from .. import compat
+from .data import read_pixels
+from .sockets import Colours, Path, constant, source
+
+_EXACT = {
+    "BSDF_DIFFUSE": "diffuse",
+    "BSDF_GLOSSY": "mirror",
+    "BSDF_ANISOTROPIC": "mirror",
+    "BSDF_GLASS": "glass",
+    "BSDF_TRANSPARENT": "clear",
+}
+_NEAREST = {"BSDF_REFRACTION": "glass", "BSDF_METALLIC": "mirror", "BSDF_TRANSLUCENT": "clear"}
+
+
+class Shader:
+    """The sum of the shaders that reach an output, by kind of scattering."""
+
+    def __init__(self, owner: Any, pictures: dict[Any, Array]) -> None:
+        self.colours = Colours(pictures)
+        self.parts: dict[str, Array] = {}
+        self._optics = 0.0, 1.5, 0.0  # of the strongest mirror or glass: share, IOR, roughness
+        output = owner.node_tree.get_output_node("CYCLES")
+        if output is not None:
+            self._add(output.inputs["Surface"], (), constant(1))
+            for name in ("Volume", "Displacement"):
+                if name in output.inputs and output.inputs[name].is_linked:
+                    self.colours.notes.add(name.lower())
+            if not output.inputs["Surface"].is_linked and "volume" in self.colours.notes:
+                self.parts["clear"] = constant(1)
+
+    def material(self) -> Material:
+        parts = {
+            kind: np.clip(colour, 0, np.inf if kind == "emission" else 1)
+            for kind, colour in self.parts.items()
+            if colour.max() > 1e-4
+        }
+        return Material(**parts, ior=self._optics[1], roughness=self._optics[2])
+
+    def _add(self, socket: Any, path: Path, weight: Array) -> None:
+        output, path = source(socket, path)
+        if not output.is_output or not weight.any():
+            return
+        node = output.node
+        if output.type != "SHADER":
+            self._put("emission", weight * self.colours.at(socket, path))
+        elif node.type == "MIX_SHADER":
+            share = np.clip(self.colours.at(node.inputs[0], path), 0, 1)
+            self._add(node.inputs[1], path, weight * (1 - share))
+            self._add(node.inputs[2], path, weight * share)
+        elif node.type == "ADD_SHADER":
+            self._add(node.inputs[0], path, weight)
+            self._add(node.inputs[1], path, weight)
+        elif node.type in ("EMISSION", "BACKGROUND"):
+            colour, strength = (self.colours.at(node.inputs[index], path) for index in (0, 1))
+            self._put("emission", weight * colour * strength)
+        else:
+            self._add_scattering(node, path, weight)
+
+    def _add_scattering(self, node: Any, path: Path, weight: Array) -> None:
+        def given(name: str, default: float = 0.0) -> Array:
+            known = name in node.inputs
+            return self.colours.at(node.inputs[name], path) if known else constant(default)
+
+        if "Normal" in node.inputs and node.inputs["Normal"].is_linked:
+            self.colours.notes.add("its bump or normal map")
+        if node.type == "BSDF_PRINCIPLED":
+            parts = _principled(given)
+            for name in ("Coat", "Sheen", "Subsurface"):
+                if given(f"{name} Weight").any():
+                    self.colours.notes.add(name.lower())
+        else:
+            kind = _EXACT.get(node.type) or _NEAREST.get(node.type, "diffuse")
+            parts = {kind: given("Base Color" if "Base Color" in node.inputs else "Color")}
+            if node.type not in _EXACT:
+                self.colours.notes.add(f"{node.bl_label} node")
+        for kind, colour in parts.items():
+            self._put(kind, weight * colour)
+            share = float((weight * colour).mean())
+            if kind in ("mirror", "glass") and share > self._optics[0]:
+                self._optics = (
+                    share,
+                    float(given("IOR", 1.5).mean()),
+                    float(given("Roughness").mean()),
+                )
+
+    def _put(self, kind: str, colour: Array) -> None:
+        self.parts[kind] = self.parts.get(kind, 0) + colour
+
+
+def _principled(given: Any) -> dict[str, Array]:
+    """The gloss on a dielectric is spread as if it were diffuse, with its energy kept."""
+    base, alpha, metal, glass = (
+        np.clip(given(name), 0, 1)
+        for name in ("Base Color", "Alpha", "Metallic", "Transmission Weight")
+    )
+    ior, roughness = float(given("IOR").mean()), min(float(given("Roughness").mean()), 1)
+    head_on = 2 * float(given("Specular IOR Level").mean()) * ((ior - 1) / (ior + 1)) ** 2
+    gloss = min(head_on + 0.26 * max(head_on, 0) ** 0.5 * (1 - roughness) ** 1.3, 1)
+    return {
+        "diffuse": alpha * (1 - metal) * (1 - glass) * (base + gloss * (1 - base)),
+        "mirror": alpha * metal * (base + (1 - base) * (1 - roughness) / 21),
+        "glass": alpha * (1 - metal) * glass * np.sqrt(base),
+        "clear": 1 - alpha,
+        "emission": alpha * given("Emission Color") * given("Emission Strength"),
+    }
+
+
+class Translator:
+    """Translates each material once, and remembers what it had to approximate."""
+
+    def __init__(self) -> None:
+        self.materials: list[Material] = []
+        #: For each of them, the UV map and matrix that its textures are looked up by, or None.
+        self.mappings: list[tuple[str, Any] | None] = []
+        self.approximated: dict[str, set[str]] = {}
+        self._indices: dict[Any, int] = {}
+        self._pictures: dict[Any, Array] = {}
+
+    def material(self, material: Any) -> int:
+        """The index in `materials` of a material, or of the default for None."""
+        key = material and material.original
+        if key not in self._indices:
+            self._indices[key] = len(self.materials)
+            if material is not None and compat.uses_nodes(key):
+                shader = self._shader("material", key)
+                self.materials.append(shader.material())
+                self.mappings.append(shader.colours.mapping)
+            else:
+                colour = material.diffuse_color[:3] if material else (0.8, 0.8, 0.8)
+                self.materials.append(Material(colour))
+                self.mappings.append(None)
+        return self._indices[key]
+
+    def lamp(self, light: Any, matrix: Array) -> Lamp:
+        power = np.array(light.color) * light.energy * 2 ** getattr(light, "exposure", 0)
+        if getattr(light, "use_temperature", False):
+            power *= light.temperature_color
+        if not getattr(light, "normalize", True):
+            power *= light.area(matrix_world=Matrix(matrix))
+        if compat.uses_nodes(light):
+            shader = self._shader("light", light.original)
+            power *= shader.parts.get("emission", constant(0)).mean(axis=(0, 1))
+        place, frame = matrix[:3, 3], matrix[:3, :3].T
+        if light.type == "SUN":
+            return Lamp("sun", power, frame=frame, angle=light.angle)
+        if light.type == "AREA":
+            height = light.size if light.shape in ("SQUARE", "DISK") else light.size_y
+            frame = frame * [[light.size], [height], [1]]
+            if light.shape in ("DISK", "ELLIPSE"):
+                return Lamp("ellipse", power, place, frame, angle=light.spread)
+            return Lamp("rectangle", power, place, frame, angle=light.spread)
+        lamp = Lamp(
+            "point", power, place, radius=light.shadow_soft_size, soft=light.use_soft_falloff
+        )
+        if light.type == "SPOT":
+            if np.ptp(np.linalg.norm(frame, axis=1)) > 1e-3:
+                self.approximated[f"light {light.name}"] = {"its uneven scale"}
+            return lamp._replace(frame=frame, angle=light.spot_size, blend=light.spot_blend)
+        return lamp
+
+    def world(self, world: Any) -> tuple[Colour, Array]:
+        """The sky's radiance, and the rotation that it is looked up by."""
+        if world is None or not world.cycles_visibility.diffuse:
+            return BLACK, np.eye(3)
+        if not compat.uses_nodes(world):
+            return tuple(world.color), np.eye(3)
+        shader = Shader(world, self._pictures)
+        matrix = np.array(shader.colours.mapping[1] if shader.colours.mapping else np.eye(4))
+        if "volume" in shader.colours.notes:
+            self.approximated[f"world {world.name}"] = {"volume"}
+        if shader.colours.notes - {"volume"} or not np.allclose(
+            matrix @ matrix.T, np.eye(4), atol=1e-4
+        ):
+            return _photographed(world), np.eye(3)
+        return shader.parts.get("emission", BLACK), matrix[:3, :3]
+
+    def _shader(self, kind: str, owner: Any) -> Shader:
+        shader = Shader(owner, self._pictures)
+        if shader.colours.notes:
+            self.approximated[f"{kind} {owner.name}"] = shader.colours.notes
+        return shader
+
+
+def _photographed(world: Any) -> Array:
+    """A procedural sky as a panorama, rendered by Cycles in a scene of its own."""
+    with ExitStack() as undo:
+        before = set(bpy.data.images)
+        scene, lens = bpy.data.scenes.new("Sky"), bpy.data.cameras.new("Sky")
+        camera = bpy.data.objects.new("Sky", lens)
+        undo.callback(
+            lambda: bpy.data.batch_remove([scene, camera, lens, *set(bpy.data.images) - before])
+        )
+        scene.collection.objects.link(camera)
+        scene.camera, scene.world, scene.render.engine = camera, world, "CYCLES"
+        lens.type, lens.panorama_type = "PANO", "EQUIRECTANGULAR"
+        camera.rotation_euler = np.pi / 2, 0, -np.pi / 2
+        # Many samples go to the few pixels at the rim of a sun.
+        scene.cycles.samples, scene.cycles.adaptive_min_samples = 512, 16
+        scene.cycles.use_denoising, scene.cycles.pixel_filter_type = False, "BOX"
+        scene.render.resolution_x, scene.render.resolution_y = 512, 256
+        scene.render.image_settings.file_format = "OPEN_EXR"
+        scene.render.image_settings.color_depth = "32"
+        folder = undo.enter_context(tempfile.TemporaryDirectory())
+        scene.render.filepath = str(FilePath(folder) / "sky.exr")
+        bpy.ops.render.render(write_still=True, scene=scene.name)
+        return read_pixels(bpy.data.images.load(scene.render.filepath))[..., :3]

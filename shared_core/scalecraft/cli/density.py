@@ -1,0 +1,109 @@
+"""``scalecraft density``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ._console import Overwrite, Workers, progress_bar
+
+_MESHES = (".glb", ".gltf", ".obj", ".ply", ".stl")
+
+
+def density(
+    source: Annotated[
+        Path, typer.Argument(metavar="INPUT", help="A FITS event list, a CSV table or an npy file.")
+    ],
+    output: Annotated[
+        Path,
+        typer.Argument(help="An image (.fits, .tif, .npy, .exr, .png) or a mesh (.ply, .glb)."),
+    ],
+    pixel_size: Annotated[
+        float | None,
+        typer.Option(help="A pixel's side in the points' unit.", show_default="by their number"),
+    ] = None,
+    shape: Annotated[
+        tuple[int, int] | None, typer.Option(help="Rows and columns, in place of --pixel-size.")
+    ] = None,
+    bounds: Annotated[
+        tuple[float, float, float, float] | None,
+        typer.Option(help="The least and greatest y, then x.", show_default="all points"),
+    ] = None,
+    columns: Annotated[
+        tuple[str, str] | None,
+        typer.Option(help="The x and y columns, such as RA DEC.", show_default="by their names"),
+    ] = None,
+    weights: Annotated[str | None, typer.Option(help="The column of weights.")] = None,
+    hdu: Annotated[
+        str | None, typer.Option(help="FITS: the table's number or name.", show_default="EVENTS")
+    ] = None,
+    method: Annotated[
+        str, typer.Option(help="adaptive, pyramid, histogram, kernel or nearest.")
+    ] = "adaptive",
+    bandwidth: Annotated[
+        float | None, typer.Option(help="kernel: sigma in pixels.", show_default="cross-validated")
+    ] = None,
+    neighbours: Annotated[
+        int | None, typer.Option(help="nearest, pyramid: points to average.", show_default="32")
+    ] = None,
+    max_error: Annotated[
+        float, typer.Option(help="A mesh's tolerance, as a share of the mean density.")
+    ] = 0.1,
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Turn a list of photons or localisations into an image of the weight in each pixel.
+
+    PNG and JPEG show the square root, from black to white. The others keep the values.
+    """
+    import numpy as np
+
+    from .. import _checks as check
+    from .._errors import InputError
+    from ..io._files import check_output
+    from ..io.image import format_of, write_image
+    from ..io.photons import read_photons
+    from ..photons.density import fitted_grid, mesh_density, photon_density
+
+    kind = "mesh" if output.suffix.lower() in _MESHES else format_of(output)
+    check_output(output, overwrite)
+    check.number("max_error", max_error, above=0)
+    if shape is not None and pixel_size is not None:
+        raise InputError("--shape and --pixel-size both set the pixels: give one of them.")
+    photons = read_photons(source, columns=columns, weights=weights, hdu=hdu)
+    given = None if bounds is None else (bounds[:2], bounds[2:])
+    fitted, edges = fitted_grid(photons.points, pixel_size, given)
+    if shape is not None:
+        fitted, edges = shape, given or edges
+    with progress_bar("Estimating") as progress:
+        values = photon_density(
+            photons.points,
+            fitted,
+            edges,
+            photons.weights,
+            method=method,
+            bandwidth=bandwidth,
+            neighbours=neighbours,
+            workers=workers,
+            progress=progress,
+        )
+    image = photons.image(values, edges)
+    height, width = image.scale
+    if kind == "mesh":
+        from ..io.mesh import write_mesh
+
+        # The highest peak stands a quarter as tall as the field is wide.
+        relief = float(np.ptp(edges, axis=1).max() / 4 / (np.abs(values).max() or 1))
+        mesh = mesh_density(values, max_error)
+        write_mesh(output, mesh, spacing=(height, width), exaggeration=relief, overwrite=overwrite)
+        typer.echo(f"Wrote {output}: {len(mesh.faces):,} triangles, heights times {relief:.6g}.")
+        return
+    if kind in ("png", "jpeg"):
+        roots = np.sqrt(np.maximum(values, 0))
+        image = image.with_data(np.minimum(roots / (np.percentile(roots, 99.95) or 1), 1))
+    write_image(output, image, overwrite=overwrite)
+    typer.echo(
+        f"Wrote {output}: {fitted[0]} x {fitted[1]} pixels of {height:.4g} x {width:.4g} "
+        f"{photons.unit or 'units'}, with a total weight of {values.sum():,.6g} "
+        f"from {len(photons.points):,} points."
+    )

@@ -1,0 +1,1 @@
+"""Photon tracing, lightmaps, and images from lists of points."""

@@ -1,0 +1,143 @@
+"""Scenes to bake, and Cycles' bake of them. The tests, benchmarks and examples share these."""
+
+import bpy
+import numpy as np
+
+from scalecraft_blender import compat
+from scalecraft_blender.lightmaps.data import read_pixels
+
+
+def material(kind="BsdfDiffuse", name="Paint", **inputs):
+    """A material of one shader node."""
+    result = compat.new_material(name)
+    tree = result.node_tree
+    node = tree.nodes.new(f"ShaderNode{kind}")
+    for key, value in inputs.items():
+        node.inputs[key.replace("_", " ")].default_value = value
+    tree.links.new(node.outputs[0], tree.get_output_node("ALL").inputs[0])
+    return result
+
+
+def paint(red, green=None, blue=None):
+    return material(Color=(red, red, red, 1) if green is None else (red, green, blue, 1))
+
+
+def add(kind, name, surface=None, smooth=False, scale=(1, 1, 1), **options):
+    """One of Blender's primitives."""
+    getattr(bpy.ops.mesh, f"primitive_{kind}_add")(**options)
+    obj = bpy.context.object
+    obj.name, obj.scale = name, scale
+    if surface is not None:
+        obj.data.materials.append(surface)
+    if smooth:
+        obj.data.shade_smooth()
+    return obj
+
+
+def lamp(kind, location=(0, 0, 0), rotation=(0, 0, 0), **settings):
+    obj = bpy.data.objects.new(kind.title(), bpy.data.lights.new(kind.title(), kind))
+    obj.location, obj.rotation_euler = location, rotation
+    for name, value in settings.items():
+        setattr(obj.data, name, value)
+    bpy.context.scene.collection.objects.link(obj)
+    return obj
+
+
+def sky(colour=(1, 1, 1)):
+    """Give the scene a world, and return its Background node."""
+    bpy.context.scene.world = bpy.data.worlds.new("World")
+    tree = compat.ensure_nodes(bpy.context.scene.world)
+    node = next(node for node in tree.nodes if node.type == "BACKGROUND")
+    node.inputs[0].default_value = (*colour, 1)
+    return node
+
+
+def walls():
+    """A closed room, 4 x 4 x 3 m, with a red and a green wall."""
+    obj = add("cube", "Room", paint(0.7), location=(0, 0, 1.5), scale=(2, 2, 1.5))
+    obj.data.flip_normals()
+    for sign, colour in ((1, (0.7, 0.08, 0.06)), (-1, (0.1, 0.55, 0.12))):
+        obj.data.materials.append(paint(*colour))
+        face = next(face for face in obj.data.polygons if face.normal.x * sign > 0.5)
+        face.material_index = len(obj.data.materials) - 1
+    return obj
+
+
+def room():
+    """The room with two blocks, under an area lamp. Returns the meshes."""
+    lamp("AREA", (0, 0, 2.95), energy=60, size=1)
+    tall = {"location": (-0.7, 0.7, 0.9), "rotation": (0, 0, 0.3), "scale": (0.5, 0.5, 0.9)}
+    low = {"location": (0.8, -0.6, 0.45), "rotation": (0, 0, -0.3), "scale": (0.5, 0.5, 0.45)}
+    return [walls(), add("cube", "Tall", paint(0.7), **tall), add("cube", "Low", paint(0.7), **low)]
+
+
+def gallery():
+    """The room with twelve smooth sculptures of 130,000 triangles, a lamp and a spot."""
+    lamp("AREA", (0.5, -0.5, 2.95), energy=45, size=0.8)
+    lamp(
+        "SPOT", (-1.6, -1.6, 2.6), (0.9, 0, -0.8), energy=120, spot_size=1.0, shadow_soft_size=0.05
+    )
+    objects, colours = [walls()], np.random.default_rng(1).uniform(0.3, 0.8, (12, 3))
+    for index, colour in enumerate(colours):
+        place = (index % 4 * 0.9 - 1.35, index // 4 * 1.1 - 1.1, 0.45 + 0.35 * (index // 4))
+        kind, options = (
+            ("monkey", {"size": 0.6}),
+            ("torus", {"major_radius": 0.28, "minor_radius": 0.1, "major_segments": 24}),
+            ("ico_sphere", {"radius": 0.33, "subdivisions": 3}),
+        )[index % 3]
+        turn = (0.3 * (index % 3), 0, index)
+        obj = add(
+            kind, f"Piece {index}", paint(*colour), True, location=place, rotation=turn, **options
+        )
+        modifier = obj.modifiers.new("Subdivision", "SUBSURF")
+        modifier.levels = modifier.render_levels = 2
+        objects.append(obj)
+    return objects
+
+
+def pixels(image):
+    return read_pixels(image)[..., :3]
+
+
+def cycles_bake(objects, resolution, samples, seed=0, bounces=16):
+    """Cycles' diffuse light in the objects' UV map "Lightmap", unclamped, as RGBA.
+
+    Alpha is 1 on the texels that it baked.
+    """
+    scene = bpy.context.scene
+    scene.render.engine = "CYCLES"
+    settings = scene.cycles
+    settings.samples, settings.seed = samples, seed
+    settings.use_denoising = settings.use_adaptive_sampling = False
+    settings.max_bounces = settings.diffuse_bounces = settings.glossy_bounces = bounces
+    settings.transmission_bounces = bounces
+    settings.sample_clamp_indirect = settings.blur_glossy = 0
+    image = bpy.data.images.new("Cycles", resolution, resolution, alpha=True, float_buffer=True)
+    image.generated_color = (0, 0, 0, 0)
+    targets = []
+    for tree in {slot.material.node_tree for obj in objects for slot in obj.material_slots}:
+        tree.nodes.active = node = tree.nodes.new("ShaderNodeTexImage")
+        node.image, node.select = image, True
+        targets.append((tree, node))
+    for obj in scene.objects:
+        obj.select_set(obj in objects)
+    bpy.context.view_layer.objects.active = objects[0]
+    light = {"DIRECT", "INDIRECT"}
+    bpy.ops.object.bake(
+        type="DIFFUSE", pass_filter=light, uv_layer="Lightmap", margin=0, use_clear=False
+    )
+    result = read_pixels(image)
+    for tree, node in targets:
+        tree.nodes.remove(node)
+    bpy.data.images.remove(image)
+    return result
+
+
+def joined(objects):
+    """The objects as one mesh. Cycles sets up anew for each object that it bakes."""
+    for obj in bpy.context.scene.objects:
+        obj.select_set(obj in objects)
+    bpy.context.view_layer.objects.active = objects[0]
+    bpy.ops.object.convert(target="MESH")
+    bpy.ops.object.join()
+    return objects[0]
