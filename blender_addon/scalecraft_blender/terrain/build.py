@@ -199,9 +199,8 @@ def _parts_steps(
     mesh = yield Call("Meshing", triangulate, heights, **options)
     positions, faces, uvs = placed(mesh, heights.shape, land.spacing, stretch)
     positions[:, :2] -= middle * (across, down)
-    baked_from = (
-        f"{zlib.crc32(np.ascontiguousarray(heights))} {down:.5g} {across:.5g} {stretch:.5g}"
-    )
+    checksum = zlib.crc32(np.ascontiguousarray(heights).data)
+    baked_from = f"{checksum} {down:.5g} {across:.5g} {stretch:.5g}"
     png = None
     if already_baked not in (None, baked_from):
         png = bytes((yield Call("Baking normals", normal_map_png, heights, land.spacing, stretch)))

@@ -102,7 +102,7 @@ def terrain_material(name: str, normal_map: Any, relief: float) -> Any:
     place = coordinates["Generated"]
     height = nodes.add("SeparateXYZ", "Height, 0 to 1", (1, 0), {0: place}).outputs[2]
     pattern = {"Vector": place, "Scale": 14.0, "Detail": 8.0, "Roughness": 0.7}
-    noise = nodes.add("TexNoise", "Patchiness", (1, 1), pattern).outputs[0]
+    noise = nodes.add("TexNoise", "Patchiness", (1, 1), pattern, noise_dimensions="2D").outputs[0]
     jitter = nodes.step("Uneven zones", (2, 1), noise, 0.2, 0.8, -0.1, 0.1)
     zone = nodes.add("Math", "Zone", (2, 0), {0: height, 1: jitter}).outputs[0]
 

@@ -20,7 +20,7 @@ from .recipe import Recipe
 #: The custom property that holds the heights which a script gave.
 ARRAY_KEY = "scalecraft_heights"
 # Land whose file gives no scale is made this many times as wide as it is high.
-_WIDTH_OVER_RELIEF = 7
+_WIDTH_OVER_RELIEF = 9
 
 
 def heights_steps(recipe: Recipe, array: Array | None, guess: bool) -> Steps[Heightmap]:
@@ -132,9 +132,8 @@ def _guess_scale(recipe: Recipe, land: Heightmap) -> None:
             recipe.use_range = True
         else:
             recipe.use_range = True
-            recipe.white = _rounded(
-                steps * (recipe.spacing or land.spacing[1]) / _WIDTH_OVER_RELIEF
-            )
+            width = steps * (recipe.spacing or land.spacing[1])
+            recipe.white = _rounded(width / _WIDTH_OVER_RELIEF)
             warnings.warn("The picture gives no heights: check Black and White", stacklevel=1)
     if lacks_spacing and relief:
         if land.white is not None:

@@ -69,8 +69,8 @@ def terrain(
     columns: Annotated[int | None, _reading("The width of a raw file that is not square.")] = None,
     wavelet: Annotated[str, _nodes("linear, haar or d4.")] = "linear",
     diagonal: Annotated[
-        str, _nodes("contour, shortest, shortest_3d, fixed, alternate or random.")
-    ] = "contour",
+        str, _nodes("shortest, shortest_3d, contour, fixed, alternate or random.")
+    ] = "shortest",
     denoise: Annotated[float, _nodes("The noise's standard deviation, in metres.")] = 0.0,
     exaggeration: Annotated[float, _writing("A factor on the heights.")] = 1.0,
     width: Annotated[

@@ -218,7 +218,18 @@ def _read(path: Path, kind: str, columns: int | None, lazy: bool) -> StoredHeigh
         return raw_heights.read_raw(path, columns)
     if kind == "npy":
         return StoredHeights(np.lib.format.open_memmap(path, mode="r"))
+    if kind == "JPEG":  # read_image takes Pillow for this, which Blender does not have
+        return StoredHeights(_jpeg(path))
     return StoredHeights(read_image(path).data)
+
+
+def _jpeg(path: Path) -> Any:
+    import imagecodecs
+
+    raw = path.read_bytes()
+    if raw.rfind(b"\xff\xd9") < raw.rfind(b"\xff\xda"):
+        raise ValueError("its last scan has no end")
+    return imagecodecs.jpeg_decode(raw)
 
 
 def _encoding(values: Any, source: Path, asked: str) -> str:

@@ -17,9 +17,18 @@ from ._raster import Point, gradient
 
 # What a band of cells keeps for each column of samples. Down a column, both the closed cell and
 # the fan are broken lines: they start at _TOP and change their slope where they cross an edge.
-_TOP, _CUT, _ABOVE, _BELOW, _ENTER, _LEAVE, _NORTH, _SIDE, _SOUTH = range(9)
+_TOP, _SLOPE, _CUT, _BEND, _FAN_SLOPE, _ENTER, _ENTER_BEND, _LEAVE, _LEAVE_BEND = range(9)
 _CLOSED_ERROR, _NORTH_ERROR, _SIDE_ERROR, _SOUTH_ERROR = range(9, 13)
-BAND_ROWS = 13
+# Rows that share one reading of the band, which costs more than their arithmetic.
+_ROWS_AT_ONCE = 5
+
+
+def new_band(columns: int) -> Array:
+    """Rows that start on cache lines, an odd number apart so that they share no cache sets."""
+    rows, width = _SOUTH_ERROR + 1, (columns | 15) + 9
+    memory = np.empty(rows * width + 8)
+    first = -memory.ctypes.data % 64 // 8
+    return memory[first : first + rows * width].reshape(rows, width)
 
 
 @small
@@ -79,12 +88,14 @@ def _lay_out(band: Array, a: Point, b: Point, c: Point, d: Point, mid: Point, ma
         inward = min((column - a[0]) * per_west, (b[0] - column) * per_east)
         band[_TOP, x] = a[2] + across * (b[2] - a[2])
         band[_CUT, x] = height * (across if main else 1 - across)
-        band[_ABOVE, x] = east_slope if main else west_slope
-        band[_BELOW, x] = west_slope if main else east_slope
+        band[_SLOPE, x] = east_slope if main else west_slope
+        band[_BEND, x] = west_slope - east_slope if main else east_slope - west_slope
         band[_ENTER, x] = inward * (mid[1] - a[1])
         band[_LEAVE, x] = height - inward * (d[1] - mid[1])
-        band[_NORTH, x], band[_SOUTH, x] = north_slope, south_slope
-        band[_SIDE, x] = west_slope if column < mid[0] else east_slope
+        side_slope = west_slope if column < mid[0] else east_slope
+        band[_FAN_SLOPE, x] = north_slope
+        band[_ENTER_BEND, x] = side_slope - north_slope
+        band[_LEAVE_BEND, x] = south_slope - side_slope
 
 
 @small
@@ -93,24 +104,40 @@ def _larger(known: float, error: float) -> float:
     return error if error > known else known
 
 
+@small
+def _measure_rows(
+    band: Array, heights: Array, slack: Array, top: int, first: int, last: int, even: bool
+) -> None:
+    """Take in the next few rows of a band. The loop over the columns is vectorised."""
+    for x in range(heights.shape[1]):
+        closed, in_north = band[_CLOSED_ERROR, x], band[_NORTH_ERROR, x]
+        in_side, in_south = band[_SIDE_ERROR, x], band[_SOUTH_ERROR, x]
+        for offset in range(_ROWS_AT_ONCE):
+            y = min(first + offset, last)
+            down, rise = float(y - top), heights[np.uint64(y), x] - band[_TOP, x]
+            scale = 1.0 if even else 1.0 / slack[np.uint64(y), x]
+            surface = band[_SLOPE, x] * down + band[_BEND, x] * _larger(down - band[_CUT, x], 0.0)
+            closed = _larger(closed, abs(surface - rise) * scale)
+            entered, left = down - band[_ENTER, x], down - band[_LEAVE, x]
+            surface = band[_FAN_SLOPE, x] * down + band[_ENTER_BEND, x] * _larger(entered, 0.0)
+            error = abs(surface + band[_LEAVE_BEND, x] * _larger(left, 0.0) - rise) * scale
+            in_north = _larger(in_north, error if entered <= 0 else 0.0)
+            in_south = _larger(in_south, error if left >= 0 else 0.0)
+            in_side = _larger(in_side, error if (entered > 0) & (left < 0) else 0.0)
+        band[_CLOSED_ERROR, x], band[_NORTH_ERROR, x] = closed, in_north
+        band[_SIDE_ERROR, x], band[_SOUTH_ERROR, x] = in_side, in_south
+
+
 @step
-def _measure_row(band: Array, heights: Array, slack: Array, down: float) -> None:
-    """Take in the samples that lie ``down`` rows under the top of the band."""
-    top, cut, above, below = band[_TOP], band[_CUT], band[_ABOVE], band[_BELOW]
-    closed = band[_CLOSED_ERROR]
-    for x in range(len(heights)):
-        surface = top[x] + above[x] * down + (below[x] - above[x]) * _larger(0.0, down - cut[x])
-        closed[x] = _larger(closed[x], abs(surface - heights[x]) / slack[x])
-    enter, leave = band[_ENTER], band[_LEAVE]
-    north, side, south = band[_NORTH], band[_SIDE], band[_SOUTH]
-    in_north, in_side, in_south = band[_NORTH_ERROR], band[_SIDE_ERROR], band[_SOUTH_ERROR]
-    for x in range(len(heights)):
-        entered, left = down - enter[x], down - leave[x]
-        surface = top[x] + north[x] * down + (side[x] - north[x]) * _larger(0.0, entered)
-        error = abs(surface + (south[x] - side[x]) * _larger(0.0, left) - heights[x]) / slack[x]
-        in_north[x] = _larger(in_north[x], error if entered <= 0 else 0.0)
-        in_south[x] = _larger(in_south[x], error if left >= 0 else 0.0)
-        in_side[x] = _larger(in_side[x], error if (entered > 0) & (left < 0) else 0.0)
+def _measure_band(band: Array, heights: Array, slack: Array, top: int, bottom: int) -> None:
+    for errors in range(_CLOSED_ERROR, len(band)):
+        for x in range(band.shape[1]):
+            band[errors, x] = 0.0
+    for y in range(top, bottom + 1, _ROWS_AT_ONCE):
+        if len(slack) == 1:  # a copy of the loop without the division
+            _measure_rows(band, heights, slack, top, y, bottom, True)
+        else:
+            _measure_rows(band, heights, slack, top, y, bottom, False)
 
 
 @small
@@ -141,9 +168,7 @@ def measure_level(
             if np.isnan(a[2] + b[2] + c[2] + d[2] + centre[2]):
                 errors[i - half, j] = errors[i + half, j] = np.inf
                 errors[i, j - half] = errors[i, j + half] = np.inf
-        band[_CLOSED_ERROR:] = 0.0
-        for y in range(top, bottom + 1):
-            _measure_row(band, heights[y], slack[min(y, len(slack) - 1)], float(y - top))
+        _measure_band(band, heights, slack, top, bottom)
         for j in range(half, len(xs), 2 * half):
             left, x, right = xs[j - half], xs[j], xs[j + half]
             _raise(errors, i, j, _largest(band[_CLOSED_ERROR], left, right))

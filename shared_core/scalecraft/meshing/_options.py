@@ -13,7 +13,7 @@ METHODS = ("refined", "cells", "nodes")
 
 class NodeOptions(NamedTuple):
     wavelet: str = "linear"
-    diagonal: str = "contour"
+    diagonal: str = "shortest"
     denoise: float = 0.0
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._jit import bare_kernel
 from .._tiles import Runner
 from .._types import Array
-from ._cell_errors import BAND_ROWS, measure_level, measure_smallest, sample, saturate
+from ._cell_errors import measure_level, measure_smallest, new_band, sample, saturate
 from ._compile import small, step
 from ._patch import Patch, working_tolerance
 from ._raster import worst_sample
@@ -43,7 +43,7 @@ class CellTree:
         measure_smallest(*grid, errors)
         for seam in patch.seams:
             self._keep_whole(seam)
-        band = np.empty((BAND_ROWS, columns))
+        band = new_band(columns)
         for level in range(levels):
             runner.report(level / levels)
             if level:
@@ -70,13 +70,18 @@ class CellTree:
         tolerance = working_tolerance(max_error, patch.magnitude)
         stack = np.empty((128, 3), np.int64)
         _extract(self._errors, self._ys, self._xs, self._root, tolerance, stack, output)
-        faces.resize((output.count[0], 3), refcheck=False)
+        faces = _trimmed(faces, output.count[0])
         points = np.empty((min(faces.size, heights.size), 3))
         count = _number(heights, faces, np.zeros(heights.size, np.int32), points)
-        points.resize((count, 3), refcheck=False)
+        points = _trimmed(points, count)
         if patch.is_uniform:
             return Mesh(points, faces, float(output.error[0]))
         return patch.measured(points, faces)
+
+
+def _trimmed(rows: Array, count: int) -> Array:
+    """The first rows, copied only if that gives back most of the memory."""
+    return rows[:count] if 2 * count > len(rows) else rows[:count].copy()
 
 
 def _lattice(samples: int, root: int) -> Array:

@@ -28,7 +28,7 @@ def triangulate_tiles(
     view_distance: float | None = None,
     spacing: float | tuple[float, float] = 1.0,
     wavelet: str = "linear",
-    diagonal: str = "contour",
+    diagonal: str = "shortest",
     denoise: float = 0.0,
     workers: int | None = None,
     progress: Progress | None = None,

@@ -51,7 +51,7 @@ class Triangulator:
         view_distance: float | None = None,
         spacing: float | tuple[float, float] = 1.0,
         wavelet: str = "linear",
-        diagonal: str = "contour",
+        diagonal: str = "shortest",
         denoise: float = 0.0,
         workers: int | None = None,
         progress: Progress | None = None,
@@ -140,7 +140,7 @@ def triangulate(
     view_distance: float | None = None,
     spacing: float | tuple[float, float] = 1.0,
     wavelet: str = "linear",
-    diagonal: str = "contour",
+    diagonal: str = "shortest",
     denoise: float = 0.0,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -172,7 +172,7 @@ def triangulate(
         The distance between samples in the units of the heights. Only the viewpoint needs it.
     wavelet : {"linear", "haar", "d4"}
         For ``"nodes"``: the basis that prunes the tree and gives the heights.
-    diagonal : {"contour", "shortest", "shortest_3d", "fixed", "alternate", "random"}
+    diagonal : {"shortest", "shortest_3d", "contour", "fixed", "alternate", "random"}
         For ``"nodes"``: how four nodes become two triangles.
     denoise : float
         For ``"nodes"``: the standard deviation of the noise to keep out of the vertices. The
