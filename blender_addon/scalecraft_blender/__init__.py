@@ -10,15 +10,17 @@ from scalecraft._lazy import loader
 
 if TYPE_CHECKING:
     from .nodes.baked import add_material
+    from .terrain.build import add_terrain, update_terrain
 else:
     __getattr__ = loader(
         __name__,
         {
             "nodes.baked": ["add_material"],
+            "terrain.build": ["add_terrain", "update_terrain"],
         },
     )
 
-__all__ = ["add_material", "register", "unregister"]
+__all__ = ["add_material", "add_terrain", "register", "unregister", "update_terrain"]
 
 
 def register() -> None:

@@ -1,12 +1,15 @@
 """Arrays out of layers, and results into layers that lie exactly over their source."""
 
-from typing import Any
+import math
+from typing import Any, TypeAlias
 
 import numpy as np
 from napari.utils.transforms import CompositeAffine
 
-from scalecraft import InputError
+from scalecraft import InputError, _memory
 from scalecraft._types import Array
+
+LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
 #: Keys of ``layer.metadata``: an astropy header, and a remark that goes into a saved file.
 FITS_HEADER = "fits_header"
@@ -16,6 +19,26 @@ NOTE = "note"
 def full_resolution(layer: Any) -> Any:
     """A layer's finest data, which may be lazy: slice it before computing."""
     return layer.data[0] if layer.multiscale else layer.data
+
+
+def in_memory(data: Any) -> Array:
+    """Layer data as an array, unless it is lazy and too large for that."""
+    if not isinstance(data, np.ndarray):
+        size = math.prod(map(int, data.shape)) * np.dtype(data.dtype).itemsize
+        _memory.require(size, "The layer", "Crop it, or work on a region.")
+    return np.asarray(data)
+
+
+def file_layer(data: Array, name: str) -> LayerData:
+    """A new grey layer, with contrast limits that a few bright stars do not decide."""
+    sample = data.ravel()[:: max(1, data.size // 500_000) | 1]
+    sample = sample[np.isfinite(sample)]
+    options: dict[str, Any] = {"name": name, "rgb": False}
+    if sample.size:
+        low, high = np.percentile(sample, [0.1, 99.9]).tolist()
+        if low < high:
+            options["contrast_limits"] = [low, high]
+    return data, options, "image"
 
 
 def channel_axis(layer: Any) -> int | None:

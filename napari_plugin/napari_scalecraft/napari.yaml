@@ -1,4 +1,87 @@
 name: scalecraft
 display_name: Scalecraft
 categories: [Image Processing, IO, Measurement, Visualization]
-contributions: {}
+contributions:
+  commands:
+    - id: scalecraft.magnify
+      title: Magnify
+      python_name: napari_scalecraft.widgets.magnify:MagnifyWidget
+    - id: scalecraft.scaling
+      title: Measure scaling
+      python_name: napari_scalecraft.widgets.scaling:ScalingWidget
+    - id: scalecraft.denoise
+      title: Denoise
+      python_name: napari_scalecraft.widgets.denoise:DenoiseWidget
+    - id: scalecraft.isolines
+      title: Isolines
+      python_name: napari_scalecraft.widgets.isolines:IsolinesWidget
+    - id: scalecraft.measure
+      title: Make a measure
+      python_name: napari_scalecraft.widgets.measure:MeasureWidget
+    - id: scalecraft.inspector
+      title: Inspect a measure
+      python_name: napari_scalecraft.widgets.inspector:InspectorWidget
+
+    - id: scalecraft.read_fits
+      title: Open a FITS image
+      python_name: napari_scalecraft.fits:get_reader
+    - id: scalecraft.write_fits
+      title: Save a FITS image
+      python_name: napari_scalecraft.fits:write
+    - id: scalecraft.read_measure
+      title: Open a measure
+      python_name: napari_scalecraft.measure_layer:get_reader
+    - id: scalecraft.write_measure
+      title: Save a measure
+      python_name: napari_scalecraft.measure_layer:write_layer
+
+    - id: scalecraft.sample_quiet_sun
+      title: Quiet Sun (model)
+      python_name: napari_scalecraft.samples:quiet_sun
+    - id: scalecraft.sample_clouds
+      title: Clouds (model)
+      python_name: napari_scalecraft.samples:clouds
+    - id: scalecraft.sample_deep_field
+      title: Hubble deep field
+      python_name: napari_scalecraft.samples:deep_field
+
+  widgets:
+    - {command: scalecraft.magnify, display_name: Magnify}
+    - {command: scalecraft.scaling, display_name: Scaling}
+    - {command: scalecraft.denoise, display_name: Denoise}
+    - {command: scalecraft.isolines, display_name: Isolines}
+    - {command: scalecraft.measure, display_name: Measure}
+    - {command: scalecraft.inspector, display_name: Inspector}
+
+  menus:
+    napari/layers/transform:
+      - command: scalecraft.magnify
+    napari/layers/filter:
+      - command: scalecraft.denoise
+    napari/layers/measure:
+      - command: scalecraft.scaling
+      - command: scalecraft.measure
+    napari/layers/visualize:
+      - command: scalecraft.isolines
+      - command: scalecraft.inspector
+
+  readers:
+    - command: scalecraft.read_fits
+      filename_patterns: ["*.fits", "*.fit", "*.fts", "*.fz", "*.fits.gz", "*.fit.gz", "*.fts.gz"]
+    - command: scalecraft.read_measure
+      filename_patterns: ["*.measure"]
+
+  writers:
+    - command: scalecraft.write_fits
+      display_name: FITS image
+      layer_types: [image]
+      filename_extensions: [".fits", ".fit", ".fts", ".fz"]
+    - command: scalecraft.write_measure
+      display_name: Scalecraft measure
+      layer_types: [image]
+      filename_extensions: [".measure"]
+
+  sample_data:
+    - {command: scalecraft.sample_quiet_sun, key: quiet_sun, display_name: Quiet Sun (model)}
+    - {command: scalecraft.sample_clouds, key: clouds, display_name: Clouds (model)}
+    - {command: scalecraft.sample_deep_field, key: deep_field, display_name: Hubble deep field}

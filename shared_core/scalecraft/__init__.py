@@ -8,11 +8,19 @@ from ._lazy import loader
 if TYPE_CHECKING:
     from . import io
     from .contours import Isoline, Isolines, isolines
+    from .measures.distribution import Distribution
+    from .measures.ensemble import magnify_ensemble
+    from .measures.image import MeasureImage
+    from .measures.similarity import similarity_measure
     from .meshing import Mesh, Triangulator, triangulate, triangulate_tiles
     from .multifractal.estimation import estimate_scaling
     from .multifractal.magnification import magnify
     from .multifractal.scaling import Scaling
+    from .similarity.blocks_analysis import self_similarity
     from .similarity.denoising import denoise
+    from .similarity.fractal_code import FractalCode, fractal_code
+    from .similarity.fractal_ifs import IFSMap, PlaceDependentIFS
+    from .similarity.fractal_zoom import fractal_zoom
     from .similarity.noise import Noise, estimate_noise
     from .textures.cascade import Cascade
     from .textures.multipliers import LogNormal, PowerUniform
@@ -22,11 +30,19 @@ else:
         {
             "contours": ["Isoline", "Isolines", "isolines"],
             "io": ["io"],
+            "measures.distribution": ["Distribution"],
+            "measures.ensemble": ["magnify_ensemble"],
+            "measures.image": ["MeasureImage"],
+            "measures.similarity": ["similarity_measure"],
             "meshing": ["Mesh", "Triangulator", "triangulate", "triangulate_tiles"],
             "multifractal.estimation": ["estimate_scaling"],
             "multifractal.magnification": ["magnify"],
             "multifractal.scaling": ["Scaling"],
+            "similarity.blocks_analysis": ["self_similarity"],
             "similarity.denoising": ["denoise"],
+            "similarity.fractal_code": ["FractalCode", "fractal_code"],
+            "similarity.fractal_ifs": ["IFSMap", "PlaceDependentIFS"],
+            "similarity.fractal_zoom": ["fractal_zoom"],
             "similarity.noise": ["Noise", "estimate_noise"],
             "textures.cascade": ["Cascade"],
             "textures.multipliers": ["LogNormal", "PowerUniform"],
@@ -37,12 +53,17 @@ __version__ = "0.1.0"
 __all__ = [
     "Cancelled",
     "Cascade",
+    "Distribution",
+    "FractalCode",
+    "IFSMap",
     "InputError",
     "Isoline",
     "Isolines",
     "LogNormal",
+    "MeasureImage",
     "Mesh",
     "Noise",
+    "PlaceDependentIFS",
     "PowerUniform",
     "Scaling",
     "ScalingWarning",
@@ -50,9 +71,14 @@ __all__ = [
     "denoise",
     "estimate_noise",
     "estimate_scaling",
+    "fractal_code",
+    "fractal_zoom",
     "io",
     "isolines",
     "magnify",
+    "magnify_ensemble",
+    "self_similarity",
+    "similarity_measure",
     "triangulate",
     "triangulate_tiles",
 ]

@@ -1,0 +1,84 @@
+"""Opening and saving FITS images."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import scalecraft as sc
+from scalecraft.io._files import reading
+
+from .layers import FITS_HEADER, NOTE, LayerData, file_layer, in_memory
+
+_ARCSECONDS = {"deg": 3600.0, "degree": 3600.0, "arcmin": 60.0, "arcsec": 1.0}
+
+
+def get_reader(path: str | Sequence[str]) -> Callable[[str], list[LayerData]] | None:
+    """Accept a file with an image in it. A damaged one is accepted too, to be explained."""
+    from scalecraft.io.fits import image_hdus
+
+    if not isinstance(path, str | Path):
+        return None
+    try:
+        with reading(path, "FITS") as source:
+            return read if image_hdus(source) else None
+    except sc.InputError:
+        return read
+
+
+def read(path: str) -> list[LayerData]:
+    """A layer for each image HDU, with its header. Only the first is visible."""
+    from scalecraft.io.fits import image_hdus
+
+    with reading(path, "FITS") as source:
+        numbers = image_hdus(source)
+    layers = []
+    for number in numbers:
+        image = sc.io.read_image(source, hdu=number)
+        name = source.name.rsplit(".f", 1)[0] if ".f" in source.name else source.stem
+        if len(numbers) > 1:
+            name += f" [{number} {image.header.get('EXTNAME', '')}".rstrip() + "]"
+        # Sky pixels are in arcseconds. A cube's slider counts planes.
+        unit = (
+            _ARCSECONDS.get(image.units[-1].lower()) if image.units[-1] == image.units[-2] else None
+        )
+        data, options, kind = file_layer(image.data, name)
+        if unit is not None:
+            leading = data.ndim - 2
+            options["scale"] = [1.0] * leading + [size * unit for size in image.scale[-2:]]
+            options["units"] = ["pixel"] * leading + ["arcsec"] * 2
+        options.update(metadata={FITS_HEADER: image.header}, visible=not layers)
+        layers.append((data, options, kind))
+    return layers
+
+
+def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """Save an image layer at full resolution, with the header that it carries."""
+    array = in_memory(data[0] if attributes.get("multiscale") else data)
+    metadata = attributes.get("metadata", {})
+    header, colour = metadata.get(FITS_HEADER), bool(attributes.get("rgb"))
+    if header is not None:
+        stated = (header.get("NAXIS2"), header.get("NAXIS1"))
+        if None not in stated and stated != array.shape[-2 - colour :][:2]:
+            raise sc.InputError(
+                f"The layer's header is for {stated[0]} x {stated[1]} pixels and its data has the "
+                f"shape {array.shape}: mend or delete metadata[{FITS_HEADER!r}]."
+            )
+    count = array.ndim - colour
+    image = sc.io.ImageFile(
+        array,
+        ("Q" * count + "ZYX")[-count:] + "S" * colour,
+        (*np.asarray(attributes.get("scale", [1] * count)), *[1.0] * colour),
+        (*map(_spelled, attributes.get("units", ["pixel"] * count)), *["pixel"] * colour),
+        header,
+        note=metadata.get(NOTE, ""),
+    )
+    sc.io.write_image(path, image, overwrite=True)  # napari's dialog has asked already
+    return [path]
+
+
+def _spelled(unit: Any) -> str:
+    """A unit of napari's as FITS spells it."""
+    names = {"pixel": "pixel", "dimensionless": "pixel", "None": "pixel", "arcsecond": "arcsec"}
+    return names.get(str(unit)) or (unit if isinstance(unit, str) else f"{unit:~}")

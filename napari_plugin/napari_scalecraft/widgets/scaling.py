@@ -1,0 +1,88 @@
+"""The Scaling widget."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Shapes
+
+from scalecraft import InputError
+from scalecraft._types import Array, Progress
+
+from .. import layers
+from .base import LayerChoice, LayerWidget
+from .plot import ThemedPlot
+
+
+class ScalingWidget(LayerWidget):
+    """Plots the spectrum and tau(q) of the plane in view, or of a region of it."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, lambda layer: isinstance(layer, Image))
+        self.region = self.add_row(
+            "Region",
+            LayerChoice(napari_viewer, lambda layer: isinstance(layer, Shapes), "Whole plane"),
+            "A Shapes layer. Its selected shapes are used, or all of them if none is selected.",
+        )
+        self.button = self.add_button(
+            "Measure", "Estimate H and tau(q) on the plane in view.", self.measure
+        )
+        self.plot = ThemedPlot(napari_viewer, height=380)
+        self.body.addWidget(self.plot)
+        #: The last result, for scripts.
+        self.scaling: Any = None
+
+    def measure(self) -> None:
+        """Start the work. The plot and the figures appear when it is done."""
+        from scalecraft._planes import Planes
+        from scalecraft._tiles import Runner
+        from scalecraft.multifractal.estimation import quiet_estimate
+        from scalecraft.multifractal.report import draw, power_spectrum
+
+        source = self.layer
+        axis = layers.channel_axis(source)
+        plane = layers.full_resolution(source)[layers.plane_index(self.viewer, source)]
+        outlines = [] if self.region.layer is None else _outlines(self.region.layer, source)
+
+        def work(progress: Progress) -> Any:
+            planes = Planes(_inside(plane, outlines) if outlines else layers.in_memory(plane), axis)
+            return quiet_estimate(planes, Runner(1, progress)), power_spectrum(planes)
+
+        def done(outcome: Any) -> None:
+            self.scaling, spectrum = outcome
+            self.plot.plot(lambda figure: draw(*figure.subplots(2), outcome[0], spectrum))
+            self.say(f"{self.scaling.summary()}\n{self.scaling.warning}".strip())
+
+        self.run(work, done)
+
+
+def _outlines(shapes: Any, image: Any) -> list[Array]:
+    """The chosen shapes as polygons in the image's (row, column)."""
+    outlines = []
+    for index in shapes.selected_data or range(len(shapes.data)):
+        points, kind = np.asarray(shapes.data[index]), shapes.shape_type[index]
+        if kind == "ellipse":  # it is stored as the corners of its box
+            turn = np.linspace(0, 2 * np.pi, 64)[:, np.newaxis]
+            axes = np.cos(turn) * (points[1] - points[0]) + np.sin(turn) * (points[3] - points[0])
+            points = points.mean(axis=0) + axes / 2
+        if kind not in ("line", "path"):
+            world = [shapes.data_to_world(point) for point in points]
+            padded = [(0,) * (image.ndim - len(point)) + tuple(point) for point in world]
+            outlines.append(np.array([image.world_to_data(point)[-2:] for point in padded]))
+    if not outlines:
+        raise InputError(f"{shapes.name} has no area: draw a rectangle, an ellipse or a polygon.")
+    return outlines
+
+
+def _inside(plane: Any, outlines: list[Array]) -> Array:
+    """The box around the outlines, with NaN outside them."""
+    from skimage.draw import polygon2mask
+
+    points = np.concatenate(outlines)
+    top, left = np.clip(np.ceil(points.min(axis=0)), 0, None).astype(int)
+    bottom, right = np.clip(np.floor(points.max(axis=0)) + 1, 0, None).astype(int)
+    box = np.array(layers.in_memory(plane[top:bottom, left:right]), float)
+    if box.size == 0:
+        raise InputError("The region lies outside the image: move it.")
+    masks = [polygon2mask(box.shape[:2], outline - (top, left)) for outline in outlines]
+    box[~np.any(masks, axis=0)] = np.nan
+    return box
