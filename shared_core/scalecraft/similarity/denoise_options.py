@@ -10,7 +10,7 @@ from . import blocks
 
 METHODS = ("ridge", "nl_means", *blocks.METHODS)
 # The h of non-local means in noise deviations, once the noise's own share is off the distances.
-_NL_MEANS_H = 0.75
+_NL_MEANS_H = 1.0
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,14 @@ from . import blocks, ridge
 from ._repair import FILL_DEPTH, REPAIR_HALO, fill_gaps, repair_spikes
 from .denoise_options import Options
 from .nl_means import nl_means
-from .noise import Noise, fit_noise, sample_windows, stabilised, variance_at
+from .noise import Noise, even_noise, fit_noise, sample_windows, smoothed, stabilised, variance_at
 
 NoiseLike: TypeAlias = Noise | float | Sequence[Noise | float] | None
 
 # In noise deviations. The squares of larger values would overflow float32 when summed.
 _LARGEST = 1e12
+# Non-local means compares patches better once their finest grain is damped by this much.
+_GUIDE_BLUR = 0.11
 
 
 class Denoiser:
@@ -154,9 +156,10 @@ class Denoiser:
         guide = data.copy()
         _fill(guide)
         if options.h is None:
+            kept = 2 * _GUIDE_BLUR**2 + (1 - 2 * _GUIDE_BLUR) ** 2  # of the noise's deviation
             for plane in range(guide.shape[1]):
                 part = guide[:, plane : plane + 1]
-                part[...] = stabilised(part, *self._model(1.0))
+                part[...] = smoothed(stabilised(part, *self._model(1.0)), _GUIDE_BLUR) / kept
             h, floor = settings.h, 2.0 * options.strength**2
         else:
             h, floor = settings.h / self.unit[0], 0.0
@@ -188,7 +191,7 @@ def _models(noise: Any, channels: int) -> list[Noise]:
     if isinstance(noise, Noise):
         return [noise] * channels
     if isinstance(noise, numbers.Real):
-        return [Noise(0.0, check.number("noise", noise, minimum=0, maximum=1e150) ** 2)] * channels
+        return [even_noise("noise", noise)] * channels
     listed = isinstance(noise, list | tuple) or (isinstance(noise, np.ndarray) and noise.ndim == 1)
     if listed and len(noise) == channels:
         return [_models(item, 1)[0] for item in noise]

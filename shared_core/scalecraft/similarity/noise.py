@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from .. import _checks as check
 from .._errors import InputError
@@ -54,6 +55,11 @@ class Noise:
         return np.sqrt(variance_at(np.asarray(value, np.float64), self.gain, self.variance))
 
 
+def even_noise(name: str, sigma: object) -> Noise:
+    """The model of noise with one standard deviation, which is checked under ``name``."""
+    return Noise(0.0, check.number(name, sigma, minimum=0, maximum=1e150) ** 2)
+
+
 def variance_at(value: Array, gain: Any, variance: Any) -> Array:
     """The model's variance, kept positive. The three broadcast, and keep their precision."""
     result: Array = np.maximum(gain * value + variance, _DARKEST * gain * gain)
@@ -69,6 +75,13 @@ def stabilised(value: Array, gain: Any, variance: Any) -> Array:
     value = np.maximum(value, -variance / np.maximum(gain, 1e-20))
     root = np.sqrt(np.maximum(gain * value + variance, 0) + offset)
     result: Array = 2 * value / (root + np.sqrt(variance + offset))
+    return result
+
+
+def smoothed(image: Array, side: float) -> Array:
+    """Filter the last two axes with (side, 1 - 2 side, side)."""
+    taps = side, 1 - 2 * side, side
+    result: Array = ndimage.correlate1d(ndimage.correlate1d(image, taps, axis=-2), taps, axis=-1)
     return result
 
 
@@ -146,6 +159,7 @@ class _Blocks(NamedTuple):
     floored: Array  #: how many pixels have the image's least value
     saturated: Array  #: how many have its greatest
     repeats: Array  #: the share that equal the pixel before them
+    spread: Array  #: the pixels' variance as their quartiles tell it, blind to a few spikes
 
     def select(self, which: Array) -> "_Blocks":
         return _Blocks(*(field[which] for field in self))
@@ -178,7 +192,9 @@ def _measure(piece: Array, centre: float, unit: float, limits: tuple[Any, Any], 
         powers = ((pixels - pixels[:, :1]) @ transform) ** 2 @ bands
         clipped = [(cut(piece, top) == limit).sum(axis=1) for limit in limits]
         repeats = (pixels[:, 1:] == pixels[:, :-1]).mean(axis=1)
-        parts.append(np.stack([pixels @ shares, *powers.T, *clipped, repeats]))
+        low, high = np.sort(pixels, axis=1)[:, [15, 48]].T
+        spread = ((high - low) / 1.35) ** 2
+        parts.append(np.stack([pixels @ shares, *powers.T, *clipped, repeats, spread]))
     fields = np.concatenate(parts, axis=1)
     return np.compress(np.isfinite(fields[0]), fields, axis=1)
 
@@ -197,6 +213,10 @@ def _fit_blocks(blocks: _Blocks, least: float) -> tuple[float, float]:
     blocks = blocks.select(blocks.noise > 1e-12 * blocks.texture)
     if len(blocks.mean) == 0 or _is_drawing(blocks):
         return 0.0, 0.0
+    # Hot pixels and cosmic rays would pass for photons of a huge gain.
+    struck = (blocks.spread > 0) & (blocks.noise > 10 * blocks.spread)
+    if struck.mean() < 0.7:
+        blocks = blocks.select(~struck)
     if np.count_nonzero(blocks.saturated == 0) >= 4 * _LEAST_BLOCKS:
         blocks = blocks.select(blocks.saturated == 0)
     gain, variance = _fit_line(_bin(blocks))

@@ -12,7 +12,7 @@ from . import _groups as groups
 from ._flux import FLUX_HALO, restore_flux
 from ._lanes import WIDTH
 from ._matching import nearest_patches
-from .noise import stabilised, variance_at
+from .noise import smoothed, stabilised, variance_at
 
 
 class _Pass(NamedTuple):
@@ -32,11 +32,14 @@ _PASSES = (
 )
 _SEARCH = WIDTH
 _TILE = 128
+# Below this many photons a pixel, estimates are blurred out to this radius.
+_ENOUGH_PHOTONS = 1.2
+_POOL_RADIUS = 9
 # The share of the time that restoring the flux takes.
 _FLUX_SHARE = 0.08
 
 #: How far a pixel's result can depend on others, in rows and columns.
-HALO = 1 + FLUX_HALO + sum(2 * _SEARCH + stage.patch for stage in _PASSES)
+HALO = FLUX_HALO + sum(2 * _SEARCH + _POOL_RADIUS + stage.patch for stage in _PASSES)
 #: The same in planes, for each neighbouring plane that is searched.
 PLANE_HALO = 2 * len(_PASSES)
 
@@ -118,24 +121,16 @@ class _Blender(NamedTuple):
         window = tile.grown(_SEARCH + stage.patch, (rows, columns))
         first = max(plane - self.neighbours, 0)
         where = (slice(None), slice(first, plane + self.neighbours + 1), *window.slices)
-        data, pilot = self.data[where], self.pilot[where]
-        level = _smoothed(pilot) if self.pilot is self.data else pilot
-        variances = variance_at(level, self.gain, self.variance) * np.float32(stage.noise**2)
-        layers = (
-            _rotated(self.rotation, pilot + np.float32(stage.keep) * (data - pilot)),
-            _rotated(self.rotation, pilot),
-            variances if self.rotation is None else _rotated(self.rotation**2, variances),
-            _rotated(self.rotation, stabilised(pilot, self.gain, self.variance)),
-        )
+        layers = self._layers(self.data[where], self.pilot[where])
         width = window.shape[1]
         # The four layers, then the sums and their weights, with lanes to spare on the right.
-        padded = np.zeros((6, *data.shape[:3], width + 2 * WIDTH), np.float32)
+        padded = np.zeros((6, *layers[0].shape[:3], width + 2 * WIDTH), np.float32)
         for target, layer in zip(padded, layers, strict=False):
             target[..., :width] = layer
         patch = min(stage.patch, rows), min(stage.patch, columns)
         down = self._corners(0, tile.top, tile.bottom, rows - patch[0]) - window.top
         across = self._corners(1, tile.left, tile.right, columns - patch[1]) - window.left
-        for channel in range(len(data)):
+        for channel in range(len(self.data)):
             noisy, estimate, spread, guide, sums, totals = padded[:, channel]
             if self.rotation is not None:
                 guide = padded[3, 0]
@@ -145,6 +140,22 @@ class _Blender(NamedTuple):
             )  # fmt: skip
         return where, padded[4, ..., :width].copy(), padded[5, ..., :width].copy()
 
+    def _layers(self, data: Array, pilot: Array) -> tuple[Array, ...]:
+        """A window's components: the data to blend, its estimate, its variance, and the guide."""
+        stage, rotation = self.stage, self.rotation
+        guide = _pool_photons(pilot, self.gain, self.variance)
+        if self.pilot is self.data:
+            level = smoothed(data, 1 / 3)
+        else:
+            level = pilot = guide
+        variances = variance_at(level, self.gain, self.variance) * np.float32(stage.noise**2)
+        return (
+            _rotated(rotation, pilot + np.float32(stage.keep) * (data - pilot)),
+            _rotated(rotation, pilot),
+            variances if rotation is None else _rotated(rotation**2, variances),
+            _rotated(rotation, stabilised(guide, self.gain, self.variance)),
+        )
+
     def _corners(self, axis: int, start: int, stop: int, last: int) -> Array:
         """The grid's points in a span, and those of the patches that touch the image's edges."""
         index = np.arange(start, min(stop, last + 1))
@@ -153,9 +164,14 @@ class _Blender(NamedTuple):
         return corners
 
 
-def _smoothed(data: Array) -> Array:
-    third = np.full(3, 1 / 3)
-    result: Array = ndimage.correlate1d(ndimage.correlate1d(data, third, axis=2), third, axis=3)
+def _pool_photons(image: Array, gain: Array, variance: Array) -> Array:
+    """Blur where photons are so scarce that patches would be matched by their chance places."""
+    enough = np.maximum(np.float32(_ENOUGH_PHOTONS) * gain * gain, np.float32(1e-20))
+    if np.all(gain * image + variance > 2 * enough):
+        return image
+    blurred = ndimage.gaussian_filter(image, _POOL_RADIUS / 3, radius=_POOL_RADIUS, axes=(2, 3))
+    scarce = np.clip(1 - (gain * blurred + variance) / enough, 0, 1)
+    result: Array = image + scarce * (blurred - image)
     return result
 
 

@@ -1,0 +1,152 @@
+"""``scalecraft denoise``."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .._errors import InputError
+from ._console import Hdu, Overwrite, Workers, complain, progress_bar
+
+_NOISE = "Noise (estimated unless given)"
+_BLOCKS = "Methods other than ridge"
+
+
+def _option(text: str, panel: str, default: str | bool = False) -> Any:
+    return typer.Option(help=text, rich_help_panel=panel, show_default=default)
+
+
+def denoise(
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="An image, or a folder of them.")],
+    target: Annotated[
+        Path,
+        typer.Argument(metavar="OUTPUT", help="A file or a folder. TIFF and FITS keep floats."),
+    ],
+    method: Annotated[
+        str, typer.Option(help="ridge, nl_means, translation, shift, affine or cross_scale.")
+    ] = "ridge",
+    strength: Annotated[float, typer.Option(help="Above 1 is smoother, below 1 grainier.")] = 1.0,
+    repair: Annotated[
+        bool, typer.Option("--repair", help="First replace hot pixels and cosmic rays.")
+    ] = False,
+    neighbours: Annotated[
+        int, typer.Option(help="Also look for patches in this many planes before and after.")
+    ] = 0,
+    sigma: Annotated[float | None, _option("The deviation of even noise.", _NOISE)] = None,
+    gain: Annotated[float | None, _option("Image units a photon.", _NOISE)] = None,
+    variance: Annotated[float | None, _option("The variance at the value 0.", _NOISE)] = None,
+    h: Annotated[
+        float | None, _option("The weights' scale, in image units.", _BLOCKS, "from the noise")
+    ] = None,
+    power: Annotated[float | None, _option("The exponent in the weights.", _BLOCKS, "2")] = None,
+    block: Annotated[
+        int | None, _option("The side of a block, in pixels.", _BLOCKS, "8; nl_means 5")
+    ] = None,
+    search: Annotated[
+        int | None, _option("How many pixels away to look.", _BLOCKS, "everywhere; nl_means 5")
+    ] = None,
+    step: Annotated[
+        int | None, _option("The spacing of blocks.", _BLOCKS, "a block; half with --search")
+    ] = None,
+    isometries: Annotated[
+        bool | None, _option("Try blocks turned and mirrored.", _BLOCKS, "for cross_scale")
+    ] = None,
+    extension: Annotated[
+        str | None,
+        typer.Option(help="For a folder: the results' format, such as tif.", show_default="as is"),
+    ] = None,
+    hdu: Hdu = None,
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Remove the noise from an image, or from every image in a folder."""
+    from ..similarity.denoise_options import Options
+    from ..similarity.noise import Noise, even_noise
+
+    settings: dict[str, Any] = {
+        "method": method, "strength": strength, "repair": repair, "neighbours": neighbours, "h": h,
+        "power": power, "block": block, "search": search, "step": step, "isometries": isometries,
+    }  # fmt: skip
+    Options(**settings)
+    noise = None
+    if sigma is not None:
+        if gain is not None or variance is not None:
+            raise InputError("Give either --sigma, or --gain and --variance.")
+        noise = even_noise("sigma", sigma)
+    elif gain is not None or variance is not None:
+        noise = Noise(gain or 0.0, variance or 0.0)
+    settings |= {"noise": noise, "workers": workers}
+    if not source.is_dir():
+        if extension is not None:
+            raise InputError("--extension is for folders: a file's format follows from its name.")
+        _denoise_file(source, target, settings, hdu, overwrite)
+        return
+    pairs, failed = _folder_pairs(source, target, extension), 0
+    for path, output in pairs:
+        try:
+            _denoise_file(path, output, settings, hdu, overwrite)
+        except InputError as error:
+            complain(f"Skipped {path.name}: {error}")
+            failed += 1
+    if failed:
+        raise InputError(f"{failed} of {len(pairs)} images were not denoised.")
+
+
+def _folder_pairs(source: Path, target: Path, extension: str | None) -> list[tuple[Path, Path]]:
+    """Each image of a folder with its result's path. The results' folder is made."""
+    from ..io.image import EXTENSIONS, format_of
+
+    if target.resolve() == source.resolve():
+        raise InputError(f"The results would replace the images in {source}: name another folder.")
+    try:
+        paths = sorted(path for path in source.iterdir() if path.is_file())
+    except OSError as error:
+        raise InputError(f"Cannot read the folder {source}: {error.strerror}.") from error
+    pairs = []
+    for path in paths:
+        endings = [ending for ending in EXTENSIONS if path.name.lower().endswith(ending)]
+        if endings and not path.name.startswith("."):
+            stem = path.name[: -max(map(len, endings))]
+            name = path.name if extension is None else f"{stem}.{extension.lstrip('.')}"
+            pairs.append((path, target / name))
+    if not pairs:
+        raise InputError(f"{source} holds no FITS, TIFF, PNG, JPEG, EXR or npy file.")
+    format_of(pairs[0][1])
+    name, count = Counter(output.name.lower() for _, output in pairs).most_common(1)[0]
+    if extension is not None and count > 1:
+        raise InputError(f"{count} images would be saved as {name}: leave out --extension.")
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {target}: {error.strerror}.") from error
+    return pairs
+
+
+def _denoise_file(
+    source: Path, target: Path, settings: dict[str, Any], hdu: str | None, overwrite: bool
+) -> None:
+    import numpy as np
+
+    from ..io.image import check_image_output, read_image, write_image
+    from ..similarity.denoising import denoise
+    from ..similarity.noise import estimate_noise
+
+    check_image_output(target, overwrite)
+    image = read_image(source, hdu=hdu)
+    # Stains go first, so that neighbouring planes are those of depth or time. Colours go last.
+    rank = {"C": 0, "Y": 2, "X": 3, "S": 4}
+    order = np.argsort([rank.get(letter, 1) for letter in image.axes], kind="stable")
+    data, colours = image.data.transpose(order), -1 if "S" in image.axes else None
+    if settings["neighbours"] and set(image.axes) <= set(rank):
+        raise InputError(f"--neighbours needs depth or time, and the axes are {image.axes}.")
+    with progress_bar(f"Denoising {source.name}") as progress:
+        result = denoise(data, channel_axis=colours, progress=progress, **settings)
+    note = f"Denoised by Scalecraft ({settings['method']})."
+    result = result.transpose(np.argsort(order))
+    write_image(target, image.with_data(result, note), overwrite=overwrite)
+    found = ""
+    if settings["noise"] is None and settings["h"] is None and "C" not in image.axes:
+        noise = estimate_noise(data, channel_axis=colours)
+        found = f" (noise: gain {noise.gain:.4g}, variance {noise.variance:.4g})"
+    typer.echo(f"Wrote {target}{found}")
