@@ -1,97 +1,102 @@
-"""Materials whose texture is a tileable image, rendered by the core and packed in the .blend."""
+"""Materials of tileable images, rendered by the core and then packed or saved."""
 
-from collections.abc import Sequence
+import shutil
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import bpy
 import numpy as np
 
-from scalecraft import InputError
-from scalecraft._types import Array
+from scalecraft.io._files import writing
+from scalecraft.io.maps import bake_tile, map_paths
+from scalecraft.textures.cascade import Cascade
+from scalecraft.textures.material import Material
 
-from .. import compat
-from ..jobs import Call, Steps, run_blocking
+from .. import storage
+from ..jobs import Call, Steps
+from .builder import Graph, Term
+from .live import TILE_METRES, Channels, bump, coordinates, glow, principled_material
 
-_SURFACES = ("MESH", "CURVE", "SURFACE", "META", "FONT")
 _RAMP = ((0.0, (0.02, 0.006, 0.003, 1)), (0.45, (0.36, 0.09, 0.02, 1)), (1.0, (0.9, 0.62, 0.3, 1)))
+_SOCKETS = {"base_color": "Base Color", "metallic": "Metallic", "roughness": "Roughness"}
 
 
-def add_material(obj: Any, texture: Any, baked: bool = False, *, resolution: int = 1024) -> Any:
-    """Give an object a new material that shows a texture, and return the material.
-
-    It goes in the active slot. A baked texture is a packed, tileable image of ``resolution``
-    pixels a side, one for each texture unit.
-    """
-    if not baked:
-        raise InputError("This texture has no live nodes: pass baked=True.")
-    return run_blocking(baked_material_steps([obj], texture, resolution))
-
-
-def takes_material(obj: Any) -> bool:
-    """Whether an object has material slots that we may edit."""
-    return getattr(obj, "type", None) in _SURFACES and obj.data.library is None
-
-
-def baked_material_steps(objects: Sequence[Any], texture: Any, resolution: int) -> Steps[Any]:
-    """The job that bakes a texture and gives the objects one material with it."""
-    for obj in objects:
-        if not takes_material(obj):
-            raise InputError(
-                f"{getattr(obj, 'name', obj)} cannot take a material: use a local mesh or curve."
-            )
-    values = yield Call("Baking", texture.render, (resolution, resolution), tileable=True)
-    name = type(texture).__name__
-    has_uvs = all(getattr(obj.data, "uv_layers", None) for obj in objects)
+def baked_values_steps(cascade: Cascade, resolution: int, box: bool) -> Steps[Any]:
+    """The job that makes a material of one packed image of a cascade's values, and a ramp."""
+    values = yield Call("Baking", cascade.render, (resolution, resolution), tileable=True)
     low, high = np.percentile(values[::4, ::4], [0.5, 99.5])
-    material = _material(name, _packed_image(name, values), (low, high), has_uvs)
-    for obj in objects:
-        obj.active_material = material
-    return material
-
-
-def _packed_image(name: str, values: Array) -> Any:
-    rows, columns = values.shape
-    image = bpy.data.images.new(name, columns, rows, float_buffer=True, is_data=True)
-    pixels = np.ones((rows, columns, 4), np.float32)
+    image = bpy.data.images.new("Cascade", resolution, resolution, float_buffer=True, is_data=True)
+    pixels = np.ones((resolution, resolution, 4), np.float32)
     pixels[..., :3] = values[..., np.newaxis]  # V is the row, as it is for the live nodes
     image.pixels.foreach_set(pixels.ravel())
     image.pack()
+
+    def build(graph: Graph) -> Channels:
+        value = _lookup(graph, image, coordinates(graph, box), box)
+        level = graph.node("MapRange", [value, low, high])[0]
+        color = graph.ramp(level, _RAMP, "LINEAR")[0]
+        return {"Base Color": color, "Roughness": 0.7, "Normal": bump(graph, level, 0.01)}
+
+    return principled_material("Cascade", build)
+
+
+def baked_maps_steps(
+    material: Material, resolution: int, box: bool, path: Any, overwrite: bool
+) -> Steps[Any]:
+    """The job that makes a material of maps. Without a ``path`` they are packed PNG files."""
+    targets = None if path is None else map_paths(bpy.path.abspath(str(path)), overwrite)
+    name = bpy.path.clean_name(material.name) + ".png" if path is None else Path(path).name
+    # The maps are written aside first, so that cancelling leaves no file behind.
+    with tempfile.TemporaryDirectory(dir=storage.user_folder("jobs")) as folder:
+        files = yield Call("Baking", bake_tile, Path(folder, name), material, resolution)
+        if targets is not None:
+            for kind, file in files.items():
+                with writing(targets[kind], overwrite) as temporary:
+                    shutil.copyfile(file, temporary)
+            files = {kind: targets[kind] for kind in files}
+        images = {kind: _loaded(file, kind, targets is None) for kind, file in files.items()}
+    return principled_material(
+        f"{material.name} Baked", lambda graph: _wired(graph, material, images, box)
+    )
+
+
+def _loaded(file: Path, kind: str, packed: bool) -> Any:
+    """Blender takes an 8-bit colour map for sRGB and a float one for linear, as they are."""
+    image = bpy.data.images.load(str(file))
+    if kind != "base_color":
+        image.colorspace_settings.is_data = True
+    if packed:
+        image.pack()
+        image.filepath_raw = image.packed_files[0].filepath = f"//textures/{file.name}"
+    elif bpy.data.is_saved and file.is_relative_to(Path(bpy.data.filepath).parent):
+        image.filepath = bpy.path.relpath(str(file))
     return image
 
 
-def _material(name: str, image: Any, limits: tuple[float, float], has_uvs: bool) -> Any:
-    material = compat.new_material(name)
-    tree, surface = material.node_tree, compat.principled(material)
+def _wired(graph: Graph, material: Material, images: dict[str, Any], box: bool) -> Channels:
+    point = coordinates(graph, box)
+    with graph.frame("Maps"):
+        maps = {kind: _lookup(graph, image, point, box) for kind, image in images.items()}
+    channels: Channels = {name: maps[kind] for kind, name in _SOCKETS.items() if kind in maps}
+    if box:  # a normal map needs the tangents of a UV map
+        distance = material.relief / material.size * TILE_METRES
+        channels["Normal"] = bump(graph, maps["height"], distance)
+    else:
+        channels["Normal"] = graph.node("NormalMap", [1.0, maps["normal"]])[0]
+    return channels | glow(material, maps["base_color"])
 
-    def add(kind: str, x: float, y: float) -> Any:
-        node = tree.nodes.new(kind)
-        node.location = (surface.location.x + x, surface.location.y + y)
-        return node
 
-    coordinates = add("ShaderNodeTexCoord", -1240, 0)
-    mapping = add("ShaderNodeMapping", -1040, 0)
-    picture = add("ShaderNodeTexImage", -840, 0)
-    levels = add("ShaderNodeMapRange", -540, 0)
-    ramp = add("ShaderNodeValToRGB", -320, 0)
-    bump = add("ShaderNodeBump", -260, -280)
-    picture.image = image
-    if not has_uvs:
-        picture.projection, picture.projection_blend = "BOX", 0.25
-    levels.inputs["From Min"].default_value, levels.inputs["From Max"].default_value = limits
-    ramp.color_ramp.elements.new(0.5)
-    for stop, (position, colour) in zip(ramp.color_ramp.elements, _RAMP, strict=True):
-        stop.position, stop.color = position, colour
-    bump.inputs["Strength"].default_value = 0.5
-    bump.inputs["Distance"].default_value = 0.02
-    surface.inputs["Roughness"].default_value = 0.7
-    for source, target in (
-        (coordinates.outputs["UV" if has_uvs else "Generated"], mapping.inputs["Vector"]),
-        (mapping.outputs["Vector"], picture.inputs["Vector"]),
-        (picture.outputs["Color"], levels.inputs["Value"]),
-        (levels.outputs["Result"], ramp.inputs[0]),
-        (levels.outputs["Result"], bump.inputs["Height"]),
-        (ramp.outputs["Color"], surface.inputs["Base Color"]),
-        (bump.outputs["Normal"], surface.inputs["Normal"]),
-    ):
-        tree.links.new(source, target)
-    return material
+def _lookup(graph: Graph, image: Any, point: Term, box: bool) -> Term:
+    color, _ = graph.image(image, point, "Linear", "REPEAT")
+    if box:
+        color.socket.node.projection, color.socket.node.projection_blend = "BOX", 0.25
+    return color
+
+
+def __getattr__(name: str) -> Any:
+    if name != "add_material":
+        raise AttributeError(name)
+    from .materials import add_material
+
+    return add_material

@@ -1,0 +1,55 @@
+"""The finished materials as a list with thumbnails."""
+
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+THUMBNAILS = Path(__file__).with_name("thumbnails")
+#: The core's names, repeated here because drawing a panel must not load it.
+MATERIALS = {
+    "clouds": "Cumulus in a blue sky",
+    "solar_granulation": "The Sun's glowing convection cells",
+    "rust": "Painted steel, eaten by rust",
+    "lichen": "Crusts of lichen on dark rock",
+    "marble": "Polished white marble with grey and gold veins",
+    "granite": "Polished pink granite",
+    "terrazzo": "Stone chips in pale cement",
+    "pebbles": "A bed of river pebbles",
+    "leaf_litter": "Fallen autumn leaves",
+    "camouflage": "Woodland print on fabric",
+    "cheese": "Cheese with holes",
+    "brick_wall": "Worn red bricks in running bond",
+    "woven_cloth": "A plain weave of blue and undyed yarn",
+    "concrete": "Stained concrete with pores",
+    "lava": "Black crust with glowing cracks",
+}
+
+# Blender does not own the strings of a list that a callback gives, so they are kept here.
+_items: list[tuple[str, str, str, int, int]] = []
+_previews: list[Any] = []
+
+
+def items(_owner: Any, _context: Any) -> list[tuple[str, str, str, int, int]]:
+    """The items of an EnumProperty. The thumbnails are loaded when first asked for."""
+    if not _items:
+        import bpy.utils.previews
+
+        _previews.append(bpy.utils.previews.new())
+        for number, (name, tip) in enumerate(MATERIALS.items()):
+            icon = _previews[0].load(name, str(THUMBNAILS / f"{name}.jpg"), "IMAGE").icon_id
+            _items.append((name, name.replace("_", " ").title(), tip, icon, number))
+    return _items
+
+
+def register() -> None:
+    bpy.types.WindowManager.scalecraft_material = bpy.props.EnumProperty(
+        name="Material", description="Click to choose a finished material", items=items
+    )
+
+
+def unregister() -> None:
+    del bpy.types.WindowManager.scalecraft_material
+    _items.clear()
+    while _previews:
+        bpy.utils.previews.remove(_previews.pop())

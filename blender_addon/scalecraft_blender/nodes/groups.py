@@ -1,0 +1,125 @@
+"""Between a texture and its node group, in both directions."""
+
+import dataclasses
+import math
+from types import ModuleType
+from typing import Any
+
+import bpy
+
+from scalecraft.io import recipe
+from scalecraft.textures._frozen import fingerprint
+from scalecraft.textures.cascade import Cascade
+from scalecraft.textures.leaves import DeadLeaves
+from scalecraft.textures.material import Texture, checked_texture, family_name, natural_size
+from scalecraft.textures.multipliers import LogNormal, PowerUniform, power_for
+from scalecraft.textures.replication import Replication
+
+from . import cascade, common, leaves, replication
+from .builder import group
+from .tags import FAMILY, KEY, RECIPE, SOLID
+
+_FAMILIES: dict[type, ModuleType] = {Cascade: cascade, DeadLeaves: leaves, Replication: replication}
+
+
+def texture_node_group(texture: Texture, *, solid: bool = False) -> Any:
+    """The shader node group of a texture. It needs no add-on to render, in Cycles or EEVEE.
+
+    ``Vector.xy * Scale`` is (column, row) in texture units, and the output Value is what the
+    texture's ``render`` gives: exactly for a replication, and in its statistics for the other
+    two. The same texture always gives the same group, not a copy.
+
+    Parameters
+    ----------
+    solid
+        Fill space, so that no UV map is needed. Textures that are images by nature, replications
+        and leaves of an image, are projected from the six sides of a box instead.
+    """
+    family = _FAMILIES[type(checked_texture(texture))]
+    name = family_name(texture)
+    tree = group(
+        name + ((" 3D" if fills_space(texture) else " Box") if solid else ""),
+        family.ports(texture, natural_size(texture)),
+        family.OUTPUTS,
+        lambda graph: family.build(graph, texture, solid),
+        fingerprint(texture),
+    )
+    if RECIPE not in tree:
+        tree[RECIPE], tree[FAMILY], tree[SOLID] = recipe.to_text(texture), name, solid
+        tree.description = (type(texture).__doc__ or "").partition("\n")[0].rstrip(".")
+    return tree
+
+
+def fills_space(texture: Texture) -> bool:
+    """Whether the texture has a true 3D form."""
+    return isinstance(texture, Cascade) or (
+        isinstance(texture, DeadLeaves) and texture.picture is None
+    )
+
+
+def stored_texture(tree: Any) -> Texture:
+    """The texture that a group was built from."""
+    return checked_texture(recipe.from_text(tree[RECIPE]))
+
+
+def node_texture(node: Any) -> Texture:
+    """The texture of a group node, as its sliders now stand."""
+    texture = stored_texture(node.node_tree)
+    at = {socket.name: socket.default_value for socket in node.inputs}
+    seed = texture.seed if at["Seed"] == texture.seed % common.SEEDS else at["Seed"]
+    if isinstance(texture, Cascade):
+        variance = max(at["Intermittency"], 0)
+        log_normal = isinstance(texture.multiplier, LogNormal)
+        return dataclasses.replace(
+            texture,
+            seed=seed,
+            multiplier=LogNormal(min(math.sqrt(math.log1p(variance)), 2))
+            if log_normal
+            else PowerUniform(min(power_for(-variance), 8)),
+            min_size=texture.max_size / 2 ** max(at["Detail"], 0.01),
+            hurst=max(0.0, -math.log2(max(at["Roughness"], 0.25))),
+            anisotropy=min(max(at["Stretch"], 0.01), 100),
+            angle=-math.degrees(at["Angle"]),
+        )
+    if isinstance(texture, DeadLeaves):
+        return dataclasses.replace(
+            texture,
+            seed=seed,
+            min_radius=texture.max_radius / at["Lacunarity"] ** at["Detail"],
+            exponent=at["Exponent"],
+            coverage=at["Coverage"],
+            distortion=at["Distortion"],
+            aspect=1 / at["Stretch"],
+            sides=at.get("Sides", texture.sides),
+            angle=-math.degrees(at["Angle"]),
+            angle_spread=min(math.degrees(at["Spread"]), 360),
+        )
+    layers = []
+    for index, layer in enumerate(texture.layers):
+        shown = min(max(at["Detail"] - layer.level, 0), 1)
+        weight = at[replication.weight_name(index)] * at["Contrast"] * shown
+        layers.append(dataclasses.replace(layer, weight=weight))
+    background = tuple(at["Background"])[:3] if texture.has_color else at["Background"]
+    return dataclasses.replace(
+        texture, seed=seed, layers=layers, background=background, stretch=at["Stretch"]
+    )
+
+
+def remove_if_unused(block: Any) -> None:
+    """Delete one of our groups or images that nothing uses, and then what only it used."""
+    if block.users or KEY not in block or block.library:
+        return
+    if isinstance(block, bpy.types.Image):
+        bpy.data.images.remove(block)
+        return
+    parts = {
+        getattr(node, "node_tree", None) or getattr(node, "image", None) for node in block.nodes
+    }
+    held = [
+        part.name for part in parts if part
+    ]  # by name, since one removal may take another along
+    bpy.data.node_groups.remove(block)
+    for name in held:
+        for collection in (bpy.data.node_groups, bpy.data.images):
+            if name in collection:
+                remove_if_unused(collection[name])

@@ -1,0 +1,259 @@
+"""Dead leaves as a node group.
+
+Each layer is a grid with one leaf of one radius in every cell, at a random depth, and a sample
+shows the leaf of least depth. Only a small share of the leaves is near enough to be seen, so those
+that are lie as the core's Poisson process would put them.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scalecraft.textures import _distortion
+from scalecraft.textures._frozen import fingerprint
+from scalecraft.textures.leaves import DeadLeaves
+
+from . import common
+from .builder import Graph, Operand, Port, Term, group
+from .common import LAYERS, OCTAVES
+
+# A narrow range of radii is spread over this many octaves of a smaller ratio, to leave no gaps.
+_FEWEST_OCTAVES = 8
+# Of each channel of Blender's Noise Texture, with the settings of the distortion.
+_NOISE_DEVIATION = 0.075
+_CONSTANTS = ["Detail", "Lacunarity", "Exponent", "Aspect", "Angle", "Spread", "Sides"]
+
+
+class _Form(NamedTuple):
+    """What no socket can change."""
+
+    outline: str  # "round", "polygon" or "image"
+    solid: bool
+    picture: Any = None  # an image's RGBA
+
+    @property
+    def radius(self) -> float:
+        """Of a leaf, in cells: half the side of an image or of a solid polygon, which is a cube."""
+        return 0.44 if self.outline == "image" or (self.outline == "round" and self.solid) else 0.4
+
+    @property
+    def state(self) -> list[Port]:
+        """What passes from layer to layer: the sliders, and the nearest leaf so far."""
+        spot = Port("Spot", "Vector" if self.outline == "image" else "Float")
+        return [*common.state_ports([*_CONSTANTS, "Rate", "Depth"], ["Draw"]), spot]
+
+    @property
+    def identity(self) -> str:
+        return fingerprint(tuple(self))
+
+
+def ports(texture: DeadLeaves, size: float) -> list[Port]:
+    """The inputs, whose defaults give the texture."""
+    ratio = texture.max_radius / texture.min_radius
+    octaves = min(max(math.log2(ratio), _FEWEST_OCTAVES), OCTAVES)
+    sides = Port("Sides", "Int", texture.sides, (3, 32), "Sides of a flat leaf. Solids are boxes")
+    stretch = 1 / (texture.aspect or 1)
+    return [
+        *common.opening_ports(size, texture.seed),
+        Port("Detail", "Float", octaves, (0, OCTAVES), "Octaves of ever smaller leaves"),
+        Port(
+            "Lacunarity",
+            "Float",
+            ratio ** (1 / octaves),
+            (1, 16),
+            "How many times smaller each octave is. Near 1, all leaves are of one size",
+        ),
+        Port(
+            "Exponent",
+            "Float",
+            texture.exponent,
+            (0, 6),
+            "At 3 every octave covers the same area. Less favours large leaves, more small ones",
+        ),
+        Port("Coverage", "Float", texture.coverage, (0, 1), "Share under leaves", "FACTOR"),
+        Port("Contrast", "Float", 1.0, (0, 10), "Spread of the leaves' greys or palette colours"),
+        Port("Distortion", "Float", texture.distortion, (0, 2), "Makes the outlines irregular"),
+        Port("Stretch", "Float", stretch, (1, 50), "Length of a leaf over its width"),
+        common.angle_port(texture.angle, "Direction of the leaves, about z"),
+        Port(
+            "Spread",
+            "Float",
+            math.radians(texture.angle_spread),
+            (0, math.tau),
+            "Range of directions around Angle",
+            "ANGLE",
+        ),
+        *([sides] if _outline(texture) == "polygon" else []),
+    ]
+
+
+OUTPUTS = [
+    *common.output_ports("The leaf's grey level, by the recipe's law", "Nearness and dome"),
+    Port("Mask", tip="1 on a leaf, 0 on bare ground"),
+]
+
+
+def build(graph: Graph, texture: DeadLeaves, solid: bool) -> dict[str, Term]:
+    form = _Form(_outline(texture), solid and texture.picture is None, texture.picture)
+    with graph.frame("Position, in the largest cells"):
+        point = common.position(graph, "solid" if form.solid else "box" if solid else "flat")
+        point = _distorted(graph, point / texture.max_radius, form.solid)
+        # A cube's corners reach as far as a polygon's, about.
+        shrink = 0.7 if form.solid and form.outline == "polygon" else 1.0
+        point = common.rolled(graph, point) * (form.radius / shrink)
+    with graph.frame("Octaves, from large leaves to small"):
+        names = ("Seed", "Detail", "Lacunarity", "Exponent", "Angle", "Spread")
+        sides = graph["Sides"] if form.outline == "polygon" else 0
+        state: dict[str, Operand] = {name: graph[name] for name in names}
+        state |= {"Vector": point, "Aspect": 1 / graph["Stretch"], "Sides": sides}
+        state |= {"Index": 0, "Rate": 0, "Depth": 1, "Draw": 0.5, "Spot": 1}
+        top = common.repeated(graph, _octave_group(form), state, OCTAVES, "Octave")
+    with graph.frame("The share of the plane that nearer leaves leave bare"):
+        count = graph.math("MAXIMUM", graph["Detail"] * LAYERS, 1)
+        hidden = top["Depth"] * (top["Rate"] * _cover(graph, form) / count)
+        nearness = graph.math("MAXIMUM", 1 - hidden, 1e-3) ** count
+        # At full coverage, the rare gap between the grids' leaves passes for one more leaf.
+        on_leaf = (top["Depth"] < 0.999999) * (nearness > 1 - graph["Coverage"])
+        mask = graph.math("MAXIMUM", on_leaf, graph["Coverage"] > 0.9999)
+    with graph.frame("Grey level"):
+        centred = graph.math("DOT_PRODUCT", top["Draw"], (0, 2, 0)) - 1
+        factor = centred.times_plus(graph["Contrast"] / 2, 0.5).clamped()
+        value = factor
+        if texture.grey == "laplace":
+            tail = graph.log(graph.math("MAXIMUM", 1 - abs(centred), 1e-7))
+            value = graph.math("SIGN", centred) * tail * (graph["Contrast"] * -math.sqrt(0.5))
+    with graph.frame("Colour and relief"):
+        color, dome = _color_and_dome(graph, texture, form, factor, top["Spot"])
+        height = (nearness + dome) / 2
+    results = {"Value": value, "Factor": factor, "Color": color, "Height": height}
+    return {"Mask": mask, **{name: term * mask for name, term in results.items()}}
+
+
+def _outline(texture: DeadLeaves) -> str:
+    if texture.picture is not None:
+        return "image"
+    return "polygon" if texture.leaf == "polygon" else "round"
+
+
+def _distorted(graph: Graph, point: Term, solid: bool) -> Term:
+    """The point, in largest radii, moved by noise as strong as the core's."""
+    seeded = point + graph.math("FRACTION", graph["Seed"] * (0.618, 0.755, 0.57)) * 50
+    inputs: list[Operand] = [seeded, 0.7, _distortion.OCTAVES - 1, _distortion.ROUGHNESS]
+    _, noise = graph.node("TexNoise", inputs)
+    strength = graph["Distortion"] * (_distortion.DEVIATION / _NOISE_DEVIATION)
+    moved = (noise - 0.5).times_plus(strength * (1, 1, 1 if solid else 0), point)
+    return graph.mix(point, moved, graph["Distortion"] > 0)
+
+
+def _cover(graph: Graph, form: _Form) -> Operand:
+    """The share of its cell that a leaf fills."""
+    radius = form.radius
+    if form.outline == "image":
+        return float(np.mean(form.picture[..., 3] >= 0.5)) * (2 * radius) ** 2
+    if form.outline == "round":
+        return 4 / 3 * math.pi * radius**3 if form.solid else math.pi * radius**2
+    if form.solid:
+        return (2 * radius) ** 3
+    return graph["Sides"] * graph.math("SINE", math.tau / graph["Sides"]) * (radius**2 / 2)
+
+
+def _color_and_dome(
+    graph: Graph, texture: DeadLeaves, form: _Form, factor: Term, spot: Term
+) -> list[Term]:
+    color = factor
+    if texture.palette is not None and texture.colors is not None:
+        shades = texture.colors.tolist()
+        stops = [(index / len(shades), (*shade, 1)) for index, shade in enumerate(shades)]
+        color = graph.ramp(factor, stops, "CONSTANT")[0]
+    if texture.picture is None or texture.dome is None:
+        return [color, graph.math("MAXIMUM", 1 - (spot / _rim(graph, form)) ** 2, 0) ** 0.5]
+    face = np.dstack([_bled(texture.picture), texture.dome])
+    tint, dome = graph.image(common.data_image(".Leaf Face", face), spot, "Cubic", "EXTEND")
+    return [tint if texture.colors is None else color * tint, dome]
+
+
+def _bled(picture: Any) -> Any:
+    """The colours, with those outside the leaf taken from the nearest texel inside."""
+    from scipy import ndimage
+
+    _, nearest = ndimage.distance_transform_edt(picture[..., 3] < 0.5, return_indices=True)
+    return picture[*nearest][..., :3]
+
+
+def _octave_group(form: _Form) -> Any:
+    def build(graph: Graph) -> dict[str, Term]:
+        with graph.frame("Its layers"):
+            state = {port.name: graph[port.name] for port in form.state}
+            after = common.repeated(graph, _layer_group(form), state, LAYERS, "Layer")
+        with graph.frame("Passed over if Detail ends before it"):
+            used = graph["Detail"] * LAYERS > graph["Index"]
+            # Depths can be tiny, and a Mix node may round them away.
+            depth = after["Depth"] * used + graph["Depth"] * (1 - used)
+            carried = {name: graph.mix(graph[name], after[name], used) for name in ("Draw", "Spot")}
+        return {"Index": after["Index"], "Rate": after["Rate"], "Depth": depth, **carried}
+
+    return group(".Leaves Octave", form.state, form.state, build, form.identity)
+
+
+def _layer_group(form: _Form) -> Any:
+    def build(graph: Graph) -> dict[str, Term]:
+        with graph.frame("This layer's share of the plane, as its leaves' range of depths"):
+            size = graph["Lacunarity"] ** ((graph["Index"] + 0.5) / -LAYERS)
+            tilt = graph["Exponent"] - 3
+            smallest = graph["Lacunarity"] ** (graph["Detail"] * -1)
+            deepest = (size / graph.mix(1, smallest, tilt < 0)) ** tilt
+            share = (graph["Detail"] * LAYERS - graph["Index"]).clamped()
+            rate = graph["Rate"] + share / deepest
+            deepest = graph.mix(1e9, 0, share > 0) + deepest / share
+        with graph.frame("Its grid"):
+            width = size * graph["Aspect"]
+            rows, columns = (1, 1) if form.picture is None else form.picture.shape[:2]
+            proportions = (1.0, columns / max(rows, columns), rows / max(rows, columns))
+            cell = graph.vector(width, size, width) * proportions
+            turn = graph["Angle"], graph["Spread"]
+            point = common.own_grid(graph, graph["Depth"], cell, form.solid, *turn)
+        with graph.frame("One leaf in each cell"):
+            margin = (form.radius if form.solid else 0.0, form.radius, form.radius)
+            inside, centre, chance, draw = common.shape_in_cell(graph, point, margin)
+            outside, spot = _locate(graph, form, inside, centre)
+        with graph.frame("The nearer leaf stays"):
+            depth = chance.times_plus(deepest, outside)
+            nearer = depth < graph["Depth"]
+            return {
+                "Index": graph["Index"] + 1,
+                "Rate": rate,
+                "Depth": graph.math("MINIMUM", depth, graph["Depth"]),
+                "Draw": graph.mix(graph["Draw"], draw, nearer),
+                "Spot": graph.mix(graph["Spot"], spot, nearer),
+            }
+
+    return group(".Leaves Layer", form.state, form.state, build, form.identity)
+
+
+def _locate(graph: Graph, form: _Form, point: Term, centre: Term) -> tuple[Term, Term]:
+    """Whether a point is outside the leaf, and its UV there or its distance from the centre."""
+    if form.outline == "image":
+        idle, x, y = (point - centre).times_plus(0.5 / form.radius, 0.5).xyz()
+        uv = graph.vector(x, y, idle)
+        stencil = np.repeat(np.rint(form.picture[..., 3:] * 255).astype(np.uint8), 4, axis=2)
+        _, alpha = graph.image(common.data_image(".Leaf Outline", stencil), uv, "Linear", "CLIP")
+        return alpha < 0.5, uv
+    if form.outline == "round":
+        distance = graph.math("DISTANCE", point, centre)
+    elif form.solid:
+        x, y, z = abs(point - centre).xyz()
+        distance = graph.math("MAXIMUM", graph.math("MAXIMUM", x, y), z)
+    else:
+        zero, x, y = (point - centre).xyz()  # an unused output would leak Cycles' stack
+        direction = graph.math("ARCTAN2", y, x + zero)
+        off_normal = graph.math("PINGPONG", direction, math.pi / graph["Sides"])
+        distance = graph.math("DISTANCE", point, centre) * graph.math("COSINE", off_normal)
+    return distance > _rim(graph, form), distance
+
+
+def _rim(graph: Graph, form: _Form) -> Operand:
+    """The distance from a leaf's centre to the nearest point of its outline."""
+    if form.outline == "polygon" and not form.solid:
+        return graph.math("COSINE", math.pi / graph["Sides"]) * form.radius
+    return form.radius

@@ -1,0 +1,86 @@
+"""Giving objects a material: live nodes, or images baked by the core."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from scalecraft import InputError
+from scalecraft import _checks as check
+from scalecraft.textures import presets
+from scalecraft.textures.cascade import Cascade
+from scalecraft.textures.material import Material, Texture, as_material
+
+from ..jobs import Steps, run_blocking
+from .baked import baked_maps_steps, baked_values_steps
+from .groups import fills_space
+from .live import live_material
+from .tags import takes_material
+
+MAPPINGS = ("auto", "uv", "object")
+
+
+def add_material(
+    obj: Any,
+    texture: Texture | Material | str,
+    baked: bool = False,
+    *,
+    mapping: str = "auto",
+    resolution: int = 1024,
+    path: Any = None,
+    overwrite: bool = False,
+) -> Any:
+    """Give an object a new material in its active slot, and return the material.
+
+    Parameters
+    ----------
+    texture
+        A texture, a `scalecraft.Material`, or the name of a preset or finished material.
+    baked
+        Use tileable images of ``resolution`` pixels a side instead of live nodes. A bare cascade
+        that is packed becomes one image of its values, a pixel for each texture unit. All else
+        becomes base colour, roughness, height and normal maps of one tile.
+    mapping
+        "uv", or "object" for coordinates that need no UV map. "auto" takes "object" where the
+        object has no UV map, and for finished materials that fill space.
+    path, overwrite
+        Where baked maps are saved, as for `scalecraft.io.write_maps`. By default they are packed.
+    """
+    steps = material_steps([obj], texture, baked, mapping, resolution, path, overwrite)
+    return run_blocking(steps)
+
+
+def material_steps(
+    objects: Sequence[Any],
+    source: Texture | Material | str,
+    baked: bool = False,
+    mapping: str = "auto",
+    resolution: int = 1024,
+    path: Any = None,
+    overwrite: bool = False,
+) -> Steps[Any]:
+    """The job that gives the objects one material, with the options of `add_material`."""
+    for obj in objects:
+        if not takes_material(obj):
+            raise InputError(
+                f"{getattr(obj, 'name', obj)} cannot take a material: use a local mesh or curve."
+            )
+    if isinstance(source, str):
+        source = (presets.preset_material if source in presets.MATERIALS else presets.preset)(
+            source
+        )
+    material = as_material(source)
+    solid = check.choice("mapping", mapping, MAPPINGS) == "object"
+    if mapping == "auto":
+        seamless = material is source and all(fills_space(coat.texture) for coat in material.coats)
+        has_uvs = all(getattr(obj.data, "uv_layers", None) for obj in objects)
+        solid = not has_uvs or (seamless and not baked)
+    if not baked:
+        made = live_material(material, solid)
+    else:
+        resolution = check.integer("resolution", resolution, minimum=16, maximum=8192)
+        if isinstance(source, Cascade) and path is None:
+            made = yield from baked_values_steps(source, resolution, solid)
+        else:
+            made = yield from baked_maps_steps(material, resolution, solid, path, overwrite)
+    for obj in objects:
+        obj.active_material = made
+    return made

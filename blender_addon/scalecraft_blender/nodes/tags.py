@@ -1,0 +1,56 @@
+"""Recognising our nodes and what can take them, which panels must do without loading the core."""
+
+from typing import Any
+
+#: On a group or image: what it is found by, so that it is made only once.
+KEY = "scalecraft_key"
+#: The text of the recipe that a group or material was built from.
+RECIPE = "scalecraft_recipe"
+#: On a texture's group: "Cascade", "Dead Leaves" or "Replication".
+FAMILY = "scalecraft_family"
+#: On a texture's group: whether it is the 3D or box form.
+SOLID = "scalecraft_solid"
+#: On a material's texture and ramp nodes: the indices of the coats that they serve.
+COATS = "scalecraft_coats"
+
+_SURFACES = ("MESH", "CURVE", "SURFACE", "META", "FONT")
+
+
+def is_texture_node(node: Any) -> bool:
+    """Whether a node uses one of our texture groups."""
+    return getattr(node, "node_tree", None) is not None and FAMILY in node.node_tree
+
+
+def takes_material(obj: Any) -> bool:
+    """Whether an object has material slots that we may edit."""
+    return getattr(obj, "type", None) in _SURFACES and obj.data.library is None
+
+
+def has_texture_nodes(material: Any) -> bool:
+    return bool(
+        material and material.node_tree and any(map(is_texture_node, material.node_tree.nodes))
+    )
+
+
+def edited_tree(context: Any) -> Any:
+    """The tree open in the shader editor, or elsewhere that of the active material. Or None."""
+    space = context.space_data
+    if getattr(space, "tree_type", "") == "ShaderNodeTree":
+        tree = space.edit_tree
+    else:
+        tree = getattr(getattr(context.object, "active_material", None), "node_tree", None)
+    return tree if tree is not None and tree.library is None else None
+
+
+def active_texture_node(context: Any) -> Any:
+    """The edited tree's active node if it is one of ours, else None."""
+    tree = edited_tree(context)
+    return tree.nodes.active if tree is not None and is_texture_node(tree.nodes.active) else None
+
+
+def image_node(context: Any) -> Any:
+    """The active Image Texture node, or else the first, preferring colour to data. Or None."""
+    tree = edited_tree(context)
+    nodes = [node for node in tree.nodes if node.type == "TEX_IMAGE" and node.image] if tree else []
+    nodes.sort(key=lambda node: (node != tree.nodes.active, node.image.colorspace_settings.is_data))
+    return nodes[0] if nodes else None

@@ -1,0 +1,81 @@
+"""Render the finished materials: the add-on's thumbnails, and the contact sheet in the docs.
+
+Run it after changing a material: ``python blender_addon/thumbnails.py [NAME ...]``.
+"""
+
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+import bpy
+from PIL import Image, ImageDraw, ImageFont
+
+from scalecraft.textures.presets import MATERIALS, preset_material
+from scalecraft_blender import compat
+from scalecraft_blender.nodes.gallery import THUMBNAILS
+from scalecraft_blender.nodes.groups import fills_space
+from scalecraft_blender.nodes.materials import add_material
+
+SHEET = Path(__file__).parents[1] / "docs" / "images" / "materials.jpg"
+SIDE, ACROSS, CAPTION = 256, 5, 26
+
+
+def studio() -> tuple[Any, Any]:
+    """A ball and a block, neither with a UV map, before a camera and two lights."""
+    bpy.ops.wm.read_factory_settings(use_empty=True)
+    scene = bpy.context.scene
+    bpy.ops.mesh.primitive_uv_sphere_add(segments=96, ring_count=48, radius=1.25, calc_uvs=False)
+    bpy.ops.object.shade_smooth()
+    ball = bpy.context.object
+    bpy.ops.mesh.primitive_cube_add(size=1.74, rotation=(0, 0, -0.5), calc_uvs=False)
+    block = bpy.context.object
+    bevel = block.modifiers.new("Bevel", "BEVEL")
+    bevel.width, bevel.segments = 0.03, 3
+    bpy.ops.object.camera_add(location=(0, -9, 3.28), rotation=(math.radians(70), 0, 0))
+    scene.camera = bpy.context.object
+    scene.camera.data.lens = 128
+    for energy, rotation in ((3.0, (0.95, 0, -0.85)), (0.8, (1.2, 0, 1.7))):
+        bpy.ops.object.light_add(type="SUN", rotation=rotation)
+        bpy.context.object.data.energy, bpy.context.object.data.angle = energy, 0.15
+    scene.world = bpy.data.worlds.new("World")
+    compat.ensure_nodes(scene.world).nodes["Background"].inputs[0].default_value = (0.25,) * 4
+    scene.render.engine, scene.render.film_transparent = "CYCLES", True
+    scene.cycles.samples, scene.cycles.use_denoising, scene.cycles.max_bounces = 12, False, 0
+    scene.cycles.filter_width, scene.cycles.use_light_tree = 1.2, False
+    scene.view_settings.view_transform = "Standard"
+    scene.render.resolution_x = scene.render.resolution_y = SIDE
+    return ball, block
+
+
+def render_thumbnail(name: str) -> None:
+    ball, block = studio()
+    material = preset_material(name)
+    is_solid = all(fills_space(coat.texture) for coat in material.coats)
+    shown, hidden = (ball, block) if is_solid else (block, ball)
+    hidden.hide_render = True
+    add_material(shown, material)
+    scratch = Path(bpy.app.tempdir, "thumbnail.png")
+    bpy.context.scene.render.filepath = str(scratch)
+    bpy.ops.render.render(write_still=True)
+    picture = Image.new("RGBA", (SIDE, SIDE), "#2b2b2e")
+    picture.alpha_composite(Image.open(scratch))
+    picture.convert("RGB").save(THUMBNAILS / f"{name}.jpg", quality=90, subsampling=0)
+
+
+def write_sheet() -> None:
+    rows = math.ceil(len(MATERIALS) / ACROSS)
+    sheet = Image.new("RGB", (ACROSS * SIDE, rows * (SIDE + CAPTION)), "#2b2b2e")
+    for index, name in enumerate(MATERIALS):
+        left, top = index % ACROSS * SIDE, index // ACROSS * (SIDE + CAPTION)
+        sheet.paste(Image.open(THUMBNAILS / f"{name}.jpg"), (left, top))
+        place, font = (left + SIDE / 2, top + SIDE + CAPTION / 2 - 3), ImageFont.load_default(16)
+        ImageDraw.Draw(sheet).text(place, preset_material(name).name, "#dddddd", font, "mm")
+    sheet.save(SHEET, quality=88)
+
+
+if __name__ == "__main__":
+    THUMBNAILS.mkdir(exist_ok=True)
+    for chosen in sys.argv[1:] or MATERIALS:
+        render_thumbnail(chosen)
+    write_sheet()

@@ -1,0 +1,47 @@
+"""``scalecraft match``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import scalecraft as sc
+
+from ._console import Overwrite, Seed, Workers, progress_bar
+
+
+def match(
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A photo of a surface.")],
+    output: Annotated[Path, typer.Argument(help="The recipe to write: a .json file.")],
+    family: Annotated[
+        str, typer.Option(help="cascade, dead_leaves, or auto for the closer.")
+    ] = "auto",
+    seed: Seed = 0,
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit a texture and its colours to a photo. `scalecraft texture` renders the recipe."""
+    import dataclasses
+
+    from ..io._files import check_output
+    from ..io._image_file import picture
+    from ..io.image import format_of
+    from ..io.recipe import write_recipe
+    from ..textures.matching import match_photo
+    from ..textures.material import family_name
+
+    if output.suffix.lower() != ".json":
+        raise sc.InputError(f"The output is a recipe, and {output} does not end in .json.")
+    check_output(output, overwrite)
+    photo = picture(sc.io.read_image(source), "A photo", (1, 2, 3, 4))
+    with progress_bar("Matching") as progress:
+        material = match_photo(
+            photo,
+            family,
+            linear=format_of(source) == "exr",
+            seed=seed,
+            workers=workers,
+            progress=progress,
+        )
+    write_recipe(output, dataclasses.replace(material, name=source.stem), overwrite=overwrite)
+    typer.echo(f"Wrote {output}: {family_name(material.texture).lower()}.")

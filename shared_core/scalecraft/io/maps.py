@@ -1,0 +1,90 @@
+"""Material maps as image files, each in the encoding that renderers expect of it."""
+
+import contextlib
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import InputError
+from .._tiles import Runner
+from .._types import Array, PathLike, Progress
+from ..textures.colors import to_srgb
+from ..textures.maps import MaterialMaps, material_maps
+from ..textures.material import Material
+from ._files import check_output, writing
+from ._image_file import ImageFile
+from .image import format_of, write_image
+
+#: The bits that each map gets in a PNG. Slopes show the steps of 8.
+MAP_BITS = {"base_color": 8, "roughness": 8, "metallic": 8, "height": 16, "normal": 16}
+_STRIP = 256
+
+
+def write_maps(
+    path: PathLike,
+    maps: MaterialMaps,
+    *,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Path]:
+    """Write one file a map, all or none, and give their paths by name.
+
+    "wall.png" stands for wall_base_color.png, wall_roughness.png, wall_height.png and
+    wall_normal.png, and for wall_metallic.png if any metal shows. In PNG the base colour is sRGB,
+    and heights and normals have 16 bits. In EXR and TIFF everything is linear float.
+    """
+    paths = map_paths(path, overwrite)
+    if not maps.metallic.any():
+        del paths["metallic"]
+    is_png = format_of(path) == "png"
+
+    with contextlib.ExitStack() as stack:
+        scratch = {name: stack.enter_context(writing(to, overwrite)) for name, to in paths.items()}
+
+        def write(name: str) -> None:
+            data = getattr(maps, name)
+            data = _whole_numbers(data, name) if is_png else data
+            write_image(scratch[name], ImageFile(data, "YXS"[: data.ndim]))
+
+        Runner(workers, progress).map(write, paths)
+    return paths
+
+
+def map_paths(path: PathLike, overwrite: bool) -> dict[str, Path]:
+    """The files that `write_maps` may write, refused now if it would refuse them later."""
+    if format_of(path) not in ("png", "exr", "tiff"):
+        raise InputError(f"Maps are written as .png, .exr or .tif, and {path} is none of them.")
+    base = Path(path)
+    return {
+        name: check_output(base.with_stem(f"{base.stem}_{name}"), overwrite) for name in MAP_BITS
+    }
+
+
+def bake_tile(
+    path: PathLike, material: Material, resolution: int, *, progress: Progress | None = None
+) -> dict[str, Path]:
+    """Write the maps of one repeating tile, with row 0 at the bottom, where V = 0 is."""
+    runner = Runner(progress=progress)
+    maps = material_maps(
+        material,
+        (resolution, resolution),
+        tileable=True,
+        normal="directx",  # which is OpenGL's once the rows are reversed
+        antialias=2 if resolution <= 2048 else 1,
+        progress=runner.part(0, 0.7).report,
+    )
+    flipped = dataclasses.replace(maps, **{name: getattr(maps, name)[::-1] for name in MAP_BITS})
+    return write_maps(path, flipped, progress=runner.part(0.7, 1).report)
+
+
+def _whole_numbers(data: Array, name: str) -> Array:
+    """Strip by strip, since a temporary copy of an 8K map takes most of a gigabyte."""
+    bits = MAP_BITS[name]
+    result = np.empty(data.shape, f"u{bits // 8}")
+    for top in range(0, len(data), _STRIP):
+        strip = data[top : top + _STRIP]
+        strip = to_srgb(strip) if name == "base_color" else strip.clip(0, 1)
+        result[top : top + _STRIP] = np.rint(strip * (2**bits - 1))
+    return result

@@ -1,0 +1,169 @@
+"""Recipes: textures and materials as small JSON files.
+
+A recipe is an object with "format", "version" and "type", and the keywords of that type's class.
+Images are stored as deflated little-endian float32, in base 64.
+"""
+
+import base64
+import dataclasses
+import json
+import math
+import zlib
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._errors import InputError
+from .._types import Array, PathLike
+from ..textures._frozen import LARGEST_IMAGE
+from ..textures.cascade import Cascade
+from ..textures.events import Events, Layer
+from ..textures.leaves import DeadLeaves
+from ..textures.material import Coat, Material, Texture, checked_texture
+from ..textures.multipliers import LogNormal, PowerUniform
+from ..textures.replication import Replication
+from ._files import read_text, reading, writing
+
+FORMAT = "scalecraft recipe"
+VERSION = 1
+
+_WHOLES: dict[str, Any] = {
+    "cascade": Cascade,
+    "dead_leaves": DeadLeaves,
+    "replication": Replication,
+    "material": Material,
+}
+_CLASSES: dict[str, Any] = {
+    **_WHOLES,
+    "power_uniform": PowerUniform,
+    "log_normal": LogNormal,
+    "layer": Layer,
+    "events": Events,
+    "coat": Coat,
+}
+_TYPES = {cls: name for name, cls in _CLASSES.items()}
+_LARGEST_FILE = 2**29
+_DEEPEST = 16
+
+
+def read_recipe(path: PathLike) -> Texture | Material:
+    """The texture or material in a recipe file."""
+    with reading(path, "a recipe") as source:
+        if source.stat().st_size > _LARGEST_FILE:
+            raise InputError(f"{source} is too large for a recipe: over {_LARGEST_FILE >> 20} MB.")
+        try:
+            return from_text(read_text(source))
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+
+
+def write_recipe(path: PathLike, texture: Texture | Material, *, overwrite: bool = False) -> None:
+    """Save a texture or material, which `read_recipe` gives back exactly."""
+    text = to_text(texture)
+    with writing(path, overwrite) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def to_text(texture: Texture | Material) -> str:
+    """A recipe's text, one line for each of the outermost fields."""
+    whole = texture if isinstance(texture, Material) else checked_texture(texture)
+    fields = {"format": FORMAT, "version": VERSION, **_encoded(whole)}
+    lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in fields.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def from_text(text: str) -> Texture | Material:
+    """The texture or material that a recipe's text describes."""
+    try:
+        fields = json.loads(text, object_pairs_hook=_object)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"This is not valid JSON: {error.msg} at line {error.lineno}, column {error.colno}."
+        ) from None
+    except RecursionError:
+        raise InputError("This is nested too deeply for a recipe.") from None
+    if not isinstance(fields, dict) or str(fields.pop("format", "")).lower() != FORMAT:
+        raise InputError(f'This is not a recipe: it lacks the field "format": "{FORMAT}".')
+    version = check.integer("version", fields.pop("version", None), minimum=1)
+    if version > VERSION:
+        raise InputError(
+            f"version is {version}, and this Scalecraft reads recipes up to version {VERSION}: "
+            "update Scalecraft."
+        )
+    check.choice("type", fields.get("type"), _WHOLES)
+    whole: Texture | Material = _decoded(fields, "", 0)
+    return whole
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Field names do not depend on letter case, and none may stand twice."""
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        name = key.strip().lower()
+        if name in fields:
+            raise InputError(f"The field {check.shown(name)} is given twice.")
+        fields[name] = value
+    return fields
+
+
+def _encoded(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        packed = zlib.compress(value.astype("<f4").tobytes(), 9 if value.size < 2**16 else 1)
+        return {"type": "image", "shape": value.shape, "data": base64.b64encode(packed).decode()}
+    if isinstance(value, tuple):
+        return [_encoded(item) for item in value]
+    if type(value) not in _TYPES:
+        return value
+    fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, Events):
+        fields = {name: chance for name, chance in fields.items() if chance != 0}
+    return {"type": _TYPES[type(value)], **{name: _encoded(item) for name, item in fields.items()}}
+
+
+def _decoded(value: Any, where: str, depth: int) -> Any:
+    """Build what JSON describes. ``where`` is its path of fields, for messages."""
+    if depth > _DEEPEST:
+        raise InputError(f"{where} is nested too deeply for a recipe.")
+    if isinstance(value, list):
+        return [_decoded(item, f"{where}[{index}]", depth + 1) for index, item in enumerate(value)]
+    if not isinstance(value, dict):
+        return value
+    fields = {
+        name: _decoded(item, f"{where}.{name}".lstrip("."), depth + 1)
+        for name, item in value.items()
+    }
+    try:
+        kind = check.choice("type", fields.pop("type", None), [*_CLASSES, "image"])
+        return _image(fields) if kind == "image" else _built(kind, fields)
+    except InputError as error:
+        raise InputError(f"In {where}: {error}" if where else str(error)) from None
+
+
+def _built(kind: str, fields: dict[str, Any]) -> Any:
+    known = dataclasses.fields(_CLASSES[kind])
+    for name in fields:
+        check.choice(f"A field of {kind}", name, [field.name for field in known])
+    for field in known:
+        required = field.default is field.default_factory is dataclasses.MISSING
+        if required and field.name not in fields:
+            raise InputError(f"The field {field.name} of {kind} is missing.")
+    return _CLASSES[kind](**fields)
+
+
+def _image(fields: dict[str, Any]) -> Array:
+    sides = fields.get("shape")
+    if not isinstance(sides, list) or len(sides) not in (2, 3):
+        raise InputError(f"shape must be two or three numbers, not {check.shown(sides)}.")
+    shape = [
+        check.integer("Each number of shape", side, minimum=0, maximum=most)
+        for side, most in zip(sides, (LARGEST_IMAGE, LARGEST_IMAGE, 4), strict=False)
+    ]
+    size, inflater = 4 * math.prod(shape), zlib.decompressobj()
+    try:
+        raw = inflater.decompress(base64.b64decode(fields.get("data", "")), size + 1)
+    except (TypeError, ValueError, zlib.error):
+        raw = b""
+    if len(raw) != size or not inflater.eof:
+        raise InputError(f"data is damaged: it does not hold an image of shape {tuple(shape)}.")
+    return np.frombuffer(raw, "<f4").reshape(shape)

@@ -1,0 +1,51 @@
+"""Scaling an image down by block means or medians, as tests of scale invariance do."""
+
+import warnings
+
+import numpy as np
+
+from .. import _checks as check
+from .._errors import InputError
+from .._planes import Planes
+from .._types import Array
+
+
+def shrink(
+    image: Array, factor: int = 2, *, method: str = "mean", channel_axis: int | None = None
+) -> Array:
+    """Replace each block of ``factor`` by ``factor`` pixels by one.
+
+    Parameters
+    ----------
+    image
+        Leading axes are a stack. Rows and columns that do not fill a block are dropped. NaN and
+        infinities are left out, and a block of nothing else gives NaN.
+    method
+        "mean" blurs small features. "median" removes them and keeps the contrast of the rest: it
+        takes medians of 2 x 2 blocks again and again, so ``factor`` must be a power of 2.
+
+    References
+    ----------
+    A. B. Lee and D. Mumford, An occlusion model generating scale-invariant images, 1999, 3.3.
+
+    Examples
+    --------
+    >>> shrink(np.array([[1, 1], [1, 9]], np.uint8), method="median")
+    array([[1.]], dtype=float32)
+    """
+    planes = Planes(image, channel_axis)
+    factor = check.integer("factor", factor, minimum=1, maximum=min(planes.shape))
+    median = check.choice("method", method, ("mean", "median")) == "median"
+    if median and factor.bit_count() != 1:
+        raise InputError(f"factor must be a power of 2 for medians, not {factor}.")
+    result, view = planes.allocate((planes.shape[0] // factor, planes.shape[1] // factor))
+    for index in np.ndindex(*view.shape[:-2]):
+        plane = planes.view[index].astype(planes.dtype)
+        plane[np.isinf(plane)] = np.nan
+        for step in [2] * (factor.bit_length() - 1) if median else [factor]:
+            rows, columns = (side // step for side in plane.shape)
+            blocks = plane[: rows * step, : columns * step].reshape(rows, step, columns, step)
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # no data
+                plane = (np.nanmedian if median else np.nanmean)(blocks, axis=(1, 3))
+        view[index] = plane
+    return result
