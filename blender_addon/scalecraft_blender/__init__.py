@@ -9,18 +9,36 @@ from typing import TYPE_CHECKING
 from scalecraft._lazy import loader
 
 if TYPE_CHECKING:
-    from .nodes.baked import add_material
+    from .lightmaps.baking import bake_lightmaps
+    from .lightmaps.preview import preview_lightmaps
+    from .nodes.enhance import enhance_texture
+    from .nodes.groups import texture_node_group
+    from .nodes.materials import add_material
     from .terrain.build import add_terrain, update_terrain
 else:
     __getattr__ = loader(
         __name__,
         {
-            "nodes.baked": ["add_material"],
+            "lightmaps.baking": ["bake_lightmaps"],
+            "lightmaps.preview": ["preview_lightmaps"],
+            "nodes.enhance": ["enhance_texture"],
+            "nodes.groups": ["texture_node_group"],
+            "nodes.materials": ["add_material"],
             "terrain.build": ["add_terrain", "update_terrain"],
         },
     )
 
-__all__ = ["add_material", "add_terrain", "register", "unregister", "update_terrain"]
+__all__ = [
+    "add_material",
+    "add_terrain",
+    "bake_lightmaps",
+    "enhance_texture",
+    "preview_lightmaps",
+    "register",
+    "texture_node_group",
+    "unregister",
+    "update_terrain",
+]
 
 
 def register() -> None:

@@ -1,5 +1,6 @@
 """Opening and saving FITS images."""
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,20 +10,21 @@ import numpy as np
 import scalecraft as sc
 from scalecraft.io._files import reading
 
+from . import photon_reader
 from .layers import FITS_HEADER, NOTE, LayerData, file_layer, in_memory
 
 _ARCSECONDS = {"deg": 3600.0, "degree": 3600.0, "arcmin": 60.0, "arcsec": 1.0}
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[[str], list[LayerData]] | None:
-    """Accept a file with an image in it. A damaged one is accepted too, to be explained."""
+    """The reader for images or for events. A damaged file is accepted too, to be explained."""
     from scalecraft.io.fits import image_hdus
 
     if not isinstance(path, str | Path):
         return None
     try:
         with reading(path, "FITS") as source:
-            return read if image_hdus(source) else None
+            return read if image_hdus(source) else photon_reader.get_reader(str(path))
     except sc.InputError:
         return read
 
@@ -36,7 +38,7 @@ def read(path: str) -> list[LayerData]:
     layers = []
     for number in numbers:
         image = sc.io.read_image(source, hdu=number)
-        name = source.name.rsplit(".f", 1)[0] if ".f" in source.name else source.stem
+        name = re.sub(r"(\.(fits?|fts|fz|gz))+$", "", source.name, flags=re.IGNORECASE)
         if len(numbers) > 1:
             name += f" [{number} {image.header.get('EXTNAME', '')}".rstrip() + "]"
         # Sky pixels are in arcseconds. A cube's slider counts planes.

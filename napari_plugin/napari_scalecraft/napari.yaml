@@ -21,7 +21,13 @@ contributions:
     - id: scalecraft.inspector
       title: Inspect a measure
       python_name: napari_scalecraft.widgets.inspector:InspectorWidget
+    - id: scalecraft.density
+      title: Density
+      python_name: napari_scalecraft.widgets.density:DensityWidget
 
+    - id: scalecraft.read_photons
+      title: Open a photon list
+      python_name: napari_scalecraft.photon_reader:get_reader
     - id: scalecraft.read_fits
       title: Open a FITS image
       python_name: napari_scalecraft.fits:get_reader
@@ -52,6 +58,7 @@ contributions:
     - {command: scalecraft.isolines, display_name: Isolines}
     - {command: scalecraft.measure, display_name: Measure}
     - {command: scalecraft.inspector, display_name: Inspector}
+    - {command: scalecraft.density, display_name: Density}
 
   menus:
     napari/layers/transform:
@@ -64,10 +71,13 @@ contributions:
     napari/layers/visualize:
       - command: scalecraft.isolines
       - command: scalecraft.inspector
+      - command: scalecraft.density
 
   readers:
     - command: scalecraft.read_fits
       filename_patterns: ["*.fits", "*.fit", "*.fts", "*.fz", "*.fits.gz", "*.fit.gz", "*.fts.gz"]
+    - command: scalecraft.read_photons
+      filename_patterns: ["*.csv", "*.tsv", "*.txt", "*.dat", "*.xls", "*.npy", "*.evt", "*.evt.gz"]
     - command: scalecraft.read_measure
       filename_patterns: ["*.measure"]
 

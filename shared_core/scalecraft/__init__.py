@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .multifractal.estimation import estimate_scaling
     from .multifractal.magnification import magnify
     from .multifractal.scaling import Scaling
+    from .photons.density import photon_density, photon_mesh
     from .similarity.blocks_analysis import self_similarity
     from .similarity.denoising import denoise
     from .similarity.fractal_code import FractalCode, fractal_code
@@ -23,7 +24,16 @@ if TYPE_CHECKING:
     from .similarity.fractal_zoom import fractal_zoom
     from .similarity.noise import Noise, estimate_noise
     from .textures.cascade import Cascade
+    from .textures.elements import element_from_image
+    from .textures.events import Events, Layer
+    from .textures.leaves import DeadLeaves
+    from .textures.maps import MaterialMaps, material_maps
+    from .textures.matching import match_photo
+    from .textures.material import Coat, Material
     from .textures.multipliers import LogNormal, PowerUniform
+    from .textures.presets import preset, preset_material
+    from .textures.replication import Replication
+    from .textures.shrinking import shrink
 else:
     __getattr__ = loader(
         __name__,
@@ -38,6 +48,7 @@ else:
             "multifractal.estimation": ["estimate_scaling"],
             "multifractal.magnification": ["magnify"],
             "multifractal.scaling": ["Scaling"],
+            "photons.density": ["photon_density", "photon_mesh"],
             "similarity.blocks_analysis": ["self_similarity"],
             "similarity.denoising": ["denoise"],
             "similarity.fractal_code": ["FractalCode", "fractal_code"],
@@ -45,7 +56,16 @@ else:
             "similarity.fractal_zoom": ["fractal_zoom"],
             "similarity.noise": ["Noise", "estimate_noise"],
             "textures.cascade": ["Cascade"],
+            "textures.elements": ["element_from_image"],
+            "textures.events": ["Events", "Layer"],
+            "textures.leaves": ["DeadLeaves"],
+            "textures.maps": ["MaterialMaps", "material_maps"],
+            "textures.matching": ["match_photo"],
+            "textures.material": ["Coat", "Material"],
             "textures.multipliers": ["LogNormal", "PowerUniform"],
+            "textures.presets": ["preset", "preset_material"],
+            "textures.replication": ["Replication"],
+            "textures.shrinking": ["shrink"],
         },
     )
 
@@ -53,22 +73,30 @@ __version__ = "0.1.0"
 __all__ = [
     "Cancelled",
     "Cascade",
+    "Coat",
+    "DeadLeaves",
     "Distribution",
+    "Events",
     "FractalCode",
     "IFSMap",
     "InputError",
     "Isoline",
     "Isolines",
+    "Layer",
     "LogNormal",
+    "Material",
+    "MaterialMaps",
     "MeasureImage",
     "Mesh",
     "Noise",
     "PlaceDependentIFS",
     "PowerUniform",
+    "Replication",
     "Scaling",
     "ScalingWarning",
     "Triangulator",
     "denoise",
+    "element_from_image",
     "estimate_noise",
     "estimate_scaling",
     "fractal_code",
@@ -77,7 +105,14 @@ __all__ = [
     "isolines",
     "magnify",
     "magnify_ensemble",
+    "match_photo",
+    "material_maps",
+    "photon_density",
+    "photon_mesh",
+    "preset",
+    "preset_material",
     "self_similarity",
+    "shrink",
     "similarity_measure",
     "triangulate",
     "triangulate_tiles",
