@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from .._jit import bare_kernel, inlined, kernel
 from .._tiles import Runner
 from .._types import Array
 from ._grid import Grid, grid_of, overlapping
@@ -59,7 +59,11 @@ class Crossings:
         offending = np.zeros(len(self.runs), bool)
         self._runner.map(lambda batch: _turn_boxes(self._points, self.runs, batch), batches)
         scene = (self._points, self._origins, self.runs, self._grid, moved)
-        self._runner.map(lambda batch: _search(*scene, batch, self.marks, offending), batches)
+
+        def search(batch: Array) -> None:
+            _search(*scene, batch, self.marks, offending, np.empty(len(moved) + 1, np.uint32))
+
+        self._runner.map(search, batches)
         return offending
 
 
@@ -118,7 +122,7 @@ def _turn_boxes(points: Array, runs: Array, batch: Array) -> None:
         run.below, run.above = below - _SLACK, above + _SLACK
 
 
-@kernel
+@bare_kernel
 def _search(
     points: Array,
     origins: Array,
@@ -128,33 +132,54 @@ def _search(
     batch: Array,
     marks: Array,
     offending: Array,
+    found: Array,
 ) -> None:
-    found = np.empty(len(runs) + 1, np.uint32)
     for index in batch:
         run = runs[index]
-        if _doubles_back(points, run) and _mark(points, run, run, -1, -1, marks):
+        forward = _goes_forward(points, run, run.axis)
+        simple = forward or _is_convex_loop(points, run)
+        if not simple and _mark(points, run, run, -1, -1, marks):
             offending[index] = True
-        for neighbour in range(overlapping(grid, index, moved, found)):
-            other = runs[found[neighbour]]
+        for item in range(overlapping(grid, index, moved, found)):
+            neighbour = found[item]
+            other = runs[neighbour]
+            if other.first == run.last and forward and _goes_forward(points, other, run.axis):
+                continue
             ours = _segments_in_box(points, run, other)
             theirs = _segments_in_box(points, other, run) if ours else 0
             guilty = theirs != 0 and _mark(points, run, other, ours, theirs, marks)
             if run.path_first != other.path_first:
-                if run.first == run.path_first:
+                if _may_pass(points, origins, run, grid.boxes, neighbour):
                     guilty |= _mark_passing(points, origins, run.first, other, marks)
-                if other.first == other.path_first:
+                if _may_pass(points, origins, other, grid.boxes, index):
                     guilty |= _mark_passing(points, origins, other.first, run, marks)
             if guilty:
-                offending[index] = offending[found[neighbour]] = True
+                offending[index] = offending[neighbour] = True
 
 
 @inlined
-def _doubles_back(points: Array, run: Any) -> bool:
-    """A run that only ever goes forward along its axis cannot cross itself."""
-    back = False
+def _goes_forward(points: Array, run: Any, axis: complex) -> bool:
+    """What only ever goes forward along some axis cannot cross itself."""
+    forward = True
     for point in range(run.first, run.last):
-        back |= dot(run.axis, points[np.uint64(point + 1)] - points[np.uint64(point)]) <= 0.0
-    return back
+        forward &= dot(axis, points[np.uint64(point + 1)] - points[np.uint64(point)]) > 0.0
+    return forward
+
+
+@inlined
+def _is_convex_loop(points: Array, run: Any) -> bool:
+    """Nor can a loop that always turns the same way and goes round once, as most specks do."""
+    if points[run.first] != points[run.last]:
+        return False
+    behind = points[run.last] - points[run.last - 1]
+    left = right = reversals = 0
+    for point in range(run.first, run.last):
+        ahead = points[np.uint64(point + 1)] - points[np.uint64(point)]
+        left += cross(behind, ahead) > 0.0
+        right += cross(behind, ahead) < 0.0
+        reversals += (behind.real > 0.0) != (ahead.real > 0.0)
+        behind = ahead
+    return bool(max(left, right) == run.last - run.first and reversals == 2)
 
 
 @inlined
@@ -182,6 +207,8 @@ def _mark(points: Array, run: Any, other: Any, ours: int, theirs: int, marks: Ar
             continue
         a, b = points[np.uint64(i)], points[np.uint64(i + 1)]
         for j in range(i + 2 if run.first == other.first else other.first, other.last):
+            if not theirs >> (j - other.first) & 1:
+                continue
             c, d = points[np.uint64(j)], points[np.uint64(j + 1)]
             meet = cross(b - a, c - a) * cross(b - a, d - a) <= 0.0
             meet &= cross(d - c, a - c) * cross(d - c, b - c) <= 0.0
@@ -199,6 +226,18 @@ def _boxes_meet(a: complex, b: complex, c: complex, d: complex) -> bool:
         and min(a.imag, b.imag) <= max(c.imag, d.imag)
         and min(c.imag, d.imag) <= max(a.imag, b.imag)
     )
+
+
+@inlined
+def _may_pass(points: Array, origins: Array, run: Any, boxes: Array, box: int) -> bool:
+    """Whether a run begins its path, with a first point that moves within reach of a box."""
+    now, before = points[run.first], origins[run.first]
+    near = run.first == run.path_first
+    near &= np.float32(min(now.real, before.real)) <= boxes[box, 1]
+    near &= np.float32(max(now.real, before.real)) >= boxes[box, 0]
+    near &= np.float32(min(now.imag, before.imag)) <= boxes[box, 3]
+    near &= np.float32(max(now.imag, before.imag)) >= boxes[box, 2]
+    return bool(near)
 
 
 @inlined

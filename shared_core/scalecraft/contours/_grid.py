@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from .._jit import bare_kernel, inlined, kernel
 from .._types import Array
 
 
@@ -63,7 +63,7 @@ def _cells(grid: Grid, box: int) -> tuple[int, int, int, int]:
     )
 
 
-@kernel
+@bare_kernel
 def _enter(grid: Grid) -> None:
     """Count each cell's boxes, or once there is room for them, list them from the cell's end."""
     for box in range(len(grid.boxes)):

@@ -14,6 +14,8 @@ MOST_LEVELS = 10_000
 
 # Statistics of a larger image come from about this many of its pixels.
 _SAMPLE = 2**20
+# Pixels this far apart are taken to have independent noise, even in a map smoothed by its beam.
+_LAG = 4
 
 
 def choose_levels(
@@ -43,7 +45,23 @@ def choose_levels(
         chosen = low * (1 - shares) + high * shares if high > low else np.empty(0)
     else:
         chosen = _listed(levels)
-    return np.unique(chosen[np.isfinite(chosen)])
+    return np.asarray(np.unique(chosen[np.isfinite(chosen)]))
+
+
+def parse_levels(text: str) -> int | float | list[float]:
+    """Levels as typed: a whole number, another number, or a list with commas or spaces."""
+    words = text.replace("\N{MINUS SIGN}", "-").replace(",", " ").replace(";", " ").split()
+    try:
+        values = [float(word) for word in words]
+    except ValueError:
+        values = []
+    if not values:
+        raise InputError(f"The levels must be numbers such as 3, 5, 10, not {check.shown(text)}.")
+    if ";" in text and "," in text:
+        raise InputError(f"Write the levels with decimal points, not commas: {check.shown(text)}.")
+    if len(values) > 1 or text.rstrip()[-1] in ",;":
+        return values
+    return int(words[0]) if words[0].isdecimal() else values[0]
 
 
 def data_range(image: Array) -> tuple[float, float]:
@@ -57,25 +75,26 @@ def data_range(image: Array) -> tuple[float, float]:
 
 def sky(image: Array, noise: float | None, background: float | None) -> tuple[float, float]:
     """The background and the deviation of the noise on it, each estimated unless given."""
-    if background is None:
-        background = _clipped_median(image)
+    low, high = data_range(image)
+    if background is None and math.isnan(low):
+        background = math.nan
+    elif background is None:
+        background = float(np.median(_clipped(_sample(image))))
     else:
         background = check.number("background", background)
     if noise is not None:
         return background, check.number("noise", noise, above=0)
-    low, high = data_range(image)
     if not high > low:
         return background, math.nan
     from ..similarity.noise import estimate_noise
 
-    model = estimate_noise(image)
-    variance = model.gain * background + model.variance
-    if not variance > 0:
+    sigma = max(float(estimate_noise(image).sigma(background)), _wide_noise(image, background))
+    if not sigma > 0:
         raise InputError(
             f"No noise can be measured at the background ({background:g}): give the noise "
             "yourself, or choose the levels in another way."
         )
-    return background, math.sqrt(variance)
+    return background, sigma
 
 
 def explain(image: Array, levels: Array, empty: Array) -> list[str]:
@@ -134,7 +153,7 @@ def _multiples(image: Array, interval: float) -> Array:
             f"{low:g} and {high:g}: choose a larger one."
         )
     levels = interval * np.arange(np.floor(low / interval), np.ceil(high / interval) + 1)
-    return levels[(levels >= low) & (levels < high)]
+    return np.asarray(levels[(levels >= low) & (levels < high)])
 
 
 def _log_steps(image: Array, count: int) -> Array:
@@ -162,12 +181,33 @@ def _percentiles(image: Array, levels: object) -> Array:
     return np.asarray(np.percentile(finite, percents)) if finite.size else np.empty(0)
 
 
-def _clipped_median(image: Array) -> float:
-    """The median of what is left after dropping, five times, all beyond three deviations."""
-    values = image.flat[:: image.size // _SAMPLE | 1].astype(float)
+def _wide_noise(image: Array, background: float) -> float:
+    """The background's noise from second differences of distant pixels.
+
+    Neighbouring pixels share their noise in a radio map or a resampled image, and `estimate_noise`
+    then finds too little. Choosing triples by their mean does not bias their difference.
+    """
+    thirds = (image[..., : -2 * _LAG], image[..., _LAG:-_LAG], image[..., 2 * _LAG :])
+    left, middle, right = (_strided(third) for third in thirds)
+    with np.errstate(invalid="ignore"):
+        bends = (left - 2 * middle + right)[left + middle + right <= 3 * background]
+    bends = bends[np.isfinite(bends)]
+    # Clipping a normal law at three deviations leaves 0.985 of its deviation.
+    return float(_clipped(bends).std()) / (0.985 * math.sqrt(6)) if bends.size > 100 else 0.0
+
+
+def _strided(image: Array) -> Array:
+    return np.asarray(image.flat[:: image.size // _SAMPLE | 1], float)
+
+
+def _sample(image: Array) -> Array:
+    values = _strided(image)
     values = values[np.isfinite(values)]
-    if values.size == 0:
-        return math.nan
+    return np.asarray(values if values.size else image[np.isfinite(image)], float)
+
+
+def _clipped(values: Array) -> Array:
+    """What is left after dropping, five times, all beyond three deviations from the median."""
     for _ in range(5):
         values = values[np.abs(values - np.median(values)) <= 3 * values.std()]
-    return float(np.median(values))
+    return values

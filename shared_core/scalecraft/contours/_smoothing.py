@@ -139,7 +139,7 @@ def _lower(
                 if distance >= 1.0:
                     break
                 rise = distance * distance * (3.0 - 2.0 * distance)
-                weight = np.float32(floors[item] + (1.0 - floors[item]) * rise)
+                weight = floors[item] + (1.0 - floors[item]) * rise
                 _set_weight(state, run, index, point, weight)
 
 
@@ -149,7 +149,7 @@ def _set_weight(
 ) -> None:
     """Move a point back to a lower weight, and flag the runs on both sides of it."""
     origins, points, weights, moved = state
-    if weight >= weights[point]:
+    if np.float32(weight) >= weights[point]:
         return
     points[point] = between(origins[point], points[point], weight / weights[point])
     weights[point] = weight

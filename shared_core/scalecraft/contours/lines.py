@@ -20,6 +20,9 @@ from ._paths import Paths, as_pairs, joined
 _VIEW_ERROR = 0.125
 # Segments beyond a window also bend into it, and shape the tangents within.
 _WINDOW_MARGIN = 2.0
+# In pixels: how far an exported curve may be from the line's points, and how closely it is
+# followed in the search for crossings.
+_BEZIER_ERROR, _BEZIER_FLATNESS = 0.05, 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +192,10 @@ class Isolines(Sequence[Isoline]):
         error = _VIEW_ERROR * pixel_size
         result, order = shown._curves(error, error, runner, untangle)
         return shown._with(result.flat, order)
+
+    def _bezier(self, runner: Runner) -> Paths:
+        """The control points of true curves for the lines of one plane."""
+        return self._curves(_BEZIER_ERROR, _BEZIER_FLATNESS, runner)[0].controls
 
     def _curves(
         self, error: float, flatness: float, runner: Runner, untangle: bool = True

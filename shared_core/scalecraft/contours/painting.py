@@ -1,5 +1,6 @@
 """Lines as pixels: drawn for a screen, or filled as labels."""
 
+import functools
 import math
 
 import numpy as np
@@ -9,7 +10,7 @@ from .._tiles import Runner
 from .._types import Array
 from ._paths import between, dot, norm
 from ._tracing import trace
-from .finding import as_plane
+from .finding import as_plane, isolines
 from .lines import Isolines
 
 # With screen pixels larger than this, curves cannot stray far enough to be seen crossing.
@@ -26,7 +27,7 @@ def draw(
     ``to_screen`` is the 3 x 3 affine matrix from the image's (row, column) to the picture's, and
     ``colours`` has an RGBA row of bytes for each level.
     """
-    pixel_size = 1 / np.linalg.norm(to_screen[:2, :2], 2)
+    pixel_size = 1 / float(np.linalg.norm(to_screen[:2, :2], 2))
     corners = [(r, c, 1) for r in (-width, shape[0] + width) for c in (-width, shape[1] + width)]
     seen = np.linalg.solve(to_screen, np.transpose(corners))[:2]
     window = np.stack([seen.min(axis=1), seen.max(axis=1)], axis=1)
@@ -41,6 +42,13 @@ def draw(
     picture: Array = palette.view(np.uint32).ravel().take(ranks).view(np.uint8).reshape(*shape, 4)
     picture[..., 3] = cover
     return picture
+
+
+@functools.cache
+def prepare() -> None:
+    """Compile what `draw` needs, so that a host can do it away from its interface."""
+    speck = isolines(np.pad(np.ones((1, 1), np.float32), 1), [0.5])
+    draw(speck, np.diag([8.0, 8.0, 1.0]), (4, 4), np.zeros((1, 4), np.uint8), 1.0)
 
 
 def bands(lines: Isolines, plane: Array) -> Array:

@@ -1,0 +1,56 @@
+"""Render a generated terrain with its contour curves in Cycles.
+
+Usage: python examples/contours.py OUTPUT_FOLDER
+"""
+
+import sys
+from pathlib import Path
+
+import bpy
+from mathutils import Vector
+
+import scalecraft as sc
+import scalecraft_blender
+from scalecraft_blender import compat
+from scalecraft_blender.contours.build import add_contours
+from scalecraft_blender.terrain.build import add_terrain
+
+
+def aimed(name, data, location, target=(0, 0, 0)):
+    obj = bpy.data.objects.new(name, data)
+    obj.location = location
+    obj.rotation_euler = (Vector(target) - obj.location).to_track_quat("-Z", "Y").to_euler()
+    bpy.context.collection.objects.link(obj)
+    return obj
+
+
+def main(folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    bpy.ops.wm.read_factory_settings(use_empty=True)
+    scalecraft_blender.register()
+    cascade = sc.Cascade(kernel="bell", min_size=4, max_size=400, hurst=1.0, seed=3)
+    heights = cascade.render((400, 400))
+    heights = 650 * (heights - heights.min()) / (heights.max() - heights.min())
+    terrain = add_terrain(heights, max_error=1.0, spacing=10)
+    add_contours(terrain, 25, smoothing=1.5)
+
+    scene = bpy.context.scene
+    scene.camera = aimed(
+        "Camera", bpy.data.cameras.new("Camera"), (2300, -4600, 3300), (0, -300, 0)
+    )
+    scene.camera.data.clip_end, scene.camera.data.lens = 20_000, 42
+    aimed("Sun", bpy.data.lights.new("Sun", "SUN"), (-3, -1, 2.5)).data.energy = 4
+    scene.world = bpy.data.worlds.new("Sky")
+    sky = next(node for node in compat.ensure_nodes(scene.world).nodes if node.type == "BACKGROUND")
+    sky.inputs["Color"].default_value = (0.3, 0.36, 0.45, 1)
+    scene.render.engine = "CYCLES"
+    scene.cycles.samples, scene.cycles.max_bounces, scene.cycles.use_denoising = 12, 1, False
+    scene.render.resolution_x, scene.render.resolution_y = 1000, 560
+    scene.render.image_settings.file_format = "JPEG"
+    scene.render.filepath = str(folder.resolve() / "contours.jpg")
+    bpy.ops.render.render(write_still=True)
+    scalecraft_blender.unregister()
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

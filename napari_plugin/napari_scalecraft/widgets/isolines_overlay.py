@@ -1,0 +1,191 @@
+"""Isolines on the canvas: a picture of the lines in view, drawn anew as the camera moves.
+
+napari's Shapes and Vectors layers take seconds to accept many segments, and their width is in
+data units. A picture with one pixel for each of the screen's costs the same at any zoom.
+"""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+from qtpy.QtCore import QObject, QTimer
+from qtpy.QtWidgets import QWidget
+
+from scalecraft import InputError
+from scalecraft._types import Array
+from scalecraft.contours import Isolines, painting
+
+from ..layers import full_resolution
+
+#: The key of ``layer.metadata`` that marks such a picture.
+OVERLAY = "isolines_overlay"
+# The share of the view that is drawn beyond each side, so that a short pan needs no redraw.
+_MARGIN = 0.06
+
+
+class Section(NamedTuple):
+    """A plane of a layer: the two axes that it spans, and the index of its first pixel."""
+
+    axes: tuple[int, int]
+    corner: tuple[int, ...]
+
+    def of(self, data: Any) -> Array:
+        """The plane's values, computed if they are lazy."""
+        key = tuple(slice(None) if axis in self.axes else i for axis, i in enumerate(self.corner))
+        return np.asarray(data[key])
+
+    def embedded(self, points: Array) -> Array:
+        """Points of the plane in the coordinates of the whole layer."""
+        result = np.tile(np.array(self.corner, float), (len(points), 1))
+        result[:, self.axes] = points
+        return result
+
+
+def shown_section(viewer: Any, layer: Any) -> Section:
+    """The plane of ``layer`` that the viewer shows."""
+    if viewer.dims.ndisplay != 2:
+        raise InputError("Isolines are drawn on planes: switch the viewer to 2D.")
+    first, second = sorted(axis - viewer.dims.ndim + layer.ndim for axis in viewer.dims.displayed)
+    if first < 0 or viewer.dims.ndim < layer.ndim:  # the latter while layers come and go
+        raise InputError("The view shows this layer edge-on: roll the axes back.")
+    point = layer.world_to_data(viewer.dims.point[-layer.ndim :] * _unit_ratios(viewer, layer))
+    index = [0 if axis in (first, second) else round(at) for axis, at in enumerate(point)]
+    if not all(0 <= i < n for i, n in zip(index, full_resolution(layer).shape, strict=False)):
+        raise InputError("The layer has no plane at this position of the sliders.")
+    return Section((first, second), tuple(index))
+
+
+def to_world(layer: Any, section: Section) -> Array:
+    """The 3 x 3 affine matrix from a plane's (row, column) to the same two axes of the world."""
+    corners = section.embedded(np.array([[0, 0], [1, 0], [0, 1]]))
+    origin, down, right = np.array([layer.data_to_world(at) for at in corners])[:, section.axes]
+    return np.vstack([np.column_stack([down - origin, right - origin, origin]), [0, 0, 1]])
+
+
+def _unit_ratios(viewer: Any, layer: Any) -> Array:
+    """For each axis, how many of the layer's units make one of the camera's."""
+    common = viewer.layers.units
+    if common is None:
+        return np.ones(layer.ndim)
+    pairs = zip(common[-layer.ndim :], layer.units, strict=True)
+    return np.array([1.0 if a == b else (1.0 * a).to(b).magnitude for a, b in pairs])
+
+
+class Overlay(QObject):
+    """Keeps one layer showing a set of lines over their source."""
+
+    def __init__(self, viewer: Any, parent: QWidget) -> None:
+        super().__init__(parent)
+        self._viewer, self._parent = viewer, parent
+        self.layer: Any = None
+        self._content: tuple[Any, Section, Isolines, Array, float] | None = None
+        # The pixel size and the corners of the picture on show, in the world.
+        self._drawn: tuple[Array, Array, Array] | None = None
+        # One gesture sends several events, which the timer gathers.
+        self._timer = QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self.redraw)
+        camera = viewer.scene.camera.events
+        for event in (camera.zoom, camera.center, viewer.canvas.events.size):
+            event.connect(self._camera_moved)
+
+    def show(
+        self, source: Any, section: Section, lines: Isolines, colours: Array, width: float
+    ) -> None:
+        """Draw the lines of a plane of ``source``, ``width`` screen pixels wide."""
+        if self._content is not None and self._content[0] != source:
+            self.remove()
+        self._content, self._drawn = (source, section, lines, colours, width), None
+        if self.layer not in self._viewer.layers:
+            self._add_layer(source)
+        self.redraw()
+
+    def blank(self) -> None:
+        """Show nothing until the next `show`."""
+        if self._drawn is not None and self.layer in self._viewer.layers:
+            self.layer.data = np.zeros_like(self.layer.data)
+        self._drawn = None
+        self._timer.stop()
+
+    def remove(self) -> None:
+        """Take the layer out of the viewer."""
+        layer, self.layer, self._content, self._drawn = self.layer, None, None, None
+        if layer in self._viewer.layers:
+            self._viewer.layers.remove(layer)
+
+    def redraw(self) -> None:
+        """Draw what the camera sees, unless the picture on show covers it already."""
+        viewer = self._viewer
+        if self._content is None or self.layer not in viewer.layers or viewer.dims.ndisplay != 2:
+            return
+        source, section, lines, colours, width = self._content
+        matrix = to_world(source, section)
+        pixel, view_low, view_high = self._view(source, section)
+        corners = itertools.product(*([-0.5, size - 0.5] for size in lines.shape), [1])
+        extent = (matrix @ np.transpose(list(corners)))[:2]
+        # Whole screen pixels within the image, so that the scene's extent does not grow.
+        first = view_low + pixel * np.ceil((extent.min(axis=1) - view_low) / pixel)
+        last = view_low + pixel * np.floor((extent.max(axis=1) - view_low) / pixel)
+        if self._drawn is not None and np.array_equal(self._drawn[0], pixel):
+            needed = np.clip([view_low, view_high], first, last)
+            if np.all((needed[0] > self._drawn[1] - pixel) & (needed[1] < self._drawn[2] + pixel)):
+                return
+        margin = pixel * np.round(_MARGIN * (view_high - view_low) / pixel)
+        low, high = np.clip([view_low - margin, view_high + margin], first, last)
+        rows, columns = np.maximum(np.round((high - low) / pixel), 1).astype(int)
+
+        origin = low + pixel / 2
+        to_picture = np.diag([*1 / pixel, 1]) @ matrix
+        to_picture[:2, 2] -= origin / pixel
+        width *= self._parent.devicePixelRatioF()
+        self._put(painting.draw(lines, to_picture, (rows, columns), colours, width), origin, pixel)
+        self._drawn = (pixel, low, high)
+
+    def centre_on(self, source: Any, section: Section, point: tuple[float, float]) -> None:
+        """Move the camera to a (row, column) of a plane."""
+        world = (to_world(source, section) @ (*point, 1))[:2]
+        world /= _unit_ratios(self._viewer, source)[list(section.axes)]
+        self._viewer.scene.camera.center = tuple(world[np.argsort(self._viewer.dims.displayed)])
+
+    def _camera_moved(self, _event: object = None) -> None:
+        if self._drawn is not None:
+            self._timer.start(0)
+
+    def _view(self, source: Any, section: Section) -> tuple[Array, Array, Array]:
+        """A screen pixel's size, and the view's two corners, along the section's axes."""
+        viewer = self._viewer
+        order = np.argsort(viewer.dims.displayed)
+        ratios = _unit_ratios(viewer, source)[list(section.axes)]
+        point = ratios / viewer.scene.camera.zoom
+        centre = np.array(viewer.scene.camera.center[-2:])[order] * ratios
+        half = np.array(viewer.canvas.viewbox_size(viewer.layers))[order] * point / 2
+        return point / self._parent.devicePixelRatioF(), centre - half, centre + half
+
+    def _put(self, picture: Array, origin: Array, pixel: Array) -> None:
+        """Give the layer a picture. It is one plane thick, in the place of the source's plane."""
+        assert self._content is not None
+        source, section = self._content[:2]
+        axes = list(section.axes)
+        shape = np.ones(source.ndim, int)
+        scale, translate = source.extent.step.copy(), np.array(source.data_to_world(section.corner))
+        shape[axes], scale[axes], translate[axes] = picture.shape[:2], pixel, origin
+        if self.layer.units != source.units:
+            self.layer.units = source.units
+        self.layer.scale, self.layer.translate = scale, translate
+        self.layer.data = picture.reshape(*shape, 4)
+
+    def _add_layer(self, source: Any) -> None:
+        selected = list(self._viewer.layers.selection)
+        self.layer = self._viewer.add_image(
+            np.zeros((1,) * source.ndim + (4,), np.uint8),
+            rgb=True,
+            name=f"{source.name} isolines",
+            scale=source.extent.step,
+            translate=source.extent.world[0],
+            units=source.units,
+            axis_labels=source.axis_labels,
+            blending="translucent_no_depth",
+            metadata={OVERLAY: True},
+        )
+        self._viewer.layers.selection.clear()
+        self._viewer.layers.selection.update(selected)

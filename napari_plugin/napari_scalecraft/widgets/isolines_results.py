@@ -1,0 +1,88 @@
+"""The lines of one plane of a layer, and what can be made of them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from napari.layers import Shapes
+from skimage.measure import label
+
+from scalecraft import InputError
+from scalecraft._types import Array, Progress
+from scalecraft.contours import Isolines, painting
+from scalecraft.io import ImageFile
+from scalecraft.textures.colors import LUMINANCE
+
+from ..layers import FITS_HEADER
+from .isolines_overlay import Section, to_world
+
+# Beyond these, napari's Shapes layer takes minutes to make and is too slow to edit.
+_MOST_SHAPES, _MOST_SHAPE_POINTS = 10_000, 200_000
+_SHAPES_A_STEP = 100
+# Shapes are true to a quarter of this many pixels.
+_SHAPE_DETAIL = 0.2
+# A loop around a pixel that just ties with the level is too thin for Shapes' single precision.
+_THINNEST_POLYGON = 1e-3
+
+
+def brightness(values: Array, rgb: bool) -> Array:
+    """The values to trace: a colour layer's brightness, or any other's own."""
+    return values[..., :3] @ LUMINANCE if rgb else values
+
+
+class Traced(NamedTuple):
+    """The lines of a layer's plane."""
+
+    source: Any
+    section: Section
+    plane: Array
+    lines: Isolines
+
+    def image_file(self) -> ImageFile:
+        """The plane with the layer's pixel size and sky coordinates, as the writers take it."""
+        axes, last = self.section.axes, self.source.ndim - 1
+        steps = np.linalg.norm(to_world(self.source, self.section)[:2, :2], axis=0)
+        units = tuple(str(self.source.units[axis]) for axis in axes)
+        header = self.source.metadata.get(FITS_HEADER) if axes == (last - 1, last) else None
+        return ImageFile(self.plane, "YX", tuple(steps), units, header)
+
+
+def as_shapes(traced: Traced, colours: Array, options: dict[str, Any], progress: Progress) -> Any:
+    """A Shapes layer with a polygon for each loop and a path for each open line.
+
+    It belongs to no viewer yet, so its slow triangulation can run in a thread.
+    """
+    few = len(traced.lines) <= _MOST_SHAPES
+    lines = traced.lines.for_view(_SHAPE_DETAIL) if few else traced.lines
+    count = len(lines._paths.points)
+    if not few or count > _MOST_SHAPE_POINTS:
+        raise InputError(
+            f"{len(lines):,} lines with {count:,} points are too many for a Shapes layer, which "
+            f"takes {_MOST_SHAPES:,} with {_MOST_SHAPE_POINTS:,}: raise Least area or Smoothing, "
+            "or use fewer levels."
+        )
+    table = traced.lines.measure(traced.plane)
+    polygons = table["area"] > _THINNEST_POLYGON * table["length"]
+    layer = Shapes(ndim=len(traced.section.corner), **options)
+    for first in range(0, len(lines), _SHAPES_A_STEP):
+        progress(first / len(lines))
+        step = slice(first, first + _SHAPES_A_STEP)
+        layer.add(
+            [
+                traced.section.embedded(line.points[:-1] if polygon else line.points)
+                for line, polygon in zip(lines[step], polygons[step], strict=True)
+            ],
+            shape_type=["polygon" if polygon else "path" for polygon in polygons[step]],
+            edge_color=colours[lines._level_of[step]] / 255,
+            edge_width=max(max(traced.plane.shape) / 600, 0.2),
+            face_color=np.zeros((len(polygons[step]), 4)),
+        )
+    layer.features = {"line": np.arange(1, len(lines) + 1), **table}
+    return layer
+
+
+def as_labels(traced: Traced, regions: bool) -> Array:
+    """Labels for the plane: the count of levels below each pixel, or a number for each region."""
+    bands = painting.bands(traced.lines, traced.plane)
+    labels = np.asarray(label(bands, connectivity=1), np.int32) if regions else bands
+    flat = [axis for axis in range(len(traced.section.corner)) if axis not in traced.section.axes]
+    return np.expand_dims(labels, flat)
