@@ -50,7 +50,7 @@ def linear_header(steps: Sequence[tuple[float, str]]) -> Any:
     for axis, (size, unit) in enumerate(reversed(steps), start=1):
         if (size, unit) != (1, "pixel"):
             header[f"CRPIX{axis}"], header[f"CRVAL{axis}"], header[f"CDELT{axis}"] = 1.0, 0.0, size
-            header[f"CUNIT{axis}"] = re.sub("[^ -~]", "", unit.replace("\u00b5", "u"))
+            header[f"CUNIT{axis}"] = re.sub("[^ -~]", "", re.sub("[\u00b5\u03bc]", "u", unit))
     return header
 
 

@@ -3,6 +3,7 @@
 import gzip
 import textwrap
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +41,7 @@ def image_hdus(path: Path) -> list[int]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AstropyWarning)
         with fits.open(path, memmap=False) as hdus:
-            return _images(hdus)
+            return list(_images(hdus))
 
 
 def write(path: Path, image: ImageFile) -> None:
@@ -71,26 +72,23 @@ def write(path: Path, image: ImageFile) -> None:
             hdus.writeto(path, output_verify="silentfix+ignore")
 
 
-def _images(hdus: Any) -> list[int]:
-    return [
-        index
-        for index, hdu in enumerate(hdus)
-        if getattr(hdu, "is_image", False) and len(hdu.shape) >= 2 and all(hdu.shape)
-    ]
+def _images(hdus: Any) -> Iterator[int]:
+    """Lazily, so that damage behind the wanted HDU does no harm."""
+    for index, hdu in enumerate(hdus):
+        if getattr(hdu, "is_image", False) and len(hdu.shape) >= 2 and all(hdu.shape):
+            yield index
 
 
 def _choose(path: Path, hdus: Any, wanted: int | str | None) -> Any:
-    images = _images(hdus)
-    if not images:
-        raise InputError(
-            f"{path} holds no image: it has only tables or headers, or it is truncated."
-        )
-    if wanted is None:
-        return hdus[images[0]]
     key = str(wanted).upper().replace(" ", "")
-    for index in images:
+    seen = []
+    for index in _images(hdus):
         name = hdus[index].name.upper().replace(" ", "")
-        if key in (str(index), name, f"{name},{hdus[index].ver}"):
+        if wanted is None or key in (str(index), name, f"{name},{hdus[index].ver}"):
             return hdus[index]
-    listed = ", ".join(f"{index} ({hdus[index].name})" for index in images[:12])
-    raise InputError(f"{path} has no image in HDU {wanted!r}: its images are in {listed}.")
+        seen.append(f"{index} ({hdus[index].name})")
+    if not seen:
+        raise InputError(f"{path} holds no image: it has only tables or headers, or is truncated.")
+    raise InputError(
+        f"{path} has no image in HDU {wanted!r}: its images are in {', '.join(seen[:12])}."
+    )

@@ -7,9 +7,9 @@ and no detail spills over; in a texture, peaks and pits have room to grow.
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from .._jit import bare_kernel, inlined, kernel
 from .._types import Array
-from ._filters import TINY, blurred
+from ._filters import TINY, blurred, spread
 
 # How far pits and peaks may grow. A pit that is too deep is the more visible fault.
 _PITS = 1.2
@@ -25,48 +25,62 @@ def _ordered(a: float, b: float, c: float) -> tuple[float, float, float]:
 
 
 @kernel
-def order_statistics(plane: Array) -> tuple[Array, Array, Array]:
-    """The least, median and greatest of each 3 x 3 neighbourhood. Loses 1 pixel a side."""
+def order_statistics(plane: Array) -> Array:
+    """The least, median, greatest and second least of each 3 x 3 block. Loses 1 pixel a side."""
     rows, columns = plane.shape[0] - 2, plane.shape[1] - 2
-    least, median, most = (
-        np.empty((rows, columns)),
-        np.empty((rows, columns)),
-        np.empty((rows, columns)),
-    )
+    out = np.empty((4, rows, columns))
     low, middle, high = np.empty(columns + 2), np.empty(columns + 2), np.empty(columns + 2)
     for r in range(rows):
         above, own, below = plane[r], plane[r + 1], plane[r + 2]
         for k in range(columns + 2):
             low[k], middle[k], high[k] = _ordered(above[k], own[k], below[k])
+        least, median, most, second = out[0, r], out[1, r], out[2, r], out[3, r]
         for k in range(columns):
-            least[r, k], _, first = _ordered(low[k], low[k + 1], low[k + 2])
-            third, _, most[r, k] = _ordered(high[k], high[k + 1], high[k + 2])
-            second = _ordered(middle[k], middle[k + 1], middle[k + 2])[1]
-            median[r, k] = _ordered(first, second, third)[1]
-    return least, median, most
+            lows = _ordered(low[k], low[k + 1], low[k + 2])
+            middles = _ordered(middle[k], middle[k + 1], middle[k + 2])
+            highs = _ordered(high[k], high[k + 1], high[k + 2])
+            least[k], most[k], second[k] = lows[0], highs[2], min(lows[1], middles[0])
+            median[k] = _ordered(lows[2], middles[1], highs[0])[1]
+    return out
 
 
-def local_bounds(least: Array, median: Array, most: Array, maximum: float) -> tuple[Array, Array]:
-    """Floor and ceiling for each pixel. Loses 2 pixels a side."""
+def local_bounds(plane: Array, orders: Array, maximum: float) -> tuple[Array, Array]:
+    """Floor and ceiling for the new pixels of a plane, whose `order_statistics` reach 3 further."""
+    least, median, most, _ = orders
     floor, ceiling = blurred(median - least, 0.2, 0.2), blurred(most - median, 0.2, 0.2)
-    _set_bounds(floor, ceiling, least, median, most, maximum)
-    return floor, ceiling
+    _set_bounds(floor, ceiling, orders, maximum)
+    return _spread_bound(floor, plane, -1.0), _spread_bound(ceiling, plane, 1.0)
 
 
 @kernel
-def _set_bounds(
-    floor: Array, ceiling: Array, least: Array, median: Array, most: Array, maximum: float
-) -> None:
+def _spread_bound(bound: Array, plane: Array, side: float) -> Array:
+    """Interpolate a bound, but give no pixel more than thrice its own room: sky has none."""
+    out = spread(bound)
+    limit = np.empty(out.shape[1])
+    for r in range(plane.shape[0]):
+        own, values = bound[r + 1, 1:], plane[r]
+        for k in range(values.size):
+            limit[2 * k] = limit[2 * k + 1] = side * (values[k] + 3 * (own[k] - values[k]))
+        for line in (out[2 * r], out[2 * r + 1]):
+            for k in range(line.size):
+                line[k] = side * min(side * line[k], limit[k])
+    return out
+
+
+@kernel
+def _set_bounds(floor: Array, ceiling: Array, orders: Array, maximum: float) -> None:
     """Turn the wider region's mean depth of pits and height of peaks into bounds."""
     for r in range(floor.shape[0]):
-        low, middle, high = least[r + 2, 2:], median[r + 2, 2:], most[r + 2, 2:]
-        under, over = floor[r], ceiling[r]
+        low, middle, high = orders[0, r + 2, 2:], orders[1, r + 2, 2:], orders[2, r + 2, 2:]
+        second, under, over = orders[3, r + 2, 2:], floor[r], ceiling[r]
         for k in range(under.size):
             # Near 0 among bright things on a dark ground, and near 1 among dark things.
             dark = under[k] ** 2 / (under[k] ** 2 + over[k] ** 2 + TINY)
             # What is not negative stays so, and stays off zero, where it would be a black speck.
             lowest = low[k] / 3 if low[k] >= 0 else -np.inf
-            under[k] = max(low[k] - _PITS * dark * (middle[k] - low[k]), lowest)
+            # Where the two least pixels are level, they are a background and not a pit.
+            depth = min(middle[k] - low[k], 8 * (second[k] - low[k]))
+            under[k] = max(low[k] - _PITS * dark * depth, lowest)
             highest = max(maximum, high[k])
             over[k] = min(high[k] + _PEAKS * (1 - dark) * (high[k] - middle[k]), highest)
 
@@ -95,7 +109,7 @@ def add_within(fine: Array, grain: Array, size: Array, floor: Array, ceiling: Ar
             line[k] = value + change * room / np.sqrt(room * room + change * change + TINY)
 
 
-@kernel
+@bare_kernel
 def conserve(fine: Array, coarse: Array, floor: Array, ceiling: Array, single: bool) -> None:
     """Bring each 2 x 2 block within its bounds and to its mean, moving pixels by their room.
 
@@ -122,3 +136,14 @@ def conserve(fine: Array, coarse: Array, floor: Array, ceiling: Array, single: b
                     if single:
                         fine[i, j] = np.float32(fine[i, j])
                         carry = value - fine[i, j]
+            if abs(carry) > 0:  # the last pixel was at a bound, or its rounding was coarse
+                _absorb(fine, floor, ceiling, r, c, carry)
+
+
+@inlined
+def _absorb(fine: Array, floor: Array, ceiling: Array, r: int, c: int, carry: float) -> None:
+    for i in (2 * r, 2 * r + 1):
+        for j in (2 * c, 2 * c + 1):
+            value = fine[i, j] + carry
+            fine[i, j] = np.float32(min(max(value, floor[i, j]), ceiling[i, j]))
+            carry = value - fine[i, j]

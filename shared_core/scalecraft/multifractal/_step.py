@@ -90,8 +90,10 @@ def _refined_together(planes: list[Array], tile: Tile, step: Step, single: bool)
         fine = doubled(inner(plane, 7), *_SLOPES)  # 2
         fine += detail * spread(np.clip(share, -len(planes), len(planes)))
         orders = _bounds.order_statistics(inner(plane, 5))  # 5
-        floor, ceiling = map(spread, _bounds.local_bounds(*orders, step.maximum))  # 2
-        results.append(_conserved(fine, inner(plane, 9), floor, ceiling, single))
+        own = inner(plane, 9)  # 2
+        results.append(
+            _conserved(fine, own, *_bounds.local_bounds(own, orders, step.maximum), single)
+        )
     return np.stack(results)
 
 
@@ -143,17 +145,20 @@ def _refined(plane: Array, tile: Tile, step: Step, single: bool) -> Array:
         power *= 1 - (1 - _NOISE_KEPT) * noisy
         if step.octave == 0:
             # Noise with so little grain would look like a mosaic, unless its pixels slope more.
-            own = inner(octave, 1)
+            rough = inner(octave, 1)
             fine += (
-                _NOISE_SLOPES * spread(noisy) * (doubled(own, *_SLOPES) - doubled(own, 0.0, 0.0))
+                _NOISE_SLOPES
+                * spread(noisy)
+                * (doubled(rough, *_SLOPES) - doubled(rough, 0.0, 0.0))
             )
     size = spread(np.sqrt(power * weight))  # 2
-    least, median, most = _bounds.order_statistics(inner(plane, 3))  # 5
-    floor, ceiling = map(spread, _bounds.local_bounds(least, median, most, step.maximum))  # 2
-    least, median, most = (spread(inner(order, 2)) for order in (least, median, most))  # 2
+    orders = _bounds.order_statistics(inner(plane, 3))  # 5
+    own = inner(plane, 7)  # 2
+    floor, ceiling = _bounds.local_bounds(own, orders, step.maximum)  # 2
+    least, median, most = (spread(inner(order, 2)) for order in orders[:3])  # 2
     _bounds.sharpen(fine, least, median, most, _SHARPENING * min(step.detail, 1.0))
     _bounds.add_within(fine, grain, size, floor, ceiling)
-    return _conserved(fine, inner(plane, 7), floor, ceiling, single)
+    return _conserved(fine, own, floor, ceiling, single)
 
 
 def _conserved(fine: Array, plane: Array, floor: Array, ceiling: Array, single: bool) -> Array:

@@ -1,5 +1,6 @@
 """Estimating an image's scaling exponents."""
 
+import math
 import warnings
 from collections.abc import Iterator
 
@@ -16,7 +17,7 @@ from .scaling import Scaling
 
 _FIRST = 2  # the index of q = 1 in ORDERS
 # Octaves in which noise has more than this share of the power are left out of the fit.
-_NOISY = 0.3
+_NOISY = 0.15
 # An octave's own H may stray this far from the fit, beyond its sampling error.
 _BEND = 0.2
 _FEWEST_OCTAVES = 4
@@ -77,7 +78,7 @@ def fitted(octaves: Octaves) -> Scaling | None:
     if count < 2:
         return None
     clean = np.maximum(1 - octaves.noise_power / octaves.power, 0.1)
-    moments = _log_moments(octaves.sums) + np.log2(clean)[:, np.newaxis] * ORDERS / 2
+    moments = _without_noise(_log_moments(octaves.sums), octaves.noise_power)
     # The first octave tells more of how the pixels were made than of what they show.
     first = 1 if count > 3 else 0
     while clean[first] < 1 - _NOISY and count - first > 3:
@@ -112,6 +113,18 @@ def _log_moments(sums: Array) -> Array:
     without = np.where((without > 1e-12 * total).all(axis=-1, keepdims=True), without, total)
     samples = np.concatenate([total[np.newaxis], without])
     return np.asarray(np.log2(samples / samples[..., :1]))
+
+
+def _without_noise(moments: Array, noise: Array) -> Array:
+    """Take the noise from the variance that a Gaussian with each moment would have."""
+    q = ORDERS[1:]
+    gaussian = np.log2(
+        [2 ** (order / 2) * math.gamma((order + 1) / 2) / math.sqrt(math.pi) for order in q]
+    )
+    variance = np.exp2((moments[..., 1:] - gaussian) * 2 / q)
+    result = moments.copy()
+    result[..., 1:] += np.log2(np.maximum(1 - noise[:, np.newaxis] / variance, 0.1)) * q / 2
+    return result
 
 
 def _slopes(moments: Array) -> Array:

@@ -58,17 +58,17 @@ def draw(spectrum_axes: Any, tau_axes: Any, scaling: Scaling, spectrum: Spectrum
     if fitted.any():
         line = frequency[fitted] ** scaling.slope
         line *= np.exp(np.median(np.log(power[fitted] / line)))
-        label = f"slope {scaling.slope:.2f}, from H and \u03c4(2)"
+        label = f"slope {scaling.slope:.2f}"
         spectrum_axes.loglog(frequency[fitted], line, color=_MODEL, label=label)
     if scaling.noise:
         spectrum_axes.axhline(scaling.noise, color=_NEUTRAL, linestyle=":", label="white noise")
     spectrum_axes.set(xlabel="frequency (cycles / pixel)", ylabel="power")
-    spectrum_axes.legend(loc="lower left")
+    spectrum_axes.legend(loc="lower left", handlelength=1.2)
 
     q = np.linspace(0, 4, 41)
     tau, error = scaling.tau(q), scaling.tau_error(q)
-    tau_axes.axhline(0, color=_NEUTRAL, linestyle=":", label="Gaussian field")
+    tau_axes.axhline(0, color=_NEUTRAL, linestyle=":", label="Gaussian")
     tau_axes.fill_between(q, tau - error, tau + error, color=_MEASURED, alpha=0.25, linewidth=0)
-    tau_axes.plot(q, tau, color=_MEASURED, label="measured \u00b1 standard error")
+    tau_axes.plot(q, tau, color=_MEASURED, label="measured")
     tau_axes.set(xlabel="order q", ylabel="\u03c4(q)", xlim=(0, 4))
-    tau_axes.legend(loc="best")
+    tau_axes.legend(loc="best", handlelength=1.2)

@@ -1,0 +1,80 @@
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import scalecraft as sc
+from scalecraft._hashing import hash_cell, normal, poisson, uniform
+from scalecraft._tiles import Runner, tiles
+
+
+def test_tiles_cover_a_plane_once():
+    cover = np.zeros((70, 33), int)
+    for tile in tiles(cover.shape, 32):
+        cover[tile.slices] += 1
+    assert (cover == 1).all()
+
+
+def test_jobs_overlap_and_results_keep_their_order():
+    meeting = threading.Barrier(2, timeout=60)
+
+    def work(job):
+        meeting.wait()
+        return job * job
+
+    assert Runner(2).map(work, range(6)) == [0, 1, 4, 9, 16, 25]
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_progress_rises_to_one_on_the_callers_thread(workers):
+    seen = []
+    runner = Runner(workers, lambda done: seen.append((done, threading.get_ident())))
+    runner.part(0, 0.3).map(abs, range(5))
+    runner.part(0.3, 1).map(abs, range(5))
+    fractions, threads = zip(*seen, strict=True)
+    assert list(fractions) == sorted(fractions)
+    assert fractions[-1] == 1
+    assert set(threads) == {threading.get_ident()}
+
+
+def test_cancelling_drops_waiting_jobs_and_leaves_no_thread():
+    begun, release = [], threading.Event()
+
+    def progress(done):
+        if begun:
+            threading.Timer(0.3, release.set).start()
+            raise sc.Cancelled
+
+    with pytest.raises(sc.Cancelled):
+        Runner(2, progress).map(lambda job: (begun.append(job), release.wait(60)), range(100))
+    assert len(begun) < 100
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("scalecraft")]
+
+
+def test_a_jobs_error_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        Runner(2).map(lambda job: 1 / job, [1, 0, 2])
+
+
+def test_hashed_numbers_follow_their_laws_and_neighbours_are_unrelated():
+    cells = [np.uint64(hash_cell(7, 0, r, c)) for r in range(-30, 30) for c in range(-30, 30)]
+    even = np.array([uniform(cell, 0) for cell in cells])
+    assert stats.kstest(even, "uniform").pvalue > 0.01
+    assert stats.kstest([normal(cell, 1) for cell in cells], "norm").pvalue > 0.01
+    assert [poisson(u, 2.5) for u in even] == list(stats.poisson.ppf(even, 2.5))
+    for step in (1, 60):
+        assert abs(np.corrcoef(even[step:], even[:-step])[0, 1]) < 0.06
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import sys, scalecraft, scalecraft.io; print({'numpy', 'numba'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_every_public_name_exists():
+    for package in (sc, sc.io):
+        for name in package.__all__:
+            assert getattr(package, name).__doc__
