@@ -42,7 +42,7 @@ class DenoiseWidget(LayerWidget):
             QLabeledDoubleSlider(Qt.Orientation.Horizontal),
             "Times the noise. 1 is the most faithful; more is smoother, and less keeps some grain.",
         )
-        self.strength.setRange(0.25, 3.0)
+        self.strength.setRange(0.25, 4.0)
         self.strength.setSingleStep(0.05)
         self.strength.setValue(1.0)
         self.live = self._add_switch(

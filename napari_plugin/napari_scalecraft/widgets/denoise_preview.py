@@ -80,6 +80,8 @@ class Preview(QObject):
                 for name in ("contrast_limits", "gamma", "colormap"):
                     getattr(getattr(layer.events, name), action)(self._restyle)
         self._source = source
+        if self._shown:
+            self._say("")
         self.refresh()
 
     def set_shown(self, shown: bool) -> None:

@@ -2,7 +2,7 @@
 
 A source that is alone among its neighbours is blended with empty patches, and fades. So the
 smooth part of the residual is added back: everywhere at a coarse scale, and at finer ones around
-significant peaks, much like the multiresolution support of Starck, Murtagh and Bijaoui (1995).
+peaks that are significant and stand alone.
 """
 
 import math
