@@ -22,6 +22,7 @@ from ..jobs import Call, Steps, run_blocking
 from . import material as looks
 from . import sources
 from .geometry import replace_geometry
+from .live import is_terrain
 from .recipe import Recipe
 
 # The custom property by which a normal map says what it was baked from.
@@ -123,6 +124,8 @@ def add_terrain(
 
 def update_terrain(obj: Any) -> None:
     """Rebuild a terrain from its source and settings, as after moving its camera in a script."""
+    if not is_terrain(obj):
+        raise sc.InputError(f"{check.shown(getattr(obj, 'name', obj))} is not a terrain.")
     run_blocking(update_steps(obj))
 
 
@@ -139,6 +142,7 @@ def add_steps(
     metre = 1 / scene.unit_settings.scale_length
     placement = Matrix.Translation(scene.cursor.location) @ Matrix.Scale(metre, 4)
     land = yield from sources.heights_steps(recipe, array, guess)
+    _settle(recipe)
     parts = yield from _parts_steps(recipe, land, placement, "" if normal_map else None)
     name = name or _name(recipe)
     obj = bpy.data.objects.new(name, bpy.data.meshes.new(name))
@@ -156,24 +160,24 @@ def add_steps(
 
 
 def update_steps(obj: Any) -> Steps[None]:
-    """The job of `update_terrain`. If it fails, the old mesh stays, and the panel says why."""
-    settings = getattr(obj, "scalecraft_terrain", None)
-    if settings is None or not settings.built_from or obj.type != "MESH":
-        raise sc.InputError(f"{getattr(obj, 'name', check.shown(obj))} is not a terrain.")
-    recipe, old = Recipe.read(settings), settings.normal_map
-    try:
-        if obj.data.is_editmode:
-            raise sc.InputError("Leave Edit Mode to rebuild the terrain.")
-        if obj.data.shape_keys:
-            raise sc.InputError("Rebuilding would destroy the shape keys: remove them first.")
-        array = sources.kept_array(obj) if recipe.source == "ARRAY" else None
-        land = yield from sources.heights_steps(recipe, array, guess=False)
-        known = None if old is None else old.get(_BAKED_FROM, "")
-        parts = yield from _parts_steps(recipe, land, obj.matrix_world.copy(), known)
-    except sc.InputError as error:
-        settings.fault = str(error)
-        raise
+    """The job of `update_terrain`. If it fails, the old mesh stays."""
+    if obj.data.is_editmode:
+        raise sc.InputError("Leave Edit Mode to rebuild the terrain.")
+    if obj.data.shape_keys:
+        raise sc.InputError("Rebuilding would destroy the shape keys: remove them first.")
+    recipe, old = Recipe.read(obj.scalecraft_terrain), obj.scalecraft_terrain.normal_map
+    array = sources.kept_array(obj) if recipe.source == "ARRAY" else None
+    land = yield from sources.heights_steps(recipe, array, guess=False)
+    known = None if old is None else old.get(_BAKED_FROM, "")
+    _settle(recipe)
+    parts = yield from _parts_steps(recipe, land, obj.matrix_world.copy(), known)
     _install(obj, recipe, parts)
+
+
+def _settle(recipe: Recipe) -> None:
+    """Bring world matrices up to date, since a script may just have moved something."""
+    if recipe.camera is not None:
+        bpy.context.view_layer.update()
 
 
 def _parts_steps(
@@ -187,8 +191,6 @@ def _parts_steps(
         options["max_error"] = recipe.max_error
     else:
         options["max_triangles"] = recipe.max_triangles
-    if recipe.camera is not None:
-        bpy.context.view_layer.update()
     if eye := recipe.eye(placement):
         options["viewpoint"] = (
             middle[0] + eye[0] / across,

@@ -25,7 +25,7 @@ def draw_reading(layout: Any, owner: Any, path: str) -> None:
 
 
 def draw_cascade(layout: Any, owner: Any) -> None:
-    for name in ("size", "relief", "resolution", "hurst", "intermittency", "seed"):
+    for name in ("size", "relief", "resolution", "hurst", "intermittency", "erosion", "seed"):
         layout.prop(owner, name)
 
 

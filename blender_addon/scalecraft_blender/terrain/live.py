@@ -16,7 +16,7 @@ _tried: dict[int, str] = {}
 
 
 def is_terrain(obj: Any) -> bool:
-    return obj is not None and obj.type == "MESH" and bool(obj.scalecraft_terrain.built_from)
+    return getattr(obj, "type", None) == "MESH" and bool(obj.scalecraft_terrain.built_from)
 
 
 def signature(obj: Any) -> str:
@@ -46,6 +46,7 @@ def settings_changed(obj: Any) -> None:
     try:
         update_terrain(obj)
     except InputError as error:  # Blender lets no exception out of a property's callback
+        obj.scalecraft_terrain.fault = str(error)
         print(f"Scalecraft: {obj.name} was not rebuilt. {error}")
 
 

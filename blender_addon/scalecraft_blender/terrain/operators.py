@@ -143,7 +143,7 @@ class SCALECRAFT_OT_terrain_from_image(_AddTerrain):
         layouts.draw_shaping(layout, self)
 
 
-@with_options("size", "relief", "resolution", "hurst", "intermittency")
+@with_options("size", "relief", "resolution", "hurst", "intermittency", "erosion")
 class SCALECRAFT_OT_generate_terrain(_AddTerrain):
     """Generate mountains from a multifractal cascade, and mesh them within a set error"""
 
@@ -175,11 +175,23 @@ class SCALECRAFT_OT_update_terrain(JobOperator):
     def steps(self, context: Any) -> Steps[str]:
         from .build import update_steps
 
-        obj = bpy.data.objects.get(self.target) if self.target else context.object
+        obj = self._terrain()
         if not live.is_terrain(obj):
             raise InputError("Select a terrain to rebuild.")
         yield from update_steps(obj)
         return _summary(obj)
+
+    def _advance(self) -> set[str]:
+        """A rebuild may have started by itself, so keep its error in sight, in the panel."""
+        try:
+            return super()._advance()
+        except InputError as error:
+            if live.is_terrain(obj := self._terrain()):
+                obj.scalecraft_terrain.fault = str(error)
+            raise
+
+    def _terrain(self) -> Any:
+        return bpy.data.objects.get(self.target) if self.target else bpy.context.object
 
 
 class SCALECRAFT_FH_terrain(bpy.types.FileHandler):

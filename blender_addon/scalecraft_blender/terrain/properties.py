@@ -94,6 +94,12 @@ _OPTIONS: dict[str, tuple[Callable[..., Any], str, str, dict[str, Any]]] = {
         "The intermittency: higher gathers the peaks, and leaves plains between them",
         {"min": 0.01, "soft_max": 2, "max": 8},
     ),
+    "erosion": (
+        FloatProperty,
+        "Erosion",
+        "How far rivers have carved the cascade into ridges and valleys",
+        {"min": 0, "max": 1, "subtype": "FACTOR"},
+    ),
     "seed": (IntProperty, "Seed", "Another seed gives other generated relief", {"min": 0}),
     "fill": (
         BoolProperty,
@@ -119,7 +125,7 @@ _OPTIONS: dict[str, tuple[Callable[..., Any], str, str, dict[str, Any]]] = {
         FloatProperty,
         "Max Error (m)",
         "The mesh passes within this many metres of every sample",
-        {"min": 0, "precision": 3, "step": 10},
+        {"soft_min": 0, "precision": 3, "step": 10},
     ),
     "max_triangles": (IntProperty, "Max Triangles", "The most triangles to use", {"min": 2}),
     "view_distance": (

@@ -13,6 +13,7 @@ from scalecraft._types import Array
 from scalecraft.io._stored_heights import StoredHeights
 from scalecraft.io.heightmap import Heightmap, decode, read_heightmap
 from scalecraft.meshing.holes import filled
+from scalecraft.meshing.mountains import mountains
 
 from ..jobs import Call, Steps
 from .recipe import Recipe
@@ -114,9 +115,8 @@ def _generated(recipe: Recipe) -> Steps[Heightmap]:
         hurst=recipe.hurst,
         seed=recipe.seed,
     )
-    heights = yield Call("Generating", cascade.render, (side, side), pixel_size=1 / (side - 1))
-    heights -= heights.min()
-    heights *= recipe.relief / (heights.max() or 1)
+    heights = yield Call("Generating", mountains, cascade, side, recipe.erosion)
+    heights *= recipe.relief
     return Heightmap(heights, (recipe.size / (side - 1),) * 2)
 
 

@@ -39,7 +39,8 @@ def sample(heights: Array, x: int, y: int) -> Point:
 @small
 def _raise(errors: Array, i: int, j: int, error: float) -> None:
     """Errors are stored as float32, so round them up."""
-    errors[i, j] = max(errors[i, j], np.float32(error * (1 + 2.0**-22)))
+    nearest, above = np.float32(error), np.float32(error * (1 + 2.0**-23))
+    errors[i, j] = max(errors[i, j], nearest if nearest >= error else above)
 
 
 @small

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from ._compile import small, step
+from ._compile import small
 from ._raster import Point
 
 #: The twin of a half-edge on the boundary, and the origin of one that was removed.
@@ -75,7 +75,7 @@ def join(net: Net, edge: int, other: int) -> None:
         net.edges[np.uint64(other), 1] = edge
 
 
-@step
+@small
 def flip(net: Net, edge: int) -> None:
     """Turn the triangles abc and bad, with ``edge`` from a to b, into dbc and cad.
 

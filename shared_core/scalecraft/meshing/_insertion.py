@@ -26,7 +26,7 @@ def _must_flip(a: Point, b: Point, c: Point, d: Point) -> bool:
     return inside > 0 or (inside == 0 and np.isnan(a[2] + b[2]) and not np.isnan(d[2]))
 
 
-@step
+@small
 def _fan(net: Net, vertex: int, work: Array, count: int, closed: bool) -> None:
     """Join a new vertex to a rim, and flip edges until all are Delaunay again.
 

@@ -15,6 +15,7 @@ from .mesh import Mesh, without_unused
 
 # Beyond this, sums of heights overflow or lose the terrain. It can only be a no-data marker.
 _HIGHEST = 1e30
+_ROUNDING = 2.0**-48
 
 
 class View(NamedTuple):
@@ -67,23 +68,31 @@ class Patch:
     seams: tuple[tuple[int | slice, int | slice], ...]
     #: The largest absolute height.
     magnitude: float
+    #: Whether the heights came in a type that float32 holds exactly.
+    is_single: bool
 
     @property
     def is_uniform(self) -> bool:
         return len(self.slack) == 1
 
-    def measured(self, points: Array, faces: Array) -> Mesh:
+    def measured(self, points: Array, faces: Array, max_error: float) -> Mesh:
         """The mesh of these faces, with its error."""
         points, faces = without_unused(points, faces)
         ones = np.ones((1, self.heights.shape[1]))
-        return Mesh(points, faces, mesh_error(self.heights, ones, points, faces))
+        error = mesh_error(self.heights, ones, points, faces)
+        return Mesh(points, faces, self.rounded(error, max_error))
+
+    def rounded(self, error: float, max_error: float) -> float:
+        """An error that passes the bound only by the rounding of float64 equals it."""
+        return max_error if 0 < error - max_error <= 16 * _ROUNDING * self.magnitude else error
 
 
 def cut(source: Any, tile: Tile, view: View | None) -> Patch:
     """Read a tile of anything that can be sliced, with a halo to see the holes beside it."""
     rows, columns = source.shape
     outer = tile.grown(1, (rows, columns))
-    window = np.array(check.real_array("heights", source[outer.slices]), np.float64, order="C")
+    stored = check.real_array("heights", source[outer.slices])
+    window = np.array(stored, np.float64, order="C")
     shore = None
     if not (magnitude := _magnitude(window)) < _HIGHEST:
         missing = ~np.isfinite(window)
@@ -99,7 +108,8 @@ def cut(source: Any, tile: Tile, view: View | None) -> Patch:
     slack = view.slack(heights, tile) if view else np.ones((1, heights.shape[1]))
     sides = np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]
     seams = tuple(side for side, at, grown in zip(sides, tile, outer, strict=True) if at != grown)
-    return Patch(heights, slack, shore, seams, magnitude)
+    is_single = check.float_type(stored.dtype) == np.float32
+    return Patch(heights, slack, shore, seams, magnitude, is_single)
 
 
 def _magnitude(values: Array) -> float:
@@ -116,10 +126,12 @@ def beside(mask: Array) -> Array:
     return grown
 
 
-def working_tolerance(max_error: float, magnitude: float) -> float:
-    """What to aim for, so that the bound outlives storing the heights as float32.
+def working_tolerance(max_error: float, magnitude: float, is_single: bool) -> float:
+    """What to aim for, so that the bound outlives storing the vertices as float32.
 
-    It is never quite 0, or rounding in float64 would keep planes from being seen as flat.
+    That costs nothing if their heights are such numbers already (``is_single``). Then an error
+    that equals the bound may pass, which is common with whole metres. The last term allows for
+    the rounding of float64, without which a plane would not be seen as flat.
     """
-    margin = min(magnitude * 2.0**-23, 0.01 * max_error)
-    return max(max_error - margin, magnitude * 2.0**-48)
+    margin = 0.0 if is_single else min(magnitude * 2.0**-23, 0.01 * max_error)
+    return max_error - margin + magnitude * _ROUNDING

@@ -5,31 +5,36 @@ heights that keep every sample within the tolerance form an interval, which one 
 vertices merge when that interval is not empty for the vertex that replaces them.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._jit import bare_kernel
 from .._types import Array
+from ._boundary import FREE, PINNED, STRAIGHT
 from ._compile import small, step
 from ._halfedges import NONE, Net, after, before, flip, join, origin, start, twin
-from ._raster import Point, area, gradient, outline, span, worst_sample
+from ._raster import Point, area, gradient, outline, span
 
-#: What may happen to a vertex: anything; removal along a straight boundary; a new height; nothing.
-FREE, STRAIGHT, CORNER, PINNED = range(4)
+#: The least and the most by which a vertex may rise. It is empty if the first is larger.
+Interval: TypeAlias = tuple[float, float]
+
 #: The most triangles round a vertex or an edge that is still worked on.
 RIM_SIZE = 32
 # No new triangle is thinner than this: its height over its longest side.
 _THINNEST = 0.08
+# Merging midway is worth its time on edges longer than this.
+_MIDWAY = 2
 
 
 class Job(NamedTuple):
     heights: Array
     slack: Array
     tolerance: float
-    #: For each vertex: `FREE` to `PINNED`, and the last round in which its star changed.
+    #: Whether fitted heights have to be float32 numbers.
+    is_single: bool
+    #: For each vertex: `FREE` to `PINNED`.
     kinds: Array
-    changed: Array
     #: The far sides of the triangles being replaced: their half-edges, and their ends' points.
     rim: Array
     ends: Array
@@ -58,7 +63,7 @@ def _allowed(job: Job, x: float, y: float) -> tuple[float, float]:
     return job.heights[row, column], job.tolerance * slack
 
 
-@step
+@small
 def _gather(net: Net, job: Job, spoke: int, count: int, skip: int) -> int:
     """Add to the rim the far sides round the origin of ``spoke``, but for those at ``skip``."""
     edge, forward = spoke, True
@@ -85,7 +90,7 @@ def _gather(net: Net, job: Job, spoke: int, count: int, skip: int) -> int:
 
 
 @step
-def _narrow(job: Job, apex: Point, first: int, last: int, low: float, high: float) -> tuple:
+def _narrow(job: Job, apex: Point, first: int, last: int, low: float, high: float) -> Interval:
     """Narrow the interval by which ``apex`` may rise, for the fan to a part of the rim."""
     heights, slack = job.heights, job.slack
     for index in range(first, last):
@@ -113,39 +118,48 @@ def _narrow(job: Job, apex: Point, first: int, last: int, low: float, high: floa
     return low, high
 
 
-@step
-def _probe(job: Job, apex: Point, gone: Point, count: int, low: float, high: float) -> tuple:
-    """`_narrow` for the sample under a removed vertex alone. It turns most merges down, cheaply.
+@small
+def _can_carry(job: Job, gone: Point, apex: Point, play: float, b: Point, c: Point) -> bool:
+    """Whether a triangle can pass close enough to the sample of a removed vertex under it."""
+    size = area(apex, b, c)
+    height, allowed = _allowed(job, gone[0], gone[1])
+    surface = (b[2] - apex[2]) * area(apex, gone, c) + (c[2] - apex[2]) * area(apex, b, gone)
+    return abs((height - apex[2]) * size - surface) <= allowed * size + play * area(gone, b, c)
 
-    The interval is also empty if the fan would fold or hold a sliver.
-    """
-    found = -1
+
+@small
+def _is_promising(net: Net, job: Job, edge: int) -> bool:
+    """A quick look at the one sample that turns most merges down: that of the inner vertex lost."""
+    gone, (x, y, _) = start(net, edge), start(net, after(edge))
+    height, play = _allowed(job, x, y)
+    apex = x, y, height
+    edge = twin(net, before(edge))
+    while area(apex, gone, start(net, before(edge))) < 0:
+        edge = twin(net, before(edge))
+    b, c = start(net, after(edge)), start(net, before(edge))
+    return np.isnan(height) or _can_carry(job, gone, apex, play, b, c)
+
+
+@small
+def _fits_rim(job: Job, apex: Point, play: float, gone: Point, count: int) -> bool:
+    """Whether the fan from ``apex`` is free of folds and slivers, and can carry ``gone``."""
     for index in range(count):
         b, c = _side(job, index)
         if not _is_sound(apex, b, c):
-            return 1.0, -1.0
-        if (area(apex, b, gone) >= 0) & (area(apex, gone, c) >= 0):
-            found = index
-    if found < 0:
-        return low, high
-    b, c = _side(job, found)
-    size, share = area(apex, b, c), max(area(gone, b, c), 1e-9)
-    height, allowed = _allowed(job, gone[0], gone[1])
-    miss = (height - apex[2]) * size
-    miss -= (b[2] - apex[2]) * area(apex, gone, c) + (c[2] - apex[2]) * area(apex, b, gone)
-    return max(low, (miss - allowed * size) / share), min(high, (miss + allowed * size) / share)
+            return False
+        holds = (area(apex, b, gone) >= 0) & (area(apex, gone, c) >= 0)
+        if holds and not _can_carry(job, gone, apex, play, b, c):
+            return False
+    return True
 
 
-@step
-def _collapse(net: Net, job: Job, edge: int, apex: Point, count: int, now: int) -> None:
+@small
+def _collapse(net: Net, job: Job, edge: int, apex: Point, count: int) -> None:
     """Replace both ends of ``edge`` by its far end, moved to ``apex``."""
     kept = origin(net, after(edge))
     net.points[kept, 0], net.points[kept, 1], net.points[kept, 2] = apex
-    job.changed[kept] = now
     for index in range(count):
-        far = np.int64(job.rim[index])
-        net.edges[before(far), 0] = kept
-        job.changed[origin(net, far)] = now
+        net.edges[before(job.rim[index]), 0] = kept
     for side in (edge, twin(net, edge)):
         if side != NONE:
             join(net, twin(net, after(side)), twin(net, before(side)))
@@ -153,130 +167,79 @@ def _collapse(net: Net, job: Job, edge: int, apex: Point, count: int, now: int) 
 
 
 @step
-def _merge(net: Net, job: Job, edge: int, now: int, midway: bool) -> bool:
-    """Try to remove the origin of ``edge``: its far end stays, or moves ``midway`` to it."""
+def _merge(net: Net, job: Job, edge: int, x: float, y: float) -> bool:
+    """Try to replace both ends of ``edge`` by one vertex at (x, y)."""
     u, v = origin(net, edge), origin(net, after(edge))
     gone, kept = start(net, edge), start(net, after(edge))
-    x, y = kept[0], kept[1]
-    if midway:
-        x, y = np.floor(0.5 * (x + gone[0])), np.ceil(0.5 * (y + gone[1]))
-    height, allowed = _allowed(job, x, y)
+    moves = x != kept[0] or y != kept[1]
+    height, play = _allowed(job, x, y)
     if job.kinds[v] == PINNED:
-        height, allowed = kept[2], 0.0
+        height, play = kept[2], 0.0
     apex, zero = (x, y, height), np.int64(0)
     count = near = _gather(net, job, edge, zero, v)
-    if midway:
+    if not _fits_rim(job, apex, play, gone, count):
+        return False
+    if moves:
         count = _gather(net, job, after(edge), near, u)
-    low, high = _probe(job, apex, gone, count, -allowed, allowed)
-    if midway and low <= high:
-        low, high = _probe(job, apex, kept, count, low, high)
-    if low <= high:
-        low, high = _narrow(job, apex, zero, near, low, high)
+        if not _fits_rim(job, apex, play, kept, count):
+            return False
+    low, high = _narrow(job, apex, zero, near, -play, play)
     if low > high:
         return False
-    if not midway:
+    if not moves:
         count = _gather(net, job, after(edge), near, u)
     low, high = _narrow(job, apex, near, count, low, high)
-    if low > high or count == RIM_SIZE:
+    fitted = height + 0.5 * (low + high)
+    if job.is_single:
+        fitted = np.float64(np.float32(fitted))
+    if not low <= fitted - height <= high or count == RIM_SIZE:
         return False
-    _collapse(net, job, edge, (x, y, height + 0.5 * (low + high)), count, now)
+    _collapse(net, job, edge, (x, y, fitted), count)
     return True
 
 
 @bare_kernel
-def merge_vertices(net: Net, job: Job, now: int) -> int:
-    """Try every edge near a change since the round before ``now``. Returns how many went."""
-    merged = 0
+def merge_vertices(net: Net, job: Job) -> None:
+    """Try each half-edge once: to merge its ends at the far one, or else midway."""
     for edge in range(4 * net.counts[1]):
         if edge & 3 == 3 or origin(net, edge) == NONE:
             continue
         u, v = origin(net, edge), origin(net, after(edge))
-        if max(job.changed[u], job.changed[v]) < now - 1:
-            continue
-        if job.kinds[u] != FREE and (job.kinds[u] != STRAIGHT or twin(net, edge) != NONE):
-            continue
         a, b = start(net, edge), start(net, after(edge))
-        apart = max(abs(a[0] - b[0]), abs(a[1] - b[1])) > 1
-        can_move = apart and u < v and job.kinds[u] == FREE and job.kinds[v] == FREE
-        for attempt in range(2 if can_move else 1):
-            if _merge(net, job, edge, now, attempt == 1):
-                merged += 1
-                break
-    return merged
-
-
-@bare_kernel
-def centre_heights(net: Net, job: Job, done: Array) -> None:
-    """Move each vertex to the middle of its interval, which leaves its neighbours most room."""
-    zero, nobody = np.int64(0), np.int64(NONE)
-    for edge in range(4 * net.counts[1]):
-        vertex = origin(net, edge)
-        if edge & 3 == 3 or vertex == NONE or done[vertex]:
-            continue
-        done[vertex] = True
-        count = _gather(net, job, edge, zero, nobody)
-        x, y, _ = start(net, edge)
-        height, allowed = _allowed(job, x, y)
-        low, high = _narrow(job, (x, y, height), zero, count, -allowed, allowed)
-        if low <= high and count < RIM_SIZE:
-            net.points[vertex, 2] = height + 0.5 * (low + high)
+        if job.kinds[u] == FREE:
+            if _is_promising(net, job, edge) and _merge(net, job, edge, b[0], b[1]):
+                continue
+            if u < v and job.kinds[v] == FREE and max(abs(a[0] - b[0]), abs(a[1] - b[1])) > _MIDWAY:
+                _merge(net, job, edge, np.floor(0.5 * (a[0] + b[0])), np.ceil(0.5 * (a[1] + b[1])))
+        elif job.kinds[u] == STRAIGHT and twin(net, edge) == NONE:
+            _merge(net, job, edge, b[0], b[1])
 
 
 @small
-def _pair_error(job: Job, a: Point, b: Point, c: Point, d: Point, limit: float) -> float:
-    """The error of the triangles abc and bad, or any part of it that is over ``limit``."""
-    error = 0.0
-    if area(a, b, c) > 1:
-        error = worst_sample(job.heights, job.slack, a, b, c)[0]
-    if error <= limit and area(b, a, d) > 1:
-        error = max(error, worst_sample(job.heights, job.slack, b, a, d)[0])
-    return error
+def _is_straight(job: Job, near: Point, middle: Point) -> bool:
+    """Whether the samples run on from ``near`` through ``middle`` so that it could be left out."""
+    x, y = 2 * middle[0] - near[0], 2 * middle[1] - near[1]
+    if not (0 <= x < job.heights.shape[1] and 0 <= y < job.heights.shape[0]):
+        return False
+    height, allowed = _allowed(job, middle[0], middle[1])
+    ends = _allowed(job, x, y)[0] + _allowed(job, near[0], near[1])[0]
+    return abs(0.5 * ends - height) <= 2 * allowed
 
 
 @bare_kernel
-def flip_edges(net: Net, job: Job, now: int, mode: int) -> None:
-    """Flip the edges whose other diagonal fits no worse."""
+def align_edges(net: Net, job: Job) -> None:
+    """Where every sample is a vertex, flip edges into the directions in which one could go."""
     for edge in range(4 * net.counts[1]):
         other = twin(net, edge)
         if edge & 3 == 3 or other < edge or origin(net, edge) == NONE:
             continue
         a, b = start(net, edge), start(net, other)
         c, d = start(net, before(edge)), start(net, before(other))
-        if not (_is_sound(d, b, c) and _is_sound(c, a, d)):
-            continue
-        error = _pair_error(job, c, d, b, a, job.tolerance)
-        if error <= job.tolerance and (mode == 1 or error <= _pair_error(job, a, b, c, d, error)):
-            for side in (edge, other):
-                job.changed[origin(net, side)] = job.changed[origin(net, before(side))] = now
+        if (
+            area(d, b, c) == area(c, a, d) == 1
+            and (_is_straight(job, c, d) or _is_straight(job, d, c))
+            and not (_is_straight(job, a, b) or _is_straight(job, b, a))
+            and _is_sound(d, b, c)
+            and _is_sound(c, a, d)
+        ):
             flip(net, edge)
-
-
-@bare_kernel
-def carve(net: Net, heights: Array) -> None:
-    """Remove the triangles that lie in holes. None lies partly in one, so one point tells."""
-    for edge in range(0, 4 * net.counts[1], 4):
-        a, b, c = start(net, edge), start(net, edge + 1), start(net, edge + 2)
-        x, y = (a[0] + b[0] + c[0]) / 3 + 1e-6, (a[1] + b[1] + c[1]) / 3 + 2e-6
-        missing, near = 0, False
-        for row in range(int(y), int(y) + 2):
-            for column in range(int(x), int(x) + 2):
-                if np.isnan(heights[row, column]):
-                    missing, near = missing + 1, abs(x - column) + abs(y - row) < 1
-        if missing > 1 or near:
-            for side in range(edge, edge + 3):
-                join(net, twin(net, side), np.int64(NONE))
-                net.edges[side, 0] = NONE
-
-
-@bare_kernel
-def classify(net: Net, kinds: Array) -> None:
-    """Find the vertices on the boundary. One that two parts of the mesh share is pinned."""
-    for edge in range(4 * net.counts[1]):
-        if edge & 3 == 3 or origin(net, edge) == NONE or twin(net, edge) != NONE:
-            continue
-        onward = after(edge)
-        while twin(net, onward) != NONE:
-            onward = after(twin(net, onward))
-        bend = area(start(net, edge), start(net, onward), start(net, after(onward)))
-        vertex = origin(net, onward)
-        kinds[vertex] = PINNED if kinds[vertex] != FREE else STRAIGHT if bend == 0 else CORNER

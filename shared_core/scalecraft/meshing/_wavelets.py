@@ -77,11 +77,12 @@ def synthesise(
 
 
 def denoised(grid: Array, wavelet: Wavelet, deviation: float) -> Array:
-    """Drop the details that white noise of this standard deviation could have made."""
+    """Shrink each node's details by what white noise of this standard deviation could make."""
     if min(grid.shape) < 4:
         return grid
     coarse, details = analyse(grid, wavelet)
     # A step halves the noise of an orthogonal wavelet, and nearly so that of the splines.
-    keep = sum(detail**2 for detail in details) > (2 * deviation) ** 2
+    energy, noise = sum(detail**2 for detail in details), 1.5 * deviation**2
+    keep = np.divide(energy - noise, energy, out=np.zeros_like(coarse), where=energy > noise)
     coarse = denoised(coarse, wavelet, deviation / 2)
     return synthesise(coarse, [detail * keep for detail in details], wavelet, grid.shape)

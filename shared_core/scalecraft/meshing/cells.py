@@ -67,7 +67,7 @@ class CellTree:
         faces = np.empty((2 * heights.size, 3), np.int32)
         ones = np.ones((1, heights.shape[1]))
         output = _Output(heights, ones, faces, np.zeros(1, np.int64), np.zeros(1))
-        tolerance = working_tolerance(max_error, patch.magnitude)
+        tolerance = working_tolerance(max_error, patch.magnitude, patch.is_single)
         stack = np.empty((128, 3), np.int64)
         _extract(self._errors, self._ys, self._xs, self._root, tolerance, stack, output)
         faces = _trimmed(faces, output.count[0])
@@ -75,8 +75,8 @@ class CellTree:
         count = _number(heights, faces, np.zeros(heights.size, np.int32), points)
         points = _trimmed(points, count)
         if patch.is_uniform:
-            return Mesh(points, faces, float(output.error[0]))
-        return patch.measured(points, faces)
+            return Mesh(points, faces, patch.rounded(float(output.error[0]), max_error))
+        return patch.measured(points, faces, max_error)
 
 
 def _trimmed(rows: Array, count: int) -> Array:

@@ -49,8 +49,6 @@ def moved(mesh: Mesh, tile: Tile) -> Mesh:
 
 def joined(pieces: Sequence[Mesh], tiles: Sequence[Tile]) -> Mesh:
     """One mesh from those of tiles, with the vertices on their shared borders welded."""
-    if len(pieces) == 1:
-        return pieces[0]
     points = np.empty((sum(len(piece.vertices) for piece in pieces), 3))
     faces = np.empty((sum(len(piece.faces) for piece in pieces), 3), np.int32)
     on_borders: dict[tuple[float, float], int] = {}

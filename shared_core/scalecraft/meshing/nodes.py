@@ -67,7 +67,7 @@ class NodeTree:
     def _mesh(self, max_error: float, runner: Runner) -> Mesh:
         """Prune the zero-trees, then split leaves until no triangle is folded or too far off."""
         patch = self._patch
-        tolerance = working_tolerance(max_error, patch.magnitude)
+        tolerance = working_tolerance(max_error, patch.magnitude, is_single=False)
         references = np.empty(patch.heights.shape, np.int32)
         faces = np.empty((2 * references.size, 3), np.int32)
         top = len(self._grids) - 1
@@ -87,7 +87,7 @@ class NodeTree:
             split = np.zeros(len(leaves), bool)
             _blame(patch.heights, patch.slack, tolerance, points, faces[:count], leaves, split)
             new = self._children(leaves[split])
-        return patch.measured(points, faces[:count])
+        return patch.measured(points, faces[:count], max_error)
 
     def _children(self, nodes: Array) -> Array:
         """The children of nodes (level, row, column) that lie on the grid."""

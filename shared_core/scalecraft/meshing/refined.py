@@ -3,6 +3,7 @@
 A large grid is meshed in tiles, which keeps the time linear and spreads it over the threads.
 """
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 
@@ -11,7 +12,7 @@ import numpy as np
 from .._errors import Cancelled
 from .._tiles import Runner, Tile
 from .._types import Array
-from . import _halfedges, _insertion, _thinning
+from . import _boundary, _halfedges, _insertion, _thinning
 from ._halfedges import NONE, Net
 from ._patch import Patch, View, cut, working_tolerance
 from .mesh import Mesh, joined
@@ -21,7 +22,8 @@ TILE_SIZE = 1024
 LARGEST_TILE = 4096
 # Each sweep of the insertion takes the triangles within this factor of the worst.
 _SWEEP = 0.7
-PLAN = "m"
+# Sweeps over fewer triangles than this are too short to report on.
+_QUICK = 5000
 
 
 def overlapping_tiles(ys: Sequence[int], xs: Sequence[int]) -> list[Tile]:
@@ -36,7 +38,8 @@ def overlapping_tiles(ys: Sequence[int], xs: Sequence[int]) -> list[Tile]:
 class Refinement:
     """Meshes of a whole grid, made tile by tile."""
 
-    def __init__(self, heights: Array, view: View | None, tile_size: int = TILE_SIZE) -> None:
+    def __init__(self, heights: Array, view: View | None, largest: bool = False) -> None:
+        tile_size = LARGEST_TILE if largest else TILE_SIZE
         self._heights, self._view = heights, view
         lines = []
         for samples in heights.shape:
@@ -45,6 +48,8 @@ class Refinement:
         self.tiles = overlapping_tiles(*lines)
 
     def meshes(self, max_errors: Sequence[float], runner: Runner) -> list[Mesh]:
+        if len(self.tiles) == 1:
+            return refine(cut(self._heights, self.tiles[0], self._view), max_errors, runner.report)
         done = dict.fromkeys(self.tiles, 0.0)
         caller, stopped = threading.current_thread(), threading.Event()
 
@@ -83,19 +88,17 @@ def refine(
     meshes: dict[float, Mesh] = {}
     levels = sorted(set(max_errors), reverse=True)
     for level, max_error in enumerate(levels):
-
-        def report(fraction: float, level: int = level) -> None:
-            advance((level + fraction) / len(levels))
-
         if patch.seams or patch.shore is not None:
             _insertion.insert_samples(net, patch.heights, *_required(patch, max_error), work)
-        tolerance = working_tolerance(max_error, patch.magnitude)
-        threshold, largest = np.inf, np.inf
+        tolerance = working_tolerance(max_error, patch.magnitude, patch.is_single)
+        threshold = largest = math.inf
         while largest > tolerance:
-            report(0.3 * tolerance / largest)
             largest = _insertion.sweep(net, inner, patch.slack, errors, threshold, work)
             threshold = max(_SWEEP * min(largest, threshold), tolerance)
-        meshes[max_error] = _thinned(net, patch, inner, tolerance, report)
+            if net.counts[1] > _QUICK:
+                advance((level + 0.5 * tolerance / (threshold or 1)) / len(levels))
+        meshes[max_error] = patch.measured(*_thinned(net, patch, inner, tolerance), max_error)
+        advance((level + 1) / len(levels))
     return [meshes[max_error] for max_error in max_errors]
 
 
@@ -106,7 +109,8 @@ def _required(patch: Patch, max_error: float) -> tuple[Array, Array]:
     for seam in patch.seams:
         profile, marks = patch.heights[seam].copy(), keep[seam].copy()
         marks[[0, -1]] = True
-        tolerance = working_tolerance(max_error, np.fmax.reduce(np.abs(profile), initial=0.0))
+        magnitude = np.fmax.reduce(np.abs(profile), initial=0.0)
+        tolerance = working_tolerance(max_error, magnitude, patch.is_single)
         slack = np.broadcast_to(patch.slack, shape)[seam].copy()
         _insertion.simplify_line(profile, slack, tolerance, marks)
         keep[seam] = marks
@@ -116,31 +120,20 @@ def _required(patch: Patch, max_error: float) -> tuple[Array, Array]:
     return ys[order], xs[order]
 
 
-def _thinned(
-    grown: Net, patch: Patch, inner: Array, tolerance: float, report: Callable[[float], None]
-) -> Mesh:
+def _thinned(grown: Net, patch: Patch, inner: Array, tolerance: float) -> tuple[Array, Array]:
+    """The points and faces of a thinned copy."""
     vertices, triangles = grown.counts
     net = Net(grown.points[:vertices].copy(), grown.edges[: 4 * triangles].copy(), grown.counts)
     if patch.shore is not None:
-        _thinning.carve(net, patch.heights)
+        _boundary.carve(net, patch.heights)
     kinds = np.zeros(vertices, np.uint8)
-    _thinning.classify(net, kinds)
+    _boundary.classify(net, kinds)
     if patch.seams:
         xs, ys = net.points[:, :2].astype(np.intp).T
-        kinds[np.isnan(inner[ys, xs])] = _thinning.PINNED
+        kinds[np.isnan(inner[ys, xs])] = _boundary.PINNED
     rim, ends = np.empty(_thinning.RIM_SIZE, np.int64), np.empty((_thinning.RIM_SIZE, 6))
-    job = _thinning.Job(
-        inner, patch.slack, tolerance, kinds, np.zeros(vertices, np.int8), rim, ends
-    )
-    now = 0
-    for index, action in enumerate(PLAN):
-        report(0.3 + 0.7 * index / len(PLAN))
-        if action == "c":
-            _thinning.centre_heights(net, job, kinds == _thinning.PINNED)
-        elif action in "fF":
-            _thinning.flip_edges(net, job, now, int(action == "F"))
-        else:
-            now += 1
-            _thinning.merge_vertices(net, job, now)
+    job = _thinning.Job(inner, patch.slack, tolerance, patch.is_single, kinds, rim, ends)
+    _thinning.align_edges(net, job)
+    _thinning.merge_vertices(net, job)
     faces = net.edges.reshape(-1, 4, 2)[:, :3, 0]
-    return patch.measured(net.points, faces[faces[:, 0] != NONE])
+    return net.points, faces.compress(faces[:, 0] != NONE, axis=0)

@@ -17,7 +17,7 @@ from .cells import CellTree
 from .holes import NO_DATA, filled, unpinched
 from .mesh import Mesh
 from .nodes import NodeTree
-from .refined import LARGEST_TILE, Refinement
+from .refined import Refinement
 
 # What a method needs at least, before the mesh itself.
 _BYTES_A_SAMPLE = {"refined": 16, "cells": 40, "nodes": 80}
@@ -97,10 +97,10 @@ class Triangulator:
             return self.levels([max_error], progress=progress)[0]
         method, runner = self._method, Runner(self._workers, progress)
         if isinstance(method, Refinement) and budget < _LEAST_TILE_BUDGET * len(method.tiles):
-            method = Refinement(self._heights, self._view, LARGEST_TILE)
+            method = Refinement(self._heights, self._view, largest=True)
         known = self._heights[np.isfinite(self._heights)] if self._has_holes else self._heights
         mesh = within_budget(
-            lambda tolerance, part: self._finished(method.meshes([tolerance], part)[0], tolerance),
+            lambda tolerance, part: self._finished(method.meshes([tolerance], part)[0]),
             budget,
             float(known.max()) - float(known.min()),
             runner,
@@ -116,16 +116,14 @@ class Triangulator:
         runner = Runner(self._workers, progress)
         meshes = self._method.meshes(tolerances, runner)
         runner.report(1.0)
-        return [self._finished(*pair) for pair in zip(meshes, tolerances, strict=True)]
+        return [self._finished(mesh) for mesh in meshes]
 
-    def _finished(self, mesh: Mesh, max_error: float) -> Mesh:
+    def _finished(self, mesh: Mesh) -> Mesh:
         if len(mesh.faces) == 0:
             raise InputError(
                 "heights has no three neighbouring samples with data, so there is no surface. "
                 "Fill the holes to make one."
             )
-        if self._view is None and max_error == 0:  # what was measured is rounding
-            mesh = Mesh(mesh.vertices, mesh.faces, 0.0)
         return unpinched(mesh, self._heights) if self._has_holes else mesh
 
 
@@ -176,7 +174,8 @@ def triangulate(
         For ``"nodes"``: how four nodes become two triangles.
     denoise : float
         For ``"nodes"``: the standard deviation of the noise to keep out of the vertices. The
-        bound still holds for the samples as given, so make ``max_error`` four times this or more.
+        bound still holds for the samples as given, so it matters when ``max_error`` is under
+        three times this: above that, pruning has averaged the noise away already.
     workers : int, optional
         Threads for ``"refined"`` on grids over 1025 samples a side. The mesh does not depend on it.
     progress : callable, optional
@@ -218,7 +217,7 @@ def triangulate(
         diagonal=diagonal,
         denoise=denoise,
         workers=runner.workers,
-        progress=runner.part(0.0, share).report,
+        progress=progress and runner.part(0.0, share).report,
     )
-    rest = runner.part(share, 1.0)
-    return surface.mesh(max_error, max_triangles=max_triangles, progress=rest.report)
+    rest = progress and runner.part(share, 1.0).report
+    return surface.mesh(max_error, max_triangles=max_triangles, progress=rest)
