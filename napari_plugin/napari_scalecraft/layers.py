@@ -1,13 +1,13 @@
 """Arrays out of layers, and results into layers that lie exactly over their source."""
 
-import math
 from typing import Any, TypeAlias
 
 import numpy as np
 from napari.utils.transforms import CompositeAffine
 
-from scalecraft import InputError, _memory
+from scalecraft import InputError
 from scalecraft._types import Array
+from scalecraft.chunked import arrays
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
@@ -23,10 +23,7 @@ def full_resolution(layer: Any) -> Any:
 
 def in_memory(data: Any) -> Array:
     """Layer data as an array, unless it is lazy and too large for that."""
-    if not isinstance(data, np.ndarray):
-        size = math.prod(map(int, data.shape)) * np.dtype(data.dtype).itemsize
-        _memory.require(size, "The layer", "Crop it, or work on a region.")
-    return np.asarray(data)
+    return arrays.in_memory(data, "The layer", "Crop it, or work on a region.")
 
 
 def file_layer(data: Array, name: str) -> LayerData:

@@ -7,6 +7,8 @@ from ._lazy import loader
 
 if TYPE_CHECKING:
     from . import io
+    from .chunked.magnification import magnify_pyramid
+    from .chunked.textures import render_lazy, render_pyramid
     from .contours import Isoline, Isolines, isolines
     from .measures.distribution import Distribution
     from .measures.ensemble import magnify_ensemble
@@ -38,6 +40,8 @@ else:
     __getattr__ = loader(
         __name__,
         {
+            "chunked.magnification": ["magnify_pyramid"],
+            "chunked.textures": ["render_lazy", "render_pyramid"],
             "contours": ["Isoline", "Isolines", "isolines"],
             "io": ["io"],
             "measures.distribution": ["Distribution"],
@@ -105,12 +109,15 @@ __all__ = [
     "isolines",
     "magnify",
     "magnify_ensemble",
+    "magnify_pyramid",
     "match_photo",
     "material_maps",
     "photon_density",
     "photon_mesh",
     "preset",
     "preset_material",
+    "render_lazy",
+    "render_pyramid",
     "self_similarity",
     "shrink",
     "similarity_measure",

@@ -11,6 +11,7 @@ import numpy as np
 
 from ._errors import InputError
 from ._types import Array
+from .chunked.arrays import is_lazy
 
 
 def shown(value: object) -> str:
@@ -100,15 +101,28 @@ def real_array(name: str, value: Any) -> Array:
         array = np.asarray(value)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a rectangular array of numbers.") from None
+    real_values(name, array)
+    mask = value.mask if isinstance(value, np.ma.MaskedArray) else False
+    if np.any(mask):
+        array = np.where(mask, np.nan, array.astype(float_type(array.dtype)))
+    return array
+
+
+def real_or_lazy(name: str, value: Any) -> Any:
+    """`real_array`, except that a lazy array is checked without being read."""
+    return real_values(name, value) if is_lazy(value) else real_array(name, value)
+
+
+def real_values(name: str, array: Any) -> Any:
+    """Anything with a dtype and a shape, if it is real and not empty."""
     if array.dtype.kind == "c":
         raise InputError(f"{name} is complex: pass its magnitude or its real part.")
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must be an array of real numbers, not of dtype {array.dtype}.")
-    if array.size == 0:
+    if any(map(math.isnan, array.shape)):
+        raise InputError(f"{name} has chunks of unknown size: call its compute_chunk_sizes().")
+    if 0 in array.shape:
         raise InputError(f"{name} is empty: its shape is {array.shape}.")
-    mask = value.mask if isinstance(value, np.ma.MaskedArray) else False
-    if np.any(mask):
-        array = np.where(mask, np.nan, array.astype(float_type(array.dtype)))
     return array
 
 

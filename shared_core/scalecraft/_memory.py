@@ -18,7 +18,7 @@ def require(size: float, what: str, advice: str) -> None:
     limit = _SHARE * _capacity()
     if size > limit:
         raise InputError(
-            f"{what} needs {_spelled(size)} of memory, and at most {_spelled(limit)} "
+            f"{what} needs {spelled(size)} of memory, and at most {spelled(limit)} "
             f"can be had here. {advice}"
         )
 
@@ -39,7 +39,8 @@ def _capacity() -> int:
     return min(limit for limit in limits if limit > 0)
 
 
-def _spelled(size: float) -> str:
+def spelled(size: float) -> str:
+    """A number of bytes, for a message."""
     for unit, scale in (("PB", 1e15), ("TB", 1e12), ("GB", 1e9)):
         if size >= scale:
             return f"{size / scale:.3g} {unit}"

@@ -1,12 +1,14 @@
 """Seeing any image as a stack of planes with channels."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from . import _checks as check
 from ._errors import InputError
 from ._types import Array
+from .chunked.arrays import rearranged
 
 
 class Planes:
@@ -18,15 +20,8 @@ class Planes:
 
     def __init__(self, image: object, channel_axis: int | None = None, name: str = "image") -> None:
         array = check.real_array(name, image)
-        if array.ndim < (2 if channel_axis is None else 3):
-            besides = "" if channel_axis is None else " besides its channel_axis"
-            raise InputError(f"{name} needs rows and columns{besides}: its shape is {array.shape}.")
-        if channel_axis is not None:
-            channel_axis = check.integer(
-                "channel_axis", channel_axis, minimum=-array.ndim, maximum=array.ndim - 1
-            )
-        self._channel_axis = channel_axis
-        self.view = self._arranged(array)
+        self._axes = plane_axes(array, channel_axis, name)
+        self.view: Array = rearranged(array, self._axes)
         self.dtype = check.float_type(array.dtype)
         self.shape: tuple[int, int] = (self.view.shape[-2], self.view.shape[-1])
 
@@ -36,13 +31,20 @@ class Planes:
 
     def allocate(self, shape: tuple[int, int]) -> tuple[Array, Array]:
         """An empty result with the input's axes and planes of ``shape``, and a ``view`` of it."""
-        sizes = [*self.view.shape[:-3], *shape]
-        if self._channel_axis is not None:
-            sizes.insert(self._channel_axis % self.view.ndim, self.view.shape[-3])
-        result = np.empty(sizes, self.dtype)
-        return result, self._arranged(result)
+        sizes = dict(zip(self._axes, (*self.view.shape[:-2], *shape), strict=True))
+        count = len(self._axes) - self._axes.count(None)
+        result = np.empty([sizes[axis] for axis in range(count)], self.dtype)
+        return result, rearranged(result, self._axes)
 
-    def _arranged(self, array: Array) -> Array:
-        if self._channel_axis is None:
-            return array[..., np.newaxis, :, :]
-        return np.moveaxis(array, self._channel_axis, -3)
+
+def plane_axes(array: Any, channel_axis: int | None, name: str = "image") -> list[int | None]:
+    """Which of an array's axes are the (stack..., channel, row, column). It is not read."""
+    check.real_values(name, array)
+    if array.ndim < (2 if channel_axis is None else 3):
+        besides = "" if channel_axis is None else " besides its channel_axis"
+        raise InputError(f"{name} needs rows and columns{besides}: its shape is {array.shape}.")
+    if channel_axis is not None:
+        limits = {"minimum": -array.ndim, "maximum": array.ndim - 1}
+        channel_axis = check.integer("channel_axis", channel_axis, **limits) % array.ndim
+    others = [axis for axis in range(array.ndim) if axis != channel_axis]
+    return [*others[:-2], channel_axis, *others[-2:]]

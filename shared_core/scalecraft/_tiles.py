@@ -40,6 +40,12 @@ class Tile(NamedTuple):
             min(self.right + halo, shape[1]),
         )
 
+    def scaled(self, factor: int) -> "Tile":
+        return Tile(*(edge * factor for edge in self))
+
+    def moved(self, down: int, across: int) -> "Tile":
+        return Tile(self.top + down, self.bottom + down, self.left + across, self.right + across)
+
     def within(self, outer: "Tile") -> tuple[slice, slice]:
         """Where this tile lies in an array that holds ``outer``."""
         return (

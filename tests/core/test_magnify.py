@@ -61,7 +61,7 @@ def test_tiles_and_threads_leave_no_trace(texture, monkeypatch, channel_axis):
     image = np.stack([texture, texture[::-1]])
     image[:, 10:30, 20:50] = np.nan
     whole = sc.magnify(image, 4, channel_axis=channel_axis, workers=1)
-    monkeypatch.setattr(magnification, "_TILE", 19)
+    monkeypatch.setattr(magnification, "TILE", 19)
     np.testing.assert_array_equal(sc.magnify(image, 4, channel_axis=channel_axis, workers=3), whole)
 
 

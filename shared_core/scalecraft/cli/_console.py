@@ -10,12 +10,17 @@ import typer
 from .._types import Progress
 
 ImageInput = Annotated[
-    Path, typer.Argument(metavar="INPUT", help="A FITS, TIFF, PNG, JPEG, EXR or npy image.")
+    Path,
+    typer.Argument(metavar="INPUT", help="A FITS, TIFF, OME-Zarr, PNG, JPEG, EXR or npy image."),
 ]
 ImageOutput = Annotated[Path, typer.Argument(help="Its extension says the format.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]
 Seed = Annotated[int, typer.Option(help="Another seed gives another random result.")]
 Workers = Annotated[int | None, typer.Option(help="Threads to use.", show_default="all cores")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="A dask scheduler.", show_default="local threads"),
+]
 Hdu = Annotated[
     str | None,
     typer.Option(help="FITS: the HDU's number or name.", show_default="the first image"),

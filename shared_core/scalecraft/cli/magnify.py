@@ -6,7 +6,17 @@ import typer
 
 import scalecraft as sc
 
-from ._console import Hdu, ImageInput, ImageOutput, Overwrite, Seed, Workers, complain, progress_bar
+from ._console import (
+    Hdu,
+    ImageInput,
+    ImageOutput,
+    Overwrite,
+    Scheduler,
+    Seed,
+    Workers,
+    complain,
+    progress_bar,
+)
 
 
 def magnify(
@@ -24,6 +34,7 @@ def magnify(
     detail: Annotated[float, typer.Option(help="A gain on the invented detail.")] = 1.0,
     seed: Seed = 0,
     hdu: Hdu = None,
+    scheduler: Scheduler = None,
     workers: Workers = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -32,12 +43,13 @@ def magnify(
     from ..io.image import check_image_output, format_of
     from ..multifractal._plan import doubt_about
     from ..multifractal.magnification import invented_note
+    from . import _large
 
     times = 2 ** check.doublings("factor", int(factor) if float(factor).is_integer() else factor)
     if scaling is not None and hurst is not None:
         raise sc.InputError("--scaling and --hurst both state the scaling: give one of them.")
-    check_image_output(output, overwrite)
-    image = sc.io.read_image(source, hdu=hdu)
+    check_image_output(output, overwrite, scheduler)
+    image = _large.read_for(source, hdu, output, scheduler, times)
     with progress_bar("Magnifying") as progress:
         data = sc.magnify(
             image.data,
@@ -51,7 +63,7 @@ def magnify(
             workers=workers,
             progress=progress,
         )
-    sc.io.write_image(output, image.with_data(data, invented_note(times)), overwrite=overwrite)
+    _large.write(output, image.with_data(data, invented_note(times)), overwrite, scheduler, workers)
     if scaling is None and hurst is None and (doubt := doubt_about(image.data, image.channel_axis)):
         complain(f"Warning: {doubt}")
     typer.echo(f"Wrote {output}: {' x '.join(map(str, data.shape))}. {invented_note(times)}")

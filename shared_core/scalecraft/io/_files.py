@@ -17,10 +17,10 @@ _MARKS = (
 )
 
 
-def check_output(path: PathLike, overwrite: bool) -> Path:
+def check_output(path: PathLike, overwrite: bool, folder: bool = False) -> Path:
     """Refuse an output path that cannot or may not be written. Call it before long work."""
     target = Path(path)
-    if target.is_dir():
+    if target.is_dir() and not folder:
         raise InputError(f"{target} is a folder: give the name of a file.")
     if target.exists() and not overwrite:
         raise InputError(f"{target} exists already: choose another name, or use --overwrite.")
@@ -35,24 +35,32 @@ def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
     target = check_output(path, overwrite)
     temporary = target.with_name(f".{secrets.token_hex(4)}-{target.name[-50:]}")
     try:
-        yield temporary
-        temporary.replace(check_output(target, overwrite))
-    except OSError as error:
-        raise InputError(f"Cannot write {target}: {_reason(error)}.") from error
+        with write_errors(target):
+            yield temporary
+            temporary.replace(check_output(target, overwrite))
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
 
 
 @contextlib.contextmanager
-def reading(path: PathLike, kind: str) -> Iterator[Path]:
+def write_errors(target: Path) -> Iterator[None]:
+    """Turn a full disk or a missing permission into `InputError`."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {_reason(error)}.") from error
+
+
+@contextlib.contextmanager
+def reading(path: PathLike, kind: str, folder: bool = False) -> Iterator[Path]:
     """Give the path of an existing file, and turn a decoder's failure into `InputError`."""
     source = Path(path)
-    if source.is_dir():
+    if source.is_dir() and not folder:
         raise InputError(f"{source} is a folder, not a {kind} file.")
     if not source.exists():
         raise InputError(f"{source} does not exist.")
-    if source.stat().st_size == 0:
+    if source.is_file() and source.stat().st_size == 0:
         raise InputError(f"{source} is empty (0 bytes).")
     try:
         yield source

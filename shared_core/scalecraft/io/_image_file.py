@@ -23,7 +23,7 @@ class ImageFile:
     Attributes
     ----------
     data
-        The values, in the machine's byte order.
+        The values, in the machine's byte order. They may be a dask array.
     axes
         A letter for each axis: Y rows, X columns, S colour samples, C channels, Z depth or a
         cube's third axis, T time, Q anything else.
@@ -35,26 +35,30 @@ class ImageFile:
         The value of full brightness, where the file has one: 255 for 8 bits, 65535 for 16.
     note
         A remark that `write_image` puts in the file, such as that its detail is invented.
+    origin
+        Where the first pixel's centre lies, in ``units``. Only OME-Zarr keeps it.
     """
 
-    data: Array
+    data: Any
     axes: str = ""
     scale: tuple[float, ...] = ()
     units: tuple[str, ...] = ()
     header: Any = None
     white: float | None = None
     note: str = ""
+    origin: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        data = check.real_array("The image", self.data)
+        data = check.real_or_lazy("The image", self.data)
         count = data.ndim
         if count < 2:
             raise InputError(f"The image needs rows and columns: its shape is {data.shape}.")
         filled: dict[str, Any] = {
-            "data": data.astype(data.dtype.newbyteorder("="), copy=False),
+            "data": data if data.dtype.isnative else data.astype(data.dtype.newbyteorder("=")),
             "axes": self.axes or ("Q" * count + "ZYX")[-count:],
             "scale": tuple(map(float, self.scale)) or (1.0,) * count,
             "units": tuple(self.units) or ("pixel",) * count,
+            "origin": tuple(map(float, self.origin)) or (0.0,) * count,
         }
         for name, value in filled.items():
             if name != "data" and len(value) != count:
@@ -68,7 +72,7 @@ class ImageFile:
         """The colour axis. Fluorescence channels (C) show different things, and are a stack."""
         return self.axes.index("S") if "S" in self.axes else None
 
-    def with_data(self, data: Array, note: str = "") -> "ImageFile":
+    def with_data(self, data: Any, note: str = "") -> "ImageFile":
         """The same field of view with new values, on the same pixels or a whole multiple of them.
 
         For a finer grid, the scale and a FITS header's world coordinates are changed to match.
@@ -85,10 +89,12 @@ class ImageFile:
             from ._wcs import magnified_header
 
             header = magnified_header(header, factor)
+        scale = np.divide(self.scale, steps)
         return dataclasses.replace(
             self,
             data=data,
-            scale=tuple(size / step for size, step in zip(self.scale, steps, strict=True)),
+            scale=tuple(scale),
+            origin=tuple(self.origin + (scale - self.scale) / 2),
             header=header,
             note=" ".join(filter(None, [self.note, note])),
         )
@@ -122,7 +128,7 @@ def picture(image: ImageFile, kind: str, channels: Sequence[int]) -> Array:
             f"{kind} cannot hold an image of shape {image.data.shape} with axes {image.axes}: "
             "write .tif, .fits or .npy."
         )
-    return data.reshape(data.shape[-3:])
+    return np.asarray(data.reshape(data.shape[-3:]))
 
 
 def quantised(data: Array, white: float | None, bits: int, kind: str) -> Array:

@@ -1,10 +1,11 @@
 """TIFF, with the axes and pixel sizes of ImageJ and OME."""
 
 import contextlib
+import importlib.util
 import logging
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -12,7 +13,10 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
+from .._types import Array
+from ..chunked.arrays import Box
 from ._image_file import ImageFile, own_header, require_memory
+from ._streaming import Raw, Stored, append_pixels
 
 Steps = dict[str, tuple[float, str]]
 
@@ -30,10 +34,32 @@ _DAMAGE = re.compile("corrupt|invalid (page )?offset|missing|failed to (read|res
 
 
 def read(path: Path) -> ImageFile:
+    def whole(file: Any, series: Any) -> Array:
+        require_memory(path, series.shape, series.dtype)
+        return np.asarray(series.asarray())
+
+    return _described(path, whole)
+
+
+def open_lazily(path: Path) -> ImageFile:
+    def stored(file: Any, series: Any) -> Stored:
+        if series.dataoffset is None:
+            return Stored(path, series.shape, series.dtype, _decoded_window)
+        layout = Raw(series.dataoffset, series.shape, file.byteorder + series.dtype.char)
+        return Stored(path, series.shape, series.dtype, layout)
+
+    # Windows of compressed files are read through zarr.
+    return _described(path, stored) if importlib.util.find_spec("zarr") else read(path)
+
+
+def _decoded_window(path: Path, box: Box) -> Array:
+    return np.asarray(tifffile.imread(path, series=0, level=0, selection=box))
+
+
+def _described(path: Path, pixels: Callable[[Any, Any], Any]) -> ImageFile:
     with _damage_raised(), tifffile.TiffFile(path) as file:
         series = file.series[0]
-        require_memory(path, series.shape, series.dtype)
-        data = series.asarray()
+        data = pixels(file, series)
         axes = re.sub("[^TZCYXS]", "Q", series.axes)
         steps, header, note = _metadata(file, axes)
     scale, units = zip(*(steps.get(axis, (1.0, "pixel")) for axis in axes), strict=True)
@@ -63,8 +89,14 @@ def write(path: Path, image: ImageFile) -> None:
     else:
         ours = {"axes": image.axes, "scale": image.scale, "units": image.units, "note": image.note}
         options.update(ome=False, metadata=ours)
-    data = image.data.astype(np.float32) if image.data.dtype == np.float16 else image.data
-    tifffile.imwrite(path, data, **options)
+    if isinstance(image.data, np.ndarray):
+        tifffile.imwrite(path, image.data, **options)
+        return
+    options.update(shape=image.data.shape, dtype=image.data.dtype, returnoffset=True)
+    offset, _ = tifffile.imwrite(path, **options)
+    with path.open("r+b") as file:
+        file.seek(offset)
+        append_pixels(file, image.data, np.asarray)
 
 
 def _metadata(file: Any, axes: str) -> tuple[Steps, dict[str, Any], str]:

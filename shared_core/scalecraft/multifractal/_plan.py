@@ -9,8 +9,9 @@ import numpy as np
 
 from .. import _checks as check
 from .._errors import InputError
-from .._planes import Planes
+from .._planes import plane_axes
 from .._types import Array
+from ..chunked.arrays import Part, View
 from ._octaves import measure
 from ._step import Step
 from .estimation import fitted
@@ -83,10 +84,10 @@ class Plan:
         ]
 
 
-def doubt_about(image: Array, channel_axis: int | None) -> str:
+def doubt_about(image: Any, channel_axis: int | None) -> str:
     """Why the detail invented for an image's middle plane deserves extra doubt, or ""."""
-    view = Planes(image, channel_axis).view
-    scaling = fitted(measure(_sampled(view[tuple(size // 2 for size in view.shape[:-3])])))
+    view = View(image, plane_axes(image, channel_axis))
+    scaling = fitted(measure(_sampled(Part(view, tuple(size // 2 for size in view.shape[:-3])))))
     if scaling is None or not scaling.warning:
         return ""
     return f"{scaling.warning} The new detail follows the trend of its finest scales."

@@ -5,7 +5,6 @@ Below, the comment on a line is the halo that is left, in pixels of the input.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +21,12 @@ _COLOUR = 2
 # Gaps are filled as far as the filters reach, from pixels as far again.
 _REACH = _FILTERS + _COLOUR
 HALO = 2 * _REACH
+#: The side of a tile whose work fits in a core's cache.
+TILE = 128
 
 # These were fitted together, on thirty images of many kinds, so that a step which is told an
 # image's true decay restores its power, with gradients that do not show the old pixels.
-_SLOPES = (0.225, -0.05)  # near + 2 far = 1/8 keeps a ramp straight
+_SLOPES = (0.23, -0.0525)  # near + 2 far = 1/8 keeps a ramp straight
 _GAIN = 12.5
 _SHARPENING = 2.5
 _CALM_EDGES = 0.9
@@ -47,15 +48,15 @@ class Step(NamedTuple):
 
 
 def magnified_tile(
-    read: Callable[[Tile], Array], shape: tuple[int, int], tile: Tile, step: Step, single: bool
+    source: Array, held: Tile, shape: tuple[int, int], tile: Tile, step: Step, single: bool
 ) -> Array:
     """The (channel, row, column) pixels that a tile becomes.
 
-    ``read`` gives any tile of the input, whose planes have ``shape``. With ``single`` the values
-    are exact in float32.
+    ``source`` holds the part ``held`` of an input whose planes have ``shape``. With ``single`` the
+    values are exact in float32.
     """
     outer = tile.grown(HALO, shape)
-    known = np.asarray(read(outer), np.float64)
+    known = np.asarray(source[:, *outer.within(held)], np.float64)
     missing = (
         (0, 0),
         (HALO - tile.top + outer.top, HALO + tile.bottom - outer.bottom),

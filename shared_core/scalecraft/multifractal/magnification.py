@@ -1,6 +1,7 @@
 """Magnifying an image by continuing its own statistics below the pixel."""
 
 import math
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +10,10 @@ from .. import _memory
 from .._planes import Planes
 from .._tiles import Runner, Tile, tiles
 from .._types import Array, Progress
+from ..chunked.arrays import is_lazy
 from ._plan import Plan
-from ._step import Step, magnified_tile
+from ._step import TILE, Step, magnified_tile
 from .scaling import Scaling
-
-_TILE = 128
 
 
 def magnify(
@@ -40,6 +40,7 @@ def magnify(
     image
         Any real dtype. Leading axes are a stack, whose planes are magnified one by one. NaN and
         infinities stay within their own pixel's block. What is not negative stays so.
+        A dask array gives a dask array with the same values, whatever its chunks.
     factor
         2, 4, 8 and so on. Time and memory are in proportion to the result's pixels.
     scaling
@@ -74,14 +75,18 @@ def magnify(
     >>> np.allclose(fine.reshape(3, 4, 4, 4).mean(axis=(1, 3)), image)
     True
     """
-    planes = Planes(image, channel_axis)
     plan = Plan.checked(factor, scaling, conserve, seed, detail, maximum)
     runner = Runner(workers, progress)
+    if is_lazy(image):
+        from ..chunked.magnification import magnified
+
+        return cast(Array, magnified(image, plan, channel_axis, runner))
+    planes = Planes(image, channel_axis)
     rows, columns = (size * plan.factor for size in planes.shape)
     _memory.require(
         1.25 * planes.view.size * plan.factor**2 * planes.dtype.itemsize,
         f"Magnifying by {plan.factor} to {rows} x {columns} pixels",
-        "Crop the image, lower the factor, or use magnify_pyramid, which is lazy.",
+        "Crop the image, lower the factor, or use a dask array or magnify_pyramid, which are lazy.",
     )
     result, view = planes.allocate((rows, columns))
     count = math.prod(view.shape[:-3])
@@ -113,10 +118,10 @@ def _magnify_plane(source: Array, out: Array, plan: Plan, runner: Runner) -> Non
 
 def _double(source: Array, target: Array, step: Step, runner: Runner) -> None:
     shape = (source.shape[1], source.shape[2])
+    whole = Tile(0, shape[0], 0, shape[1])
 
     def fill(tile: Tile) -> None:
-        target[:, *Tile(*(2 * edge for edge in tile)).slices] = magnified_tile(
-            lambda part: source[:, *part.slices], shape, tile, step, target.dtype == np.float32
-        )
+        single = target.dtype == np.float32
+        target[:, *tile.scaled(2).slices] = magnified_tile(source, whole, shape, tile, step, single)
 
-    runner.map(fill, tiles(shape, _TILE))
+    runner.map(fill, tiles(shape, TILE))

@@ -1,0 +1,145 @@
+"""Making a lazy array's chunks on threads or on a cluster, so that a killed run can resume."""
+
+import contextlib
+import hashlib
+import io
+import itertools
+import math
+import pickle
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from .._errors import InputError
+from .._tiles import Runner
+from .arrays import Box, is_dask
+
+# Tasks handed to a scheduler ahead of their turn. More would only load it.
+_IN_FLIGHT = 2000
+_STAMP = "scalecraft-run"
+
+
+class Executor:
+    """Calls a task for each box, on the runner's threads or on a dask.distributed client."""
+
+    def __init__(self, runner: Runner, client: Any = None) -> None:
+        self.runner, self._client = runner, client
+
+    def part(self, start: float, stop: float) -> "Executor":
+        return Executor(self.runner.part(start, stop), self._client)
+
+    def run(self, task: Callable[[Box], object], todo: Sequence[Box]) -> None:
+        if self._client is None:
+            self.runner.map(task, todo)
+            return
+        from distributed import KilledWorker, as_completed
+
+        # A node of the graph, sent once. Unlike scattered data, it outlives a worker's death.
+        shared = self._client.submit(_same, _Sealed(task), pure=False)
+        waiting = (self._client.submit(_call, shared, box, pure=False) for box in todo)
+        finished = as_completed(list(itertools.islice(waiting, _IN_FLIGHT)), loop=self._client.loop)
+        for done, future in enumerate(finished, start=1):
+            try:
+                future.result()
+            except KilledWorker:
+                raise InputError(
+                    "Workers keep dying on one chunk: give them more memory."
+                ) from None
+            future.release()
+            finished.update(list(itertools.islice(waiting, 1)))
+            self.runner.report(done / len(todo))
+
+
+class _Sealed:
+    """Keeps dask from looking into a task."""
+
+    def __init__(self, task: Callable[[Box], object]) -> None:
+        self.task = task
+
+
+def _same(sealed: _Sealed) -> _Sealed:
+    return sealed
+
+
+def _call(sealed: _Sealed, box: Box) -> None:
+    sealed.task(box)
+
+
+@contextlib.contextmanager
+def executor(runner: Runner, scheduler: str | None) -> Iterator[Executor]:
+    """An executor for a scheduler's address, or for local threads."""
+    if scheduler is None:
+        yield Executor(runner)
+    else:
+        with connected(scheduler) as client:
+            yield Executor(runner, client)
+
+
+def connected(scheduler: str) -> Any:
+    """A dask.distributed client, to be closed."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs dask: install scalecraft's cluster extra.") from None
+    if not scheduler.strip():  # dask would look for another scheduler, or start one
+        raise InputError("The scheduler's address is empty: give it as tcp://HOST:PORT.")
+    try:
+        return Client(scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach the scheduler at {scheduler}: {error}.") from error
+
+
+@contextlib.contextmanager
+def workshop(target: Path, array: Any, copies: float) -> Iterator[Path]:
+    """The folder ``TARGET.partial``, where the chunks of ``array`` gather.
+
+    It is removed at the end, but stays if the run is cut off. A later run of the same work finds
+    its chunks there; one of other work starts afresh.
+    """
+    folder = target.absolute().with_name(f"{target.name}.partial")
+    stamp, fingerprint = folder / _STAMP, _fingerprint(array)
+    if folder.exists() and not stamp.is_file() and (folder.is_file() or any(folder.iterdir())):
+        raise InputError(f"{folder} is in the way, and is not ours: move it.")
+    if not stamp.is_file() or stamp.read_text() != fingerprint:
+        needed = copies * math.prod(map(int, array.shape)) * array.dtype.itemsize
+        _require_disk(needed, target, array.shape)
+        _clear(folder)
+        folder.mkdir()
+        stamp.write_text(fingerprint)
+    yield folder
+    _clear(folder)
+
+
+def _clear(folder: Path) -> None:
+    """Remove a workshop. Its stamp is spoiled first and removed last, in case we are killed."""
+    if folder.exists():
+        (folder / _STAMP).write_text("")
+        for path in filter(Path.is_dir, folder.iterdir()):
+            shutil.rmtree(path)
+        shutil.rmtree(folder)
+
+
+def _require_disk(size: float, target: Path, shape: Sequence[int]) -> None:
+    from .._memory import spelled
+
+    free = shutil.disk_usage(target.absolute().parent).free
+    if size > free:
+        raise InputError(
+            f"An image of {' x '.join(map(str, shape))} is too large for memory, and needs "
+            f"{spelled(size)} on a disk that has {spelled(free)} free: make it smaller."
+        )
+
+
+def _fingerprint(array: Any) -> str:
+    """Changes with the input files, the options and the release. Nothing is ever unpickled."""
+    buffer = io.BytesIO()
+    pickler = pickle.Pickler(buffer, protocol=5)
+    pickler.fast = True  # without its memo, equal objects give equal bytes
+    pickler.dump((__version__, array.name if is_dask(array) else array))
+    return hashlib.sha256(buffer.getvalue()).hexdigest()
+
+
+def chunk_name(box: Box) -> str:
+    return "_".join(str(part.start) for part in box)

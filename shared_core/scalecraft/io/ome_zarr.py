@@ -1,0 +1,183 @@
+"""OME-Zarr: versions 0.4 and 0.5 are read, and 0.4, which most viewers open, is written."""
+
+import dataclasses
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._types import Array
+from ..chunked.arrays import Box, LazyArray, View, boxes
+from ..chunked.running import Executor, chunk_name
+from ._image_file import ImageFile, own_header, require_memory
+from ._streaming import Stored, chunk_shape
+
+try:
+    import zarr
+except ImportError:
+    raise InputError("OME-Zarr needs zarr: install scalecraft's cluster extra.") from None
+
+_VERSION = 1  # of our own attributes
+_SMALLEST_LEVEL = 512
+_KINDS = {"T": "time", "C": "channel", "S": "channel", "Z": "space", "Y": "space", "X": "space"}
+_UNITS = {"\u00b5m": "micrometer", "um": "micrometer", "nm": "nanometer", "mm": "millimeter"}
+_UNITS |= {"cm": "centimeter", "m": "meter", "km": "kilometer", "s": "second", "sec": "second"}
+_UNITS |= {"ms": "millisecond", "min": "minute", "h": "hour"}
+_SYMBOLS = {name: symbol for symbol, name in reversed(_UNITS.items())}
+
+
+def read(path: Path) -> ImageFile:
+    image = open_lazily(path)
+    require_memory(path, image.data.shape, image.data.dtype)
+    return dataclasses.replace(image, data=np.asarray(image.data))
+
+
+def open_lazily(path: Path) -> ImageFile:
+    """The finest level of an image, or a plain Zarr array."""
+    node = zarr.open(path, mode="r")
+    if isinstance(node, zarr.Array):
+        return ImageFile(Stored(path, node.shape, node.dtype, _window))
+    attributes = {**node.attrs, **node.attrs.get("ome", {})}
+    if "multiscales" not in attributes:
+        if "bioformats2raw.layout" in attributes:
+            return open_lazily(path / "0")
+        raise InputError(f"{path} is not a whole OME-Zarr image: name the folder of one image.")
+    ours = attributes.get("scalecraft", {})
+    if ours.get("version", _VERSION) > _VERSION:
+        raise InputError(f"{path} was written by a newer Scalecraft: upgrade to read it.")
+    pyramid = attributes["multiscales"][0]
+    finest = pyramid["datasets"][0]
+    array = node[finest["path"]]
+    named = pyramid.get("axes") or list("tczyx"[-array.ndim :])
+    described = [{"name": axis} if isinstance(axis, str) else axis for axis in named]
+    scale, origin = np.ones(array.ndim), np.zeros(array.ndim)
+    for owner in (finest, pyramid):
+        for change in owner.get("coordinateTransformations", []):
+            scale = scale * change.get("scale", 1)
+            origin = origin * change.get("scale", 1) + change.get("translation", 0)
+    letters = [
+        axis["name"].upper() if axis["name"].upper() in _KINDS else "Q" for axis in described
+    ]
+    units = [_SYMBOLS.get(axis.get("unit"), axis.get("unit", "pixel")) for axis in described]
+    letters, units = list(ours.get("axes", letters)), ours.get("units", units)
+    header: Any = {"ome_zarr": {key: attributes[key] for key in ["omero"] if key in attributes}}
+    if "fits_header" in ours:
+        from astropy.io import fits
+
+        header = fits.Header.fromstring(ours["fits_header"])
+    order = sorted(range(array.ndim), key=lambda axis: letters[axis] == "S")  # colour goes last
+    return ImageFile(
+        View(Stored(path / finest["path"], array.shape, array.dtype, _window), order),
+        "".join(letters[axis] for axis in order),
+        tuple(scale[order]),
+        tuple(units[axis] for axis in order),
+        header,
+        note=ours.get("note", ""),
+        origin=tuple(origin[order]),
+    )
+
+
+def _window(path: Path, box: Box) -> Array:
+    return np.asarray(zarr.open_array(path, mode="r")[box])
+
+
+def write_into(folder: Path, image: ImageFile, executor: Executor) -> Path:
+    """Build the store inside ``folder``, skipping the chunks that are marked done there.
+
+    Its description is written last, so no reader takes a part for the whole.
+    """
+    rank = {"T": 0, "Q": 1, "C": 2, "S": 2, "Z": 3, "Y": 4, "X": 5}
+    order = sorted(range(len(image.axes)), key=lambda axis: rank.get(image.axes[axis], 1))
+    chunk = [chunk_shape(image)[axis] for axis in order]
+    store, level = folder / "image", View(image.data, order)
+    if not store.exists():  # the last run ended between moving its store and tidying up
+        shutil.rmtree(folder / "done", ignore_errors=True)
+    (folder / "done").mkdir(exist_ok=True)
+    count = 1
+    while max(level.shape[-2:]) >> (count - 1) > _SMALLEST_LEVEL and min(level.shape[-2:]) >> count:
+        count += 1
+    source: LazyArray = level
+    for number in range(count):
+        path = store / str(number)
+        if not (path / ".zarray").exists():
+            zarr.create_array(
+                path,
+                shape=source.shape,
+                dtype=source.dtype,
+                chunks=chunk,
+                zarr_format=2,
+                fill_value=0,
+                chunk_key_encoding={"name": "v2", "separator": "/"},
+                compressors={"id": "blosc", "cname": "lz4", "clevel": 3, "shuffle": 1},
+            )
+        task = _WriteChunk(source, path, folder / "done" / str(number))
+        todo = [box for box in boxes(source.shape, chunk) if not task.marker(box).exists()]
+        # The first level is most of the work, and each of the others a quarter of the last.
+        start, stop = (1 - 0.4 / 4**n if n else 0.0 for n in (number, number + 1))
+        executor.part(start, stop).run(task, todo)
+        source = _Halved(path, source)
+    for leftover in store.rglob("*.partial"):  # of chunks that a killed worker was writing
+        leftover.unlink()
+    zarr.open_group(store, mode="a", zarr_format=2).attrs.put(_attributes(image, order, count))
+    executor.runner.report(1.0)
+    return store
+
+
+@dataclasses.dataclass(frozen=True)
+class _WriteChunk:
+    source: LazyArray
+    path: Path
+    markers: Path
+
+    def marker(self, box: Box) -> Path:
+        return self.markers.with_name(f"{self.markers.name}-{chunk_name(box)}")
+
+    def __call__(self, box: Box) -> None:
+        array = zarr.open_array(self.path, mode="r+", zarr_format=2)
+        array.with_config({"write_empty_chunks": True})[box] = self.source[box]
+        self.marker(box).touch()
+
+
+class _Halved(LazyArray):
+    """The next level of a pyramid: the means of 2 x 2 pixels, as far as they have data."""
+
+    def __init__(self, path: Path, like: LazyArray) -> None:
+        super().__init__([*like.shape[:-2], *(size // 2 for size in like.shape[-2:])], like.dtype)
+        self._path = path
+
+    def window(self, box: Box) -> Array:
+        finer = (*box[:-2], *(slice(2 * part.start, 2 * part.stop) for part in box[-2:]))
+        values = _window(self._path, finer)
+        corners = [values[..., i::2, j::2] for i in (0, 1) for j in (0, 1)]
+        known = [np.isfinite(corner) for corner in corners]
+        total = sum(np.where(ok, corner, 0) / 4 for ok, corner in zip(known, corners, strict=True))
+        with np.errstate(invalid="ignore"):
+            means = total / (sum(ok.astype(np.float32) for ok in known) / 4)
+        return np.asarray(means if self.dtype.kind == "f" else np.rint(means))
+
+
+def _attributes(image: ImageFile, order: list[int], count: int) -> dict[str, Any]:
+    letters = [image.axes[axis] for axis in order]
+    units = [image.units[axis] for axis in order]
+    axes = []
+    for number, (letter, unit) in enumerate(zip(letters, units, strict=True)):
+        name = "c" if letter == "S" and "C" not in letters else letter.lower()
+        axis = {"name": name if letters.count(letter) == 1 else f"{name}{number}"}
+        axis |= {"type": _KINDS[letter]} if letter in _KINDS else {}
+        axes.append(axis | ({"unit": _UNITS[unit]} if unit in _UNITS else {}))
+    scale, origin = np.array(image.scale)[order], np.array(image.origin)[order]
+    datasets = []
+    for number in range(count):
+        steps = scale * ([1] * (len(order) - 2) + [2**number] * 2)
+        changes = [
+            {"type": "scale", "scale": steps.tolist()},
+            {"type": "translation", "translation": (origin + (steps - scale) / 2).tolist()},
+        ]
+        datasets.append({"path": str(number), "coordinateTransformations": changes})
+    ours = {"version": _VERSION, "axes": "".join(letters), "units": units, "note": image.note}
+    if image.has_fits_header:
+        ours["fits_header"] = image.header.tostring()
+    pyramid = {"version": "0.4", "axes": axes, "datasets": datasets, "type": "mean"}
+    return {**own_header(image, "ome_zarr"), "multiscales": [pyramid], "scalecraft": ours}
