@@ -166,7 +166,7 @@ def test_fractal_zoom_conserves_and_keeps_gaps_to_themselves():
         (lambda: fractal_code(IMAGE * np.nan), "data at every pixel"),
         (lambda: fractal_zoom(IMAGE, 3), "power of two"),
         (lambda: fractal_zoom(IMAGE, 2**20), "memory"),
-        (lambda: fractal_zoom(IMAGE[:7], 2), "8 x 8"),
+        (lambda: fractal_zoom(IMAGE[:5], 2), "6 x 6"),
     ],
 )
 def test_bad_input_is_named(call, message):

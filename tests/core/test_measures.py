@@ -1,4 +1,4 @@
-"""A measure's statistics against numpy and scipy, on stacks whose distributions are plain to see."""
+"""A measure's statistics against numpy and scipy, on stacks of known samples."""
 
 import numpy as np
 import pytest

@@ -78,6 +78,11 @@ class InspectorWidget(LayerWidget):
         return measure
 
     @property
+    def ready(self) -> bool:
+        """Whether a layer is chosen and its pixels can be shown without delay."""
+        return self._ready is not None
+
+    @property
     def pins(self) -> list[Pixel]:
         return [pixel for pixel, _, _ in self._pins]
 
@@ -85,7 +90,7 @@ class InspectorWidget(LayerWidget):
         tab = QWidget()
         self.histogram = HistogramPlot(self.viewer)
         self.histogram.setToolTip("The values that the pixel could have. Shift+click pins a pixel.")
-        self.readout = QLabel(textFormat=Qt.TextFormat.RichText)
+        self.readout = QLabel(textFormat=Qt.TextFormat.RichText, wordWrap=True)
         self.fixed_axis = QCheckBox("Fixed axis")
         self.fixed_axis.setToolTip("Span the layer's contrast limits, not each pixel's own range.")
         self.show_blocks = QCheckBox("Show blocks", checked=True)
@@ -144,6 +149,9 @@ class InspectorWidget(LayerWidget):
     def inspect(self, row: int, column: int) -> None:
         """Show one pixel of the plane in view."""
         self.hovered, self._place = self._pixel(row, column, CURSOR), (row, column)
+        if self.marks.blocks_deleted:
+            self.marks.hide_blocks()
+            self.show_blocks.setChecked(False)
         if self.show_blocks.isChecked():
             self.marks.show_blocks(self.layer, self.hovered.distribution)
         self._show_pixels()
@@ -211,7 +219,7 @@ class InspectorWidget(LayerWidget):
     def _place_at(self, position: Any) -> tuple[int, int] | None:
         """The (row, column) at a world position, if a pixel there can be shown."""
         layer = self.picker.layer
-        if layer is None or self._ready is None or self.viewer.dims.ndisplay != 2:
+        if layer is None or not self.ready or self.viewer.dims.ndisplay != 2:
             return None
         place = np.floor(np.asarray(layer.world_to_data(position))[-2:] + 0.5)
         inside = np.all((place >= 0) & (place < layer.data.shape[layer.ndim - 2 : layer.ndim]))
@@ -219,7 +227,7 @@ class InspectorWidget(LayerWidget):
 
     def _moved(self, _event: object = None) -> None:
         if self.isVisible():
-            self._hover_timer.start()
+            (self._hover_timer if self.ready else self._sync_timer).start()
 
     def _clicked(self, viewer: Any, event: Any) -> None:
         place = self._place_at(event.position) if "Shift" in event.modifiers else None
@@ -227,7 +235,7 @@ class InspectorWidget(LayerWidget):
             self.attempt(lambda: self.pin(*place))
 
     def _inserted(self, event: Any) -> None:
-        if not self.busy and measure_of(event.value) is not None:
+        if measure_of(event.value) is not None:
             self.picker.refresh()
             self.picker.layer = event.value
 
@@ -236,7 +244,6 @@ class InspectorWidget(LayerWidget):
 
     def _layer_changed(self) -> None:
         layer = self.picker.layer
-        self.cancel()
         self._ready = self._place = self.hovered = self.line = self._line_key = None
         self.form.setRowVisible(self.channel, layer is not None and bool(layer.rgb))
         if layer is not None:
@@ -263,9 +270,9 @@ class InspectorWidget(LayerWidget):
     def _sync(self) -> None:
         """Bring all that is shown up to date. Layers are added and removed here, outside events."""
         layer = self.picker.layer
-        if layer is None or self._ready is None or not self.show_blocks.isChecked():
+        if not (self.ready and self.show_blocks.isChecked() and self.isVisible()):
             self.marks.hide_blocks()
-        if layer is None or self._ready is None:
+        if not self.ready:
             self._pins = [
                 (pixel, of if of in self.viewer.layers else None, at)
                 for pixel, of, at in self._pins
@@ -276,7 +283,7 @@ class InspectorWidget(LayerWidget):
 
     def _sync_measure(self) -> None:
         self.marks.follow(self.layer)
-        if self._ready is not None and self._place is not None:
+        if self.ready and self._place is not None:
             self.inspect(*self._place)
         if self.busy:
             self._sync_timer.start()
@@ -294,7 +301,10 @@ class InspectorWidget(LayerWidget):
             warm.histogram(1, (warm.quantile(0), 1))
 
         def done(_: None) -> None:
-            self._ready = measure
+            current = self.picker.layer
+            self._ready = (
+                measure if current is not None and measure_of(current) is measure else None
+            )
             self._show_pixels()
             self._changed()
 
@@ -312,7 +322,7 @@ class InspectorWidget(LayerWidget):
             return
         path = inspector_line.sampled(ends, layer.data.shape[layer.ndim - 2 : layer.ndim])
         work = functools.partial(inspector_line.work_out, self.measure, plane, *path)
-        self.run(work, self._set_line)
+        self.run(work, lambda line: self._set_line(line if self._line_key is key else None))
 
     def _set_line(self, line: inspector_line.Line | None) -> None:
         self.line = line
@@ -350,7 +360,8 @@ class InspectorWidget(LayerWidget):
         super().showEvent(event)
 
     def hideEvent(self, event: Any) -> None:
-        """A dock that is hidden or closed stops listening to clicks."""
+        """A dock that is hidden or closed stops listening to clicks, and removes its outlines."""
         if self._clicked in self.viewer.mouse_drag_callbacks:
             self.viewer.mouse_drag_callbacks.remove(self._clicked)
+        self._changed()
         super().hideEvent(event)

@@ -16,6 +16,7 @@ from scalecraft.measures.distribution import Distribution
 # From the palette of Okabe and Ito, which is safe for colour-blind readers.
 CURSOR, OBSERVED = "#56b4e9", "#e69f00"
 PINS = ("#cc79a7", "#009e73", "#d55e00", "#b8a900", "#9b8cff")
+_ALONE = "<p>Few blocks fit here: a narrow peak means unmatched, not certain. Try a larger h.</p>"
 
 
 class Pixel(NamedTuple):
@@ -38,6 +39,12 @@ class Pixel(NamedTuple):
         return cls(
             label, colour, distribution, distribution.mean(), deviation, interval, (low, high)
         )
+
+    def is_alone(self) -> bool:
+        """Whether a similarity measure rests mostly on the pixel's own value."""
+        pixel = self.distribution
+        own = pixel.weights[pixel.values == pixel.observed]
+        return pixel.origins is not None and own.sum() > 0.5 and own.max() > 0.1
 
     def spelled(self, value: float) -> str:
         """A value with the digits that this distribution's spread makes meaningful."""
@@ -156,7 +163,9 @@ def readout(pixels: list[Pixel]) -> str:
         )
         cells = (pixel.label, observed, mean, f"{low} to {high}" if low != high else low)
         rows.append(f"<tr style='color:{pixel.colour}'><td>{'</td><td>'.join(cells)}</td></tr>")
-    return f"<table width='100%' style='font-size:11px'>{''.join(rows)}</table>" if pixels else ""
+    note = _ALONE if pixels and pixels[0].is_alone() else ""
+    text = f"<table width='100%'>{''.join(rows)}</table>{note}"
+    return f"<div style='font-size:11px'>{text}</div>" if pixels else ""
 
 
 def table(plot: HistogramPlot) -> list[list[Any]]:

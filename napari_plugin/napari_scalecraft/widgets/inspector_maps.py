@@ -113,7 +113,7 @@ class MapButtons(QWidget):
         plane, width = plane_index(viewer, layer), (high - low) / BINS
 
         def done(_: None) -> None:
-            viewer.add_image(
+            added = viewer.add_image(
                 volume.lazy(),
                 name=f"{layer.name} probabilities",
                 rgb=False,
@@ -123,6 +123,8 @@ class MapButtons(QWidget):
                 metadata={"bin_edges": np.linspace(low, high, BINS + 1)},
                 **volume.placement(layer),
             )
+            middle = added.data_to_world([BINS // 2] + [0] * layer.ndim)[0]
+            viewer.dims.set_point(viewer.dims.ndim - added.ndim, middle)
             dock.say(f"Bin k of the new slider begins at the value {low:.6g} + {width:.6g} k.")
 
         dock.run(lambda progress: volume.prepare(plane, progress), done)

@@ -14,14 +14,18 @@ _SQUARE = np.array([[[0, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 1], [0, -1]], [[1, 
 
 
 def heaviest_blocks(distribution: Distribution) -> tuple[Array, Array]:
-    """The corners and weights of the blocks that count most, the heaviest last."""
+    """The corners and weights of the blocks that count most, the heaviest last.
+
+    Blocks that nearly coincide would hide the image, so the heaviest of them stands for all.
+    """
     if distribution.origins is None or distribution.values.size == 0:
         return np.empty((0, 2), int), np.empty(0)
     corners, weights = distribution.origins.corners, distribution.weights
-    if len(weights) > 2048:
-        best = np.argpartition(weights, -2048)[-2048:]
-        corners, weights = corners[best], weights[best]
-    keys = corners[:, 0] * 2**32 + corners[:, 1]
+    best = np.argpartition(weights, max(len(weights) - 2048, 0))[-2048:]
+    best = best[np.argsort(-weights[best])]
+    corners, weights = corners[best], weights[best]
+    near = corners // max(distribution.origins.size * 3 // 4, 1)
+    keys = near[:, 0] * 2**32 + near[:, 1]
     _, first, block = np.unique(keys, return_index=True, return_inverse=True)
     totals = np.bincount(block, weights)
     order = np.argsort(totals, kind="stable")[-_MOST_BLOCKS:]
@@ -36,6 +40,11 @@ class Marks:
         self.blocks: Any = None
         self.pins: Any = None
 
+    @property
+    def blocks_deleted(self) -> bool:
+        """Whether the user has deleted the outlines, and so does not want them back."""
+        return self.blocks is not None and not self._present(self.blocks)
+
     def show_blocks(self, source: Any, distribution: Distribution) -> None:
         """Outline the heaviest blocks, the brighter the heavier."""
         if distribution.origins is None:
@@ -47,50 +56,56 @@ class Marks:
         share = weights / weights.max(initial=1e-300)
         colours = np.column_stack([share * 0 + 1, 0.35 + 0.6 * share, 0.1 * share, share**0.7])
         if not self._present(self.blocks):
+            shape = np.array(source.data.shape[source.ndim - 2 : source.ndim])
+            frame = _SQUARE * (shape - 1.0)  # for the layer's extent and thumbnail
             self.blocks = self._add(
                 self._viewer.add_vectors,
                 source,
-                ndim=2,
+                data=np.tile(frame, (_MOST_BLOCKS, 1, 1)),
                 name="Inspector: blocks",
                 vector_style="line",
-                edge_width=0.6,
+                edge_width=0.4,
+                edge_color="yellow",
                 opacity=1,
             )
-        self.blocks.data = sides
-        if len(sides):
-            self.blocks.edge_color = colours.repeat(4, axis=0)
+        # Assigning new data would also redo the thumbnail and the sliders, which is far slower.
+        spare = 4 * _MOST_BLOCKS - len(sides)
+        self.blocks.data[spare:] = sides
+        self.blocks.edge_color[:spare, 3] = 0
+        self.blocks.edge_color[spare:] = colours.repeat(4, axis=0)
+        self.blocks.refresh(thumbnail=False, extent=False, highlight=False)
 
     def show_pins(self, source: Any, places: list[tuple[int, int]], colours: list[str]) -> None:
-        self._remove(self.pins)
-        self.pins = None
-        if places:
+        if not places:
+            self._remove(self.pins)
+            self.pins = None
+        elif self._present(self.pins):
+            self.pins.data = np.array(places, float)
+            self.pins.face_color = colours
+        else:
             self.pins = self._add(
                 self._viewer.add_points,
                 source,
                 data=np.array(places, float),
                 name="Inspector: pins",
-                symbol="ring",
-                size=3,
+                size=1,
                 face_color=colours,
-                border_width=0,
-                canvas_size_limits=(14, 60),
+                border_color="white",
+                border_width=0.15,
+                canvas_size_limits=(10, 14),
             )
-            self.pins.editable = False
 
     def follow(self, source: Any) -> None:
         """Take over the source's transform."""
         for layer in (self.blocks, self.pins):
             if self._present(layer):
                 for name, value in placement(source, axes=2).items():
-                    setattr(layer, name, value)
+                    if not np.array_equal(_plain(getattr(layer, name)), value):
+                        setattr(layer, name, value)
 
     def hide_blocks(self) -> None:
         self._remove(self.blocks)
         self.blocks = None
-
-    def clear(self) -> None:
-        self.hide_blocks()
-        self.show_pins(None, [], [])
 
     def _present(self, layer: Any) -> bool:
         return layer is not None and layer in self._viewer.layers
@@ -107,3 +122,7 @@ class Marks:
     def _remove(self, layer: Any) -> None:
         if self._present(layer):
             self._viewer.layers.remove(layer)
+
+
+def _plain(value: Any) -> Any:
+    return getattr(value, "affine_matrix", value)

@@ -102,7 +102,7 @@ class MeasureWidget(LayerWidget):
 
         def done(measure: MeasureImage) -> None:
             add_measure(self.viewer, measure, **layers.appearance(layer), **options)
-            self.viewer.window.add_plugin_dock_widget("scalecraft", "Inspector")
+            self.viewer.window.add_plugin_dock_widget("scalecraft", "Inspector", tabify=True)
 
         self.run(work, done)
 
@@ -115,8 +115,12 @@ class MeasureWidget(LayerWidget):
 
         def work(progress: Progress) -> list[Any]:
             plane = _loaded(data)[..., :3].mean(axis=-1) if rgb else _loaded(data)
+            known = plane[np.isfinite(plane)].astype(float)
+            # A few stars must not squeeze all errors into the first bin.
+            span = float(np.ptp(np.percentile(known, (0.5, 99.5)))) if known.size else 0
+            options: dict[str, Any] = {"block": block, "max_error": span or None}
             return [
-                self_similarity(plane, method, block=block, progress=_quarter(progress, k))
+                self_similarity(plane, method, progress=_quarter(progress, k), **options)
                 for k, method in enumerate(METHODS)
             ]
 
@@ -185,6 +189,9 @@ class MeasureWidget(LayerWidget):
     def _method_changed(self) -> None:
         method = _METHODS[self.method.currentText()]
         self.isometries.setChecked(method == "cross_scale")
+        if self.isometries.isEnabled() == (method == "nl_means"):  # its usual sizes differ
+            self.block.setValue(5 if method == "nl_means" else 8)
+            self.search.setValue(5 if method == "nl_means" else 10)
         self.isometries.setEnabled(method != "nl_means")
 
     def _list_axes(self) -> None:

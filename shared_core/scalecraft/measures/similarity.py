@@ -11,7 +11,8 @@ from .._planes import Planes
 from .._tiles import Runner
 from .._types import Progress
 from ..similarity import blocks
-from ..similarity.denoising import Denoiser, NoiseLike, Options
+from ..similarity.denoise_options import Options
+from ..similarity.denoiser import Denoiser, NoiseLike
 from .blocks import Blocks
 from .image import MeasureImage
 from .patches import Patches
@@ -93,7 +94,7 @@ def similarity_measure(
         volume = data[index][:, np.newaxis]
         denoiser = Denoiser(volume, noise, options)
         if patches:
-            arguments = denoiser.nl_means_arguments(denoiser._standardised(volume))
+            arguments = denoiser.nl_means_arguments(denoiser.standardised(volume))
             guide[index], rules[index] = (
                 arguments["guide"][:, 0],
                 (arguments["h"], arguments["floor"]),

@@ -17,7 +17,7 @@ from .._errors import InputError
 from .._jit import fast_kernel, kernel
 from .._tiles import Runner, Tile, tiles
 from .._types import Array
-from .blocks_fit import Fits, Pool, Problem, fit, pool_statistics, weigh
+from .blocks_fit import PLACES, Fits, Pool, Problem, fit, pool_statistics, weigh
 
 METHODS = ("translation", "shift", "affine", "cross_scale")
 # The best h for each method, in noise deviations.
@@ -161,7 +161,8 @@ class BlockModel:
             settings.h / self.unit,
             settings.power,
         )
-        domains = len(self.problem.pool.level) if whole else (2 * self.problem.search + 1) ** 2
+        listed = int(np.isfinite(self.problem.pool.level).sum())
+        domains = listed if whole else (2 * self.problem.search + 1) ** 2
         self.fits_per_block = domains * len(self.problem.turns)
 
     def blocks_per_job(self) -> int:
@@ -274,13 +275,16 @@ def _standardised(plane: Array) -> tuple[float, float, Array]:
 def _whole_pool(source: Array, block: int) -> Pool:
     """The blocks that tile the source."""
     grid = np.meshgrid(*(starts(size, block, block) for size in source.shape), indexing="ij")
-    tops, lefts = (np.ravel(places) for places in grid)
+    count = grid[0].size
+    spare = (PLACES - count) % (2 * PLACES)  # rows a power of two apart would fight for the cache
+    tops, lefts = (np.pad(places.ravel(), (0, spare)) for places in grid)
     blocks = np.lib.stride_tricks.sliding_window_view(source, (block, block))[tops, lefts]
     values = np.ascontiguousarray(blocks.reshape(len(tops), -1).T)
     known = ~np.isnan(values)
     level = np.sum(values, axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
     level = level.astype(np.float32)
     values = (values - level).ravel()
+    level[count:] = np.nan
     offsets = np.arange(block * block, dtype=np.int64) * len(tops)
     mean, variance = np.empty_like(level), np.empty_like(level)
     pool_statistics(values, offsets, np.ones(block * block, bool), mean, variance)
@@ -334,20 +338,21 @@ def _block_atoms(problem: Problem, top: int, left: int, cell: Tile) -> tuple[Arr
     pool, width = fits.pool, cell.right - cell.left
     changes = np.empty(((cell.bottom - cell.top) * width, count))
     kept, origins = np.empty(count), np.empty((count, 3), np.int64)
-    for pixel in range(len(changes)):
-        y, x = cell.top + pixel // width, cell.left + pixel % width
-        observed, atom = problem.plane[y, x], 0
-        rounding = 1e-6 * (abs(observed) + abs(fits.level))  # NaN without data
-        for turn in range(len(weights)):
+    domains, stop = np.empty(count, np.uint64), 0
+    for turn in range(len(weights)):
+        first, alpha, beta = stop, fits.alpha[turn], fits.beta[turn]
+        for d in range(weights.shape[1]):
+            if weights[turn, d] > 0:
+                domains[stop], kept[stop], origins[stop, 2] = d, weights[turn, d], turn
+                origins[stop, 0] = pool.tops[d] * problem.shrink
+                origins[stop, 1] = pool.lefts[d] * problem.shrink
+                stop += 1
+        for pixel in range(len(changes)):
+            y, x = cell.top + pixel // width, cell.left + pixel % width
             start = pool.offsets[problem.turns[turn, (y - top) * problem.block + x - left]]
-            source, alpha, beta = pool.filled[start:], fits.alpha[turn], fits.beta[turn]
-            for d in range(weights.shape[1]):
-                if weights[turn, d] > 0:
-                    change = fits.level - observed + alpha[d] * source[d] + beta[d]
-                    changes[pixel, atom] = change if abs(change) > rounding else 0.0
-                    if pixel == 0:
-                        kept[atom], origins[atom, 2] = weights[turn, d], turn
-                        origins[atom, 0] = pool.tops[d] * problem.shrink
-                        origins[atom, 1] = pool.lefts[d] * problem.shrink
-                    atom += 1
+            source, observed, out = pool.filled[start:], problem.plane[y, x], changes[pixel, first:]
+            rounding = 1e-6 * (abs(observed) + abs(fits.level))  # NaN without data
+            for atom, d in enumerate(domains[first:stop]):
+                change = fits.level - observed + alpha[d] * source[d] + beta[d]
+                out[atom] = change if abs(change) > rounding else 0.0
     return changes, kept, origins

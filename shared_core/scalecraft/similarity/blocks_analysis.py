@@ -76,9 +76,9 @@ def self_similarity(
         places = places[order[: max(_MOST_FITS // model.fits_per_block, 1)]]
 
     def work(part: Array) -> tuple[Array, Array]:
-        counts, sums = np.zeros((2, bins + 1), np.int64), np.zeros((2, 2))
+        counts, sums = np.zeros((2, 4, bins + 1), np.int64), np.zeros((2, 2))
         _tally(model.problem, part, bins * model.unit / top, counts, sums)
-        return counts[:, :bins], sums
+        return counts.sum(axis=1)[:, :bins], sums
 
     size = model.blocks_per_job()
     jobs = [places[first : first + size] for first in range(0, len(places), size)]
@@ -122,7 +122,7 @@ def _add(
     """Count and sum the values of usable fits. The last count takes the others."""
     places = np.empty(len(values), np.uint32)
     first = second = np.float64(0)
-    spare = np.float32(len(counts) - 1)
+    spare = np.float32(counts.shape[1] - 1)
     for d in range(len(values)):
         usable = errors[d] < np.float32(np.inf)
         value = values[d] if usable else np.float32(0)
@@ -130,15 +130,15 @@ def _add(
         second += np.float64(value) * np.float64(value)
         place = max((value - np.float32(low)) * np.float32(scale), np.float32(0))
         places[d] = np.int32(min(place, spare - np.float32(1)) if usable else spare)
-    for place in places:
-        counts[place] += 1
+    for d in range(len(places)):
+        counts[d & 3, places[d]] += 1  # four tallies, so that additions need not queue
     sums[0] += first
     sums[1] += second
 
 
 @kernel
 def _tally(problem: Problem, places: Array, scale: float, counts: Array, sums: Array) -> None:
-    pool, slope_scale = problem.pool, (counts.shape[1] - 1) / 4
+    pool, slope_scale = problem.pool, (counts.shape[2] - 1) / 4
     for k in range(len(places)):
         fits = fit(problem, places[k, 0], places[k, 1])
         if problem.shrink == 1:  # a block is not compared with itself

@@ -10,9 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import fast_kernel, kernel
+from .._jit import bare_kernel, fast_kernel, inlined, kernel
 from .._types import Array
+from ._lanes import WIDTH, load, power_of_two, repeat, splat, store
 
+#: A pool has a multiple of this many places, so that loops over it run in whole vectors.
+PLACES = 2 * WIDTH
 # A squared error below this share of the blocks' variances is rounding: the fit is exact.
 _ROUNDING = np.float32(1e-6)
 # Weights below exp(-25) of the best one are dropped.
@@ -85,26 +88,32 @@ def pool_statistics(
                 variance[d] += share * (row[d] - mean[d]) * (row[d] - mean[d])
 
 
-@fast_kernel
+@bare_kernel
 def _correlate(filled: Array, offsets: Array, block: Array, out: Array) -> None:
-    """The dot product of ``block`` with each domain, eight pixels to a pass."""
-    for d in range(len(out)):
-        out[d] = 0
-    whole = len(block) // 8 * 8
-    for k in range(0, whole, 8):
-        x0, x1 = filled[offsets[k] :], filled[offsets[k + 1] :]
-        x2, x3 = filled[offsets[k + 2] :], filled[offsets[k + 3] :]
-        x4, x5 = filled[offsets[k + 4] :], filled[offsets[k + 5] :]
-        x6, x7 = filled[offsets[k + 6] :], filled[offsets[k + 7] :]
-        r0, r1, r2, r3 = block[k], block[k + 1], block[k + 2], block[k + 3]
-        r4, r5, r6, r7 = block[k + 4], block[k + 5], block[k + 6], block[k + 7]
-        for d in range(len(out)):
-            first = r0 * x0[d] + r1 * x1[d] + r2 * x2[d] + r3 * x3[d]
-            out[d] += first + r4 * x4[d] + r5 * x5[d] + r6 * x6[d] + r7 * x7[d]
-    for k in range(whole, len(block)):
-        x0, r0 = filled[offsets[k] :], block[k]
-        for d in range(len(out)):
-            out[d] += r0 * x0[d]
+    """The dot products of one block with each domain."""
+    for d in range(0, out.shape[1], 2 * WIDTH):
+        first = second = splat(0.0)
+        for k in range(len(offsets)):
+            first += load(filled, offsets[k] + d) * repeat(block, k)
+            second += load(filled, offsets[k] + d + WIDTH) * repeat(block, k)
+        store(out, d, first)
+        store(out, d + WIDTH, second)
+
+
+@bare_kernel
+def _correlate_eight(filled: Array, offsets: Array, blocks: Array, out: Array) -> None:
+    """The same for the eight columns of ``blocks``, reading each domain once."""
+    count = out.shape[1]
+    for d in range(0, count, WIDTH):
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
+        for k in range(len(offsets)):
+            pixels, at = load(filled, offsets[k] + d), 8 * k
+            s0, s1 = s0 + pixels * repeat(blocks, at), s1 + pixels * repeat(blocks, at + 1)
+            s2, s3 = s2 + pixels * repeat(blocks, at + 2), s3 + pixels * repeat(blocks, at + 3)
+            s4, s5 = s4 + pixels * repeat(blocks, at + 4), s5 + pixels * repeat(blocks, at + 5)
+            s6, s7 = s6 + pixels * repeat(blocks, at + 6), s7 + pixels * repeat(blocks, at + 7)
+        for turn, sums in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
+            store(out, turn * count + d, sums)
 
 
 @fast_kernel
@@ -139,7 +148,7 @@ def _window_pool(problem: Problem, top: int, left: int, level: float) -> Pool:
     down = min(row + reach, rows) - first_row + 1
     across = min(column + reach, columns) - first_column + 1
     width = across + block - 1
-    count = (down * width + 15) // 16 * 16  # whole vectors: the spare places are marked unused
+    count = ((down - 1) * width + across + PLACES - 1) // PLACES * PLACES
     numbers = np.zeros((5, count + block * width), np.float32)
     places = np.zeros((3, max(count, block * block)), np.int64)
     values, filled, levels = numbers[0], numbers[1], numbers[2, :count]
@@ -191,16 +200,22 @@ def fit(problem: Problem, top: int, left: int) -> Fits:
     mean, variance = pool.mean, pool.variance
     if holed:  # the whole image's pool is shared, so its statistics stay as they are
         mean, variance = np.empty(len(mean), np.float32), np.empty(len(mean), np.float32)
-    turned, known = np.empty(block * block, np.float32), np.empty(block * block, np.bool_)
+    turned = np.empty((block * block, len(turns)), np.float32)
+    known = np.empty((len(turns), block * block), np.bool_)
+    for y in range(block):
+        for x in range(block):
+            value = problem.plane[top + y, left + x]
+            centred = (value - level) / pixels if value == value else 0.0
+            for turn in range(len(turns)):
+                k = turns[turn, y * block + x]
+                known[turn, k], turned[k, turn] = value == value, centred
+    if len(turns) == 1:
+        _correlate(pool.filled, pool.offsets, turned, fits.squared_error)
+    else:
+        _correlate_eight(pool.filled, pool.offsets, turned, fits.squared_error)
     for turn in range(len(turns)):
-        for y in range(block):
-            for x in range(block):
-                value, k = problem.plane[top + y, left + x], turns[turn, y * block + x]
-                known[k] = value == value
-                turned[k] = (value - level) / pixels if known[k] else 0
         if holed or (windowed and turn == 0):
-            pool_statistics(pool.values, pool.offsets, known, mean, variance)
-        _correlate(pool.filled, pool.offsets, turned, fits.squared_error[turn])
+            pool_statistics(pool.values, pool.offsets, known[turn], mean, variance)
         _solve(problem, fits, turn, spread, mean, variance)
     return fits
 
@@ -211,25 +226,40 @@ def weigh(squared_error: Array, h: float, power: float) -> tuple[Array, int]:
 
     They are taken relative to the best fit, so that h = 0 selects it and nothing underflows.
     """
-    weights = np.zeros(squared_error.shape, np.float32)
-    errors, flat = squared_error.reshape(-1), weights.reshape(-1)
-    best = np.float32(np.inf)
-    for error in errors:
-        if error < best:
-            best = error
+    errors = squared_error.reshape(-1)
+    best = _least(errors)
+    flat = np.zeros(len(errors) + WIDTH, np.float32)
+    weights = flat[: len(errors)].reshape(squared_error.shape)
     if best == np.inf:
         return weights, 0
-    sharpness, total, count = 1.0 / (h * h), 0.0, 0
-    least = math.pow(best * sharpness, power / 2)
+    sharpness, exponent = 1.0 / (h * h), power / 2
+    least = math.pow(best * sharpness, exponent)
+    if power == 2:
+        for d in range(len(errors)):
+            flat[d] = _log2_weight(errors[d] == best, errors[d] * sharpness - least)
+    else:
+        for d in range(len(errors)):
+            flat[d] = _log2_weight(errors[d] == best, (errors[d] * sharpness) ** exponent - least)
+    for d in range(0, len(errors), WIDTH):
+        store(flat, d, power_of_two(load(flat, d)))
+    total, count = 0.0, 0
     for d in range(len(errors)):
-        ratio = errors[d] * sharpness
-        if power != 2:
-            ratio = math.sqrt(ratio) if power == 1 else math.pow(ratio, power / 2)
-        excess = 0.0 if errors[d] == best else ratio - least
-        if excess < _NEGLIGIBLE:  # false for NaN too
-            flat[d] = math.exp(np.float32(-excess))
-            total += flat[d]
-            count += 1
+        total += flat[d]
+        count += flat[d] > 0
     for d in range(len(errors)):
         flat[d] *= np.float32(1 / total)
     return weights, count
+
+
+@inlined
+def _log2_weight(is_best: bool, excess: float) -> float:
+    """An excess of NaN, from zero times infinity, is negligible too."""
+    return 0.0 if is_best else -excess / math.log(2) if excess < _NEGLIGIBLE else -np.inf
+
+
+@inlined
+def _least(errors: Array) -> float:
+    best = np.float32(np.inf)
+    for d in range(len(errors)):
+        best = errors[d] if errors[d] < best else best
+    return float(best)

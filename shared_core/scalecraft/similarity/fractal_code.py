@@ -49,7 +49,7 @@ class FractalCode(FractalTransform):
 
         Block means of a finer decoding give the coarser one. See also `fractal_zoom`.
         """
-        steps = doublings(factor, minimum=1)
+        steps = 0 if check.integer("factor", factor) == 1 else check.doublings("factor", factor)
         size = 16.0 * math.prod(self.shape) * 4.0**steps
         memory.require(size, "The decoded image", "Use a smaller factor.")
         runner = Runner(workers, progress)
@@ -117,11 +117,3 @@ def fractal_code(
         raise InputError("A fractal code needs data at every pixel: fill the NaN, or crop them.")
     collage = find_parents(plane, settings, parents, Runner(workers, progress))
     return FractalCode(collage, check.float_type(plane.dtype))
-
-
-def doublings(factor: int, minimum: int) -> int:
-    """How many steps of two make a checked ``factor``."""
-    factor = check.integer("factor", factor, minimum=minimum)
-    if factor & (factor - 1):
-        raise InputError(f"factor must be a power of two (2, 4, 8, ...), not {factor}.")
-    return factor.bit_length() - 1

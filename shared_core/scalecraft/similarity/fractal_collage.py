@@ -10,6 +10,7 @@ from .._errors import InputError
 from .._jit import kernel
 from .._tiles import Runner
 from .._types import Array
+from ._lanes import WIDTH, below, load, splat
 from .blocks import BlockModel, Matching, isometry_table
 from .blocks_fit import Problem, fit, weigh
 
@@ -36,7 +37,7 @@ def find_parents(plane: Array, settings: Matching, parents: int, runner: Runner)
     grid = (len(model.tops), len(model.lefts), parents, 3)
     memory.require(12.0 * np.prod(grid, dtype=float), "The code", "Use fewer parents.")
     places, maps = np.zeros(grid, np.int32), np.zeros(grid)
-    size = max(model.blocks_per_job() // (4 + parents // 16), 1)
+    size = max(model.blocks_per_job() // (1 + parents // 16), 1)
 
     def work(first: int) -> None:
         last = min(first + size, grid[0] * grid[1])
@@ -90,15 +91,15 @@ def _least(errors: Array, chosen: Array, least: Array) -> None:
     """The indices and values of the smallest errors, in order. Spare places stay infinite."""
     for k in range(len(least)):
         chosen[k], least[k] = 0, np.inf
-    bar = least[-1]
-    for d in range(len(errors)):
-        if errors[d] < bar:
-            k = len(least) - 1
-            while k > 0 and least[k - 1] > errors[d]:
-                chosen[k], least[k] = chosen[k - 1], least[k - 1]
-                k -= 1
-            chosen[k], least[k] = d, errors[d]
-            bar = least[-1]
+    for first in range(0, len(errors), WIDTH):
+        if below(load(errors, first), splat(least[-1])):
+            for d in range(first, first + WIDTH):
+                if errors[d] < least[-1]:
+                    k = len(least) - 1
+                    while k > 0 and least[k - 1] > errors[d]:
+                        chosen[k], least[k] = chosen[k - 1], least[k - 1]
+                        k -= 1
+                    chosen[k], least[k] = d, errors[d]
 
 
 @kernel

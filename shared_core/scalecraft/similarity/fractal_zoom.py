@@ -11,10 +11,9 @@ from .._planes import Planes
 from .._tiles import Runner
 from .._types import Array, Progress
 from .blocks import check_size, halved, matching
-from .fractal_code import doublings
 from .fractal_collage import find_parents, paint
 
-_SETTINGS = matching("cross_scale", h=math.inf, block=4, search=3, step=1, isometries=True)
+_SETTINGS = matching("cross_scale", h=math.inf, block=3, search=3, step=1, max_alpha=1.5)
 _PARENTS = 4
 
 
@@ -34,7 +33,7 @@ def fractal_zoom(
     but the new detail is invented, not observed. As with `magnify`, block means (or sums, with
     ``conserve="sum"``) give the input back, non-negative planes stay so, and NaN stays put.
     """
-    planes, steps = Planes(image, channel_axis), doublings(factor, minimum=2)
+    planes, steps = Planes(image, channel_axis), check.doublings("factor", factor)
     summed = check.choice("conserve", conserve, ("mean", "sum")) == "sum"
     check_size(planes.shape, _SETTINGS)
     count, area = math.prod(planes.view.shape[:-2]), 4.0**steps
@@ -48,16 +47,22 @@ def fractal_zoom(
     return result
 
 
-def _zoom(plane: Array, steps: int, runner: Runner) -> Array:
+def filled(plane: Array) -> Array:
+    """A plane as float64, with the nearest known value wherever it has none."""
     missing = ~np.isfinite(plane)
-    if missing.all():
-        return _repeated(plane, 1 << steps)
-    image = plane.astype(np.float64)
     if missing.any():
         nearest = ndimage.distance_transform_edt(
             missing, return_distances=False, return_indices=True
         )
-        image = image[tuple(nearest)]
+        plane = plane[tuple(nearest)]
+    return plane.astype(np.float64)
+
+
+def _zoom(plane: Array, steps: int, runner: Runner) -> Array:
+    missing = ~np.isfinite(plane)
+    if missing.all():
+        return _repeated(plane, 1 << steps)
+    image = filled(plane)
     non_negative = image.min() >= 0
     collage = find_parents(image, _SETTINGS, _PARENTS, runner.part(0, 0.5))
     for step in range(steps):
