@@ -43,7 +43,8 @@ def ink(widget):
     """Each drawn pixel's place in the source's data, and its cover."""
     layer = widget.overlay.layer
     alpha = np.asarray(layer.data)[..., 3]
-    world = np.argwhere(alpha) * np.asarray(layer.scale) + np.asarray(layer.translate)
+    matrix = np.asarray(layer.affine.affine_matrix)
+    world = np.argwhere(alpha) @ matrix[:-1, :-1].T + matrix[:-1, -1]
     corners = np.eye(layer.ndim + 1, layer.ndim, -1)
     origin, *units = (np.array(widget.layer.world_to_data(at)) for at in corners)
     return (origin + world @ (np.array(units) - origin)).round(9), alpha[alpha > 0] / 255
@@ -79,6 +80,21 @@ def test_lines_follow_the_zoom_with_a_constant_width(viewer, opened, settle):
     assert columns < 1.2 * viewer.canvas.size[1]
     assert ink(widget)[1].sum() / rows == pytest.approx(1.5, rel=0.05)
     assert np.abs(radii(widget) - 20).max() < 0.01
+
+
+def test_the_canvas_shows_the_lines_where_they_belong(viewer, opened, settle):
+    widget = opened(RADIUS)
+    viewer.window.resize(1100, 600)
+    viewer.window.show()
+    camera = viewer.scene.camera
+    for camera.center, camera.zoom in (((50, 60), 3), ((36, 74), 25)):
+        settle(widget)
+        canvas = np.asarray(viewer.screenshot(flash=False))[..., :3].astype(int)
+        middle = (np.array(canvas.shape[:2]) - 1) / 2
+        seen = (np.argwhere(np.ptp(canvas, axis=2) > 100) - middle) / camera.zoom
+        distances = np.hypot(*(seen + camera.center[-2:] - (50, 60)).T)
+        assert len(seen) > 300
+        assert np.abs(distances - 20).max() < 1.5 / camera.zoom
 
 
 def test_lines_follow_the_transform_and_other_layers_units(viewer, opened, settle):

@@ -62,9 +62,15 @@ def to_world(layer: Any, section: Section) -> Array:
     return np.vstack([np.column_stack([down - origin, right - origin, origin]), [0, 0, 1]])
 
 
+def _affine(scale: Array, translate: Array) -> Array:
+    matrix = np.diag([*scale, 1.0])
+    matrix[:-1, -1] = translate
+    return matrix
+
+
 def _unit_ratios(viewer: Any, layer: Any) -> Array:
     """For each axis, how many of the layer's units make one of the camera's."""
-    common = viewer.layers.units
+    common = viewer.dims.units
     if common is None:
         return np.ones(layer.ndim)
     pairs = zip(common[-layer.ndim :], layer.units, strict=True)
@@ -171,8 +177,13 @@ class Overlay(QObject):
         shape[axes], scale[axes], translate[axes] = picture.shape[:2], pixel, origin
         if self.layer.units != source.units:
             self.layer.units = source.units
-        self.layer.scale, self.layer.translate = scale, translate
-        self.layer.data = picture.reshape(*shape, 4)
+        # Told of a new extent, the viewer would slice every layer again, which takes several times
+        # as long as the drawing. The picture stays within its source, so the viewer need not know.
+        events = self.layer.events
+        with events.affine.blocker(), events.data.blocker():
+            with events.set_data.blocker(), events.thumbnail.blocker():
+                self.layer.affine = _affine(scale, translate)
+            self.layer.data = picture.reshape(*shape, 4)
 
     def _add_layer(self, source: Any) -> None:
         selected = list(self._viewer.layers.selection)
@@ -180,8 +191,7 @@ class Overlay(QObject):
             np.zeros((1,) * source.ndim + (4,), np.uint8),
             rgb=True,
             name=f"{source.name} isolines",
-            scale=source.extent.step,
-            translate=source.extent.world[0],
+            affine=_affine(source.extent.step, source.extent.world[0]),
             units=source.units,
             axis_labels=source.axis_labels,
             blending="translucent_no_depth",
