@@ -89,7 +89,8 @@ def terrain(
     from ..io.mesh import check_mesh_output, write_mesh
     from ..meshing._options import target
 
-    tolerances = [target(value, max_triangles)[0] for value in max_error or [None]]
+    asked: Iterable[float | None] = max_error if max_error else (None,)
+    tolerances = [target(value, max_triangles)[0] for value in asked]
     check.number("exaggeration", exaggeration, above=0)
     is_stl = check_mesh_output(output, overwrite or len(tolerances) > 1 or bool(tile_size)) == "stl"
     if tile_size is not None and max_triangles is not None:
@@ -204,7 +205,7 @@ def _tiled(
     from ..meshing.holes import filled
 
     heights = filled(land.heights) if fill else land.heights
-    names = _tile_names(heights.shape, size)
+    names = _tile_names(land.heights.shape, size)
     for index, (level, tolerance) in enumerate(zip(levels, tolerances, strict=True)):
         part = Runner(progress=progress).part(index / len(levels), (index + 1) / len(levels))
         for place, mesh in triangulate_tiles(

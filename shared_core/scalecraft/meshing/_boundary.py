@@ -4,6 +4,7 @@ import numpy as np
 
 from .._jit import bare_kernel
 from .._types import Array
+from ._compile import int64
 from ._halfedges import NONE, Net, after, join, origin, start, twin
 from ._raster import area
 
@@ -24,7 +25,7 @@ def carve(net: Net, heights: Array) -> None:
                     missing, near = missing + 1, abs(x - column) + abs(y - row) < 1
         if missing > 1 or near:
             for side in range(edge, edge + 3):
-                join(net, twin(net, side), np.int64(NONE))
+                join(net, twin(net, side), int64(NONE))
                 net.edges[side, 0] = NONE
 
 

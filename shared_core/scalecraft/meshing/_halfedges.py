@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from ._compile import small
+from ._compile import int64, small
 from ._raster import Point
 
 #: The twin of a half-edge on the boundary, and the origin of one that was removed.
@@ -51,12 +51,12 @@ def before(edge: int) -> int:
 
 @small
 def origin(net: Net, edge: int) -> int:
-    return np.int64(net.edges[np.uint64(edge), 0])  # type: ignore[return-value]
+    return int64(net.edges[np.uint64(edge), 0])
 
 
 @small
 def twin(net: Net, edge: int) -> int:
-    return np.int64(net.edges[np.uint64(edge), 1])  # type: ignore[return-value]
+    return int64(net.edges[np.uint64(edge), 1])
 
 
 @small

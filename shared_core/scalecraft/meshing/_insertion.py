@@ -8,7 +8,7 @@ import numpy as np
 
 from .._jit import bare_kernel
 from .._types import Array
-from ._compile import small, step
+from ._compile import float64, int64, small, step
 from ._halfedges import NONE, Net, after, before, flip, join, origin, start, twin
 from ._raster import Point, area, worst_sample
 
@@ -78,7 +78,7 @@ def _insert(net: Net, triangle: int, new: Point, work: Array) -> bool:
     vertex = net.counts[0]
     net.counts[0] += 1
     net.points[vertex, 0], net.points[vertex, 1], net.points[vertex, 2] = new
-    other, fresh, count = twin(net, edge), np.int64(NONE), np.int64(0)
+    other, fresh, count = twin(net, edge), int64(NONE), int64(0)
     count = _add_side(net, work, count, after(edge), triangle)
     count = _add_side(net, work, count, before(edge), fresh)
     if not touched:
@@ -124,7 +124,7 @@ def sweep(
         largest = max(largest, errors[triangle])
         if errors[triangle] > threshold:
             x, y = net.edges[edge + 3, 0], net.edges[edge + 3, 1]
-            if not _insert(net, triangle, (np.float64(x), np.float64(y), heights[y, x]), work):
+            if not _insert(net, triangle, (float64(x), float64(y), heights[y, x]), work):
                 errors[triangle] = 0.0  # only rounding puts the worst error at a corner
     return largest
 

@@ -106,7 +106,7 @@ def cut(source: Any, tile: Tile, view: View | None) -> Patch:
         shore = (beside(missing) & ~missing)[tile.within(outer)]
     heights = np.ascontiguousarray(window[tile.within(outer)])
     slack = view.slack(heights, tile) if view else np.ones((1, heights.shape[1]))
-    sides = np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]
+    sides: tuple[Any, ...] = np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]
     seams = tuple(side for side, at, grown in zip(sides, tile, outer, strict=True) if at != grown)
     is_single = check.float_type(stored.dtype) == np.float32
     return Patch(heights, slack, shore, seams, magnitude, is_single)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._jit import bare_kernel
 from .._types import Array
-from ._compile import small, step
+from ._compile import int64, small, step
 
 Point: TypeAlias = tuple[float, float, float]
 #: The top and middle corners as (x, y), then dx/dy of the long, upper and lower edges.
@@ -80,11 +80,11 @@ def worst_sample(
         start, stop = span(shape, y)
         surface = a[2] + along_y * (y - a[1])
         for x in range(start, stop):
-            error = abs(surface + along_x * (np.int64(x) - a[0]) - heights[row, x])
+            error = abs(surface + along_x * (int64(x) - a[0]) - heights[row, x])
             error /= slack[slack_row, x]
             if error > worst:  # never true of NaN
                 worst, worst_x, worst_y = error, np.uint64(x), y
-    return worst, int(np.int64(worst_x)), worst_y
+    return worst, int64(worst_x), worst_y
 
 
 @bare_kernel

@@ -12,7 +12,7 @@ import numpy as np
 from .._jit import bare_kernel
 from .._types import Array
 from ._boundary import FREE, PINNED, STRAIGHT
-from ._compile import small, step
+from ._compile import float64, int64, small, step
 from ._halfedges import NONE, Net, after, before, flip, join, origin, start, twin
 from ._raster import Point, area, gradient, outline, span
 
@@ -106,7 +106,7 @@ def _narrow(job: Job, apex: Point, first: int, last: int, low: float, high: floa
             surface, share = apex[2] + along_y * (y - apex[1]), 1.0 + share_y * (y - apex[1])
             left, right = span(shape, y)
             for x in range(left, right):
-                across = np.int64(x) - apex[0]
+                across = int64(x) - apex[0]
                 miss = heights[row, x] - (surface + along_x * across)
                 lever = 1.0 / max(share + share_x * across, 1e-9)
                 allowed = job.tolerance * slack[slack_row, x]
@@ -175,7 +175,7 @@ def _merge(net: Net, job: Job, edge: int, x: float, y: float) -> bool:
     height, play = _allowed(job, x, y)
     if job.kinds[v] == PINNED:
         height, play = kept[2], 0.0
-    apex, zero = (x, y, height), np.int64(0)
+    apex, zero = (x, y, height), int64(0)
     count = near = _gather(net, job, edge, zero, v)
     if not _fits_rim(job, apex, play, gone, count):
         return False
@@ -191,7 +191,7 @@ def _merge(net: Net, job: Job, edge: int, x: float, y: float) -> bool:
     low, high = _narrow(job, apex, near, count, low, high)
     fitted = height + 0.5 * (low + high)
     if job.is_single:
-        fitted = np.float64(np.float32(fitted))
+        fitted = float64(np.float32(fitted))
     if not low <= fitted - height <= high or count == RIM_SIZE:
         return False
     _collapse(net, job, edge, (x, y, fitted), count)

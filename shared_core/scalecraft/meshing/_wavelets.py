@@ -57,7 +57,8 @@ def _merge(low: Array, high: Array, wavelet: Wavelet, count: int) -> Array:
     halves = [low.T / wavelet.gains[0], high.T / wavelet.gains[1]]
     for target, taps in reversed(wavelet.lifts):
         _lift(halves, target, taps, -1)
-    return np.stack(halves, axis=1).reshape(-1, len(low))[:count]
+    rows: Array = np.stack(halves, axis=1).reshape(-1, len(low))
+    return rows[:count]
 
 
 def analyse(grid: Array, wavelet: Wavelet) -> tuple[Array, list[Array]]:

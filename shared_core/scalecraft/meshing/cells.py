@@ -24,8 +24,8 @@ class _Output(NamedTuple):
     heights: Array
     ones: Array
     faces: Array
-    #: One element each.
-    count: Array
+    #: One element each: how many faces there are, and their largest error.
+    total: Array
     error: Array
 
 
@@ -70,7 +70,7 @@ class CellTree:
         tolerance = working_tolerance(max_error, patch.magnitude, patch.is_single)
         stack = np.empty((128, 3), np.int64)
         _extract(self._errors, self._ys, self._xs, self._root, tolerance, stack, output)
-        faces = _trimmed(faces, output.count[0])
+        faces = _trimmed(faces, output.total[0])
         points = np.empty((min(faces.size, heights.size), 3))
         count = _number(heights, faces, np.zeros(heights.size, np.int32), points)
         points = _trimmed(points, count)
@@ -104,11 +104,11 @@ def _emit(
     """Add a face, unless it has no area. Measure it only if it could be the worst so far."""
     if (b[0] - a[0]) * (c[1] - a[1]) == (b[1] - a[1]) * (c[0] - a[0]):
         return
-    face, columns = np.uint64(output.count[0]), output.heights.shape[1]
+    face, columns = np.uint64(output.total[0]), output.heights.shape[1]
     output.faces[face, 0] = a[1] * columns + a[0]
     output.faces[face, 1] = b[1] * columns + b[0]
     output.faces[face, 2] = c[1] * columns + c[0]
-    output.count[0] += 1
+    output.total[0] += 1
     if bound > output.error[0] * (1 + 2.0**-21):
         _measure(output, a[0], a[1], b[0], b[1], c[0], c[1])
 

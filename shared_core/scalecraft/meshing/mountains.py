@@ -10,6 +10,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from .. import _memory
 from .._hashing import hash_cell, uniform
 from .._jit import kernel
 from .._tiles import Runner
@@ -27,6 +28,7 @@ def mountains(
     cascade: Cascade, side: int, erosion: float, progress: Progress | None = None
 ) -> Array:
     """Heights from 0 to 1 over the cascade's unit square. ``erosion`` runs from 0 to 1 too."""
+    _memory.require(120 * side**2, f"Land of {side:,} samples a side", "Use fewer samples.")
     runner = Runner(progress=progress)
     part = runner.part(0.0, 0.4)
     heights = _stretched(cascade.render((side, side), pixel_size=1 / side, progress=part.report))
@@ -46,14 +48,22 @@ def _resized(grid: Array, side: int) -> Array:
     return resized
 
 
+def _shaken(grid: Array, random: np.random.Generator) -> Array:
+    """Warped by about a sample, so that valleys bend at every scale."""
+    shifts = (_resized(random.normal(size=(len(grid) // 4,) * 2), len(grid)) for _ in range(2))
+    places = np.indices(grid.shape) + np.stack(list(shifts))
+    shaken: Array = ndimage.map_coordinates(grid, places, order=1, mode="nearest")
+    return shaken
+
+
 def _eroded(land: Array, seed: int, runner: Runner) -> Array:
     """From coarse to fine, so that the great valleys settle while that is cheap."""
     sides = [len(land)]
     while sides[0] > _COARSEST:
         sides.insert(0, sides[0] * 2 // 3)
-    heights = land
+    heights, random = land, np.random.default_rng(seed)
     for side in sides:
-        uplift, heights = _PLAINS + _resized(land, side), _resized(heights, side)
+        uplift, heights = _PLAINS + _resized(land, side), _shaken(_resized(heights, side), random)
         border = np.pad(np.zeros((side - 2, side - 2), bool), 1, constant_values=True)
         mouths = np.flatnonzero(border & (uplift <= np.quantile(uplift[border], 0.4)))
         for _ in range(2 if side > 100 else 8):

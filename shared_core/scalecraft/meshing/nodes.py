@@ -13,7 +13,7 @@ from .._jit import bare_kernel
 from .._tiles import Runner
 from .._types import Array
 from . import _wavelets
-from ._compile import small, step
+from ._compile import int64, small, step
 from ._patch import Patch, beside, working_tolerance
 from ._raster import Point, area, point, worst_sample
 from .holes import filled
@@ -117,9 +117,9 @@ class NodeTree:
             z = np.clip(grid[rows, columns], samples - leeway, samples + leeway)
             return np.stack([columns, rows, z], axis=1)
         places, cells, shares = [], [], []
-        for index, samples, count in zip((rows, columns), heights.shape, grid.shape, strict=True):
+        for index, length, count in zip((rows, columns), heights.shape, grid.shape, strict=True):
             place = np.where(index == 0, 0.0, index * size + (size - 1) / 2)
-            place[index == count - 1] = samples - 1
+            place[index == count - 1] = length - 1
             on_grid = (place - self._wavelet.centre * (size - 1)) / size
             places.append(place)
             cells.append(np.clip(on_grid.astype(np.intp), 0, count - 2))
@@ -172,7 +172,7 @@ def _emit(points: Array, faces: Array, count: int, a: int, b: int, c: int) -> in
 @bare_kernel
 def _connect(references: Array, points: Array, rule: int, faces: Array) -> int:
     """Two triangles for each square of references, less those with a repeated corner."""
-    count = len(faces[:0])
+    count = int64(0)
     for y in range(len(references) - 1):
         upper, lower = references[y], references[y + 1]
         for x in range(len(upper) - 1):
