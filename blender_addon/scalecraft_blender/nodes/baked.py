@@ -92,11 +92,3 @@ def _lookup(graph: Graph, image: Any, point: Term, box: bool) -> Term:
     if box:
         color.socket.node.projection, color.socket.node.projection_blend = "BOX", 0.25
     return color
-
-
-def __getattr__(name: str) -> Any:
-    if name != "add_material":
-        raise AttributeError(name)
-    from .materials import add_material
-
-    return add_material

@@ -20,14 +20,20 @@ from .builder import Graph, Operand, Port, Term, group
 from .common import LAYERS, OCTAVES
 
 _COVER = math.log(2) / LAYERS
-_WIDEST = 0.46
+_RATIO = 2 ** (1 / LAYERS)
+_WIDEST = 0.47
 # The core's blurs weaken even the largest shapes, by about this many octaves' worth.
-_LAG = 0.5
+_LAG = 0.25
 # The exponents at which the multiplier's moments are taken, to integrate them over a shape.
 _LEVELS = np.array([1 / 3, 2 / 3, 1.0])
-_STATE = common.state_ports(
-    ["Detail", "Roughness", "Radius", "Plateau", "Slope", "Offset", "Growth", "Product", "Value"]
-)
+_LAYER_PORTS = [
+    *common.GRID_PORTS,
+    *map(Port, ("Turn", "Radius", "Plateau", "Slope", "Offset")),
+]
+_OCTAVE_PORTS = [
+    *_LAYER_PORTS,
+    *map(Port, ("Growth", "Detail", "Roughness", "Weight", "Product", "Value")),
+]
 _PROFILES: dict[str, Callable[[Graph, Term], Term]] = {
     "cosine": lambda g, d: g.math("COSINE", d * (math.pi / 2)),
     "halo": lambda g, d: g.math("COSINE", g.math("EXPONENT", d / 2) * math.pi) ** 2,
@@ -106,17 +112,18 @@ def build(graph: Graph, texture: Cascade, solid: bool) -> dict[str, Term]:
         scale = graph.vector(length, 1 / length, 1 / length if solid else 1)
         point = common.position(graph, "solid" if solid else "flat")
         cell = texture.max_size / 2 / form.radius
-        point = common.rolled(graph, common.turned(graph, point, graph["Angle"], scale * cell))
-    with graph.frame("Octaves, from large shapes to small"):
+        point = common.turned(graph, point, graph["Angle"], scale * cell)
+    with graph.frame("What the octaves share"):
         sliders = {name: graph[name] for name in ("Intermittency", "Roughness")}
-        state: dict[str, Operand] = {
-            **graph.call(_constants_group(form), sliders, "Shapes and multipliers"),
-            **{name: graph[name] for name in ("Seed", "Detail", "Roughness")},
-            "Vector": point,
-            "Index": 0,
-            "Product": 1,
-            "Value": 1,
+        constants = graph.call(_constants_group(form), sliders, "Shapes and multipliers")
+        state: common.State = {
+            **constants,
+            **common.grid_state(graph, point, constants["Radius"], solid, math.tau),
+            **{name: graph[name] for name in ("Detail", "Roughness")},
+            "Frequency": _RATIO**0.5, "Turn": 0, "Weight": graph["Roughness"] ** _LAG,
+            "Product": 1, "Value": 1,
         }
+    with graph.frame("Octaves, from large shapes to small"):
         value = common.repeated(graph, _octave_group(form), state, OCTAVES, "Octave")["Value"]
     factor = value / (value + 1)
     return {"Value": value, "Factor": factor, "Color": factor, "Height": factor}
@@ -131,7 +138,9 @@ def _constants_group(form: _Form) -> Any:
             softness = (hurst * 1.5).clamped()
             radius = graph.mix(form.radius, min(1.8 * form.radius, _WIDEST), softness)
             cover = radius**form.dimensions * form.unit_volume
-            plateau: Operand = (1 - softness) ** 2 * 0.9999 if form.is_flat else 0.0
+            # A plane cuts most balls near their rim, so solid shapes keep more of their core.
+            core = graph.mix(0.3 if form.solid else 0.0, 0.9999, (1 - softness) ** 2)
+            plateau: Operand = core if form.is_flat else 0.0
         with graph.frame("The gain that keeps the variance of the core's shapes"):
             power = _shape_mean(graph, form, plateau, lambda moments: moments[1])
             wanted = form.cover * _moments(form.kernel, 2, 1.0)[1]
@@ -200,47 +209,48 @@ def _shape_mean(
 def _octave_group(form: _Form) -> Any:
     def build(graph: Graph) -> dict[str, Term]:
         with graph.frame("Its layers add their logarithms"):
-            names = ("Vector", "Index", "Seed", "Radius", "Plateau", "Slope", "Offset")
-            state: dict[str, Operand] = {name: graph[name] for name in names}
-            state["Logarithm"] = graph["Growth"] * -1
+            state: common.State = {port.name: graph[port.name] for port in _LAYER_PORTS}
+            state["Logarithm"] = common.after(graph["Value"], graph["Growth"] * -1)
             layers = common.repeated(graph, _layer_group(form), state, LAYERS, "Layer")
-        with graph.frame("The change to the product, weighed by Roughness"):
-            octave = graph["Index"] / LAYERS
-            change = graph.math(
-                "EXPONENT", layers["Logarithm"] * (graph["Detail"] - octave).clamped()
-            )
-            weight = graph["Roughness"] ** (octave + _LAG)
-            step = (change - 1) * weight * graph["Product"]
-            product, value = graph["Product"] * change, graph["Value"] + step
-        return {"Index": graph["Index"] + LAYERS, "Product": product, "Value": value}
+        with graph.frame("Its change to the product, weighed by Roughness"):
+            change = graph.math("EXPONENT", layers["Logarithm"] * graph["Detail"].clamped())
+            value = graph["Value"] + (change - 1) * graph["Weight"] * graph["Product"]
+        with graph.frame("For the next octave"):
+            return {
+                **{name: layers[name] for name in ("Frequency", "Stream", "Turn")},
+                "Detail": graph["Detail"] - 1,
+                "Weight": graph["Weight"] * graph["Roughness"],
+                "Product": graph["Product"] * change,
+                "Value": value,
+            }
 
-    return group(".Cascade Octave", _STATE, _STATE, build, repr(form))
+    return group(".Cascade Octave", _OCTAVE_PORTS, _OCTAVE_PORTS, build, repr(form))
 
 
 def _layer_group(form: _Form) -> Any:
     def build(graph: Graph) -> dict[str, Term]:
-        with graph.frame("This layer's grid"):
-            cell = 2 ** ((graph["Index"] + 0.5) / -LAYERS)
-            spread = 0.0 if form.kernel == "diamond" and not form.solid else math.tau
-            size = graph.vector(cell, cell, cell)
-            point = common.own_grid(graph, graph["Logarithm"], size, form.solid, 0, spread)
-        with graph.frame("One shape in each cell"):
-            radius = graph["Radius"]
-            margin = graph.vector(radius if form.solid else 0, radius, radius)
-            inside, centre, one, three = common.shape_in_cell(graph, point, margin)
-            exponent = _profile(graph, form, inside, centre)
+        with graph.frame("One shape in each cell of a turned grid"):
+            cell = common.shape_in_cell(graph, graph["Logarithm"], graph["Turn"], form.solid)
+            exponent = _profile(graph, form, cell.point, cell.centre)
         with graph.frame("Its multiplier"):
-            draw = (
-                graph.math("DOT_PRODUCT", three, (0, 1, 1)) + one
-                if form.log_normal
-                else graph.log(one)
-            )
+            if form.log_normal:
+                draw = graph.math("DOT_PRODUCT", cell.draw, (0, 1, 1)) + cell.chance
+            else:
+                draw = graph.log(cell.chance)
             logarithm = draw.times_plus(graph["Slope"], graph["Offset"])
             total = logarithm.times_plus(exponent, graph["Logarithm"])
-        return {"Index": graph["Index"] + 1, "Logarithm": total}
+        with graph.frame("For the next layer"):
+            # Flat diamonds all stand on a corner, so their grids get quarter turns only.
+            upright = form.kernel == "diamond" and not form.solid
+            return {
+                "Frequency": graph["Frequency"] * _RATIO,
+                "Stream": graph["Stream"] + 1,
+                "Turn": graph["Turn"] + math.tau * (0.25 if upright else common.GOLDEN),
+                "Logarithm": total,
+            }
 
-    state = common.state_ports(["Radius", "Plateau", "Slope", "Offset", "Logarithm"])
-    return group(".Cascade Layer", state, state, build, repr(form))
+    ports = [*_LAYER_PORTS, Port("Logarithm")]
+    return group(".Cascade Layer", ports, ports, build, repr(form))
 
 
 def _profile(graph: Graph, form: _Form, point: Term, centre: Term) -> Term:

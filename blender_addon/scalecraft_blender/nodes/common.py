@@ -1,8 +1,8 @@
 """The sockets and coordinates that the three families of texture node share."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
@@ -17,14 +17,32 @@ from .tags import KEY
 OCTAVES, LAYERS = 16, 2
 #: A seed and a layer's number share one float32, which limits the seeds that a socket holds.
 SEEDS = 500_000
-# Multiples of these are evenly spread between 0 and 1, alone and together.
-_STRIDES = (0.381966, 0.7548777, 0.5698403)
+#: Multiples of this share of a turn stay evenly spread.
+GOLDEN = 0.381966
 
 VECTOR = Port(
     "Vector",
     "Vector",
     tip="Where to sample. Unlinked: the UV map, or object coordinates for 3D and box textures",
 )
+#: What every layer of shapes is told about its grid.
+GRID_PORTS = [
+    *(Port(name, "Vector") for name in ("Vector", "Axis", "Margin", "Play", "Frequency")),
+    Port("Stream"),
+]
+
+State = dict[str, Operand]
+
+
+class Cell(NamedTuple):
+    """A sample in a grid's cell, and that cell's shape."""
+
+    point: Term
+    centre: Term
+    #: A uniform number. Use it: before 5.0, Cycles never frees the stack of an unused output.
+    chance: Term
+    #: The three that placed the centre. The first is ``chance``, and idle in a flat texture.
+    draw: Term
 
 
 def opening_ports(size: float, seed: int) -> list[Port]:
@@ -68,12 +86,6 @@ def turned(graph: Graph, point: Term, angle: Operand, scale: Operand) -> Term:
     return graph.node("Mapping", [point, 0, rotation, scale], vector_type="TEXTURE")[0]
 
 
-def rolled(graph: Graph, point: Term) -> Term:
-    """(z, x, y): the order of axes within the layers, where the first is the idle one."""
-    x, y, z = point.xyz()
-    return graph.vector(z, x, y)
-
-
 def after(result: Term, value: Operand) -> Term:
     """The value, tied to an earlier result by a factor too small to change it.
 
@@ -83,31 +95,37 @@ def after(result: Term, value: Operand) -> Term:
     return result.times_plus(1e-30, value)
 
 
-def own_grid(
-    graph: Graph, previous: Term, cell_size: Term, solid: bool, angle: Operand, spread: Operand
-) -> Term:
-    """The input Vector in cells of a grid that is turned, about a pivot of its own, by Index."""
-    x, y, z = graph.math("FRACTION", (graph["Index"] + 1) * _STRIDES).xyz()
-    pivot = graph.vector(x if solid else 0, y, z) * cell_size
-    tilt = spread if solid else 0.0
-    axis = graph.vector(1, (y - 0.5) * tilt, (z - 0.5) * tilt)
-    turn = after(previous, (0.5 - x) * spread - angle)
-    point = graph.node("VectorRotate", [graph["Vector"], pivot, axis, turn])[0]
-    return point * (1 / cell_size)
+def grid_state(graph: Graph, point: Term, radius: Operand, solid: bool, spread: Operand) -> State:
+    """The first values of `GRID_PORTS`, for shapes of ``radius`` cells in grids turned by ``spread``.
 
-
-def shape_in_cell(graph: Graph, point: Term, margin: Operand) -> tuple[Term, Term, Term, Term]:
-    """The point within its cell, the centre of the cell's shape, a random number, and three.
-
-    The centre keeps ``margin`` from the cell's walls, so no neighbouring cell need be searched.
-    The number is the first of the three, which in a flat texture takes no part in the centre.
-    It must be used: before 5.0, Cycles never frees the stack of an output that is not.
+    EEVEE works every node out at every pixel, so all that the layers share is worked out here.
     """
-    stream = graph["Seed"] * (OCTAVES * LAYERS) + graph["Index"]
-    inputs = [graph.math("FLOOR", point), stream]
-    one, three = graph.node("TexWhiteNoise", inputs, noise_dimensions="4D")
-    play = graph.math("SIGN", margin) - graph.math("ADD", margin, margin)
-    return graph.math("FRACTION", point), three.times_plus(play, margin), one, three
+    x, y, z = point.xyz()
+    # The layers take the axes as (z, x, y): the first is idle in a flat texture.
+    used = (1.0 if solid else 0.0, 1.0, 1.0)
+    margin = graph.math("MULTIPLY", radius, used)
+    tilt = graph.math("MULTIPLY", spread, (0.0, 0.13, 0.08) if solid else (0.0, 0.0, 0.0))
+    return {
+        "Vector": graph.vector(z, x, y),
+        "Axis": tilt + (1.0, 0.0, 0.0),
+        "Margin": margin,
+        "Play": margin.times_plus(-2, used),
+        "Stream": graph["Seed"] * (OCTAVES * LAYERS),
+    }
+
+
+def shape_in_cell(graph: Graph, previous: Term, turn: Term, solid: bool) -> Cell:
+    """The shape in the cell of this layer's grid that holds the sample.
+
+    Its centre keeps a margin from the cell's walls, so no neighbouring cell need be searched.
+    """
+    pivot = (0.29 if solid else 0.0, 0.61, 0.37)
+    inputs: list[Operand] = [graph["Vector"], pivot, graph["Axis"], after(previous, turn)]
+    point = graph.node("VectorRotate", inputs)[0] * graph["Frequency"]
+    inputs = [graph.math("FLOOR", point), graph["Stream"]]
+    chance, draw = graph.node("TexWhiteNoise", inputs, noise_dimensions="4D")
+    centre = draw.times_plus(graph["Play"], graph["Margin"])
+    return Cell(graph.math("FRACTION", point), centre, chance, draw)
 
 
 def repeated(
@@ -118,14 +136,6 @@ def repeated(
     for number in range(2, count + 1):
         result = graph.call(step, result, f"{label} {number}")
     return result
-
-
-def state_ports(numbers: Sequence[str], vectors: Sequence[str] = ()) -> list[Port]:
-    """The sockets of a link in a chain of layers."""
-    return [
-        *(Port(name, "Vector") for name in ("Vector", *vectors)),
-        *(Port(name) for name in ("Index", "Seed", *numbers)),
-    ]
 
 
 def data_image(name: str, pixels: Array) -> Any:

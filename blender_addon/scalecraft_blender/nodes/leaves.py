@@ -22,7 +22,7 @@ from .common import LAYERS, OCTAVES
 _FEWEST_OCTAVES = 8
 # Of each channel of Blender's Noise Texture, with the settings of the distortion.
 _NOISE_DEVIATION = 0.075
-_CONSTANTS = ["Detail", "Lacunarity", "Exponent", "Aspect", "Angle", "Spread", "Sides"]
+_NUMBERS = ("Phase", "Turn", "Spread", "Sides", "Ratio", "Left", "Deepest", "Tilt", "Rate", "Depth")
 
 
 class _Form(NamedTuple):
@@ -41,7 +41,7 @@ class _Form(NamedTuple):
     def state(self) -> list[Port]:
         """What passes from layer to layer: the sliders, and the nearest leaf so far."""
         spot = Port("Spot", "Vector" if self.outline == "image" else "Float")
-        return [*common.state_ports([*_CONSTANTS, "Rate", "Depth"], ["Draw"]), spot]
+        return [*common.GRID_PORTS, *map(Port, _NUMBERS), Port("Draw", "Vector"), spot]
 
     @property
     def identity(self) -> str:
@@ -101,13 +101,10 @@ def build(graph: Graph, texture: DeadLeaves, solid: bool) -> dict[str, Term]:
         point = _distorted(graph, point / texture.max_radius, form.solid)
         # A cube's corners reach as far as a polygon's, about.
         shrink = 0.7 if form.solid and form.outline == "polygon" else 1.0
-        point = common.rolled(graph, point) * (form.radius / shrink)
+        point = point * (form.radius / shrink)
+    with graph.frame("What the octaves share"):
+        state = _first_state(graph, form, point)
     with graph.frame("Octaves, from large leaves to small"):
-        names = ("Seed", "Detail", "Lacunarity", "Exponent", "Angle", "Spread")
-        sides = graph["Sides"] if form.outline == "polygon" else 0
-        state: dict[str, Operand] = {name: graph[name] for name in names}
-        state |= {"Vector": point, "Aspect": 1 / graph["Stretch"], "Sides": sides}
-        state |= {"Index": 0, "Rate": 0, "Depth": 1, "Draw": 0.5, "Spot": 1}
         top = common.repeated(graph, _octave_group(form), state, OCTAVES, "Octave")
     with graph.frame("The share of the plane that nearer leaves leave bare"):
         count = graph.math("MAXIMUM", graph["Detail"] * LAYERS, 1)
@@ -134,6 +131,28 @@ def _outline(texture: DeadLeaves) -> str:
     if texture.picture is not None:
         return "image"
     return "polygon" if texture.leaf == "polygon" else "round"
+
+
+def _first_state(graph: Graph, form: _Form, point: Term) -> common.State:
+    """The largest layer's grid, and bare ground.
+
+    A layer's share of the plane is inverse to the range of its leaves' depths, which reaches from
+    0 to Deepest. That is at most 1, the depth of the ground, and changes by Tilt at each layer.
+    """
+    rows, columns = (1, 1) if form.picture is None else form.picture.shape[:2]
+    proportions = (1.0, max(rows, columns) / columns, max(rows, columns) / rows)
+    ratio, count = graph["Lacunarity"] ** (1 / LAYERS), graph["Detail"] * LAYERS
+    tilt = ratio ** (3 - graph["Exponent"])
+    return {
+        **common.grid_state(graph, point, form.radius, form.solid, graph["Spread"]),
+        "Frequency": graph.vector(graph["Stretch"], 1, graph["Stretch"]) * proportions * ratio**0.5,
+        "Turn": graph["Spread"] * -0.5 - graph["Angle"],
+        "Spread": graph["Spread"],
+        "Sides": graph["Sides"] if form.outline == "polygon" else 0,
+        "Deepest": 1 / graph.math("MAXIMUM", tilt**count, 1),
+        "Ratio": ratio, "Left": count, "Tilt": tilt,
+        "Phase": 0.5, "Rate": 0, "Depth": 1, "Draw": 0.5, "Spot": 1,
+    }
 
 
 def _distorted(graph: Graph, point: Term, solid: bool) -> Term:
@@ -187,45 +206,38 @@ def _octave_group(form: _Form) -> Any:
             state = {port.name: graph[port.name] for port in form.state}
             after = common.repeated(graph, _layer_group(form), state, LAYERS, "Layer")
         with graph.frame("Passed over if Detail ends before it"):
-            used = graph["Detail"] * LAYERS > graph["Index"]
+            used = graph["Left"] > 0
             # Depths can be tiny, and a Mix node may round them away.
             depth = after["Depth"] * used + graph["Depth"] * (1 - used)
             carried = {name: graph.mix(graph[name], after[name], used) for name in ("Draw", "Spot")}
-        return {"Index": after["Index"], "Rate": after["Rate"], "Depth": depth, **carried}
+        return {**after, "Depth": depth, **carried}
 
     return group(".Leaves Octave", form.state, form.state, build, form.identity)
 
 
 def _layer_group(form: _Form) -> Any:
     def build(graph: Graph) -> dict[str, Term]:
-        with graph.frame("This layer's share of the plane, as its leaves' range of depths"):
-            size = graph["Lacunarity"] ** ((graph["Index"] + 0.5) / -LAYERS)
-            tilt = graph["Exponent"] - 3
-            smallest = graph["Lacunarity"] ** (graph["Detail"] * -1)
-            deepest = (size / graph.mix(1, smallest, tilt < 0)) ** tilt
-            share = (graph["Detail"] * LAYERS - graph["Index"]).clamped()
-            rate = graph["Rate"] + share / deepest
-            deepest = graph.mix(1e9, 0, share > 0) + deepest / share
-        with graph.frame("Its grid"):
-            width = size * graph["Aspect"]
-            rows, columns = (1, 1) if form.picture is None else form.picture.shape[:2]
-            proportions = (1.0, columns / max(rows, columns), rows / max(rows, columns))
-            cell = graph.vector(width, size, width) * proportions
-            turn = graph["Angle"], graph["Spread"]
-            point = common.own_grid(graph, graph["Depth"], cell, form.solid, *turn)
-        with graph.frame("One leaf in each cell"):
-            margin = (form.radius if form.solid else 0.0, form.radius, form.radius)
-            inside, centre, chance, draw = common.shape_in_cell(graph, point, margin)
-            outside, spot = _locate(graph, form, inside, centre)
-        with graph.frame("The nearer leaf stays"):
-            depth = chance.times_plus(deepest, outside)
+        with graph.frame("One leaf in each cell of a turned grid"):
+            turn = graph["Phase"].times_plus(graph["Spread"], graph["Turn"])
+            cell = common.shape_in_cell(graph, graph["Depth"], turn, form.solid)
+            outside, spot = _locate(graph, form, cell.point, cell.centre)
+        with graph.frame("The nearer leaf stays. Where Detail ends, leaves sink below the ground"):
+            deepest = graph["Deepest"] / graph.node("Clamp", [graph["Left"], 1e-30])[0]
+            depth = cell.chance.times_plus(deepest, outside)
             nearer = depth < graph["Depth"]
-            return {
-                "Index": graph["Index"] + 1,
-                "Rate": rate,
+            top = {
                 "Depth": graph.math("MINIMUM", depth, graph["Depth"]),
-                "Draw": graph.mix(graph["Draw"], draw, nearer),
+                "Draw": graph.mix(graph["Draw"], cell.draw, nearer),
                 "Spot": graph.mix(graph["Spot"], spot, nearer),
+                "Rate": graph["Rate"] + 1 / deepest,
+            }
+        with graph.frame("For the next layer"):
+            return top | {
+                "Frequency": graph["Frequency"] * graph["Ratio"],
+                "Stream": graph["Stream"] + 1,
+                "Phase": graph.math("FRACT", graph["Phase"] + common.GOLDEN),
+                "Left": graph["Left"] - 1,
+                "Deepest": graph.math("MINIMUM", graph["Deepest"] * graph["Tilt"], 1),
             }
 
     return group(".Leaves Layer", form.state, form.state, build, form.identity)

@@ -27,10 +27,10 @@ def _grain(texture: Cascade, depth: float, **options: Any) -> Coat:
 
 
 def clouds() -> Material:
-    sky = [(0.3, "#1f55a8"), (0.46, "#3a78c9"), (0.5, "#8db4e2"), (0.55, "#eef3fa")]
-    tops = [(0.6, "#ffffff"), (0.72, "#c3cbd8")]
-    vapour = _mottle(420, 0.5, 0, anisotropy=1.6)
-    return _tile([Coat(vapour, sky + tops, roughness=0.95, relief=22)], name="Clouds")
+    sky = [(0.3, "#3068b8"), (0.47, "#3f7ccb"), (0.5, "#8db4e2"), (0.55, "#eef3fa")]
+    tops = [(0.6, "#ffffff"), (0.75, "#dde3ec")]
+    vapour = _mottle(800, 0.55, 0, anisotropy=1.5)
+    return _tile([Coat(vapour, sky + tops, roughness=0.95, relief=14)], name="Clouds")
 
 
 def solar_granulation() -> Material:
@@ -46,13 +46,13 @@ def solar_granulation() -> Material:
 
 
 def rust() -> Material:
-    decay = _mottle(380, 0.33, 0)
-    paint = [(0.35, "#2f6469"), (0.45, "#49807f"), (0.485, "#6f8573"), (0.5, "#8c6a3c")]
-    oxide = [(0.496, "#24120a00"), (0.502, "#2e170c"), (0.52, "#8a451a"), (0.56, "#6a2e14")]
+    decay = _mottle(480, 0.33, 0)
+    oxide = [(0.502, "#2e170c"), (0.52, "#8a451a"), (0.56, "#6a2e14"), (0.62, "#46210f")]
+    paint = [(0.35, "#2f6469"), (0.45, "#49807f"), (0.48, "#6f8573"), (0.494, "#8c6a3c")]
     coats = [
-        Coat(decay, paint, roughness=0.38, relief=12),
-        Coat(decay, [*oxide, (0.62, "#3f1e12"), (0.72, "#241511")], roughness=0.9, relief=9),
-        _grain(_mottle(14, 0.15, 1), 0.35, relief=1.2),
+        Coat(decay, [*oxide, (0.72, "#2b1811")], roughness=0.9),
+        _grain(_mottle(14, 0.15, 1), 0.5, relief=2),
+        Coat(decay, [*paint, (0.5, "#3a200e00")], roughness=0.38, relief=3),
     ]
     return _tile(coats, name="Rust")
 
@@ -88,7 +88,7 @@ def marble() -> Material:
     wide += [(0.503, "#a9abb0"), (0.52, "#e3e2df"), (0.6, "#f3f1ec")]
     fine = [(0.53, "#ffffff"), (0.555, "#efe9de"), (0.562, "#b9a377"), (0.569, "#ffffff")]
     coats = [
-        Coat(_mottle(700, 0.7, 0, 2, anisotropy=3.5, angle=35), wide, roughness=0.12, relief=0.5),
+        Coat(_mottle(1100, 0.85, 0, 2, anisotropy=3.5, angle=35), wide, roughness=0.12, relief=0.5),
         Coat(_mottle(420, 0.6, 1, 2, anisotropy=2.5, angle=60), fine, blend="multiply"),
     ]
     return _tile(coats, name="Marble")
@@ -249,10 +249,11 @@ def concrete() -> Material:
 
 def lava() -> Material:
     """Cracks are a level line of the crust."""
-    crust = [(0.4, "#0c0b0c"), (0.455, "#1c1412"), (0.482, "#6b1204"), (0.494, "#f04a05")]
-    crust += [(0.5, "#ffc22e"), (0.506, "#f04a05"), (0.518, "#6b1204"), (0.545, "#1c1412")]
+    heat = ["#0c0b0c", "#1c1412", "#6b1204", "#f04a05", "#ffc22e"]
+    offsets = (-0.07, -0.035, -0.014, -0.005, 0, 0.005, 0.014, 0.035, 0.07)
+    crust = [(0.455 + at, shade) for at, shade in zip(offsets, heat + heat[-2::-1], strict=True)]
     coats = [
-        Coat(_mottle(300, 0.8, 0, 2), [*crust, (0.6, "#0c0b0c")], roughness=0.75, relief=70),
+        Coat(_mottle(340, 0.8, 0, 2), crust, roughness=0.75, relief=70),
         _grain(_mottle(24, 0.2, 1), 0.5, relief=6),
     ]
     return _tile(coats, glow=2.0, name="Lava")

@@ -22,7 +22,8 @@ def shrink(
         infinities are left out, and a block of nothing else gives NaN.
     method
         "mean" blurs small features. "median" removes them and keeps the contrast of the rest: it
-        takes medians of 2 x 2 blocks again and again, so ``factor`` must be a power of 2.
+        takes medians of 2 x 2 blocks again and again, so ``factor`` must be a power of 2. Each
+        median is one of its block's two middle values, never their mean, which would blur edges.
 
     References
     ----------
@@ -46,6 +47,16 @@ def shrink(
             rows, columns = (side // step for side in plane.shape)
             blocks = plane[: rows * step, : columns * step].reshape(rows, step, columns, step)
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # no data
-                plane = (np.nanmedian if median else np.nanmean)(blocks, axis=(1, 3))
+                plane = _medians(blocks) if median else np.nanmean(blocks, axis=(1, 3))
         view[index] = plane
     return result
+
+
+def _medians(blocks: Array) -> Array:
+    """Of the two middle values the more frequent, or else that nearer the block's first pixel."""
+    values = blocks.transpose(1, 3, 0, 2).reshape(4, *blocks.shape[::2])
+    count = np.isfinite(values).sum(axis=0)
+    middles = np.stack([np.maximum(count - 1, 0) // 2, count // 2])
+    low, high = np.take_along_axis(np.sort(values, axis=0), middles, axis=0)
+    lead = (values == high).sum(axis=0) - (values == low).sum(axis=0)
+    return np.where((lead > 0) | ((lead == 0) & (values[0] >= high)), high, low)
