@@ -17,9 +17,9 @@ import scalecraft as sc
 IMPORT = """
 import os, re, sys, time, bpy, scalecraft_blender
 scalecraft_blender.register()
-start = time.perf_counter()
+start = time.process_time()
 terrain = scalecraft_blender.add_terrain(sys.argv[1], float(sys.argv[2]), spacing=93)
-seconds = time.perf_counter() - start
+seconds = time.process_time() - start
 peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
 print(len(terrain.data.polygons), seconds, peak, flush=True)
 os._exit(0)
@@ -100,7 +100,7 @@ def main():
         "A 4096² TIFF (Mont Blanc, mirrored outward) from file to object, with UVs, normal map "
         "and material. The memory is the peak of the whole process, Blender included.\n"
     )
-    table(["tolerance (m)", "triangles", "seconds", "GB"], import_rows(files[0][1]))
+    table(["tolerance (m)", "triangles", "CPU s", "GB"], import_rows(files[0][1]))
 
 
 if __name__ == "__main__":

@@ -29,8 +29,8 @@ def show_edges_on_the_right(material):
     window, parts = nodes.new("ShaderNodeTexCoord"), nodes.new("ShaderNodeSeparateXYZ")
     right, wire = nodes.new("ShaderNodeMath"), nodes.new("ShaderNodeWireframe")
     clay, both = nodes.new("ShaderNodeMixRGB"), nodes.new("ShaderNodeMixRGB")
-    right.operation, wire.use_pixel_size, wire.inputs[0].default_value = "GREATER_THAN", True, 0.6
-    clay.inputs[1].default_value, clay.inputs[2].default_value = (0.4, 0.37, 0.3, 1), (0, 0, 0, 1)
+    right.operation, wire.use_pixel_size, wire.inputs[0].default_value = "GREATER_THAN", True, 0.9
+    clay.inputs[1].default_value, clay.inputs[2].default_value = (0.3, 0.27, 0.2, 1), (0, 0, 0, 1)
     link(window.outputs["Window"], parts.inputs[0])
     link(parts.outputs["X"], right.inputs[0])
     link(wire.outputs[0], clay.inputs[0])
@@ -44,17 +44,17 @@ def main(folder):
     bpy.ops.wm.read_factory_settings(use_empty=True)
     sb.register()
     scene = bpy.context.scene
-    bpy.ops.scalecraft.generate_terrain(resolution=769, relief=1000, seed=1, max_error=9)
+    bpy.ops.scalecraft.generate_terrain(resolution=769, seed=1, max_error=10)
     terrain = bpy.context.object
 
-    scene.camera = add_object(bpy.data.cameras.new("Camera"), (0, -3900, 1900), (0, -250, 150))
-    scene.camera.data.lens, scene.camera.data.clip_end = 40, 20_000
+    scene.camera = add_object(bpy.data.cameras.new("Camera"), (0, -4300, 2000), (0, 100, 150))
+    scene.camera.data.lens, scene.camera.data.clip_end = 36, 20_000
     sun = add_object(bpy.data.lights.new("Sun", "SUN"), (-1, -0.3, 0.6), (0, 0, 0)).data
     sun.energy, sun.color, sun.angle = 5, (1, 0.93, 0.82), math.radians(3)
     scene.world = bpy.data.worlds.new("Sky")
     compat.ensure_nodes(scene.world).nodes["Background"].inputs[0].default_value = 0.3, 0.45, 0.8, 1
     scene.render.engine = "CYCLES"
-    scene.cycles.samples, scene.cycles.max_bounces, scene.cycles.use_denoising = 10, 0, False
+    scene.cycles.samples, scene.cycles.max_bounces, scene.cycles.use_denoising = 6, 0, False
     scene.render.resolution_x, scene.render.resolution_y = 1100, 500
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "terrain.blend"))
 

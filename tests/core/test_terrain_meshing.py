@@ -41,7 +41,7 @@ def test_every_mesh_is_sound_and_within_its_bound(method):
 
 
 @every_method
-@pytest.mark.parametrize("shape", [(2, 2), (2, 300), (300, 3), (129, 129), (130, 197)])
+@pytest.mark.parametrize("shape", [(2, 2), (2, 300), (300, 3), (129, 129), (130, 197), (90, 530)])
 def test_thin_and_larger_grids(method, shape):
     heights = hills(shape)
     assert_sound(sc.triangulate(heights, 1.5, method), heights, 1.5)
@@ -192,8 +192,12 @@ def test_tiles_meet_exactly(method, view):
     assert_sound(as_one(list(tiles.values())), heights, 2 * (1.7 if view else 1))
 
 
+def test_a_large_plane_is_not_cut_into_tiles():
+    assert len(sc.triangulate(np.add.outer(np.arange(1100.0), np.arange(300.0))).faces) == 2
+
+
 def test_refined_joins_its_own_tiles_whatever_the_threads(monkeypatch):
-    monkeypatch.setattr(refined, "TILE_SIZE", 7)
+    monkeypatch.setattr(refined, "LARGEST_TILE", 7)
     for seed in range(60):
         heights, tolerance = awkward_grid(seed)
         one, three = (sc.triangulate(heights, tolerance, workers=count) for count in (1, 3))

@@ -203,12 +203,12 @@ def _parts_steps(
     positions[:, :2] -= middle * (across, down)
     checksum = zlib.crc32(np.ascontiguousarray(heights).data)
     baked_from = f"{checksum} {down:.5g} {across:.5g} {stretch:.5g}"
-    png = None
+    error, png = mesh.max_error, None
+    positions, faces = positions.astype(np.float32), np.ascontiguousarray(faces)
+    del mesh  # a large terrain should be in memory as few times as possible
     if already_baked not in (None, baked_from):
         png = bytes((yield Call("Baking normals", normal_map_png, heights, land.spacing, stretch)))
-    return _Parts(
-        positions.astype(np.float32), faces, uvs, mesh.max_error, heights.size, png, baked_from
-    )
+    return _Parts(positions, faces, uvs, error, heights.size, png, baked_from)
 
 
 def _install(obj: Any, recipe: Recipe, parts: _Parts) -> None:
@@ -218,11 +218,8 @@ def _install(obj: Any, recipe: Recipe, parts: _Parts) -> None:
         _replace_normal_map(obj, parts.png, parts.baked_from)
     settings.built_from = ""  # so that writing the recipe starts no rebuild
     recipe.write(settings)
-    settings.triangles, settings.samples, settings.error = (
-        len(parts.faces),
-        parts.samples,
-        parts.error,
-    )
+    settings.triangles, settings.samples = len(parts.faces), parts.samples
+    settings.error = parts.error
     settings.built_exaggeration, settings.fault = recipe.exaggeration, ""
     settings.built_from = Recipe.read(settings).signature(obj.matrix_world)
 

@@ -22,8 +22,8 @@ class Recipe:
     white: float = 1000.0
 
     resolution: int = 1025
-    size: float = 6000.0
-    relief: float = 800.0
+    size: float = 8000.0
+    relief: float = 900.0
     hurst: float = 1.0
     intermittency: float = 0.7
     erosion: float = 0.95

@@ -17,13 +17,14 @@ from ._halfedges import NONE, Net
 from ._patch import Patch, View, cut, working_tolerance
 from .mesh import Mesh, joined
 
-TILE_SIZE = 1024
+# Small tiles stay in the processor's cache, which halves the time; but seams cost triangles.
+_TILE_SIZES = (256, 1024)
 #: The largest tile whose geometric tests are exact.
 LARGEST_TILE = 4096
 # Each sweep of the insertion takes the triangles within this factor of the worst.
 _SWEEP = 0.7
-# Sweeps over fewer triangles than this are too short to report on.
-_QUICK = 5000
+# Sweeps over fewer samples than this are too short to report on.
+_QUICK = 300**2
 
 
 def overlapping_tiles(ys: Sequence[int], xs: Sequence[int]) -> list[Tile]:
@@ -35,22 +36,40 @@ def overlapping_tiles(ys: Sequence[int], xs: Sequence[int]) -> list[Tile]:
     ]
 
 
+def _tiles_for(heights: Array, max_error: float) -> list[Tile]:
+    """The smallest tiles that can be expected to hold some thousand triangles each."""
+    size = LARGEST_TILE
+    if max(heights.shape) - 1 > _TILE_SIZES[0]:
+        rough = (size for size in _TILE_SIZES if _bends(heights, size // 32) > max_error)
+        size = next(rough, size)
+    lines = []
+    for samples in heights.shape:
+        count = -(-(samples - 1) // size)
+        lines.append([(samples - 1) * index // count for index in range(count + 1)])
+    return overlapping_tiles(*lines)
+
+
+def _bends(heights: Array, step: int) -> float:
+    """How far the rougher tenth of the land strays from a line of twice ``step`` samples."""
+    coarse = heights[::step, ::step].astype(np.float64)
+    with np.errstate(invalid="ignore"):
+        bends = np.concatenate([np.diff(coarse, 2, axis).ravel() for axis in (0, 1)])
+    bends = np.abs(bends[np.isfinite(bends)]) / 2
+    return float(np.quantile(bends, 0.9)) if len(bends) else 0.0
+
+
 class Refinement:
     """Meshes of a whole grid, made tile by tile."""
 
-    def __init__(self, heights: Array, view: View | None, largest: bool = False) -> None:
-        tile_size = LARGEST_TILE if largest else TILE_SIZE
+    def __init__(self, heights: Array, view: View | None) -> None:
         self._heights, self._view = heights, view
-        lines = []
-        for samples in heights.shape:
-            count = -(-(samples - 1) // tile_size)
-            lines.append([(samples - 1) * index // count for index in range(count + 1)])
-        self.tiles = overlapping_tiles(*lines)
 
     def meshes(self, max_errors: Sequence[float], runner: Runner) -> list[Mesh]:
-        if len(self.tiles) == 1:
-            return refine(cut(self._heights, self.tiles[0], self._view), max_errors, runner.report)
-        done = dict.fromkeys(self.tiles, 0.0)
+        # Seen from a viewpoint, most of the land has several times the tolerance.
+        tiles = _tiles_for(self._heights, max(max_errors) * (5 if self._view else 1))
+        if len(tiles) == 1:
+            return refine(cut(self._heights, tiles[0], self._view), max_errors, runner.report)
+        done = dict.fromkeys(tiles, 0.0)
         caller, stopped = threading.current_thread(), threading.Event()
 
         def report(_: float = 0.0) -> None:
@@ -70,8 +89,8 @@ class Refinement:
 
             return refine(cut(self._heights, tile, self._view), max_errors, advance)
 
-        pieces = Runner(runner.workers, report).map(work, self.tiles)
-        return [joined(level, self.tiles) for level in zip(*pieces, strict=True)]
+        pieces = Runner(runner.workers, report).map(work, tiles)
+        return [joined(level, tiles) for level in zip(*pieces, strict=True)]
 
 
 def refine(
@@ -95,7 +114,7 @@ def refine(
         while largest > tolerance:
             largest = _insertion.sweep(net, inner, patch.slack, errors, threshold, work)
             threshold = max(_SWEEP * min(largest, threshold), tolerance)
-            if net.counts[1] > _QUICK:
+            if inner.size > _QUICK:
                 advance((level + 0.5 * tolerance / (threshold or 1)) / len(levels))
         meshes[max_error] = patch.measured(*_thinned(net, patch, inner, tolerance), max_error)
         advance((level + 1) / len(levels))

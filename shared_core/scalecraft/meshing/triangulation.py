@@ -21,8 +21,6 @@ from .refined import Refinement
 
 # What a method needs at least, before the mesh itself.
 _BYTES_A_SAMPLE = {"refined": 16, "cells": 40, "nodes": 80}
-# With fewer triangles than this to a tile, a budget is better spent on larger tiles.
-_LEAST_TILE_BUDGET = 2000
 
 
 class Triangulator:
@@ -96,8 +94,6 @@ class Triangulator:
         if budget is None:
             return self.levels([max_error], progress=progress)[0]
         method, runner = self._method, Runner(self._workers, progress)
-        if isinstance(method, Refinement) and budget < _LEAST_TILE_BUDGET * len(method.tiles):
-            method = Refinement(self._heights, self._view, largest=True)
         known = self._heights[np.isfinite(self._heights)] if self._has_holes else self._heights
         mesh = within_budget(
             lambda tolerance, part: self._finished(method.meshes([tolerance], part)[0]),
@@ -177,7 +173,7 @@ def triangulate(
         bound still holds for the samples as given, so it matters when ``max_error`` is under
         three times this: above that, pruning has averaged the noise away already.
     workers : int, optional
-        Threads for ``"refined"`` on grids over 1025 samples a side. The mesh does not depend on it.
+        Threads for ``"refined"``. The mesh does not depend on their number.
     progress : callable, optional
         Called with the fraction done. What it raises stops the work.
 
