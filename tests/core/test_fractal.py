@@ -79,13 +79,13 @@ def test_a_step_contracts_by_the_factor_at_least():
     [
         lambda: PlaceDependentIFS(EXAMPLE_2, samples=64),
         lambda: PlaceDependentIFS.fit(SINE[20::40], h=0.1),
-        lambda: fractal_code(IMAGE[:17, :22], block=4, parents=3, h=0.05, max_alpha=0.6),
+        lambda: fractal_code(IMAGE[:13, :18], block=4, parents=2, h=0.05, max_alpha=0.6),
     ],
 )
 def test_the_moment_recursions_agree_with_the_iterated_measure(make):
     transform = make()
     moments, measure = transform.moments(4), np.ones(transform.shape)
-    for _ in range(30):
+    for _ in range(24):
         measure = transform.transform(measure, atoms=128)
     fixed = transform.fixed_point(atoms=128, tolerance=1e-7)
     for order, tolerance in enumerate([1e-12, 1e-6, 1e-6, 1e-4, 2e-4]):

@@ -185,7 +185,10 @@ def test_self_similarity_gathers_every_fit(method):
         (lambda: similarity_measure(NOISY, h=-1), "h must be at least 0"),
         (lambda: similarity_measure(NOISY, h=np.nan), "h must be a finite"),
         (lambda: similarity_measure(NOISY[:15], "cross_scale", h=1), "at least 16 x 16"),
-        (lambda: similarity_measure(np.eye(2000), block=2, h=1).mean(), "search window"),
+        (
+            lambda: similarity_measure(np.zeros((2000, 2000), np.uint8), block=2, h=1).mean(),
+            "search window",
+        ),
         (lambda: self_similarity(NOISY[:8, :8]), "no two whole blocks"),
         (lambda: self_similarity(NOISY * np.nan), "no block"),
         (lambda: self_similarity(np.zeros((2, 20, 20))), "one grey plane"),

@@ -71,8 +71,8 @@ def paint(collage: Collage, source: Array, scale: int, blend: bool, runner: Runn
 def _strides(block: int, width: int) -> Array:
     """Each isometry's first pixel, step down and step across, in a flat image of ``width``."""
     corners = isometry_table(2)
-    first, right, below, _ = (corners // 2 * width + corners % 2).T
-    strides: Array = np.column_stack([first * (block - 1), below - first, right - first])
+    first, right, lower, _ = (corners // 2 * width + corners % 2).T
+    strides: Array = np.column_stack([first * (block - 1), lower - first, right - first])
     return strides
 
 
@@ -80,7 +80,7 @@ def _shares(begins: Array, block: int, blend: bool) -> Array:
     """Along one axis, each block's share of each of its pixels."""
     pixels = begins[:, np.newaxis] + np.arange(block)
     if not blend:
-        return (pixels >= np.append(0, begins[:-1] + block)[:, np.newaxis]).astype(np.float64)
+        return np.where(pixels >= np.append(0, begins[:-1] + block)[:, np.newaxis], 1.0, 0.0)
     taper = np.broadcast_to(np.sin(np.pi * (np.arange(block) + 0.5) / block) ** 2, pixels.shape)
     shares: Array = taper / np.bincount(pixels.ravel(), taper.ravel())[pixels]
     return shares
