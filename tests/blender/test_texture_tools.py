@@ -82,7 +82,7 @@ def test_the_panel_gives_a_replication_the_artists_image_and_events(tmp_path):
     ops.edit_list(action="remove_layer")
     ops.edit_list(action="remove_layer")
     draft.layers[0].cells[0].none = 0.9
-    with pytest.raises(RuntimeError, match="Layer 1, row 1, column 1.*must sum to 1, not to 1.35"):
+    with pytest.raises(RuntimeError, match=r"Layer 1, row 1, column 1.*must sum to 1, not to 1.35"):
         ops.apply_texture()
     draft.layers[0].cells[0].positive = 0.1
     assert ops.apply_texture() == {"FINISHED"}
@@ -150,7 +150,7 @@ def test_a_refused_bake_changes_nothing(tmp_path):
     before = counts()
     with pytest.raises(RuntimeError, match="exists already"):
         ops.bake_maps(output="png", folder=str(tmp_path))
-    with pytest.raises(RuntimeError, match="save the .blend"):
+    with pytest.raises(RuntimeError, match=r"save the \.blend"):
         ops.bake_maps(output="png")
     assert (counts(), plane.active_material) == (before, live)
 

@@ -79,7 +79,10 @@ def test_scaling_down_averages_and_scaling_up_enlarges():
     means = whole.reshape(32, 2, 32, 2).mean(axis=(1, 3))
     np.testing.assert_allclose(texture.render((32, 32), pixel_size=2), means, atol=1e-6)
     np.testing.assert_array_equal(texture.render((128, 128), pixel_size=0.5)[::2, 1::2], whole)
-    assert texture.render((32, 32), pixel_size=300).std() < whole.std() / 5
+    cheese = sc.Replication(texture.element, [sc.Layer(sc.Events(none=0.7))])
+    near, far = (cheese.render((256, 256), pixel_size=size) for size in (4, 300))
+    assert far.mean() == pytest.approx(near.mean(), abs=0.002)
+    assert far.std() < near.std() / 5
 
 
 def test_an_element_of_any_size_is_centred_in_its_square():

@@ -120,8 +120,11 @@ def build(graph: Graph, texture: Cascade, solid: bool) -> dict[str, Term]:
             **constants,
             **common.grid_state(graph, point, constants["Radius"], solid, math.tau),
             **{name: graph[name] for name in ("Detail", "Roughness")},
-            "Frequency": _RATIO**0.5, "Turn": 0, "Weight": graph["Roughness"] ** _LAG,
-            "Product": 1, "Value": 1,
+            "Frequency": _RATIO**0.5,
+            "Turn": 0,
+            "Weight": graph["Roughness"] ** _LAG,
+            "Product": 1,
+            "Value": 1,
         }
     with graph.frame("Octaves, from large shapes to small"):
         value = common.repeated(graph, _octave_group(form), state, OCTAVES, "Octave")["Value"]
@@ -145,16 +148,15 @@ def _constants_group(form: _Form) -> Any:
             power = _shape_mean(graph, form, plateau, lambda moments: moments[1])
             wanted = form.cover * _moments(form.kernel, 2, 1.0)[1]
             gain = (wanted / (cover * power)) ** 0.5
-        with graph.frame("ln W = Slope * draw + Offset"):
-            slope, offset, moment = _multiplier_law(graph, form)
         with graph.frame("ln of an octave's mean, to be divided out"):
             vandermonde = _LEVELS ** np.arange(1, 4)[:, np.newaxis]
             excess: Operand = 0.0
             for row, level in zip(np.linalg.inv(vandermonde), _LEVELS.tolist(), strict=True):
-                weight = _shape_mean(graph, form, plateau, row.dot)
-                excess = (moment(gain * level) - 1) * weight + excess
+                inputs = {"Intermittency": graph["Intermittency"], "Order": gain * level}
+                law = graph.call(_law_group(form), inputs, "Multipliers")
+                excess = (law["Moment"] - 1) * _shape_mean(graph, form, plateau, row.dot) + excess
             growth = graph.log(cover * excess + 1) * LAYERS
-        numbers = {"Slope": slope * gain, "Offset": offset * gain, "Growth": growth}
+        numbers = {"Slope": law["Slope"] * gain, "Offset": law["Offset"] * gain, "Growth": growth}
         return {"Radius": radius, "Plateau": radius * plateau, **numbers}
 
     outputs = [Port(name) for name in ("Radius", "Plateau", "Slope", "Offset", "Growth")]
@@ -162,22 +164,26 @@ def _constants_group(form: _Form) -> Any:
     return group(".Cascade Constants", inputs, outputs, build, repr(form))
 
 
-def _multiplier_law(graph: Graph, form: _Form) -> tuple[Term, Term, Callable[[Term], Term]]:
-    """The slope and offset of ln W with mean 1 and the wanted variance, and q -> E W^q."""
-    # A grid's shapes never overlap, as Poisson ones do. More variance makes up for that in tau(2).
-    variance = (2 ** (graph.math("MAXIMUM", graph["Intermittency"], 1e-4) / LAYERS) - 1) / _COVER
-    if not form.log_normal:  # the draw is ln u
-        power = (variance * (variance + 1)) ** 0.5 + variance
-        return power, graph.log(power + 1), lambda q: (power + 1) ** q / (power * q + 1)
-    # The draw is a sum of three uniform numbers. Then (a coth a)^3 = 1 + variance, for slope 2a.
-    excess = (variance + 1) ** (1 / 3) - 1
-    half = (excess * (excess * 0.6 + 3)) ** 0.5
+def _law_group(form: _Form) -> Any:
+    """ln W = Slope * draw + Offset, with mean 1 and the wanted variance; and E W^Order."""
 
-    def raw(q: Operand) -> Term:
-        return (graph.math("SINH", half * q) / (half * q)) ** 3
+    def build(graph: Graph) -> dict[str, Term]:
+        # A grid's shapes never overlap, as Poisson ones do. More variance restores tau(2).
+        wanted, order = graph.math("MAXIMUM", graph["Intermittency"], 1e-4), graph["Order"]
+        variance = (2 ** (wanted / LAYERS) - 1) / _COVER
+        if not form.log_normal:  # the draw is ln u
+            power = (variance * (variance + 1)) ** 0.5 + variance
+            moment = (power + 1) ** order / (power * order + 1)
+            return {"Slope": power, "Offset": graph.log(power + 1), "Moment": moment}
+        # The draw is a sum of three uniform numbers. For a slope 2a, (a coth a)^3 = 1 + variance.
+        excess = (variance + 1) ** (1 / 3) - 1
+        half = (excess * (excess * 0.6 + 3)) ** 0.5
+        mean, raw = ((graph.math("SINH", a) / a) ** 3 for a in (half, half * order))
+        offset = half * -3 - graph.log(mean)
+        return {"Slope": half * 2, "Offset": offset, "Moment": raw / mean**order}
 
-    mean = raw(1.0)
-    return half * 2, half * -3 - graph.log(mean), lambda q: raw(q) / mean**q
+    inputs, outputs = [Port("Intermittency"), Port("Order")], ("Slope", "Offset", "Moment")
+    return group(".Cascade Law", inputs, list(map(Port, outputs)), build, repr(form.log_normal))
 
 
 def _moments(kernel: str, dimensions: int, plateau: float) -> Any:
@@ -262,5 +268,5 @@ def _profile(graph: Graph, form: _Form, point: Term, centre: Term) -> Term:
     if form.kernel in _PROFILES:
         share = distance / graph["Radius"]
         return _PROFILES[form.kernel](graph, graph.math("MINIMUM", share, 1)) * (share < 1)
-    inputs = [distance, graph["Plateau"], graph["Radius"], 1, 0]
+    inputs: list[Operand] = [distance, graph["Plateau"], graph["Radius"], 1, 0]
     return graph.node("MapRange", inputs, interpolation_type="SMOOTHSTEP", clamp=False)[0]

@@ -96,7 +96,7 @@ def after(result: Term, value: Operand) -> Term:
 
 
 def grid_state(graph: Graph, point: Term, radius: Operand, solid: bool, spread: Operand) -> State:
-    """The first values of `GRID_PORTS`, for shapes of ``radius`` cells in grids turned by ``spread``.
+    """The values of `GRID_PORTS` but Frequency, for shapes of ``radius`` cells.
 
     EEVEE works every node out at every pixel, so all that the layers share is worked out here.
     """
@@ -107,7 +107,7 @@ def grid_state(graph: Graph, point: Term, radius: Operand, solid: bool, spread: 
     tilt = graph.math("MULTIPLY", spread, (0.0, 0.13, 0.08) if solid else (0.0, 0.0, 0.0))
     return {
         "Vector": graph.vector(z, x, y),
-        "Axis": tilt + (1.0, 0.0, 0.0),
+        "Axis": graph.math("ADD", tilt, (1.0, 0.0, 0.0)),
         "Margin": margin,
         "Play": margin.times_plus(-2, used),
         "Stream": graph["Seed"] * (OCTAVES * LAYERS),

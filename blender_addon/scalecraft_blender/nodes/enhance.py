@@ -13,7 +13,7 @@ from ..jobs import Call, Steps, run_blocking
 
 _LARGEST = 16384
 # A repeating image is magnified with this much of its other side round it, so that it still tiles.
-_MARGIN = 16
+_MARGIN = 24
 
 
 def enhance_texture(node: Any, factor: int = 2, *, seed: int = 0) -> Any:

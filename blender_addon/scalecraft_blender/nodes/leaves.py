@@ -150,8 +150,14 @@ def _first_state(graph: Graph, form: _Form, point: Term) -> common.State:
         "Spread": graph["Spread"],
         "Sides": graph["Sides"] if form.outline == "polygon" else 0,
         "Deepest": 1 / graph.math("MAXIMUM", tilt**count, 1),
-        "Ratio": ratio, "Left": count, "Tilt": tilt,
-        "Phase": 0.5, "Rate": 0, "Depth": 1, "Draw": 0.5, "Spot": 1,
+        "Ratio": ratio,
+        "Left": count,
+        "Tilt": tilt,
+        "Phase": 0.5,
+        "Rate": 0,
+        "Depth": 1,
+        "Draw": 0.5,
+        "Spot": 1,
     }
 
 

@@ -1,11 +1,12 @@
 """Giving objects a material: live nodes, or images baked by the core."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
 from scalecraft import InputError
 from scalecraft import _checks as check
-from scalecraft.textures import presets
+from scalecraft.textures import lookup
 from scalecraft.textures.cascade import Cascade
 from scalecraft.textures.material import Material, Texture, as_material
 
@@ -33,7 +34,7 @@ def add_material(
     Parameters
     ----------
     texture
-        A texture, a `scalecraft.Material`, or the name of a preset or finished material.
+        A texture, a `scalecraft.Material`, or a preset's name, or a recipe's path.
     baked
         Use tileable images of ``resolution`` pixels a side instead of live nodes. A bare cascade
         that is packed becomes one image of its values, a pixel for each texture unit. All else
@@ -63,10 +64,8 @@ def material_steps(
             raise InputError(
                 f"{getattr(obj, 'name', obj)} cannot take a material: use a local mesh or curve."
             )
-    if isinstance(source, str):
-        source = (presets.preset_material if source in presets.MATERIALS else presets.preset)(
-            source
-        )
+    if isinstance(source, str | os.PathLike):
+        source = lookup.described(os.fspath(source), prefer_material=True)
     material = as_material(source)
     solid = check.choice("mapping", mapping, MAPPINGS) == "object"
     if mapping == "auto":

@@ -45,7 +45,7 @@ class _Form(NamedTuple):
 
     masks: _Sheet
     atlas: _Sheet
-    count: int  # the most stamps over any point
+    stamps: int  # the most stamps over any point
     ways: tuple[int, ...]
     smooth: bool
 
@@ -144,7 +144,7 @@ def _layer_group(form: _Form) -> Any:
             within = graph.math("FRACTION", graph["Vector"])
             in_atlas = within.times_plus(graph["Quarter Size"], graph["Stamp Corner"])
         total = graph["Total"]
-        for number in range(form.count):
+        for number in range(form.stamps):
             with graph.frame(f"Stamp {number + 1}"):
                 step = graph["Mask Size"] * _uv(form.masks, number, 0)
                 entry = in_mask + step if number else in_mask

@@ -1,18 +1,18 @@
 """``scalecraft texture``."""
 
-import dataclasses
+import functools
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 import scalecraft as sc
 
-from ._console import Overwrite, Workers, progress_bar
+from ._console import Overwrite, Scheduler, Workers, progress_bar
 
 if TYPE_CHECKING:
     from .._types import Array
-    from ..textures.material import Material, Texture
 
 
 def _cascade(text: str) -> Any:
@@ -70,61 +70,70 @@ def texture(
         int | None, typer.Option(help="Another seed gives another picture.", show_default="INPUT's")
     ] = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Render a texture or material. PNG and JPEG get a picture; other formats keep the values."""
-    from ..io.image import check_image_output, format_of
-    from ..io.maps import map_paths, write_maps
-    from ..io.recipe import write_recipe
-    from ..textures.maps import material_maps
-    from ..textures.material import reseeded
+    from ..io.image import check_image_output
+    from ..io.maps import map_paths
+    from ..textures import lookup
 
     if power is not None and sigma is not None:
         raise sc.InputError("--power and --sigma belong to different laws: give one of them.")
+    if scheduler is not None and (maps or tileable):
+        raise sc.InputError("--maps and --tileable are made in one piece: leave out --scheduler.")
+    if element is None:
+        made = lookup.described(source, prefer_material=maps)
+    else:
+        made = sc.preset(source, element=_linear_picture(element))
     options = {"kernel": kernel, "power": power, "sigma": sigma, "min_size": min_size}
     options |= {"max_size": max_size, "hurst": hurst, "anisotropy": anisotropy, "angle": angle}
     options |= {"leaf": leaf, "min_radius": min_radius, "max_radius": max_radius}
-    described = _changed(_described(source, element, maps), options | {"exponent": exponent})
-    if seed is not None:
-        described = reseeded(described, seed)
+    made = lookup.changed(made, options | {"exponent": exponent, "seed": seed}, _option)
     if output.suffix.lower() == ".json":
-        write_recipe(output, described, overwrite=overwrite)
+        sc.io.write_recipe(output, made, overwrite=overwrite)
         typer.echo(f"Wrote the recipe {output}.")
         return
-    (map_paths if maps else check_image_output)(output, overwrite)
     if pixel_size is None:
-        pixel_size = getattr(described, "size", shape[1]) / max(shape[1], 1)
+        pixel_size = made.size / max(shape[1], 1) if isinstance(made, sc.Material) else 1.0
     window = (shape, origin, pixel_size, tileable)
-    with progress_bar("Rendering") as progress:
-        if maps:
-            made = material_maps(described, *window, workers=workers, progress=progress)
-            written = list(write_maps(output, made, overwrite=overwrite, workers=workers).values())
-        else:
-            is_picture = format_of(output) in ("png", "jpeg")
-            values = _rendered(described, window, is_picture, workers=workers, progress=progress)
-            image = sc.io.ImageFile(values, "YXS"[: values.ndim])
-            sc.io.write_image(output, image, overwrite=overwrite)
-            written = [output]
+    written = [output]
+    if maps:
+        map_paths(output, overwrite)
+        with progress_bar("Rendering") as progress:
+            result = sc.material_maps(made, *window, workers=workers, progress=progress)
+        written = [*sc.io.write_maps(output, result, overwrite=overwrite, workers=workers).values()]
+    else:
+        check_image_output(output, overwrite, scheduler)
+        _write_render(made, window, output, overwrite, scheduler, workers)
     typer.echo(f"Wrote {', '.join(map(str, written))}: {shape[0]} x {shape[1]} pixels.")
 
 
-def _described(source: str, element: Path | None, maps: bool) -> "Texture | Material":
-    """What INPUT names. A name that is both a texture and a material is the latter for maps."""
-    from .. import _checks as check
-    from ..io.recipe import read_recipe
-    from ..textures import presets
+def _write_render(
+    source: Any,
+    window: tuple[Any, Any, float, bool],
+    output: Path,
+    overwrite: bool,
+    scheduler: str | None,
+    workers: int | None,
+) -> None:
+    """A large render is streamed to its file, where the format allows that."""
+    from ..chunked.textures import Rendered
+    from ..io.image import format_of
+    from . import _large
 
-    if Path(source).suffix:
-        if element is not None:
-            raise sc.InputError("--element is for a model's name: a recipe holds its own element.")
-        return read_recipe(source)
-    names = dict.fromkeys([*presets.TEXTURES, *presets.MATERIALS])
-    name = check.choice("INPUT", source.lower().replace("-", "_"), names)
-    if element is not None:
-        return presets.preset(name, element=_linear_picture(element))
-    if name in presets.MATERIALS and (maps or name not in presets.TEXTURES):
-        return presets.preset_material(name)
-    return presets.preset(name)
+    shape, origin, pixel_size, tileable = window
+    is_picture = format_of(output) in ("png", "jpeg")
+    render = _renderer(source, is_picture)
+    values: Any
+    if not tileable and _large.in_chunks(output, 4 * shape[0] * shape[1], scheduler):
+        values = Rendered(render, shape, origin, pixel_size)
+    else:
+        with progress_bar("Rendering") as progress:
+            values = render(*window, workers=workers, progress=progress)
+        values = _pictured(source, values) if is_picture else values
+    image = sc.io.ImageFile(values, "YXS"[: values.ndim])
+    _large.write(output, image, overwrite, scheduler, workers)
 
 
 def _linear_picture(path: Path) -> "Array":
@@ -141,39 +150,26 @@ def _linear_picture(path: Path) -> "Array":
     return data
 
 
-def _changed(described: "Texture | Material", options: dict[str, Any]) -> "Texture | Material":
-    """With the fields that were given as options."""
-    laws = {"power": sc.PowerUniform, "sigma": sc.LogNormal}
-    changes = {}
-    for name, value in options.items():
-        if value is not None:
-            field = "multiplier" if name in laws else name
-            if not hasattr(described, field):
-                raise sc.InputError(
-                    f"--{name.replace('_', '-')} does not apply to a {type(described).__name__}: "
-                    "save its recipe as .json to see what can be changed."
-                )
-            changes[field] = laws[name](value) if name in laws else value
-    return dataclasses.replace(described, **changes)
+def _option(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
-def _rendered(described: Any, window: tuple[Any, ...], is_picture: bool, **running: Any) -> "Array":
-    """Colours are made sRGB for a picture, and unbounded greys are stretched to black and white."""
+def _renderer(source: Any, is_picture: bool) -> Callable[..., "Array"]:
+    """Leaves that have colours give those, and in a picture they get smooth outlines."""
+    if not isinstance(source, sc.DeadLeaves):
+        return cast(Callable[..., "Array"], source.render)
+    has_color = source.palette is not None or getattr(source.leaf, "ndim", 0) == 3
+    render = source.render_color if has_color else source.render
+    return functools.partial(render, antialias=2) if is_picture else render
+
+
+def _pictured(source: Any, values: "Array") -> "Array":
+    """Colours are made sRGB, and unbounded greys are stretched to black and white."""
     import numpy as np
 
     from ..textures.colors import to_srgb
-    from ..textures.leaves import DeadLeaves
-    from ..textures.replication import Replication
 
-    render = described.render
-    if isinstance(described, DeadLeaves):
-        running["antialias"] = 2 if is_picture else None
-        if described.palette is not None or np.ndim(described.leaf) == 3:
-            render = described.render_color
-    values: Array = render(*window, **running)
-    if not is_picture:
-        return values
     if values.ndim == 3:
         return to_srgb(values)
-    low, high = (0, 1) if isinstance(described, Replication) else np.percentile(values, [0.1, 99.9])
+    low, high = (0, 1) if isinstance(source, sc.Replication) else np.percentile(values, [0.1, 99.9])
     return np.clip((values - low) / (high - low or 1), 0, 1)

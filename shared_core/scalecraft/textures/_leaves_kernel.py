@@ -76,7 +76,7 @@ def drop_slab(canvas: Canvas, outline: Outline, band: Band, seed: int, slab: int
                 y = (row + _field(state, 0)) * band.cell[0] - canvas.corner[0]
                 x = (column + _field(state, 1)) * band.cell[1] - canvas.corner[1]
                 radius = _quantile(band.radii, _field(state, 2))
-                key = shallowest + np.int64(branch(state, 0) >> np.uint64(64 - SLAB_BITS))
+                key = shallowest + int(np.int64(branch(state, 0) >> np.uint64(64 - SLAB_BITS)))
                 _drop_leaf(canvas, outline, y, x, radius, key, state)
 
 

@@ -44,7 +44,7 @@ def pixel_means(values: Array, samples: int) -> Array:
         return values
     rows = sum(values[offset::samples] for offset in range(samples))
     total = sum(np.asarray(rows)[:, offset::samples] for offset in range(samples))
-    return np.asarray(total) * np.float32(samples**-2)
+    return np.asarray(total * np.float32(samples**-2))
 
 
 def render_tiles(

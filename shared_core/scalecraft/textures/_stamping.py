@@ -1,14 +1,14 @@
 """Evaluating a replication texture at any samples: four stamps a layer."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from .._jit import bare_kernel, inlined
 from .._types import Array
 from ._sampling import Grid
-from .events import ADD, LARGEST, OVERLAY, decode, posed, ways_of_combining
+from .events import ADD, OVERLAY, decode, posed, ways_of_combining
 from .window import Window
 
 if TYPE_CHECKING:
@@ -23,12 +23,17 @@ _LARGEST_STAMP = 2048
 
 
 class Stamps(NamedTuple):
-    """One layer, ready to be sampled. The tables are indexed by a mask's code."""
+    """One layer, ready to be sampled.
+
+    The tables are indexed by a quarter: a mask's code, plus 128 times the place of its point among
+    the four whose stamps reach a square of the lattice.
+    """
 
     texels: Array  # (channel, side * side)
     mask: Array
     gains: Array  # sign times weight
-    walks: Array  # (first texel, step a row, step a column) of the pose
+    walks: Array  # (first texel, step a row, step a column)
+    level: Array  # added to each channel, for stamps too small to be seen one by one
     half: int  # texels from one replication point to the next
     only_adds: bool
 
@@ -36,8 +41,9 @@ class Stamps(NamedTuple):
 class Axis(NamedTuple):
     """Where the samples along one axis fall in a layer."""
 
-    points: Array  # (2, samples): the mask's index of the stamp before, and of the last one
-    texels: Array  # how far the sample lies into the last one
+    points: Array  # (2, squares): the mask's index of the point before each square's, and its own
+    squares: Array  # each sample's square
+    texels: Array  # how far each sample lies into it
 
 
 class StampSampler:
@@ -55,12 +61,16 @@ class StampSampler:
         """The texture at each sample, with a last axis if it has colour."""
         background = self._background
         total = np.zeros((len(background), *grid.shape), np.float32)
+        kinds = (np.uint16, np.int32, np.int32, np.float32, np.uint8)
         for stamps, lattice in self._layers:
+            run = _Run(*(np.zeros((4, grid.shape[1]), kind) for kind in kinds))
             rows, columns = (
                 _axis(grid, axis, *lattice[axis], stamps.half, stamps.mask.shape[axis])
                 for axis in range(2)
             )
-            _stamp_layer(total, stamps, rows, columns)
+            _stamp_layer(total, stamps, rows, columns, run)
+            if stamps.level.any():
+                total += stamps.level[:, np.newaxis, np.newaxis]
         total += background[:, np.newaxis, np.newaxis]
         return np.moveaxis(total, 0, -1) if len(total) > 1 else total[0]
 
@@ -110,19 +120,27 @@ def _stamps(texture: "Replication", index: int, step: float, spacings: list[floa
     side = len(image)
     signs, poses, _ = decode(np.arange(128))
     only_adds = ways_of_combining(mask) == (ADD,)
+    level = np.zeros(3 if texture.has_color else 1, np.float32)
     if only_adds and size < 2 * step:
         # Many stamps share a sample. Their mean stays, and their variation averages out.
-        mean = image.mean(axis=(0, 1))
-        image = mean + (image - mean) * np.float32(size / (2 * step))
-        usual = signs[mask].mean()
-        signs = usual + (signs - usual) * np.float32(size / (2 * step))
-    # A view's offset and strides say how to walk the texels in its pose.
-    numbers = np.arange(side * side).reshape(side, side)
-    views = [posed(numbers, pose) for pose in range(8)]
-    walks = np.array([(at[0, 0], at[1, 0] - at[0, 0], at[0, 1] - at[0, 0]) for at in views])
+        kept = np.float32(size / (2 * step))
+        level += 4 * (1 - kept) * layer.weight * signs[mask].mean() * image.mean(axis=(0, 1))
+        signs = signs * kept
     texels = np.array(image.reshape(side * side, -1).T, np.float32, order="C")
-    gains = (signs * layer.weight).astype(np.float32)
-    return Stamps(texels, mask, gains, walks[poses].astype(np.int32), side // 2, only_adds)
+    gains = np.tile(signs * layer.weight, 4).astype(np.float32)
+    walks = np.ascontiguousarray(_walks(side)[:, poses]).reshape(-1, 3)
+    return Stamps(texels, mask, gains, walks, level, side // 2, only_adds)
+
+
+def _walks(side: int) -> Array:
+    """(point, pose, 3): how to walk the texels of the quarter that each point's stamp shows."""
+    numbers = np.arange(side * side, dtype=np.int32).reshape(side, side)
+    walks = np.empty((4, 8, 3), np.int32)
+    for point, pose in np.ndindex(4, 8):
+        view = posed(numbers, pose)
+        first = view[side // 2 * (1 - point // 2), side // 2 * (1 - point % 2)]
+        walks[point, pose] = first, view[1, 0] - view[0, 0], view[0, 1] - view[0, 0]
+    return walks
 
 
 def _lattice(texture: "Replication", index: int, window: Window) -> list[tuple[float, int]]:
@@ -144,65 +162,104 @@ def _lattice(texture: "Replication", index: int, window: Window) -> list[tuple[f
 def _axis(grid: Grid, axis: int, spacing: float, wrap: int, half: int, mask_side: int) -> Axis:
     places = grid.corner[axis] + grid.step * np.arange(grid.shape[axis])
     last, texels = np.divmod(np.floor(places * (half / spacing) + 1e-7).astype(np.int64), half)
-    points = np.stack([last - 1, last])
-    return Axis((points % wrap if wrap else points) % mask_side, texels.astype(np.int32))
+    is_new = np.diff(last, prepend=last[0] - 1) != 0
+    points = last[is_new] + np.array([[-1], [0]])
+    points = (points % wrap if wrap else points) % mask_side
+    return Axis(points, (np.cumsum(is_new) - 1).astype(np.uint32), texels.astype(np.int32))
 
 
-@kernel
-def _stamp_layer(total: Array, stamps: Stamps, rows: Axis, columns: Axis) -> None:
+class _Run(NamedTuple):
+    """For each of the four stamps, and each sample of the rows between two replication points."""
+
+    quarters: Array  # by square, not by sample
+    starts: Array  # the texel in the first of those rows
+    steps: Array  # from one row's texel to the next's
+    gains: Array
+    ways: Array
+
+
+@bare_kernel
+def _stamp_layer(total: Array, stamps: Stamps, rows: Axis, columns: Axis, run: _Run) -> None:
     """Combine the four stamps over each sample into ``total``, in the order of their points."""
-    width = total.shape[2]
-    starts, steps = np.empty((4, width), np.int32), np.empty((4, width), np.int32)
-    gains, ways = np.empty((4, width), np.float32), np.empty((4, width), np.uint8)
+    present = 0
     for i in range(total.shape[1]):
-        if i == 0 or rows.points[1, i] != rows.points[1, i - 1]:
-            for stamp in range(4):
-                codes = stamps.mask[rows.points[stamp // 2, i]]
-                down, across = stamps.half * (1 - stamp // 2), stamps.half * (1 - stamp % 2)
-                for j in range(width):
-                    code = codes[np.uint64(columns.points[stamp % 2, j])]
-                    first, row_step = stamps.walks[code, 0], stamps.walks[code, 1]
-                    column = (across + columns.texels[j]) * stamps.walks[code, 2]
-                    starts[stamp, j], steps[stamp, j] = first + down * row_step + column, row_step
-                    gains[stamp, j], ways[stamp, j] = stamps.gains[code], code >> 5
-        row = rows.texels[i]
-        if stamps.only_adds:
-            for channel in range(len(total)):
-                _add_row(total[channel, i], stamps.texels[channel], starts, steps, gains, row)
-            continue
-        for stamp in range(4):
-            for j in range(width):
-                if gains[stamp, j] != 0:
-                    texel = np.uint32(starts[stamp, j] + row * steps[stamp, j])
-                    _combine(total, i, j, stamps.texels, texel, gains[stamp, j], ways[stamp, j])
+        if i == 0 or rows.squares[i] != rows.squares[i - 1]:
+            above, last = rows.points[0, rows.squares[i]], rows.points[1, rows.squares[i]]
+            present = _list_quarters(stamps.mask[above], stamps.mask[last], columns, run.quarters)
+            for stamp in range(present):
+                _spread(stamps, columns, run, stamp)
+        for stamp in range(present):
+            if stamps.only_adds:
+                for channel in range(len(total)):
+                    _add_row(total[channel, i], stamps.texels[channel], run, stamp, rows.texels[i])
+            elif len(total) == 1:
+                _combine_greys(total[0, i], stamps.texels[0], run, stamp, rows.texels[i])
+            else:
+                _combine_colors(total, i, stamps.texels, run, stamp, rows.texels[i])
 
 
 @inlined
-def _add_row(
-    out: Array, texels: Array, starts: Array, steps: Array, gains: Array, row: int
-) -> None:
+def _list_quarters(above: Array, last: Array, columns: Axis, quarters: Array) -> int:
+    """Read two rows of the mask, leaving out empty points. Gives the length of the longest list."""
+    longest = 0
+    for square in range(columns.points.shape[1]):
+        count = np.uint64(0)
+        for point in range(4):
+            quarters[point, square] = 0
+        for point in range(4):
+            code = (above if point < 2 else last)[np.uint64(columns.points[point % 2, square])]
+            quarters[count, square] = code + 128 * point  # the next one overwrites an empty one
+            count += np.uint64(code != 0)
+        longest = max(longest, int(np.int64(count)))
+    return longest
+
+
+@inlined
+def _spread(stamps: Stamps, columns: Axis, run: _Run, stamp: int) -> None:
+    """Give each sample what it needs of its square's quarter."""
+    starts, steps, gains = run.starts[stamp], run.steps[stamp], run.gains[stamp]
+    quarters, ways, walks = run.quarters[stamp], run.ways[stamp], stamps.walks
+    for j in range(len(starts)):
+        quarter = quarters[columns.squares[j]]
+        starts[j] = walks[quarter, 0] + walks[quarter, 2] * columns.texels[j]
+        steps[j], gains[j], ways[j] = walks[quarter, 1], stamps.gains[quarter], quarter >> 5 & 3
+
+
+@inlined
+def _add_row(out: Array, texels: Array, run: _Run, stamp: int, row: int) -> None:
+    starts, steps, gains = run.starts[stamp], run.steps[stamp], run.gains[stamp]
     for j in range(len(out)):
-        value = out[j]
-        for stamp in range(4):
-            value += gains[stamp, j] * texels[np.uint32(starts[stamp, j] + row * steps[stamp, j])]
-        out[j] = value
+        out[j] += gains[j] * texels[np.uint32(starts[j] + row * steps[j])]
 
 
 @inlined
-def _combine(
-    total: Array, i: int, j: int, texels: Array, texel: np.uint32, gain: float, way: int
-) -> None:
-    """Equations 4.1 to 4.3 of the thesis. A colour's magnitude is its length."""
-    channels = len(total)
-    old = new = np.float32(0)
-    for channel in range(channels):
-        old += total[channel, i, j] * total[channel, i, j]
-        new += (gain * texels[channel, texel]) * (gain * texels[channel, texel])
-    replaces = (way == OVERLAY and new > FAINTEST) or (
-        way == LARGEST and new > LARGER * old + FAINTEST
-    )
-    for channel in range(channels):
-        if way == ADD:
-            total[channel, i, j] += gain * texels[channel, texel]
-        elif replaces:
-            total[channel, i, j] = gain * texels[channel, texel]
+def _combine_greys(out: Array, texels: Array, run: _Run, stamp: int, row: int) -> None:
+    starts, steps, gains = run.starts[stamp], run.steps[stamp], run.gains[stamp]
+    for j in range(len(out)):
+        old, new = out[j], gains[j] * texels[np.uint32(starts[j] + row * steps[j])]
+        way = run.ways[stamp, j]
+        out[j] = old + new if way == ADD else new if _replaces(old * old, new * new, way) else old
+
+
+@inlined
+def _combine_colors(total: Array, i: int, texels: Array, run: _Run, stamp: int, row: int) -> None:
+    """A colour's magnitude is its length."""
+    for j in range(total.shape[2]):
+        gain, way = run.gains[stamp, j], run.ways[stamp, j]
+        texel = np.uint32(run.starts[stamp, j] + row * run.steps[stamp, j])
+        old = new = np.float32(0)
+        for channel in range(3):
+            old += total[channel, i, j] * total[channel, i, j]
+            new += (gain * texels[channel, texel]) * (gain * texels[channel, texel])
+        for channel in range(3):
+            if way == ADD:
+                total[channel, i, j] += gain * texels[channel, texel]
+            elif _replaces(old, new, way):
+                total[channel, i, j] = gain * texels[channel, texel]
+
+
+@inlined
+def _replaces(old: Any, new: Any, way: int) -> bool:
+    """Equations 4.2 and 4.3 of the thesis, on squared magnitudes."""
+    margin = np.float32(0 if way == OVERLAY else LARGER)
+    return bool(new > margin * old + np.float32(FAINTEST))

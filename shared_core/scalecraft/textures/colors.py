@@ -57,7 +57,7 @@ def palette(name: str, value: Any) -> tuple[Color, ...]:
 def ramp(name: str, value: Any) -> Ramp:
     """A checked ramp, from (position, colour) pairs or from colours to be evenly spaced."""
     items = _items(name, value)
-    stops = []
+    stops: list[tuple[float, Color]] = []
     for index, item in enumerate(items):
         placed = is_list(item) and len(item) == 2
         position, shade = item if placed else (index / max(len(items) - 1, 1), item)

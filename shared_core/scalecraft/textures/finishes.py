@@ -204,7 +204,7 @@ def cheese() -> Material:
 
 def brick_wall() -> Material:
     """One layer lays the bricks, and three more make each lighter or darker."""
-    layers = []
+    layers: list[Layer] = []
     for weight in (0.72, 0.11, 0.06, 0.035):
         laid = Events(negative=0.5 if layers else 0, turns=(0.5, 0, 0.5, 0), mirror=0.5)
         layers.append(Layer([[laid, None], [None, laid]], weight=weight))

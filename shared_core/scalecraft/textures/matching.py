@@ -35,6 +35,10 @@ class _Photo(NamedTuple):
     factor: int  # of that shrinking
     width: int
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.tones), len(self.tones)
+
 
 class _Search(NamedTuple):
     """A family's parameters: where they start, their limits, and a step that surely shows."""
@@ -206,7 +210,7 @@ def _fit(search: _Search, photo: _Photo, wanted: Array, runner: Runner) -> tuple
     weights = 1 / (1 + 2.0 ** np.arange(len(wanted)) * 24 / len(photo.tones))[:, np.newaxis]
 
     def misfit(at: Array) -> Array:
-        coats, window = search.make(at), (photo.tones.shape, (0, 0), photo.factor)
+        coats, window = search.make(at), (photo.shape, (0, 0), photo.factor)
         if isinstance(coats[0].texture, Cascade):
             tones = coats[0].texture.render(*window, workers=1)
         else:
@@ -230,7 +234,7 @@ def _fit(search: _Search, photo: _Photo, wanted: Array, runner: Runner) -> tuple
 
 def _tones(coats: list[Coat], photo: _Photo) -> Array:
     """What the photo's tones would be, if it showed these coats."""
-    maps = material_maps(Material(coats), photo.tones.shape, (0, 0), photo.factor, workers=1)
+    maps = material_maps(Material(coats), photo.shape, (0, 0), photo.factor, workers=1)
     return colors.to_srgb(maps.base_color @ colors.LUMINANCE)
 
 
