@@ -69,3 +69,10 @@ def test_mistakes_are_one_line(command, tmp_path, monkeypatch, arguments, messag
     assert message in done.err
     assert done.err.count("\n") == 1
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.npy", "a.tif"]
+
+
+def test_a_zarr_store_is_one_image(command, tmp_path):
+    sc.io.write_image(tmp_path / "in.zarr", IMAGE)
+    done = command("denoise", tmp_path / "in.zarr", tmp_path / "out.zarr")
+    assert (done.status, done.err) == (0, "")
+    np.testing.assert_array_equal(sc.io.read_image(tmp_path / "out.zarr").data, sc.denoise(IMAGE))

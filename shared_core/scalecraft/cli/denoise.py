@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import InputError
-from ._console import Hdu, Overwrite, Workers, complain, progress_bar
+from ._console import Hdu, Overwrite, Scheduler, Workers, complain, progress_bar
 
 _NOISE = "Noise (estimated unless given)"
 _BLOCKS = "Methods other than ridge"
@@ -58,6 +58,7 @@ def denoise(
     ] = None,
     hdu: Hdu = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Remove the noise from an image, or from every image in a folder."""
@@ -77,20 +78,25 @@ def denoise(
     elif gain is not None or variance is not None:
         noise = Noise(gain or 0.0, variance or 0.0)
     settings |= {"noise": noise, "workers": workers}
-    if not source.is_dir():
+    if not _is_folder(source):
         if extension is not None:
             raise InputError("--extension is for folders: a file's format follows from its name.")
-        _denoise_file(source, target, settings, hdu, overwrite)
+        _denoise_file(source, target, settings, hdu, scheduler, overwrite)
         return
     pairs, failed = _folder_pairs(source, target, extension), 0
     for path, output in pairs:
         try:
-            _denoise_file(path, output, settings, hdu, overwrite)
+            _denoise_file(path, output, settings, hdu, scheduler, overwrite)
         except InputError as error:
             complain(f"Skipped {path.name}: {error}")
             failed += 1
     if failed:
         raise InputError(f"{failed} of {len(pairs)} images were not denoised.")
+
+
+def _is_folder(path: Path) -> bool:
+    """A Zarr store is a folder on disk, but one image."""
+    return path.is_dir() and path.suffix.lower() != ".zarr"
 
 
 def _folder_pairs(source: Path, target: Path, extension: str | None) -> list[tuple[Path, Path]]:
@@ -100,7 +106,7 @@ def _folder_pairs(source: Path, target: Path, extension: str | None) -> list[tup
     if target.resolve() == source.resolve():
         raise InputError(f"The results would replace the images in {source}: name another folder.")
     try:
-        paths = sorted(path for path in source.iterdir() if path.is_file())
+        paths = sorted(path for path in source.iterdir() if not _is_folder(path))
     except OSError as error:
         raise InputError(f"Cannot read the folder {source}: {error.strerror}.") from error
     pairs = []
@@ -111,7 +117,7 @@ def _folder_pairs(source: Path, target: Path, extension: str | None) -> list[tup
             name = path.name if extension is None else f"{stem}.{extension.lstrip('.')}"
             pairs.append((path, target / name))
     if not pairs:
-        raise InputError(f"{source} holds no FITS, TIFF, PNG, JPEG, EXR or npy file.")
+        raise InputError(f"{source} holds no FITS, TIFF, PNG, JPEG, EXR, npy or Zarr image.")
     format_of(pairs[0][1])
     name, count = Counter(output.name.lower() for _, output in pairs).most_common(1)[0]
     if extension is not None and count > 1:
@@ -124,29 +130,35 @@ def _folder_pairs(source: Path, target: Path, extension: str | None) -> list[tup
 
 
 def _denoise_file(
-    source: Path, target: Path, settings: dict[str, Any], hdu: str | None, overwrite: bool
+    source: Path,
+    target: Path,
+    settings: dict[str, Any],
+    hdu: str | None,
+    scheduler: str | None,
+    overwrite: bool,
 ) -> None:
-    import numpy as np
-
-    from ..io.image import check_image_output, read_image, write_image
+    from ..chunked.arrays import is_lazy
+    from ..io.image import check_image_output
     from ..similarity.denoising import denoise
     from ..similarity.noise import estimate_noise
+    from . import _large
 
-    check_image_output(target, overwrite)
-    image = read_image(source, hdu=hdu)
+    check_image_output(target, overwrite, scheduler)
+    image = _large.read_for(source, hdu, target, scheduler)
     # Stains go first, so that neighbouring planes are those of depth or time. Colours go last.
     rank = {"C": 0, "Y": 2, "X": 3, "S": 4}
-    order = np.argsort([rank.get(letter, 1) for letter in image.axes], kind="stable")
+    order = sorted(range(len(image.axes)), key=lambda axis: rank.get(image.axes[axis], 1))
     data, colours = image.data.transpose(order), -1 if "S" in image.axes else None
     if settings["neighbours"] and set(image.axes) <= set(rank):
         raise InputError(f"--neighbours needs depth or time, and the axes are {image.axes}.")
     with progress_bar(f"Denoising {source.name}") as progress:
         result = denoise(data, channel_axis=colours, progress=progress, **settings)
     note = f"Denoised by Scalecraft ({settings['method']})."
-    result = result.transpose(np.argsort(order))
-    write_image(target, image.with_data(result, note), overwrite=overwrite)
+    result = result.transpose([order.index(axis) for axis in range(len(order))])
+    _large.write(target, image.with_data(result, note), overwrite, scheduler, settings["workers"])
     found = ""
-    if settings["noise"] is None and settings["h"] is None and "C" not in image.axes:
+    is_estimated = settings["noise"] is None and settings["h"] is None
+    if is_estimated and "C" not in image.axes and not is_lazy(data):
         noise = estimate_noise(data, channel_axis=colours)
         found = f" (noise: gain {noise.gain:.4g}, variance {noise.variance:.4g})"
     typer.echo(f"Wrote {target}{found}")

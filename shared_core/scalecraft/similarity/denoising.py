@@ -1,7 +1,7 @@
 """Denoising by self-similarity."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from .._errors import InputError
 from .._planes import Planes
 from .._tiles import Runner
 from .._types import Array, Progress
+from ..chunked.arrays import is_lazy
+from ..chunked.denoising import denoised
 from .denoise_options import Options
 from .denoiser import Denoiser, NoiseLike
 
@@ -77,7 +79,7 @@ def denoise(
     Returns
     -------
     ndarray
-        Floats in the image's units, neither rescaled nor clipped.
+        Floats in the image's units, neither rescaled nor clipped. A dask array gives a dask array.
 
     Examples
     --------
@@ -86,11 +88,13 @@ def denoise(
     >>> bool(np.std(denoise(noisy) - clean) < np.std(noisy - clean) / 4)
     True
     """
-    planes = Planes(image, channel_axis)
     options = Options(
         method, strength, repair, neighbours, h, power, block, search, step, isometries, max_alpha
     )
     runner = Runner(workers, progress)
+    if is_lazy(image):
+        return cast(Array, denoised(image, noise, options, channel_axis, runner))
+    planes = Planes(image, channel_axis)
     sources = volumes(planes.view, options.neighbours)
     _memory.require(
         planes.view.size * planes.dtype.itemsize + 4.0 * _COPIES * math.prod(sources.shape[-4:]),
