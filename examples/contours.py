@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import bpy
+import numpy as np
 from mathutils import Vector
 
 import scalecraft as sc
@@ -28,15 +29,16 @@ def main(folder):
     folder.mkdir(parents=True, exist_ok=True)
     bpy.ops.wm.read_factory_settings(use_empty=True)
     scalecraft_blender.register()
-    cascade = sc.Cascade(kernel="bell", min_size=4, max_size=400, hurst=1.0, seed=3)
-    heights = cascade.render((400, 400))
-    heights = 650 * (heights - heights.min()) / (heights.max() - heights.min())
+    cascade = sc.Cascade(kernel="bell", min_size=8, max_size=160, hurst=0.9, seed=3)
+    rows, columns = np.mgrid[-1:1:400j, -1:1:400j]
+    heights = cascade.render((400, 400)) * np.exp(-2.5 * (rows**2 + columns**2))
+    heights = 690 * (heights - heights.min()) / (heights.max() - heights.min())
     terrain = add_terrain(heights, max_error=1.0, spacing=10)
     add_contours(terrain, 25, smoothing=1.5)
 
     scene = bpy.context.scene
     scene.camera = aimed(
-        "Camera", bpy.data.cameras.new("Camera"), (2300, -4600, 3300), (0, -300, 0)
+        "Camera", bpy.data.cameras.new("Camera"), (1500, -4000, 2700), (0, -200, 100)
     )
     scene.camera.data.clip_end, scene.camera.data.lens = 20_000, 42
     aimed("Sun", bpy.data.lights.new("Sun", "SUN"), (-3, -1, 2.5)).data.energy = 4

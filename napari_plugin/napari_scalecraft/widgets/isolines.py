@@ -111,8 +111,8 @@ class IsolinesWidget(LayerWidget):
         self.method = self.add_row(
             "Method",
             QComboBox(),
-            "Least squares removes the most noise. The main wavelet filter keeps noise,\n"
-            "and the auxiliary one is in between.",
+            "Least squares and the auxiliary wavelet filter both remove noise.\n"
+            "The main filter keeps it, and suits clean data only.",
         )
         self.method.addItems(list(_METHODS))
         self.min_area = self.add_row(

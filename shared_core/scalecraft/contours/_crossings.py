@@ -12,10 +12,10 @@ from .._jit import bare_kernel, inlined, kernel
 from .._tiles import Runner
 from .._types import Array
 from ._grid import Grid, grid_of, overlapping
-from ._paths import Paths, cross, dot, offsets_of
+from ._paths import Paths, cross, dot, norm, offsets_of, scaled
 
-_RUN_SEGMENTS = 8
-_BATCH_RUNS = 8192
+_RUN_SEGMENTS = 14
+_BATCH_RUNS = 4096
 # Added to turned boxes, against rounding.
 _SLACK = 1e-9
 
@@ -23,7 +23,7 @@ _RUN = np.dtype(
     [
         # The first and last point of the run, and of its path.
         *[(name, np.int32) for name in ("first", "last", "path_first", "path_last")],
-        # Its turned box, in dot and cross products with the axis.
+        # Its turned box, in dot and cross products with the unit axis.
         ("axis", np.complex128),
         *[(name, np.float64) for name in ("behind", "ahead", "below", "above")],
     ]
@@ -51,6 +51,8 @@ class Crossings:
             paths.batches(),
         )
         self._grid = grid_of(boxes)
+        #: For each run, (top, bottom, left, right) around every place that it can take.
+        self.boxes = boxes
 
     def find(self, moved: Array) -> Array:
         """Mark the crossings of the runs flagged in ``moved``, and flag the runs with marks."""
@@ -108,6 +110,7 @@ def _turn_boxes(points: Array, runs: Array, batch: Array) -> None:
         axis = points[run.last] - points[run.first]
         if axis == 0:
             axis = points[(run.first + run.last) // 2] - points[run.first]
+        axis = scaled(axis, 1 / norm(axis)) if norm(axis) > 0 else 1 + 0j
         behind = below = np.inf
         ahead = above = -np.inf
         for point in range(run.first, run.last + 1):
@@ -137,7 +140,7 @@ def _search(
     for index in batch:
         run = runs[index]
         forward = _goes_forward(points, run, run.axis)
-        simple = forward or _is_convex_loop(points, run)
+        simple = forward or _goes_round(points, run)
         if not simple and _mark(points, run, run, -1, -1, marks):
             offending[index] = True
         for item in range(overlapping(grid, index, moved, found)):
@@ -145,7 +148,8 @@ def _search(
             other = runs[neighbour]
             if other.first == run.last and forward and _goes_forward(points, other, run.axis):
                 continue
-            ours = _segments_in_box(points, run, other)
+            apart = _clear_of(run, other) | _clear_of(other, run)
+            ours = 0 if apart else _segments_in_box(points, run, other)
             theirs = _segments_in_box(points, other, run) if ours else 0
             guilty = theirs != 0 and _mark(points, run, other, ours, theirs, marks)
             if run.path_first != other.path_first:
@@ -167,19 +171,36 @@ def _goes_forward(points: Array, run: Any, axis: complex) -> bool:
 
 
 @inlined
-def _is_convex_loop(points: Array, run: Any) -> bool:
-    """Nor can a loop that always turns the same way and goes round once, as most specks do."""
-    if points[run.first] != points[run.last]:
-        return False
-    behind = points[run.last] - points[run.last - 1]
-    left = right = reversals = 0
+def _goes_round(points: Array, run: Any) -> bool:
+    """Nor can what always goes the same way about its middle, once at most, as small loops do."""
+    middle = 0j
     for point in range(run.first, run.last):
-        ahead = points[np.uint64(point + 1)] - points[np.uint64(point)]
-        left += cross(behind, ahead) > 0.0
-        right += cross(behind, ahead) < 0.0
-        reversals += (behind.real > 0.0) != (ahead.real > 0.0)
+        middle += points[np.uint64(point)]
+    middle = scaled(middle, 1 / (run.last - run.first))
+    start = behind = points[run.first] - middle
+    sense = 1.0 if cross(start, points[run.first + 1] - middle) > 0.0 else -1.0
+    steady, past_half = True, False
+    for point in range(run.first + 1, run.last + 1):
+        ahead = points[np.uint64(point)] - middle
+        second_half = sense * cross(start, ahead) < 0.0
+        closes = (point == run.path_last) & (run.first == run.path_first) & (ahead == start)
+        steady &= (sense * cross(behind, ahead) > 0.0) & (second_half | closes | (not past_half))
+        past_half |= second_half
         behind = ahead
-    return bool(max(left, right) == run.last - run.first and reversals == 2)
+    return steady
+
+
+@inlined
+def _clear_of(run: Any, other: Any) -> bool:
+    """Whether one side of a run's turned box has all of the other's beyond it."""
+    turn = other.axis * run.axis.conjugate()
+    middle = turn * complex(other.behind + other.ahead, other.below + other.above)
+    length, width = other.ahead - other.behind, other.above - other.below
+    along = length * abs(turn.real) + width * abs(turn.imag)
+    across = length * abs(turn.imag) + width * abs(turn.real)
+    clear = abs(middle.real - run.behind - run.ahead) > along + run.ahead - run.behind
+    clear |= abs(middle.imag - run.below - run.above) > across + run.above - run.below
+    return bool(clear)
 
 
 @inlined
@@ -210,8 +231,9 @@ def _mark(points: Array, run: Any, other: Any, ours: int, theirs: int, marks: Ar
             if not theirs >> (j - other.first) & 1:
                 continue
             c, d = points[np.uint64(j)], points[np.uint64(j + 1)]
-            meet = cross(b - a, c - a) * cross(b - a, d - a) <= 0.0
-            meet &= cross(d - c, a - c) * cross(d - c, b - c) <= 0.0
+            if cross(b - a, c - a) * cross(b - a, d - a) > 0.0:
+                continue
+            meet = cross(d - c, a - c) * cross(d - c, b - c) <= 0.0
             if meet & (abs(i - j) != 1) & (abs(i - j) != around) and _boxes_meet(a, b, c, d):
                 marks[i] = marks[i + 1] = marks[j] = marks[j + 1] = guilty = True
     return guilty

@@ -25,10 +25,10 @@ class Grid(NamedTuple):
 
 
 def grid_of(boxes: Array) -> Grid:
-    """A grid with cells a little larger than the boxes, and not many more cells than boxes."""
+    """A grid with cells twice as large as the boxes, and not many more cells than boxes."""
     top, bottom, left, right, size = _survey(boxes)
     height, width = bottom - top, right - left
-    cell = max(1.5 * size, math.sqrt(height * width / len(boxes)), (height + width) / 2**14, 1e-9)
+    cell = max(2 * size, math.sqrt(height * width / len(boxes)), (height + width) / 2**14, 1e-9)
     rows, columns = int(height / cell) + 2, int(width / cell) + 2
     starts = np.zeros(rows * columns + 1, np.int64)
     grid = Grid(boxes, top, left, 1 / cell, columns, starts, np.empty(0, np.int32))

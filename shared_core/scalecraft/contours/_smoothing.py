@@ -72,11 +72,13 @@ def _ease(
     crossings = Crossings(smoothed, paths.points, steady)
     weights = np.ones(len(points), np.float32)
     moved = np.ones(len(crossings.runs), bool)
+    top, bottom, left, right = crossings.boxes.T
+    may_stray = (top <= 0) | (left <= 0) | blank.any()
+    may_stray |= (bottom >= blank.shape[0] - 1) | (right >= blank.shape[1] - 1)
     while moved.any():
         offending = crossings.find(moved)
-        _mark_strays(
-            points, crossings.runs, np.flatnonzero(moved), blank, crossings.marks, offending
-        )
+        suspects = np.flatnonzero(moved & may_stray)
+        _mark_strays(points, crossings.runs, suspects, blank, crossings.marks, offending)
         moved = np.zeros_like(moved)
         state = (paths.points, points, arcs, weights, crossings.runs, crossings.marks)
         _lower(*state, np.flatnonzero(offending), reach, moved)

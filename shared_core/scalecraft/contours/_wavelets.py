@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import fast_kernel, inlined
+from .._jit import bare_kernel, inlined
 from .._tiles import Runner
 from .._types import Array
 from ._paths import Paths, between, cross, norm, scaled
@@ -27,6 +27,9 @@ class Analysis(NamedTuple):
 # Inner products of a cubic B-spline with its shifts, and the poles of that filter's inverse.
 _GRAM = np.array([1, 120, 1191, 2416, 1191, 120, 1]) / 5040
 _POLES = (-0.5352804307964382, -0.12255461519232669, -0.009148694809608277)
+_RESIDUES = tuple(float(pole**2 / np.polyval(np.polyder(_GRAM), pole)) for pole in _POLES)
+# Samples after which the slowest pole has faded to 1e-12.
+_MEMORY = 45
 _TWO_SCALE = np.array([1, 4, 6, 4, 1]) / 16
 # Filters 3.3 and 3.6 of Pereberin (2002).
 _MAIN = np.array([3, -12, 5, 40, 5, -12, 3]) / 32
@@ -47,38 +50,47 @@ _LOOP_SPANS, _OPEN_SPANS = 4, 2
 def project(paths: Paths, span: float, method: str, runner: Runner) -> tuple[Array, Array]:
     """Where each point goes on a spline with knots ``span`` apart, and its arc length before."""
     targets, arcs = np.empty_like(paths.points), np.empty(len(paths.points))
-    analysis = METHODS[method]
-    runner.map(
-        lambda batch: _project(*paths, span, *analysis, targets, arcs, *batch), paths.batches()
-    )
+
+    def work(batch: tuple[int, int]) -> None:
+        scratch = np.empty((2, _measure(*paths, span, arcs, *batch)), complex)
+        _project(*paths, span, METHODS[method], arcs, targets, scratch, *batch)
+
+    runner.map(work, paths.batches())
     return targets, arcs
 
 
-@fast_kernel
-def _project(
-    points: Array,
-    offsets: Array,
-    closed: Array,
-    span: float,
-    first_taps: Array,
-    later_taps: Array,
-    solve: bool,
-    targets: Array,
-    arcs: Array,
-    first: int,
-    last: int,
-) -> None:
+@bare_kernel
+def _measure(
+    points: Array, offsets: Array, closed: Array, span: float, arcs: Array, first: int, last: int
+) -> int:
+    """Fill in the arc lengths, and return the room that the longest line's signal needs."""
     room = 0
     for line in range(first, last):
         start, stop = offsets[line], offsets[line + 1]
         arcs[start] = length = 0.0
         for index in range(start + 1, stop):
-            length += norm(points[index] - points[index - 1])
-            arcs[index] = length
+            length += norm(points[np.uint64(index)] - points[np.uint64(index - 1)])
+            arcs[np.uint64(index)] = length
         spans, steps = _layout(length, span, closed[line])
         room = max(room, 2 * (spans << steps) + 2 * _PAD, stop - start)
-    signal, spare = np.empty(room, np.complex128), np.empty(room, np.complex128)
+    return room
 
+
+@bare_kernel
+def _project(
+    points: Array,
+    offsets: Array,
+    closed: Array,
+    span: float,
+    analysis: Analysis,
+    arcs: Array,
+    targets: Array,
+    scratch: Array,
+    first: int,
+    last: int,
+) -> None:
+    first_taps, later_taps, solve = analysis
+    signal, spare = scratch[0], scratch[1]
     for line in range(first, last):
         start, stop = offsets[line], offsets[line + 1]
         source, arc, target = points[start:stop], arcs[start:stop], targets[start:stop]
@@ -91,7 +103,7 @@ def _project(
             reach = (len(taps) - 1) // 2 + (staggered if step == steps - 1 else 0)
             size = _halve(signal, size, taps, reach, spare)
         if solve:
-            _divide_by_gram(signal, size)
+            _divide_by_gram(signal, size, spare)
         _wrap(signal, size, 2)
         _evaluate(signal, spans, source, arc, target, spare)
         if closed[line]:
@@ -118,14 +130,15 @@ def _sample(
     """Fill ``signal`` with one period of the line less its chord, and return the period."""
     origin, length = source[0], arc[-1]
     chord = source[-1] - origin
-    segment, final = 0, len(arc) - 2
+    segment, final, pace = np.uint64(0), np.uint64(len(arc) - 2), 1 / count
+    one = np.uint64(1)  # unsigned indices spare the check for negative ones
     for index in range(count):
-        fraction = (index + 0.5 * staggered) / count
+        fraction = (index + 0.5 * staggered) * pace
         position = fraction * length
-        while segment < final and arc[segment + 1] <= position:
-            segment += 1
-        part = (position - arc[segment]) / (arc[segment + 1] - arc[segment])
-        point = between(source[segment], source[segment + 1], part)
+        while segment < final and arc[segment + one] <= position:
+            segment += one
+        part = (position - arc[segment]) / (arc[segment + one] - arc[segment])
+        point = between(source[segment], source[segment + one], part)
         signal[_PAD + index] = point - origin - scaled(chord, fraction)
     if closed:
         return count
@@ -157,22 +170,33 @@ def _halve(signal: Array, size: int, taps: Array, reach: int, spare: Array) -> i
 
 
 @inlined
-def _divide_by_gram(signal: Array, size: int) -> None:
-    """Solve the periodic normal equations by recursive filters (Unser, Aldroubi and Eden 1993)."""
-    for pole in _POLES:
-        for direction in (1, -1):
-            first = _PAD if direction == 1 else _PAD + size - 1
-            state, power = 0j, 1.0
-            for back in range(size):
-                state += scaled(signal[np.uint64(first + direction * (size - 1 - back))], power)
-                power *= pole
-                if abs(power) < 1e-12:
-                    break
-            state = scaled(state, 1.0 / (1.0 - power))
-            for ahead in range(size):
-                index = np.uint64(first + direction * ahead)
-                state = signal[index] + scaled(state, pole)
-                signal[index] = scaled(state, 1.0 - pole)
+def _divide_by_gram(signal: Array, size: int, spare: Array) -> None:
+    """Solve the periodic normal equations by recursive filters (Unser, Aldroubi and Eden 1993).
+
+    The inverse is a sum of two-sided exponentials, one a pole, which can run side by side.
+    """
+    p, q, r = _POLES
+    for index in range(size):
+        spare[index] = signal[np.uint64(_PAD + index)]
+        signal[np.uint64(_PAD + index)] = scaled(spare[index], -sum(_RESIDUES))
+    lead = min(size, _MEMORY)
+    for first, step in ((0, 1), (size - 1, -1)):
+        a = b = c = 0j
+        p_left = q_left = r_left = 1.0
+        for ahead in range(size - lead, size):  # the period before
+            value = spare[np.uint64(first + step * ahead)]
+            a, b, c = value + scaled(a, p), value + scaled(b, q), value + scaled(c, r)
+            p_left, q_left, r_left = p_left * p, q_left * q, r_left * r
+        a, b, c = (
+            scaled(a, 1 / (1 - p_left)),
+            scaled(b, 1 / (1 - q_left)),
+            scaled(c, 1 / (1 - r_left)),
+        )
+        for ahead in range(size):
+            value = spare[np.uint64(first + step * ahead)]
+            a, b, c = value + scaled(a, p), value + scaled(b, q), value + scaled(c, r)
+            total = scaled(a, _RESIDUES[0]) + scaled(b, _RESIDUES[1]) + scaled(c, _RESIDUES[2])
+            signal[np.uint64(_PAD + first + step * ahead)] += total
 
 
 @inlined
@@ -180,10 +204,10 @@ def _evaluate(
     controls: Array, spans: int, source: Array, arc: Array, target: Array, normals: Array
 ) -> None:
     """The spline's point and normal (as long as its derivative) at each arc length."""
-    origin, length = source[0], arc[-1]
+    origin, pace = source[0], 1 / arc[-1]
     chord = source[-1] - origin
     for index in range(len(arc)):
-        fraction = arc[index] / length
+        fraction = arc[index] * pace
         knot = min(int(fraction * spans), spans - 1)
         t = fraction * spans - knot
         c0, c1 = controls[np.uint64(_PAD + knot - 1)], controls[np.uint64(_PAD + knot)]

@@ -37,7 +37,13 @@ def draw(
     axes = tuple(complex(*column) for column in to_screen[:2].T)
     cover, ranks = np.zeros(shape, np.uint8), np.zeros(shape, np.int16)
     points, offsets, _ = shown._paths
-    _stroke(points, offsets, shown._level_of, axes, float(width), cover, ranks)
+    height = -(-shape[0] // runner.workers)
+
+    def stroke(top: int) -> None:
+        strip, moved = slice(top, top + height), (*axes[:2], axes[2] - top)
+        _stroke(points, offsets, shown._level_of, moved, float(width), cover[strip], ranks[strip])
+
+    runner.map(stroke, range(0, shape[0], height))
     palette = np.ascontiguousarray(colours if len(colours) else np.zeros((1, 4)), np.uint8)
     picture: Array = palette.view(np.uint32).ravel().take(ranks).view(np.uint8).reshape(*shape, 4)
     picture[..., 3] = cover
@@ -81,7 +87,8 @@ def _stroke(
         for index in range(offsets[path], offsets[path + 1]):
             start = end
             end = axes[0] * points[index].real + axes[1] * points[index].imag + axes[2]
-            if index == offsets[path]:
+            above = max(start.real, end.real) < -width - 1
+            if index == offsets[path] or above or min(start.real, end.real) > len(cover) + width:
                 continue
             pieces = int(norm(end - start) / _PIECE) + 1
             for piece in range(pieces):
