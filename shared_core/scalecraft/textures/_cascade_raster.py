@@ -14,8 +14,6 @@ from .._jit import bare_kernel, inlined
 from .._types import Array
 from .cascade_kernels import LOG_LIMIT, Kernel
 
-# Shapes that reach less far than this, in cells, are drawn as boxes.
-_SMALL = 1.0
 _MOST_SUBSAMPLES = 6
 
 
@@ -132,6 +130,10 @@ def _draw_octave(
     )
     # With intensity (4/pi) dx dr / r^3, the values of 1/r^2 in a lot arrive at an even rate.
     gap = math.pi / (2 * height * width)
+    # Below this diameter a shape is drawn as a box. A smooth one's box is well within its rim.
+    small = 1 / max(frame.reach_rows, frame.reach_columns)
+    if not form.hard_rim:
+        small /= math.sqrt(form.core * math.pi / 4)
     end = 1 / max(size / 2, shapes.smallest) ** 2
     for i in range(first_row, last_row + 1):
         for j in range(first_column, last_column + 1):
@@ -155,7 +157,7 @@ def _draw_octave(
                     diameter,
                     min(max(_log_multiplier(state, shapes), -LOG_LIMIT), LOG_LIMIT),
                 )
-                if diameter * max(frame.reach_rows, frame.reach_columns) < _SMALL:
+                if diameter < small:
                     _draw_box(out, top, left, shape, form, frame)
                 else:
                     _draw_shape(out, top, left, shape, form, frame)
