@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from scalecraft._lazy import loader
 
 if TYPE_CHECKING:
+    from .contours.build import add_contours
     from .lightmaps.baking import bake_lightmaps
     from .lightmaps.preview import preview_lightmaps
     from .nodes.enhance import enhance_texture
@@ -19,6 +20,7 @@ else:
     __getattr__ = loader(
         __name__,
         {
+            "contours.build": ["add_contours"],
             "lightmaps.baking": ["bake_lightmaps"],
             "lightmaps.preview": ["preview_lightmaps"],
             "nodes.enhance": ["enhance_texture"],
@@ -29,6 +31,7 @@ else:
     )
 
 __all__ = [
+    "add_contours",
     "add_material",
     "add_terrain",
     "bake_lightmaps",

@@ -14,6 +14,8 @@ LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 #: Keys of ``layer.metadata``: an astropy header, and a remark that goes into a saved file.
 FITS_HEADER = "fits_header"
 NOTE = "note"
+#: Marks a widget's live picture, which is no data: no widget offers it as an input.
+PREVIEW = "scalecraft_preview"
 
 
 def full_resolution(layer: Any) -> Any:
@@ -108,7 +110,7 @@ def inherited_metadata(source: Any, factor: int = 1, note: str = "") -> dict[str
 def add_result(
     viewer: Any,
     source: Any,
-    data: Array,
+    data: Any,
     name: str,
     *,
     factor: int = 1,

@@ -9,6 +9,9 @@ contributions:
     - id: scalecraft.scaling
       title: Measure scaling
       python_name: napari_scalecraft.widgets.scaling:ScalingWidget
+    - id: scalecraft.texture
+      title: Open a texture
+      python_name: napari_scalecraft.widgets.texture:TextureWidget
     - id: scalecraft.denoise
       title: Denoise
       python_name: napari_scalecraft.widgets.denoise:DenoiseWidget
@@ -59,6 +62,7 @@ contributions:
     - {command: scalecraft.measure, display_name: Measure}
     - {command: scalecraft.inspector, display_name: Inspector}
     - {command: scalecraft.density, display_name: Density}
+    - {command: scalecraft.texture, display_name: Texture}
 
   menus:
     napari/layers/transform:

@@ -21,6 +21,8 @@ from qtpy.QtWidgets import (
 from scalecraft import Cancelled, InputError
 from scalecraft._types import Progress
 
+from ..layers import PREVIEW
+
 Result = TypeVar("Result")
 Control = TypeVar("Control", bound=QWidget)
 
@@ -60,7 +62,8 @@ class LayerChoice(QComboBox):
         """List the layers again, keeping the choice if that layer is still there."""
         before, was_filled = self.layer, bool(self._layers)
         self._layers = [] if self._nothing is None else [None]
-        self._layers += [layer for layer in self._viewer.layers if self._accepts(layer)]
+        offered = (layer for layer in self._viewer.layers if PREVIEW not in layer.metadata)
+        self._layers += filter(self._accepts, offered)
         wanted = before if was_filled or self._nothing else self._viewer.layers.selection.active
         self.blockSignals(True)
         self.clear()
@@ -71,15 +74,15 @@ class LayerChoice(QComboBox):
             self.changed.emit()
 
 
-class LayerWidget(QWidget):
-    """A dock that works on one layer. Subclasses add rows and buttons, and call `run`.
+class WorkWidget(QWidget):
+    """A dock for long work. Subclasses add rows and buttons, and call `run`.
 
-    From the top: ``form``, whose first row is ``picker``; ``body``; the progress; the message.
+    From the top: ``form``, ``body``, the progress, the message.
     """
 
     _progressed = Signal(float)
 
-    def __init__(self, viewer: Any, accepts: Callable[[Any], bool], label: str = "Image") -> None:
+    def __init__(self, viewer: Any) -> None:
         super().__init__()
         self.viewer = viewer
         self._worker: Any = None
@@ -88,7 +91,6 @@ class LayerWidget(QWidget):
         self.form = QFormLayout()
         self.form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         self.body = QVBoxLayout()
-        self.picker = self.add_row(label, LayerChoice(viewer, accepts), "The layer to work on.")
         self.bar = QProgressBar()
         self.cancel_button = QPushButton("Cancel")
         self.cancel_button.setToolTip("Stop the work and leave the viewer as it is.")
@@ -108,13 +110,6 @@ class LayerWidget(QWidget):
         layout.addStretch(1)
         self._progressed.connect(self._show_progress)
         self._show_busy(False)
-
-    @property
-    def layer(self) -> Any:
-        """The chosen layer. Raises `InputError` when there is none."""
-        if self.picker.layer is None:
-            raise InputError("There is no layer to work on: open one first.")
-        return self.picker.layer
 
     @property
     def busy(self) -> bool:
@@ -213,3 +208,18 @@ class LayerWidget(QWidget):
         elif not isinstance(error, Cancelled):
             logging.getLogger(__name__).error("Scalecraft failed", exc_info=error)
             self.say(f"This failed: {type(error).__name__}: {error} (details are in the log).")
+
+
+class LayerWidget(WorkWidget):
+    """A dock that works on one layer, which ``picker`` in the form's first row chooses."""
+
+    def __init__(self, viewer: Any, accepts: Callable[[Any], bool], label: str = "Image") -> None:
+        super().__init__(viewer)
+        self.picker = self.add_row(label, LayerChoice(viewer, accepts), "The layer to work on.")
+
+    @property
+    def layer(self) -> Any:
+        """The chosen layer. Raises `InputError` when there is none."""
+        if self.picker.layer is None:
+            raise InputError("There is no layer to work on: open one first.")
+        return self.picker.layer

@@ -7,12 +7,13 @@ from napari.layers import Image
 from qtpy.QtWidgets import QComboBox, QDoubleSpinBox, QSpinBox
 
 import scalecraft as sc
-from scalecraft._types import Array, Progress
+from scalecraft._types import Progress
 
 from .. import layers
 from .base import LayerWidget
 
 _FACTORS = (2, 4, 8, 16, 32)
+_ENDLESS = 1024
 _METHODS = {"Cascade (random)": "cascade", "Fractal zoom": "fractal"}
 _SCALINGS = {"Measure on the image": None, "Quiet Sun": "quiet_sun", "State H": "stated"}
 _CONSERVED = {"Mean (brightness)": "mean", "Sum (counts)": "sum"}
@@ -25,8 +26,9 @@ class MagnifyWidget(LayerWidget):
         super().__init__(napari_viewer, lambda layer: isinstance(layer, Image))
         self.factor = self._add_choice(
             "Factor",
-            {f"{factor} \u00d7": factor for factor in _FACTORS},
-            "How many new pixels lie along each old one.",
+            {f"{factor} \u00d7": factor for factor in _FACTORS} | {"Endless zoom": _ENDLESS},
+            "How many new pixels lie along each old one.\n"
+            f"Endless zoom goes to {_ENDLESS} \u00d7, and makes only what is in view.",
         )
         self.factor.setCurrentIndex(_FACTORS.index(4))
         self.method = self._add_choice(
@@ -57,7 +59,7 @@ class MagnifyWidget(LayerWidget):
         self.button = self.add_button(
             "Magnify", "Add the magnified image as a layer.", self.magnify
         )
-        for choice in (self.method, self.scaling):
+        for choice in (self.factor, self.method, self.scaling):
             choice.currentIndexChanged.connect(self._enable_rows)
         self._enable_rows()
 
@@ -78,14 +80,23 @@ class MagnifyWidget(LayerWidget):
         if self.method.currentData() == "cascade":
             function, options = sc.magnify, self._cascade_options(source)
 
-        def work(progress: Progress) -> tuple[Array, str]:
-            image = layers.in_memory(data)
-            result = function(
-                image, factor, conserve=conserve, channel_axis=axis, progress=progress, **options
-            )
+        def work(progress: Progress) -> tuple[Any, str]:
+            if factor == _ENDLESS:
+                image, result = data, sc.magnify_pyramid(data, factor, channel_axis=axis, **options)
+                np.asarray(result[0][(slice(1),) * data.ndim])  # compiles, away from the interface
+            else:
+                image = layers.in_memory(data)
+                result = function(
+                    image,
+                    factor,
+                    conserve=conserve,
+                    channel_axis=axis,
+                    progress=progress,
+                    **options,
+                )
             return result, doubt_about(image, axis) if options.get("scaling", "") is None else ""
 
-        def done(outcome: tuple[Array, str]) -> None:
+        def done(outcome: tuple[Any, str]) -> None:
             layers.add_result(
                 self.viewer,
                 source,
@@ -93,6 +104,8 @@ class MagnifyWidget(LayerWidget):
                 f"{source.name} {factor}x (invented detail)",
                 factor=factor,
                 note=invented_note(factor),
+                multiscale=factor == _ENDLESS,
+                cache=False,  # napari's own cache of tiles would take a quarter of the memory
                 **layers.appearance(source, 1 / factor**2 if conserve == "sum" else 1),
             )
             self.say(f"{invented_note(factor)} {outcome[1]}".strip())
@@ -116,6 +129,12 @@ class MagnifyWidget(LayerWidget):
         return self.add_row(label, box, tooltip)
 
     def _enable_rows(self) -> None:
+        is_endless = self.factor.currentData() == _ENDLESS
+        # Sums would make each level of a multiscale layer a quarter as bright as the last.
+        for choice in (self.method, self.conserve):
+            choice.setEnabled(not is_endless)
+            if is_endless:
+                choice.setCurrentIndex(0)
         is_cascade = self.method.currentData() == "cascade"
         for control in (self.scaling, self.detail, self.seed):
             control.setEnabled(is_cascade)

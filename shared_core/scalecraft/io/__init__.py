@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ._photon_list import PhotonList
     from .heightmap import Heightmap, read_heightmap
     from .image import read_image, write_image
+    from .isolines import write_isolines
     from .maps import write_maps
     from .measure import read_measure, write_measure
     from .mesh import write_mesh
@@ -22,6 +23,7 @@ else:
             "_photon_list": ["PhotonList"],
             "heightmap": ["Heightmap", "read_heightmap"],
             "image": ["read_image", "write_image"],
+            "isolines": ["write_isolines"],
             "maps": ["write_maps"],
             "measure": ["read_measure", "write_measure"],
             "mesh": ["write_mesh"],
@@ -40,6 +42,7 @@ __all__ = [
     "read_photons",
     "read_recipe",
     "write_image",
+    "write_isolines",
     "write_maps",
     "write_measure",
     "write_mesh",

@@ -135,8 +135,7 @@ class _WriteChunk:
         return self.markers.with_name(f"{self.markers.name}-{chunk_name(box)}")
 
     def __call__(self, box: Box) -> None:
-        array = zarr.open_array(self.path, mode="r+", zarr_format=2)
-        array.with_config({"write_empty_chunks": True})[box] = self.source[box]
+        zarr.open_array(self.path, mode="r+", zarr_format=2)[box] = self.source[box]
         self.marker(box).touch()
 
 

@@ -78,8 +78,11 @@ def write(path: Path, image: ImageFile) -> None:
     is_ome = ".ome." in path.name.lower() or "ome" in kept
     in_order = re.fullmatch("T?Z?C?YXS?", image.axes)
     for_imagej = in_order and image.data.dtype.char in ("BHhf" if samples == 1 else "B")
-    fits_ome = "Q" not in image.axes and all(
-        steps[axis][1] in _OME_LENGTHS for axis in "ZYX" if axis in steps
+    has_ome_type = image.data.dtype.name not in ("int64", "uint64", "float16")
+    fits_ome = (
+        has_ome_type
+        and "Q" not in image.axes
+        and all(steps[axis][1] in _OME_LENGTHS for axis in "ZYX" if axis in steps)
     )
     if fits_ome and (is_ome or (not for_imagej and image.axes != "YXS")):
         options.update(ome=True, metadata=_ome_metadata(image, steps, kept.get("ome", {})))
