@@ -47,7 +47,7 @@ def main(folder):
     bpy.ops.scalecraft.generate_terrain(resolution=769, seed=1, max_error=10)
     terrain = bpy.context.object
 
-    scene.camera = add_object(bpy.data.cameras.new("Camera"), (0, -4300, 2000), (0, 100, 150))
+    scene.camera = add_object(bpy.data.cameras.new("Camera"), (0, -4300, 2000), (0, 100, 420))
     scene.camera.data.lens, scene.camera.data.clip_end = 36, 20_000
     sun = add_object(bpy.data.lights.new("Sun", "SUN"), (-1, -0.3, 0.6), (0, 0, 0)).data
     sun.energy, sun.color, sun.angle = 5, (1, 0.93, 0.82), math.radians(3)

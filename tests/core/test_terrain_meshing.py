@@ -3,7 +3,7 @@ import pytest
 from mesh_checks import assert_sound, boundary_edges, hills, rasterised, true_error
 
 import scalecraft as sc
-from scalecraft.meshing import _wavelets, refined
+from scalecraft.meshing import _insertion, _wavelets, refined
 from scalecraft.meshing.holes import filled
 from scalecraft.meshing.nodes import DIAGONALS
 
@@ -190,6 +190,14 @@ def test_tiles_meet_exactly(method, view):
     tiles = dict(sc.triangulate_tiles(Windows(heights, 19), 2, method, tile_size=16, **view))
     assert set(tiles) == set(np.ndindex(5, 6)) - {(3, 0), (4, 0)}
     assert_sound(as_one(list(tiles.values())), heights, 2 * (1.7 if view else 1))
+
+
+def test_the_mesh_does_not_depend_on_the_room_it_starts_with(monkeypatch):
+    heights = hills((60, 70))
+    heights[20:30, 5:50] = np.nan
+    expected = sc.triangulate(heights, 1)
+    monkeypatch.setattr(_insertion, "_FIRST_ROOM", 1)
+    assert np.array_equal(sc.triangulate(heights, 1).faces, expected.faces)
 
 
 def test_a_large_plane_is_not_cut_into_tiles():

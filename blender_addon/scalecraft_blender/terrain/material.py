@@ -85,7 +85,7 @@ class _Columns:
 def terrain_material(name: str, normal_map: Any, relief: float) -> Any:
     """Grass in the valleys, rock on steep slopes, and snow on high ground that can hold it."""
     material = compat.new_material(name)
-    material.diffuse_color = (0.3, 0.3, 0.22, 1.0)
+    material.diffuse_color, material.roughness = (0.42, 0.42, 0.32, 1.0), 1.0
     nodes, shader = _Columns(material.node_tree), compat.principled(material)
     coordinates = nodes.add("TexCoord", "", (0, 1), {}).outputs
     if normal_map is None:

@@ -16,6 +16,7 @@ from .recipe import Recipe
 _EXTENSIONS = (".tif", ".tiff", ".asc", ".hgt", ".png", ".exr", ".r16", ".r32", ".raw")
 _BROWSED = (*_EXTENSIONS, ".hgt.zip", ".hgt.gz", ".jpg", ".jpeg", ".npy")
 _MESHING = ("method", "limit", "max_error", "max_triangles", "seed")
+# These belong to one heightmap, so they are not remembered for the next.
 _READING = ("encoding", "spacing", "use_range", "black", "white", "fill", "exaggeration", "detail")
 
 
@@ -95,7 +96,7 @@ def _bring_into_view(obj: Any) -> None:
                 space.region_3d.view_distance = 1.1 * size
 
 
-@with_options(*_READING, "columns")
+@with_options(*_READING, "columns", options={"SKIP_SAVE"})
 class SCALECRAFT_OT_import_terrain(_AddTerrain):
     """Mesh a GeoTIFF, ASCII grid, SRTM tile, PNG, EXR or raw heightmap, within a set error"""
 
@@ -123,7 +124,7 @@ class SCALECRAFT_OT_import_terrain(_AddTerrain):
         layouts.draw_shaping(layout, self)
 
 
-@with_options(*_READING)
+@with_options(*_READING, options={"SKIP_SAVE"})
 class SCALECRAFT_OT_terrain_from_image(_AddTerrain):
     """Mesh an image in this .blend file as a heightmap, within a set error"""
 
@@ -188,6 +189,8 @@ class SCALECRAFT_OT_update_terrain(JobOperator):
         except InputError as error:
             if live.is_terrain(obj := self._terrain()):
                 obj.scalecraft_terrain.fault = str(error)
+                for area in bpy.context.screen.areas:
+                    area.tag_redraw()
             raise
 
     def _terrain(self) -> Any:

@@ -82,6 +82,9 @@ class _Decoded:
     def dtype(self) -> np.dtype[Any]:
         return check.float_type(self.values.dtype)
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:, :], dtype)
+
     def __getitem__(self, window: Any) -> Array:
         values = np.asarray(self.values[window])
         missing = np.zeros(values.shape[:2], bool)

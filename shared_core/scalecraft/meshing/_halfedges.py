@@ -26,16 +26,14 @@ class Net(NamedTuple):
 
 
 def rectangle(heights: Array) -> Net:
-    """Two triangles over the grid, with room for a vertex at every sample."""
+    """Two triangles over the grid."""
     bottom, right = heights.shape[0] - 1, heights.shape[1] - 1
-    points = np.empty((heights.size, 3))
-    points[:4] = [
-        (x, y, heights[y, x]) for x, y in ((0, 0), (right, 0), (right, bottom), (0, bottom))
-    ]
-    edges = np.empty((8 * heights.size, 2), np.int32)
+    corners = (0, 0), (right, 0), (right, bottom), (0, bottom)
+    points = np.array([(x, y, heights[y, x]) for x, y in corners])
+    edges = np.empty((8, 2), np.int32)
     a, b, c, d = (1, 2, 3, 0) if np.isnan(points[0, 2] + points[2, 2]) else (0, 1, 2, 3)
-    edges[:8, 0] = a, b, c, NONE, c, d, a, NONE
-    edges[:8, 1] = NONE, NONE, 6, NONE, NONE, NONE, 2, NONE
+    edges[:, 0] = a, b, c, NONE, c, d, a, NONE
+    edges[:, 1] = NONE, NONE, 6, NONE, NONE, NONE, 2, NONE
     return Net(points, edges, np.array([4, 2], np.int64))
 
 

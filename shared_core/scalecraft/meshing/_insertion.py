@@ -9,8 +9,50 @@ import numpy as np
 from .._jit import bare_kernel
 from .._types import Array
 from ._compile import float64, int64, small, step
-from ._halfedges import NONE, Net, after, before, flip, join, origin, start, twin
+from ._halfedges import NONE, Net, after, before, flip, join, origin, rectangle, start, twin
 from ._raster import Point, area, worst_sample
+
+# Room for this many vertices costs nothing until it is used, and spares small tiles any copying.
+_FIRST_ROOM = 2**17
+
+
+class Growth:
+    """A Delaunay mesh of some of a grid's samples, in arrays that grow with it."""
+
+    def __init__(self, heights: Array) -> None:
+        self._heights = heights
+        self.net = rectangle(heights)
+        self._errors, self._work = np.empty(2), np.empty((0, 4), np.int64)
+
+    def insert(self, ys: Array, xs: Array) -> None:
+        """Add these samples, where they are not vertices yet."""
+        self._make_room(len(ys))
+        _insert_samples(self.net, self._heights, ys, xs, self._work)
+
+    def sweep(self, heights: Array, slack: Array, threshold: float) -> float:
+        """Add the worst sample of each triangle whose error is over the threshold.
+
+        Returns the largest error seen. The mesh is within the threshold only if that is.
+        """
+        self._make_room(int(self.net.counts[1]))
+        return _sweep(self.net, heights, slack, self._errors, threshold, self._work)
+
+    def _make_room(self, more: int) -> None:
+        if len(self._work) > self._heights.size:
+            return
+        needed = int(self.net.counts[0]) + more + 2
+        if needed > len(self._work):
+            room = min(max(2 * needed, _FIRST_ROOM), self._heights.size + 2)
+            points, edges, counts = self.net
+            self.net = Net(_longer(points, room), _longer(edges, 8 * room), counts)
+            self._errors = _longer(self._errors, 2 * room)
+            self._work = np.empty((room, 4), np.int64)
+
+
+def _longer(rows: Array, count: int) -> Array:
+    longer = np.empty((count, *rows.shape[1:]), rows.dtype)
+    longer[: len(rows)] = rows
+    return longer
 
 
 @small
@@ -91,7 +133,7 @@ def _insert(net: Net, triangle: int, new: Point, work: Array) -> bool:
 
 
 @bare_kernel
-def insert_samples(net: Net, heights: Array, ys: Array, xs: Array, work: Array) -> None:
+def _insert_samples(net: Net, heights: Array, ys: Array, xs: Array, work: Array) -> None:
     """Add the given samples, walking to each from the one before."""
     edge = 0
     for index in range(len(ys)):
@@ -105,13 +147,9 @@ def insert_samples(net: Net, heights: Array, ys: Array, xs: Array, work: Array) 
 
 
 @bare_kernel
-def sweep(
+def _sweep(
     net: Net, heights: Array, slack: Array, errors: Array, threshold: float, work: Array
 ) -> float:
-    """Add the worst sample of each triangle whose error is over the threshold.
-
-    Returns the largest error seen. The mesh is within the threshold only if that is.
-    """
     largest = 0.0
     for triangle in range(net.counts[1]):
         edge = 4 * triangle

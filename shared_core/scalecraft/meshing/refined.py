@@ -12,8 +12,9 @@ import numpy as np
 from .._errors import Cancelled
 from .._tiles import Runner, Tile
 from .._types import Array
-from . import _boundary, _halfedges, _insertion, _thinning
+from . import _boundary, _thinning
 from ._halfedges import NONE, Net
+from ._insertion import Growth, simplify_line
 from ._patch import Patch, View, cut, working_tolerance
 from .mesh import Mesh, joined
 
@@ -97,9 +98,7 @@ def refine(
     patch: Patch, max_errors: Sequence[float], advance: Callable[[float], object]
 ) -> list[Mesh]:
     """A mesh for each tolerance. One run of insertions, from coarse to fine, serves them all."""
-    net = _halfedges.rectangle(patch.heights)
-    errors = np.empty(2 * patch.heights.size)
-    work = np.empty((patch.heights.size + 4, 4), np.int64)
+    growth = Growth(patch.heights)
     # A seam is settled by its own samples, so that both sides agree. Then they are hidden.
     inner = patch.heights.copy() if patch.seams else patch.heights
     for seam in patch.seams:
@@ -108,15 +107,16 @@ def refine(
     levels = sorted(set(max_errors), reverse=True)
     for level, max_error in enumerate(levels):
         if patch.seams or patch.shore is not None:
-            _insertion.insert_samples(net, patch.heights, *_required(patch, max_error), work)
+            growth.insert(*_required(patch, max_error))
         tolerance = working_tolerance(max_error, patch.magnitude, patch.is_single)
         threshold = largest = math.inf
         while largest > tolerance:
-            largest = _insertion.sweep(net, inner, patch.slack, errors, threshold, work)
+            largest = growth.sweep(inner, patch.slack, threshold)
             threshold = max(_SWEEP * min(largest, threshold), tolerance)
             if inner.size > _QUICK:
                 advance((level + 0.5 * tolerance / (threshold or 1)) / len(levels))
-        meshes[max_error] = patch.measured(*_thinned(net, patch, inner, tolerance), max_error)
+        points, faces = _thinned(growth.net, patch, inner, tolerance)
+        meshes[max_error] = patch.measured(points, faces, max_error)
         advance((level + 1) / len(levels))
     return [meshes[max_error] for max_error in max_errors]
 
@@ -131,7 +131,7 @@ def _required(patch: Patch, max_error: float) -> tuple[Array, Array]:
         magnitude = np.fmax.reduce(np.abs(profile), initial=0.0)
         tolerance = working_tolerance(max_error, magnitude, patch.is_single)
         slack = np.broadcast_to(patch.slack, shape)[seam].copy()
-        _insertion.simplify_line(profile, slack, tolerance, marks)
+        simplify_line(profile, slack, tolerance, marks)
         keep[seam] = marks
     ys, xs = np.nonzero(keep)
     # From a coarse lattice to finer ones, so that each insertion flips few edges.
