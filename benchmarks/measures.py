@@ -13,7 +13,7 @@ import numpy as np
 from _harness import best_times, data_folder, table
 from PIL import Image
 
-from scalecraft.measures.image import MeasureImage
+from scalecraft.measures.ensemble import magnify_ensemble
 from scalecraft.measures.similarity import similarity_measure
 from scalecraft.similarity.blocks_analysis import self_similarity
 from scalecraft.similarity.fractal_code import fractal_code
@@ -27,19 +27,12 @@ TABLE_1 = {
 HOVERS = {
     "affine, search 10": lambda image: similarity_measure(image, h=0.03, search=10),
     "affine, whole image": lambda image: similarity_measure(image, h=0.03),
-    "32 stored samples": lambda image: MeasureImage.from_stack(exposures(image, 32)),
+    "32 magnifications by 4": lambda image: magnify_ensemble(image[:512, :512], 4),
 }
 
 
 def classic(name):
     return np.asarray(Image.open(data_folder() / "classic" / f"{name}.png")) / 255
-
-
-def exposures(image, count):
-    random, stack = np.random.default_rng(0), np.empty((count, *image.shape), np.uint16)
-    for frame in stack:
-        frame[:] = 1000 * image + random.integers(0, 100, image.shape, np.uint16)
-    return stack
 
 
 def blocks_of(image):

@@ -191,7 +191,7 @@ class _Axes(NamedTuple):
         painter.setPen(ink)
         painter.drawLine(frame.bottomLeft(), frame.bottomRight())
         painter.drawLine(frame.bottomLeft(), frame.topLeft())
-        for value in _ticks(self.low, self.high, int(frame.width() // 65)):
+        for value in _ticks(self.low, self.high, int(frame.width() // 55)):
             at = self.point(value, 0)
             painter.drawLine(at, at + QPointF(0, 3))
             self._text(at + QPointF(0, 15), f"{value:.8g}", 0.5)
@@ -220,7 +220,7 @@ class _Axes(NamedTuple):
 
 
 def _ticks(low: float, high: float, most: int) -> list[float]:
-    ticks = MaxNLocator(max(most, 2), steps=[1, 2, 5, 10]).tick_values(0, high - low)
+    ticks = MaxNLocator(max(most, 2), steps=[1, 2, 2.5, 5, 10]).tick_values(0, high - low)
     step = float(ticks[1] - ticks[0])
     return [k * step for k in range(math.ceil(low / step), math.floor(high / step) + 1)][:12]
 

@@ -11,7 +11,7 @@ from scalecraft import InputError
 from scalecraft._types import Array, Progress
 from scalecraft.measures.image import MeasureImage
 
-from ..layers import FITS_HEADER, add_result, full_resolution, plane_index
+from ..layers import FITS_HEADER, add_result, full_resolution, in_memory, plane_index
 from ..measure_layer import as_shown, measure_of
 from .base import LayerChoice
 
@@ -91,7 +91,7 @@ class MapButtons(QWidget):
         def make(measure: MeasureImage, progress: Progress) -> Array:
             if theirs is not None:
                 return measure.distance_map(theirs, progress=progress)
-            image = np.asarray(data)
+            image = in_memory(data)
             if measure.channel_axis is not None and not layer.rgb:
                 image = np.moveaxis(image, -3, measure.channel_axis)
             return measure.distance_map(image, progress=progress)

@@ -81,7 +81,7 @@ class Marks:
             self.pins = None
         elif self._present(self.pins):
             self.pins.data = np.array(places, float)
-            self.pins.face_color = colours
+            self.pins.face_color = self.pins.border_color = colours
         else:
             self.pins = self._add(
                 self._viewer.add_points,
@@ -90,8 +90,7 @@ class Marks:
                 name="Inspector: pins",
                 size=1,
                 face_color=colours,
-                border_color="white",
-                border_width=0.15,
+                border_color=colours,
                 canvas_size_limits=(10, 14),
             )
 

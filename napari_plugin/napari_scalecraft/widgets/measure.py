@@ -96,7 +96,7 @@ class MeasureWidget(LayerWidget):
         data = layers.full_resolution(layer)
 
         def work(progress: Progress) -> MeasureImage:
-            measure = make(_loaded(data), progress=progress)
+            measure = make(layers.in_memory(data), progress=progress)
             measure.mean(progress=progress)
             return measure
 
@@ -114,7 +114,8 @@ class MeasureWidget(LayerWidget):
         data, rgb = layers.full_resolution(layer)[layers.plane_index(self.viewer, layer)], layer.rgb
 
         def work(progress: Progress) -> list[Any]:
-            plane = _loaded(data)[..., :3].mean(axis=-1) if rgb else _loaded(data)
+            plane = layers.in_memory(data)
+            plane = plane[..., :3].mean(axis=-1) if rgb else plane
             known = plane[np.isfinite(plane)].astype(float)
             # A few stars must not squeeze all errors into the first bin.
             span = float(np.ptp(np.percentile(known, (0.5, 99.5)))) if known.size else 0
@@ -200,13 +201,6 @@ class MeasureWidget(LayerWidget):
         for axis in range(0 if layer is None else layer.ndim - 2):
             size = layers.full_resolution(layer).shape[axis]
             self.axis.addItem(f"{layer.axis_labels[axis]} ({size} planes)")
-
-
-def _loaded(data: Any) -> Array:
-    from scalecraft._memory import require
-
-    require(3.0 * data.size * data.dtype.itemsize, "The layer", "Crop it, or take a part of it.")
-    return np.asarray(data)
 
 
 def _quarter(progress: Progress, number: int) -> Progress:

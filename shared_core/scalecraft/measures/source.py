@@ -19,6 +19,7 @@ Index = tuple[int, ...]
 #: From a cell and its cleaned values and weights, to one row of results a pixel.
 Statistic = Callable[[Tile, Array, Array], Array]
 _ATOMS_PER_JOB = 2**21
+_PIXELS_PER_JOB = 2**12
 
 
 class Source(ABC):
@@ -93,7 +94,8 @@ class Source(ABC):
                     out[:, *cell.within(region)] = results.T.reshape(-1, *cell.shape)
 
         pixels = _ATOMS_PER_JOB // (self.atoms_per_pixel(plane) + len(out) + extra)
-        runner.map(work, tiles(region.shape, 2 ** (max(pixels, 1).bit_length() - 1 >> 1)))
+        side = 2 ** int(math.log(min(max(pixels, 1), _PIXELS_PER_JOB), 4) + 1e-9)
+        runner.map(work, tiles(region.shape, side))
 
 
 class Samples(Source):
