@@ -4,6 +4,7 @@ import bpy
 import numpy as np
 
 from scalecraft_blender import compat
+from scalecraft_blender.lightmaps.baking import bake_lightmaps
 from scalecraft_blender.lightmaps.data import read_pixels
 
 
@@ -46,6 +47,8 @@ def lamp(kind, location=(0, 0, 0), rotation=(0, 0, 0), **settings):
 def sky(colour=(1, 1, 1)):
     """Give the scene a world, and return its Background node."""
     bpy.context.scene.world = bpy.data.worlds.new("World")
+    bpy.context.scene.world.cycles.sampling_method = "MANUAL"
+    bpy.context.scene.world.cycles.sample_map_resolution = 128
     tree = compat.ensure_nodes(bpy.context.scene.world)
     node = next(node for node in tree.nodes if node.type == "BACKGROUND")
     node.inputs[0].default_value = (*colour, 1)
@@ -141,3 +144,65 @@ def joined(objects):
     bpy.ops.object.convert(target="MESH")
     bpy.ops.object.join()
     return objects[0]
+
+
+def corner(floor=None):
+    """A floor, and a red wall that bleeds on to it."""
+    wall = {"location": (-1, 0, 1), "rotation": (0, np.pi / 2, 0)}
+    return [
+        add("plane", "Floor", floor or paint(0.7)),
+        add("plane", "Wall", paint(0.85, 0.1, 0.05), **wall),
+    ]
+
+
+def both_bakes(objects, resolution, photons, samples):
+    """Our bake and Cycles', as (texel, RGB) of the texels that Cycles bakes."""
+    images = bake_lightmaps(objects, resolution, photons, atlas=True)
+    cycles = cycles_bake(objects, resolution, samples)
+    baked = cycles[..., 3] > 0
+    return pixels(images[objects[0].name])[baked], cycles[baked, :3]
+
+
+def textured(tree, kind, colours, socket, turn=0.0):
+    """Feed a socket from an image of (row, column, RGB), turned about z."""
+    image = bpy.data.images.new("Picture", *colours.shape[1::-1], float_buffer=True)
+    image.pixels.foreach_set(np.insert(colours, 3, 1, axis=2).astype(np.float32).ravel())
+    image.pack()
+    node, mapping, place = (tree.nodes.new(f"ShaderNode{n}") for n in (kind, "Mapping", "TexCoord"))
+    node.image, mapping.inputs["Rotation"].default_value = image, (0, 0, turn)
+    tree.links.new(place.outputs["UV" if kind == "TexImage" else "Generated"], mapping.inputs[0])
+    tree.links.new(mapping.outputs[0], node.inputs[0])
+    tree.links.new(node.outputs[0], socket)
+
+
+def _hdri():
+    colours = np.full((64, 128, 3), (0.1, 0.2, 0.4))
+    colours[42:48, 40:48] = 90, 70, 40
+    node = sky()
+    textured(node.id_data, "TexEnvironment", colours, node.inputs[0], turn=0.6)
+
+
+def _procedural_sky():
+    node = sky()
+    texture = node.id_data.nodes.new("ShaderNodeTexGradient")
+    node.id_data.links.new(texture.outputs[0], node.inputs[0])
+
+
+_PLACE, _TILT = (0.3, -0.2, 1.3), (0.2, 0.5, 0)
+LIGHTS = {
+    "point": lambda: lamp("POINT", _PLACE, energy=50, color=(1, 0.8, 0.6), shadow_soft_size=0),
+    "soft point": lambda: lamp("POINT", _PLACE, energy=50, shadow_soft_size=0.3),
+    "sphere": lambda: lamp(
+        "POINT", _PLACE, energy=50, shadow_soft_size=0.5, use_soft_falloff=False
+    ),
+    "spot": lambda: lamp("SPOT", _PLACE, _TILT, energy=80, spot_size=1.2, spot_blend=0.5),
+    "sun": lambda: lamp("SUN", _PLACE, _TILT, energy=3, angle=0.2),
+    "rectangle": lambda: lamp("AREA", _PLACE, _TILT, shape="RECTANGLE", size=0.8, size_y=0.3),
+    "narrow disc": lambda: lamp("AREA", _PLACE, _TILT, shape="DISK", size=0.6, spread=1.2),
+    "emissive mesh": lambda: add(
+        "cube", "Glow", material("Emission", Strength=8), location=_PLACE, scale=(-0.3, 0.2, 0.1)
+    ),
+    "world colour": lambda: sky((0.5, 0.7, 1)),
+    "HDRI": _hdri,
+    "procedural sky": _procedural_sky,
+}

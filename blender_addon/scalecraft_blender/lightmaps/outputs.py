@@ -49,19 +49,17 @@ def make_images(pages: list[list[Any]], pixels: Array, paths: list[Path] | None)
             image = bpy.data.images.new(image_name(page), *colours.shape[:2], float_buffer=True)
             undo.callback(bpy.data.images.remove, image)
             image.pixels.foreach_set(np.dstack([colours, np.ones_like(colours[..., 0])]).ravel())
-            image.file_format, image.use_half_precision = "OPEN_EXR", False
-            if paths is None:
-                image.pack()
-            else:
-                image.filepath_raw = str(files.enter_context(writing(paths[index], True)))
-                try:
-                    image.save()
-                except RuntimeError as error:
-                    raise InputError(f"Cannot write {paths[index]}: {error}".strip()) from error
-                image.filepath_raw = _as_stored(paths[index])
+            image.use_half_precision = False
+            image.pack()
+            if paths is not None:
+                # Packing makes a linear EXR, where `Image.save` would encode it for display.
+                files.enter_context(writing(paths[index], True)).write_bytes(image.packed_file.data)
             images.append(image)
         files.close()
         undo.pop_all()
+    for image, path in zip(images, paths or (), strict=False):
+        image.filepath_raw = _as_stored(path)
+        image.unpack(method="REMOVE")
     return images
 
 

@@ -32,7 +32,8 @@ class Shader:
     def __init__(self, owner: Any, pictures: dict[Any, Array]) -> None:
         self.colours = Colours(pictures)
         self.parts: dict[str, Array] = {}
-        self._optics = 0.0, 1.5, 0.0  # of the strongest mirror or glass: share, IOR, roughness
+        self._optics = 0.0, 1.5, 0.0  # of the strongest reflection: share, IOR, roughness
+        self._gloss = 0.0  # what the varnish reflects head on
         output = owner.node_tree.get_output_node("CYCLES")
         if output is not None:
             self._add(output.inputs["Surface"], (), constant(1))
@@ -48,7 +49,9 @@ class Shader:
             for kind, colour in self.parts.items()
             if colour.max() > 1e-4
         }
-        return Material(**parts, ior=self._optics[1], roughness=self._optics[2])
+        root = min(max(self._gloss, 0), 0.9) ** 0.5
+        _, ior, roughness = self._optics
+        return Material(**parts, ior=ior, roughness=roughness, varnish=(1 + root) / (1 - root))
 
     def _add(self, socket: Any, path: Path, weight: Array) -> None:
         output, path = source(socket, path)
@@ -79,6 +82,8 @@ class Shader:
             self.colours.notes.add("its bump or normal map")
         if node.type == "BSDF_PRINCIPLED":
             parts = _principled(given)
+            ior = float(given("IOR").mean())
+            self._gloss += float((weight * parts["varnish"]).mean()) * ((ior - 1) / (ior + 1)) ** 2
             for name in ("Coat", "Sheen", "Subsurface"):
                 if given(f"{name} Weight").any():
                     self.colours.notes.add(name.lower())
@@ -88,9 +93,10 @@ class Shader:
             if node.type not in _EXACT:
                 self.colours.notes.add(f"{node.bl_label} node")
         for kind, colour in parts.items():
-            self._put(kind, weight * colour)
-            share = float((weight * colour).mean())
-            if kind in ("mirror", "glass") and share > self._optics[0]:
+            if kind != "varnish":
+                self._put(kind, weight * colour)
+            share = float((weight * colour).mean()) * (0.04 if kind == "varnish" else 1)
+            if kind in ("mirror", "glass", "varnish") and share > self._optics[0]:
                 self._optics = (
                     share,
                     float(given("IOR", 1.5).mean()),
@@ -102,17 +108,14 @@ class Shader:
 
 
 def _principled(given: Any) -> dict[str, Array]:
-    """The gloss on a dielectric is spread as if it were diffuse, with its energy kept."""
     base, alpha, metal, glass = (
         np.clip(given(name), 0, 1)
         for name in ("Base Color", "Alpha", "Metallic", "Transmission Weight")
     )
-    ior, roughness = float(given("IOR").mean()), min(float(given("Roughness").mean()), 1)
-    head_on = 2 * float(given("Specular IOR Level").mean()) * ((ior - 1) / (ior + 1)) ** 2
-    gloss = min(head_on + 0.26 * max(head_on, 0) ** 0.5 * (1 - roughness) ** 1.3, 1)
     return {
-        "diffuse": alpha * (1 - metal) * (1 - glass) * (base + gloss * (1 - base)),
-        "mirror": alpha * metal * (base + (1 - base) * (1 - roughness) / 21),
+        "diffuse": alpha * (1 - metal) * (1 - glass) * base,
+        "varnish": alpha * (1 - metal) * (1 - glass) * 2 * given("Specular IOR Level"),
+        "mirror": alpha * metal * (base + (1 - base) * (1 - float(given("Roughness").mean())) / 21),
         "glass": alpha * (1 - metal) * glass * np.sqrt(base),
         "clear": 1 - alpha,
         "emission": alpha * given("Emission Color") * given("Emission Strength"),
@@ -200,16 +203,20 @@ def _photographed(world: Any) -> Array:
     with ExitStack() as undo:
         before = set(bpy.data.images)
         scene, lens = bpy.data.scenes.new("Sky"), bpy.data.cameras.new("Sky")
-        camera = bpy.data.objects.new("Sky", lens)
+        camera, world = bpy.data.objects.new("Sky", lens), world.copy()
+        world.cycles.sampling_method = "NONE"
         undo.callback(
-            lambda: bpy.data.batch_remove([scene, camera, lens, *set(bpy.data.images) - before])
+            lambda: bpy.data.batch_remove(
+                [scene, camera, lens, world, *set(bpy.data.images) - before]
+            )
         )
         scene.collection.objects.link(camera)
         scene.camera, scene.world, scene.render.engine = camera, world, "CYCLES"
         lens.type, lens.panorama_type = "PANO", "EQUIRECTANGULAR"
         camera.rotation_euler = np.pi / 2, 0, -np.pi / 2
         # Many samples go to the few pixels at the rim of a sun.
-        scene.cycles.samples, scene.cycles.adaptive_min_samples = 512, 16
+        scene.cycles.samples, scene.cycles.adaptive_min_samples = 256, 16
+        scene.cycles.adaptive_threshold = 0.05
         scene.cycles.use_denoising, scene.cycles.pixel_filter_type = False, "BOX"
         scene.render.resolution_x, scene.render.resolution_y = 512, 256
         scene.render.image_settings.file_format = "OPEN_EXR"

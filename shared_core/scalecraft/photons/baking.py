@@ -28,9 +28,11 @@ METHODS = ("adaptive", "pyramid", "histogram")
 LEAST_RESOLUTION, MOST_RESOLUTION = 4, 8192
 #: The default photons for each covered texel, and their least and most.
 _PHOTONS_A_TEXEL, _DEFAULT_RANGE = 40, (1_000_000, 200_000_000)
-_PHOTONS_A_JOB = 65536
+_PHOTONS_A_JOB = 262144
 #: The first photons show which lights reach the lightmaps at all.
 _SCOUTS = 32768
+#: However few the photons, a small lightmap can afford this many shadow rays.
+_LEAST_SHADOWS = 500_000
 #: The distances over which direct light, bounced light and caustics are smoothed.
 _STEPS = ((1, 2), (1, 2, 4, 8), (1, 2, 4))
 #: Smoothing leaves this much more of the variance of shadows than of bounced light.
@@ -127,7 +129,7 @@ def bake(
         deadline = start + seconds - _time_to_finish(shape, 1 + len(indirect.sums), runner)
     _trace(direct, indirect, aims, texels, photons or 2**62, deadline, runner.part(0.04, 0.9))
     images = _reconstruct(direct, indirect, texels, links, method, runner.part(0.9, 1))
-    stitch(images, texels.charts >= 0, seams, surfaces, tree)
+    stitch(images, texels.covers, seams, surfaces, tree)
     rays = direct.rays + indirect.rays
     return Lightmaps(images, indirect.photons, rays, time.perf_counter() - start)
 
@@ -178,7 +180,8 @@ def _trace(
 
     def send(count: int) -> None:
         numbers = range(indirect.photons, min(indirect.photons + count, photons))
-        size = min(len(numbers) // runner.workers + 1, _PHOTONS_A_JOB)
+        turns = len(numbers) // (runner.workers * _PHOTONS_A_JOB) + 1
+        size = len(numbers) // (runner.workers * turns) + 1
         jobs = [numbers[first : first + size] for first in range(0, len(numbers), size)]
         team.map(lambda job: indirect.trace(aims, job, deadline), jobs)
 
@@ -187,6 +190,12 @@ def _trace(
     indirect.trace(aims, range(min(_SCOUTS, photons)))
     aims = with_light_shares(aims, np.sqrt(aims.light_shares * indirect.squares))
     covered = int((texels.charts >= 0).sum())
+    while (
+        refining
+        and direct.rays < min(128 * covered, _LEAST_SHADOWS)
+        and time.perf_counter() < deadline
+    ):
+        refining = direct.refine(team, direct.rays, deadline)
     while done() < 1:
         rays = max(8 * covered, (direct.rays + indirect.rays) // 6, 500_000)
         shadows = _DIRECT_WEIGHT * direct.variance(texels.areas) / max(direct.rays, 1)

@@ -10,7 +10,7 @@ from .surfaces import COORDINATES, NORMAL, PAGE, POSITION, Surfaces, corner_valu
 
 _SAMPLES_A_TEXEL = 3
 #: How firmly a covered texel and one in the margin hold their values, against one seam sample.
-_HOLD_COVERED, _HOLD_MARGIN = 0.1, 0.002
+_HOLD_COVERED, _HOLD_MARGIN = 0.1, 0.01
 _ITERATIONS = 40
 
 
@@ -24,15 +24,15 @@ def fill_margins(image: Array, covered: Array) -> Array:
     return image.reshape(-1, 3).take(rows.astype(np.intp) * covered.shape[1] + columns, axis=0)
 
 
-def stitch(images: Array, covered: Array, seams: Array, surfaces: Surfaces, tree: Tree) -> None:
+def stitch(images: Array, covers: Array, seams: Array, surfaces: Surfaces, tree: Tree) -> None:
     """Change (page, row, column, RGB) least, so that bilinear lookups agree across the seams."""
     if not len(seams):
         return
-    gaps = _gaps(seams, surfaces, tree, covered.shape[-1], covered.size)
+    gaps = _gaps(seams, surfaces, tree, covers.shape[-1], covers.size)
     touched = np.unique(gaps.indices)
     gaps = gaps[:, touched]
     texels = images.reshape(-1, 3)
-    hold = np.where(covered.ravel()[touched], _HOLD_COVERED, _HOLD_MARGIN)
+    hold = _HOLD_MARGIN + _HOLD_COVERED * covers.ravel()[touched]
     system = (gaps.T @ gaps + sparse.diags(hold)).tocsr()
     before = texels[touched].astype(np.float64)
     texels[touched] = np.maximum(_solve(system, hold[:, np.newaxis] * before, before), 0)

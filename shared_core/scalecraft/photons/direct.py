@@ -244,8 +244,10 @@ def _aim(
             state = branch(key, sink)
             u = _scrambled(sobol[index, 0], branch(state, 0))
             v = _scrambled(sobol[index, 1], branch(state, 1))
-            x = _scrambled(sobol[index, 2], branch(state, 2))
-            y = _scrambled(sobol[index, 3], branch(state, 3))
+            x = _scrambled(sobol[index >> 1, 2], branch(state, 2))
+            y = _scrambled(sobol[index >> 1, 3], branch(state, 3))
+            if index & 1:  # opposite points cancel the slope across the texel
+                x, y = 1 - x, 1 - y
             triangle, first, second = locate(texels, texel, x, y)
             position, normal, _, plane = surface_at(surfaces.faces, triangle, first, second)
             origin, normal = lifted(position, plane, 1.0), unit(normal)

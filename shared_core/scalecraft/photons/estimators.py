@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage, spatial
+from scipy import fft, spatial
 
 from .._tiles import Runner
 from .._types import Array
@@ -56,9 +56,15 @@ def _denoised(sums: Array, squares: Array, covers: Array, runner: Runner) -> Arr
     from .smoothing import full_links, smooth
 
     # In units of the typical weight nearby, the sums have the variance of Poisson counts.
-    prior = 0.01 * sums.mean()
-    unit = ndimage.gaussian_filter(squares, 8) + prior * squares.sum() / sums.sum()
-    unit /= ndimage.gaussian_filter(sums, 8) + prior
+    steps, links = (1, 2, 4, 8), full_links(sums.shape)
+    unit = np.ones_like(sums)
+    if not np.array_equal(sums, squares):
+        typical = squares.sum() / sums.sum()
+        both = np.dstack([sums, 1e-3 * squares / typical])  # the second only follows the first
+        both = smooth(
+            both, squares, unit, links, steps, runner.part(0, 0)
+        ) + 1e-5 * sums.mean() * np.array([1, 1e-3])
+        unit = 1e3 * typical * both[..., 1] / both[..., 0]
     density, left_over = sums / covers, 1.0
     if min(sums.shape) >= _LEAST_SIDE:
         stable = 2 * np.sqrt(density / unit + 3 / 8)
@@ -68,8 +74,7 @@ def _denoised(sums: Array, squares: Array, covers: Array, runner: Runner) -> Arr
         )
         if counts.any():
             density, left_over = unit * counts, _LEFT_OVER
-    variance, links = left_over * unit * density, full_links(sums.shape)
-    steps = (1, 2, 4, 8)
+    variance = left_over * unit * density
     return smooth(density[..., None], variance, covers, links, steps, runner.part(0.9, 1))[..., 0]
 
 

@@ -11,8 +11,9 @@ from .scene import Surface
 from .surfaces import CHART, NORMAL, PAGE, Surfaces, areas, corner_values
 from .texels import Texels, assign, overlaps, rasterise, signed_areas
 
-#: A fault in more of a surface than this stops the bake. One in less gets a warning.
-_TOLERATED = 0.01
+#: A fault in more of a surface than this stops the bake. One in less gets a warning, unless
+#: it is as slight as the overlaps that subdivision makes at the corners of charts.
+_TOLERATED, _NEGLIGIBLE = 0.01, 3e-4
 _MEND = "Unwrap it again, or have new lightmap UVs made."
 
 
@@ -20,6 +21,8 @@ def check_uvs(surface: Surface) -> None:
     """Refuse a surface to be baked whose faces, or their places in the lightmap, have no area."""
     assert surface.lightmap_uvs is not None
     corners, uvs = surface.corners, surface.lightmap_uvs.astype(np.float64)
+    if not np.isfinite(corners).all():
+        raise InputError(f"{surface.name} has vertices at infinite or undefined positions.")
     sizes = np.linalg.norm(np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)), axis=1)
     if not sizes.any():
         raise InputError(f"{surface.name} has no faces to bake.")
@@ -64,5 +67,5 @@ def _judge(surface: Surface, share: float, fault: str) -> None:
     message = f"The lightmap UVs of {surface.name} {fault} on {amount} of its surface."
     if share > _TOLERATED:
         raise InputError(f"{message} {_MEND}")
-    if share > 1e-5:
+    if share > _NEGLIGIBLE:
         warnings.warn(f"{message} The light there is approximate.", stacklevel=2)

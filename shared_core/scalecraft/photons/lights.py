@@ -65,7 +65,10 @@ def gather(scene: Scene, surfaces: Surfaces, centre: Array, radius: float) -> tu
         rows[-1][SIDE_X : AXIS + 1, :3] = scene.world_rotation
         powers.append(sky_total * disc)
     if not kinds:
-        raise InputError("The scene has no light: add a lamp, an emissive material or a lit world.")
+        raise InputError(
+            f"The scene has no light to bake on {in_order(scene)[0].name}: "
+            "add a lamp, an emissive material or a lit world."
+        )
     tables = np.array(kinds, np.int64), np.array(rows, np.float32), glowing, glow_chances, densities
     return Lights(*tables, sky, sky_chances, sky_heights), np.array(powers)
 
@@ -126,7 +129,7 @@ def _sky(radiance: Array) -> tuple[Array, Array, Array, float]:
     across = np.cumsum(flux + 1e-300, axis=1)
     down = np.cumsum(across[:, -1])
     chances = np.concatenate([down / down[-1], (across / across[:, -1:]).ravel()])
-    sky = np.dstack([radiance, brightness / down[-1]]).astype(np.float32)
+    sky = np.dstack([radiance, brightness / down[-1]]).astype(np.float32, order="C")
     return sky, chances, heights, float(flux.sum())
 
 
@@ -147,6 +150,13 @@ def beam(lights: Lights, light: int, direction: Vector) -> float:
         return 1.0
     inside: float = min(max((cosine - 1.0 + lane(shape, 1)) / (lane(shape, 2) + 1e-12), 0.0), 1.0)
     return inside * inside * (3 - 2 * inside)
+
+
+@bare_inlined
+def soft_falloff(lights: Lights, light: int, distance: float) -> float:
+    """The share of a sphere's light that a soft point lamp gives at a distance. 1 for others."""
+    radius = lights.rows[light, SHAPE, 0] * lights.rows[light, SHAPE, 3]
+    return float(1 / (1 + (radius / (distance + 1e-30)) ** 2))
 
 
 @bare_inlined

@@ -86,8 +86,8 @@ def cast(tree: Tree, rays: Array, *, any_hit: bool = False) -> Hits:
     hits = Hits(np.full(len(rays), -1, np.int32), np.empty((len(rays), 2), np.float32))
     group = _Group(
         np.empty((_GROUP, 4), np.float32),
-        np.zeros(_GROUP * _STACK, np.float32),
-        np.zeros(_GROUP * _STACK, np.uint32),
+        np.empty(_GROUP * _STACK, np.float32),
+        np.empty(_GROUP * _STACK, np.uint32),
         np.empty(_GROUP, np.int64),
         np.zeros((_GROUP + _AHEAD, 2), np.int32),
         np.zeros((_GROUP + _AHEAD, 2), np.int32),
@@ -218,7 +218,7 @@ def _cast(tree: Tree, rays: Array, any_hit: bool, hits: Hits, group: _Group) -> 
         nodes, leaves = min(_GROUP, len(rays) - first), np.int64(0)
         for member in range(nodes):
             store(group.inverses, 4 * member, 1.0 / load4(rays, 8 * (first + member) + 4))
-            group.heights[member] = member * _STACK + 1
+            group.heights[member], group.parents[member * _STACK] = member * _STACK + 1, 0
             group.at_nodes[member, 0], group.at_nodes[member, 1] = member, 0
         while nodes + leaves:
             _step_nodes(tree, rays, first, group, nodes)

@@ -22,8 +22,10 @@ class Material(NamedTuple):
     clear: Colour = BLACK
     emission: Colour = BLACK
     ior: float = 1.5
-    #: Of mirror and glass. Its square is the width of the GGX distribution.
+    #: Of mirror, glass and varnish. Its square is the width of the GGX distribution.
     roughness: float = 0.0
+    #: The index of refraction of a glossy layer over the diffuse part. 1 is none.
+    varnish: float = 1.0
 
 
 class Lamp(NamedTuple):
@@ -80,6 +82,6 @@ class Scene:
 
 def as_texture(colour: Colour) -> Array:
     """(row, column, RGB) with no negative or missing values."""
-    texture = np.asarray(colour, np.float32)
+    texture = np.ascontiguousarray(colour, np.float32)
     texture = texture.reshape(1, 1, 3) if texture.ndim == 1 else texture
     return np.where(np.isfinite(texture) & (texture > 0), texture, np.float32(0))

@@ -29,7 +29,7 @@ class Surfaces(NamedTuple):
     #: (material, kind of scattering): the first of its `colours`, and their rows and columns.
     textures: Array
     colours: Array
-    #: (material): index of refraction, GGX width, and whether it does more than diffuse.
+    #: (material): index of refraction, GGX width, whether it is more than diffuse, and varnish.
     optics: Array
 
 
@@ -77,7 +77,7 @@ def _add_planes(faces: Array) -> None:
 
 def _tabulate_materials(materials: list[Material]) -> tuple[Array, Array, Array]:
     textures = np.empty((len(materials), EMISSION + 1, 3), np.int64)
-    optics = np.empty((len(materials), 3), np.float32)
+    optics = np.empty((len(materials), 4), np.float32)
     colours, start = [], 0
     for index, material in enumerate(materials):
         kinds = material.diffuse, material.mirror, material.glass, material.clear, material.emission
@@ -87,7 +87,7 @@ def _tabulate_materials(materials: list[Material]) -> tuple[Array, Array, Array]
             colours.append(picture.reshape(-1, 3))
             start += len(colours[-1])
         specular = any(picture.any() for picture in pictures[MIRROR:EMISSION])
-        optics[index] = max(material.ior, 1e-3), material.roughness**2, specular
+        optics[index] = max(material.ior, 1e-3), material.roughness**2, specular, material.varnish
     return textures, np.pad(np.concatenate(colours), ((0, 0), (0, 1))), optics
 
 

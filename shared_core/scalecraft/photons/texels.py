@@ -16,6 +16,8 @@ from .surfaces import Surfaces, surface_at
 
 #: A texel with less of it covered is left to the margin.
 _LEAST_COVER = 0.01
+#: A texel with less of it covered has too few photons to be kept apart from its neighbours.
+_SLIGHT_COVER = 0.25
 _TEXELS_A_JOB = 8192
 
 
@@ -36,6 +38,8 @@ class Texels(NamedTuple):
     charts: Array
     #: (page, row, column): the area of that chart's surface, in the world.
     areas: Array
+    #: (page, row, column): the share of the texel that this surface covers.
+    covers: Array
     #: (texel): the range of `triangles` in it.
     spans: Array
     triangles: Array
@@ -80,9 +84,9 @@ def assign(
     frames = np.column_stack([uvs[:, 0], b[1], -b[0], -a[1], a[0]])
     spans = np.column_stack([fragments.starts[:-1], fragments.starts[1:]])
     charts, areas = np.full(shape, -1, np.int32), np.zeros(shape, np.float32)
-    texels = Texels(charts, areas, spans, fragments.triangles.copy(), frames)
+    texels = Texels(charts, areas, np.zeros_like(areas), spans, fragments.triangles.copy(), frames)
     scales = 2 * sizes / np.abs(double)
-    _assign(texels, fragments.covers, scales, labels, charts.ravel(), areas.ravel())
+    _assign(texels, fragments.covers, scales, labels, *(each.ravel() for each in texels[:3]))
     return texels
 
 
@@ -96,17 +100,21 @@ def find_links(tree: Tree, surfaces: Surfaces, texels: Texels, runner: Runner) -
     walls = np.zeros((charts.size, 4), bool)
 
     def probe(chosen: Array) -> None:
+        sides = np.sqrt(texels.areas.ravel()[chosen] / texels.covers.ravel()[chosen])
         rays = new_rays(4 * len(chosen))
-        _probe(surfaces.faces, texels, charts.ravel(), texels.areas.ravel(), chosen, rays)
+        _probe(surfaces.faces, texels, charts.ravel(), chosen, sides, rays)
         walls[chosen] = (cast(tree, rays, any_hit=True).triangles >= 0).reshape(-1, 4)
 
     covered = np.flatnonzero(charts >= 0)
     runner.map(probe, np.split(covered, range(_TEXELS_A_JOB, len(covered), _TEXELS_A_JOB)))
     right, up, first, second = walls.T.reshape(4, *charts.shape)
-    kinds = 2 * charts.astype(np.int64) + (first | second)
+    crossed, slight = first | second, texels.covers < _SLIGHT_COVER
     links = np.stack([~right, ~up]) & (charts >= 0)
-    links[0, :, :, :-1] &= kinds[:, :, :-1] == kinds[:, :, 1:]
-    links[1, :, :-1] &= kinds[:, :-1] == kinds[:, 1:]
+    for link, a, b in (
+        (links[0], np.s_[..., :-1], np.s_[..., 1:]),
+        (links[1], np.s_[:, :-1], np.s_[:, 1:]),
+    ):
+        link[a] &= (charts[a] == charts[b]) & ((crossed[a] == crossed[b]) | slight[a] | slight[b])
     links[0, :, :, -1] = links[1, :, -1] = False
     return links
 
@@ -183,7 +191,13 @@ def locate(texels: Texels, texel: int, x: float, y: float) -> tuple[int, float, 
 
 @bare_kernel
 def _assign(
-    texels: Texels, covers: Array, scales: Array, labels: Array, charts: Array, areas: Array
+    texels: Texels,
+    pieces: Array,
+    scales: Array,
+    labels: Array,
+    charts: Array,
+    areas: Array,
+    covers: Array,
 ) -> None:
     for texel in range(len(charts)):
         start, stop = texels.spans[texel, 0], texels.spans[texel, 1]
@@ -193,22 +207,22 @@ def _assign(
         for piece in range(start, stop):
             triangle = texels.triangles[piece]
             if labels[triangle] == chart and scales[triangle] > 0:
-                cover, area = cover + covers[piece], area + covers[piece] * scales[triangle]
+                cover, area = cover + pieces[piece], area + pieces[piece] * scales[triangle]
                 texels.triangles[kept] = triangle
                 kept += 1
         texels.spans[texel, 1] = kept
         if cover >= _LEAST_COVER:
-            charts[texel], areas[texel] = chart, area
+            charts[texel], areas[texel], covers[texel] = chart, area, cover
 
 
 @bare_kernel
 def _probe(
-    faces: Array, texels: Texels, charts: Array, areas: Array, chosen: Array, rays: Array
+    faces: Array, texels: Texels, charts: Array, chosen: Array, sides: Array, rays: Array
 ) -> None:
     """Four rays a texel, just above it: to the next column and row, and along its diagonals."""
     size = texels.charts.shape[2]
     for index, texel in enumerate(chosen):
-        height = 0.05 * math.sqrt(areas[texel])
+        height = 0.1 * sides[index]
         for ray in range(4):
             other, x, y = texel, 0.5, 0.5
             if ray >= 2:

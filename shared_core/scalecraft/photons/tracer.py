@@ -6,24 +6,22 @@ import time
 
 import numpy as np
 
-from .._hashing import branch, uniform
+from .._hashing import branch
 from .._jit import bare_kernel
 from .._types import Array
-from ._geometry import cone_direction, cosine_direction, dot, total, unit
-from ._simd import Vector, bare_inlined, lane, load4, prefetch, store, vector
+from ._geometry import dot, unit
+from ._simd import Vector, bare_inlined, lane, load4, prefetch, store
 from .bvh import Tree
 from .emission import BOUNCES, DIFFUSED, LIGHT, NUMBER, Aims, Photons, emit
-from .lights import Lights
+from .lights import Lights, soft_falloff
 from .rays import FAR, Hits, cast, direction_of, new_rays, put_ray
+from .scattering import scatter
 from .surfaces import (
     CHART,
-    CLEAR,
     DIFFUSE,
-    GLASS,
     MATERIAL,
     PAGE,
     Surfaces,
-    colour_at,
     lifted,
     surface_at,
 )
@@ -32,7 +30,7 @@ from .surfaces import (
 BOUNCED, CAUSTIC = range(2)
 #: Roulette ends nearly all paths long before. This ends those between perfect mirrors.
 MOST_BOUNCES = 256
-_IN_FLIGHT = 8192
+_IN_FLIGHT = 16384
 #: The most that a smooth normal may brighten a grazing photon.
 _MOST_SLANT = 8.0
 
@@ -74,8 +72,8 @@ class PhotonMap:
             new = start, min(start + _IN_FLIGHT - count, stop)
             count = emit(surfaces, lights, aims, self._key, new, photons, count)
             hits = cast(tree, photons.rays[:count])
-            count, landed = _scatter(
-                surfaces, self._key, photons, hits, self._charts.shape[1], places, powers
+            count, landed = _advance(
+                surfaces, lights, self._key, photons, hits, self._charts.shape[1], places, powers
             )
             with self._lock:
                 _splat(places[:landed], powers, self._charts.ravel(), sums, self.squares)
@@ -99,6 +97,9 @@ class PhotonMap:
 def _splat(places: Array, powers: Array, charts: Array, sums: Array, squares: Array) -> None:
     """Add each power at its (texel, chart, layer, light), unless another chart owns the texel."""
     for landing in range(len(places)):
+        ahead = min(landing + 12, len(places) - 1)
+        prefetch(charts, places[ahead, 0])
+        prefetch(sums, 4 * (places[ahead, 2] * len(charts) + places[ahead, 0]))
         texel, layer = places[landing, 0], places[landing, 2]
         if charts[texel] == places[landing, 1]:
             square = 0.0
@@ -110,66 +111,6 @@ def _splat(places: Array, powers: Array, charts: Array, sums: Array, squares: Ar
 
 
 @bare_inlined
-def _roulette(
-    surfaces: Surfaces, material: int, coordinates: Vector, power: Vector, chance: float
-) -> tuple[int, Vector]:
-    """How a photon scatters, or -1 if it is absorbed, and its new colour at the same power."""
-    chance *= total(power)
-    for kind in range(CLEAR + 1 if surfaces.optics[material, 2] else DIFFUSE + 1):
-        scattered = power * colour_at(surfaces, material, kind, coordinates)
-        if chance < total(scattered):
-            return kind, scattered * (total(power) / total(scattered))
-        chance -= total(scattered)
-    return -1, power
-
-
-@bare_inlined
-def _microfacet(normal: Vector, back: Vector, width: float, u: float, v: float) -> Vector:
-    """A GGX normal as seen from ``back``, by spherical caps (Dupuy and Benyoub 2023)."""
-    along = normal * dot(back, normal)
-    stretched = unit((back - along) * width + along)
-    half = cone_direction(normal, 1.0 + dot(stretched, normal), u, v) + stretched
-    along = normal * dot(half, normal)
-    return unit((half - along) * width + along)
-
-
-@bare_inlined
-def _cross_glass(direction: Vector, normal: Vector, ratio: float, chance: float) -> Vector:
-    """Refract by the ``ratio`` of indices, or reflect, with Fresnel's chances."""
-    cosine = -dot(direction, normal)
-    square = 1 - ratio * ratio * (1 - cosine * cosine)
-    if square > 0:
-        beyond = math.sqrt(square)
-        across = (ratio * cosine - beyond) / (ratio * cosine + beyond)
-        along = (cosine - ratio * beyond) / (cosine + ratio * beyond)
-        if chance >= (across * across + along * along) / 2:
-            return direction * ratio + normal * (ratio * cosine - beyond)
-    return direction + normal * (2 * cosine)
-
-
-@bare_inlined
-def _specular(
-    optics: Vector, kind: int, direction: Vector, normal: Vector, plane: Vector, state: np.uint64
-) -> Vector:
-    """The direction after a mirror or glass with these (index of refraction, width)."""
-    entering = dot(direction, plane) < 0
-    facing = plane * (1 if entering else -1)
-    normal *= 1 if entering else -1
-    if dot(direction, normal) >= 0:
-        normal = facing
-    if lane(optics, 1) > 0:
-        u, v = uniform(state, 1), uniform(state, 2)
-        normal = _microfacet(normal, direction * -1, lane(optics, 1), u, v)
-    result = direction - normal * (2 * dot(direction, normal))
-    if kind == GLASS:
-        ratio = 1 / lane(optics, 0) if entering else lane(optics, 0)
-        result = _cross_glass(direction, normal, ratio, uniform(state, 3))
-    if dot(result, normal) * dot(result, facing) < 0:  # a tilted normal sent it to the wrong side
-        result -= facing * (2 * dot(result, facing))
-    return unit(result)
-
-
-@bare_inlined
 def _texel(coordinates: Vector, page: int, resolution: int) -> int:
     x, y = lane(coordinates, 2), lane(coordinates, 3)
     inside = 0 <= x < resolution and 0 <= y < resolution
@@ -177,8 +118,9 @@ def _texel(coordinates: Vector, page: int, resolution: int) -> int:
 
 
 @bare_kernel
-def _scatter(
+def _advance(
     surfaces: Surfaces,
+    lights: Lights,
     key: np.uint64,
     photons: Photons,
     hits: Hits,
@@ -199,6 +141,8 @@ def _scatter(
         position, normal, coordinates, plane = surface_at(surfaces.faces, triangle, u, v)
         direction, normal = direction_of(photons.rays, photon), unit(normal)
         power, bounces = load4(photons.powers, 4 * photon), states[photon, BOUNCES]
+        if bounces == 0:
+            power *= soft_falloff(lights, states[photon, LIGHT], photons.rays[photon, 7])
         cosine = dot(direction, plane)
         slant = min(max(dot(direction, normal) / (cosine + 1e-30), 0.0), _MOST_SLANT)
         texel = _texel(coordinates, tags[triangle, PAGE], resolution)
@@ -211,16 +155,12 @@ def _scatter(
             landed += 1
         state = branch(branch(key, states[photon, NUMBER]), 16 + bounces)
         material = tags[triangle, MATERIAL]
-        kind, power = _roulette(surfaces, material, coordinates, power, uniform(state, 0))
+        kind, direction, power = scatter(
+            surfaces, material, coordinates, direction, normal, plane, power, state
+        )
         if kind < 0 or bounces >= MOST_BOUNCES or (kind == DIFFUSE and slant == 0):
             continue
-        if kind == DIFFUSE:
-            facing = plane * (1 if cosine < 0 else -1)
-            direction = cosine_direction(facing, uniform(state, 1), uniform(state, 2))
-            power *= slant
-        elif kind != CLEAR:
-            optics = vector(surfaces.optics[material, 0], surfaces.optics[material, 1], 0)
-            direction = _specular(optics, kind, direction, normal, plane, state)
+        power *= slant if kind == DIFFUSE else 1.0
         put_ray(photons.rays, alive, lifted(position, plane, dot(direction, plane)), direction, FAR)
         store(photons.powers, 4 * alive, power)
         states[alive, NUMBER], states[alive, LIGHT] = states[photon, NUMBER], states[photon, LIGHT]

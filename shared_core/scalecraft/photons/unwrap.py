@@ -14,6 +14,8 @@ from .texels import overlaps, rasterise
 
 #: The cosines of how far a face may turn from its patch's first one, and from its neighbour.
 _CONE, _CREASE = 0.5, 0.6
+#: Patches below this share of the largest join their neighbours, up to a wider cone.
+_SCRAP, _WIDE_CONE = 0.05, 0.25
 #: The texels between patches, in order of preference. Two keep bilinear lookups apart.
 _GAPS = (4, 2, 1)
 #: A wider gap is used only while the patches keep this share of their size with the next.
@@ -74,10 +76,9 @@ def _flatten(shell: Shell) -> tuple[Array, Array]:
     seeds = np.lexsort((-sizes, -np.round(np.abs(normals).max(axis=1), 2)))
     layers = np.zeros(len(sizes), np.int64)
     for attempt in range(_RETRIES + 1):
-        patches, axes = np.full(len(sizes), -1), np.empty((len(sizes), 3))
-        count = _grow(*links, normals, layers, seeds, patches, axes, np.empty_like(patches))
-        flat = _project(corners, patches[polygons], axes[:count])
-        size = 2 ** math.ceil(math.log2(100 * count + 4 * len(sizes)) / 2)
+        patches, axes = _patches(links, normals, sizes, layers, seeds)
+        flat = _project(corners, patches[polygons], axes)
+        size = 2 ** math.ceil(math.log2(100 * len(axes) + 4 * len(sizes)) / 2)
         uvs = _packed(flat, patches[polygons], size)
         assert uvs is not None
         hidden = overlaps(rasterise(uvs * size, 0 * polygons, (1, size, size)), len(uvs)) > 0
@@ -89,6 +90,21 @@ def _flatten(shell: Shell) -> tuple[Array, Array]:
     return flat, patches[polygons]
 
 
+def _patches(
+    links: tuple[Array, Array], normals: Array, sizes: Array, layers: Array, seeds: Array
+) -> tuple[Array, Array]:
+    """The patch of each face, and the axis of each patch, which is its first face's normal."""
+    firsts, queue = np.full(len(sizes), -1), np.empty_like(seeds)
+    _grow(*links, normals, layers, seeds, _CONE, firsts, queue)
+    totals = np.bincount(firsts, sizes)
+    scraps = totals[firsts] < _SCRAP * totals.max()
+    firsts[scraps] = -1
+    _grow(*links, normals, layers, np.flatnonzero(~scraps), _WIDE_CONE, firsts, queue)
+    _grow(*links, normals, layers, seeds[firsts[seeds] < 0], _WIDE_CONE, firsts, queue)
+    firsts, patches = np.unique(firsts, return_inverse=True)
+    return patches, normals[firsts]
+
+
 @bare_kernel
 def _grow(
     starts: Array,
@@ -96,16 +112,15 @@ def _grow(
     normals: Array,
     layers: Array,
     seeds: Array,
-    patches: Array,
-    axes: Array,
+    least: float,
+    firsts: Array,
     queue: Array,
-) -> int:
-    """Flood out from each free seed in turn. Writes each patch's axis, and returns their count."""
-    count = 0
+) -> None:
+    """Flood the free faces from each seed in turn. A seed that is free starts a patch."""
     for seed in seeds:
-        if patches[seed] >= 0:
-            continue
-        patches[seed], queue[0], head, tail = count, seed, 0, 1
+        if firsts[seed] < 0:
+            firsts[seed] = seed
+        first, queue[0], head, tail = firsts[seed], seed, 0, 1
         while head < tail:
             face = queue[head]
             head += 1
@@ -113,17 +128,13 @@ def _grow(
                 other = neighbours[link]
                 cone = crease = length = 0.0
                 for axis in range(3):
-                    cone += normals[other, axis] * normals[seed, axis]
+                    cone += normals[other, axis] * normals[first, axis]
                     crease += normals[other, axis] * normals[face, axis]
                     length += normals[other, axis] ** 2
-                fits = length == 0 or (cone > _CONE and crease > _CREASE)
-                if patches[other] < 0 and layers[other] == layers[seed] and fits:
-                    patches[other], queue[tail] = count, other
+                fits = length == 0 or (cone > least and crease > _CREASE)
+                if firsts[other] < 0 and layers[other] == layers[first] and fits:
+                    firsts[other], queue[tail] = first, other
                     tail += 1
-        for axis in range(3):
-            axes[count, axis] = normals[seed, axis]
-        count += 1
-    return count
 
 
 def _project(corners: Array, patches: Array, axes: Array) -> Array:
