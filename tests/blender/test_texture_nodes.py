@@ -4,7 +4,7 @@ import sys
 import bpy
 import numpy as np
 import pytest
-from texture_stage import shoot, show, stage
+from texture_stage import emit, shoot, show, stage
 from texture_statistics import LAGS, equation_19, same_leaf, tau_2
 
 import scalecraft as sc
@@ -122,14 +122,22 @@ def test_box_projection_shows_the_flat_texture_on_a_wall():
     assert np.abs(shoot(64)[..., 0] - brick.render((64, 64), (-32, -32))).max() < 1 / 255
 
 
-@pytest.mark.parametrize(
-    "texture", [sc.Cascade(max_size=16, hurst=0.3), sc.DeadLeaves(1, 16), ODD_COLORS]
-)
-def test_eevee_agrees_with_cycles(texture):
-    show(stage(), sb.texture_node_group(texture), "Color", size=48)
+def test_eevee_agrees_with_cycles():
+    """One family in each channel of one shader, since compiling is what takes the time."""
+    first = show(stage(), sb.texture_node_group(ODD_COLORS), size=48)
+    tree = first.id_data
+    channels = tree.nodes.new("ShaderNodeCombineXYZ")
+    tree.links.new(first.outputs["Factor"], channels.inputs[0])
+    for index, texture in enumerate([sc.Cascade(max_size=16, hurst=0.3), sc.DeadLeaves(1, 16)], 1):
+        node = tree.nodes.new("ShaderNodeGroup")
+        node.node_tree = sb.texture_node_group(texture)
+        node.inputs["Scale"].default_value = 1
+        tree.links.new(first.inputs["Vector"].links[0].from_socket, node.inputs["Vector"])
+        tree.links.new(node.outputs["Factor"], channels.inputs[index])
+    emit(channels.outputs[0])
     cycles = shoot(48)
-    assert cycles.std() > 0.03
-    assert np.mean(np.abs(shoot(48, compat.eevee_engine()) - cycles) > 1 / 255) < 0.005
+    assert cycles.std(axis=(0, 1)).min() > 0.02
+    assert np.mean(np.abs(shoot(48, compat.eevee_engine()) - cycles) > 1 / 255) < 0.002
 
 
 def test_a_saved_file_renders_the_same_without_the_add_on(tmp_path):
@@ -160,5 +168,6 @@ def test_trees_are_laid_out_left_to_right_and_every_slider_has_a_tooltip():
         assert all(item.description for item in sb.texture_node_group(texture).interface.items_tree)
     for tree in bpy.data.node_groups:
         places = [tuple(node.location) for node in tree.nodes if node.type != "FRAME"]
-        assert len(set(places)) == len(places) < 100
+        assert len(set(places)) == len(places)
+        assert sum(node.type != "GROUP_INPUT" for node in tree.nodes) < 100
         assert all(link.from_node.location.x < link.to_node.location.x for link in tree.links)

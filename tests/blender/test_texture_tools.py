@@ -57,6 +57,16 @@ def test_a_finished_material_renders_with_bump_in_the_cores_colours(name):
     np.testing.assert_allclose(live, strip.mean(axis=(0, 1)), rtol=0.3, atol=0.03)
 
 
+@pytest.mark.parametrize(
+    ("primitive", "name", "expected"),
+    [("cube", "brick_wall", "Object"), ("torus", "brick_wall", "UV"), ("torus", "lava", "Object")],
+)
+def test_the_mapping_suits_the_object(primitive, name, expected):
+    getattr(bpy.ops.mesh, f"primitive_{primitive}_add")()
+    mapping = sb.add_material(bpy.context.object, name).node_tree.nodes["Scalecraft Tiles"]
+    assert mapping.inputs["Vector"].links[0].from_socket.name == expected
+
+
 def test_adding_twice_makes_no_copies_and_undo_removes_everything():
     stage()
     bpy.ops.ed.undo_push(message="Start")

@@ -92,7 +92,8 @@ class Graph:
     def __init__(self, tree: Any) -> None:
         self.tree = tree
         self._sections: list[layout.Section] = [layout.Section("", [])]
-        self._inputs: Any = None
+        self._inputs: Any = None  # lends its sockets to terms, and is never linked
+        self._own_inputs: dict[str, Any] = {}
 
     @contextlib.contextmanager
     def frame(self, label: str) -> Iterator[None]:
@@ -102,9 +103,9 @@ class Graph:
         self._begin("")
 
     def __getitem__(self, name: str) -> Term:
-        """One of the group's inputs. Each frame has its own input node, to keep links short."""
+        """One of the group's inputs."""
         if self._inputs is None:
-            self._inputs = self.add("NodeGroupInput")
+            self._inputs = self.tree.nodes.new("NodeGroupInput")
         return Term(self, self._inputs.outputs[name])
 
     def add(self, idname: str, **settings: Any) -> Any:
@@ -118,7 +119,12 @@ class Graph:
     def feed(self, socket: Any, value: Operand) -> None:
         """Link a term to an input, or set it to a constant."""
         if isinstance(value, Term):
-            self.tree.links.new(value.socket, socket)
+            source = value.socket
+            if source.node == self._inputs:  # each reader gets its own, to keep links short
+                if socket.node.name not in self._own_inputs:
+                    self._own_inputs[socket.node.name] = self.add("NodeGroupInput")
+                source = self._own_inputs[socket.node.name].outputs[source.name]
+            self.tree.links.new(source, socket)
         elif socket.type in ("VECTOR", "RGBA"):
             parts = value if isinstance(value, tuple) else (value,) * 3
             socket.default_value = (*parts, 1.0)[: len(socket.default_value)]
@@ -177,11 +183,12 @@ class Graph:
 
     def finish(self) -> None:
         """Lay the nodes out."""
+        if self._inputs is not None:
+            self.tree.nodes.remove(self._inputs)
         layout.arrange(self.tree, [section for section in self._sections if section.nodes])
 
     def _begin(self, label: str) -> None:
         self._sections.append(layout.Section(label, []))
-        self._inputs = None
 
 
 def group(

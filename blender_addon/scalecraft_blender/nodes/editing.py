@@ -96,11 +96,11 @@ def apply_draft(node: Any) -> None:
 
 def _starter(family: str) -> Texture:
     if family == "cascade":
-        return Cascade(LogNormal(0.45), min_size=2**-8, max_size=1, hurst=0.4)
+        return Cascade(LogNormal(0.45), min_size=2**-8, max_size=1, hurst=0.25)
     if family == "dead_leaves":
         return DeadLeaves(2**-9, 0.5, exponent=2.5, grey="uniform")
-    layers = models.random_rotation(10)
-    fading = [dataclasses.replace(layer, weight=0.8**layer.level) for layer in layers]
+    layers = models.random_rotation(12)
+    fading = [dataclasses.replace(layer, weight=0.85**layer.level) for layer in layers]
     return Replication(elements.stroke(128), fading, smooth=True)
 
 

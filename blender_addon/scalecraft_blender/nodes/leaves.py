@@ -227,7 +227,7 @@ def _layer_group(form: _Form) -> Any:
             turn = graph["Phase"].times_plus(graph["Spread"], graph["Turn"])
             cell = common.shape_in_cell(graph, graph["Depth"], turn, form.solid)
             outside, spot = _locate(graph, form, cell.point, cell.centre)
-        with graph.frame("The nearer leaf stays. Where Detail ends, leaves sink below the ground"):
+        with graph.frame("The nearer leaf stays. Past Detail, leaves sink out of sight"):
             deepest = graph["Deepest"] / graph.node("Clamp", [graph["Left"], 1e-30])[0]
             depth = cell.chance.times_plus(deepest, outside)
             nearer = depth < graph["Depth"]

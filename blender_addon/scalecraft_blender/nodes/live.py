@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import bpy
+import numpy as np
 
 from scalecraft import InputError
 from scalecraft.io import recipe
@@ -86,7 +87,7 @@ def live_material(material: Material, solid: bool) -> Any:
         return surface | glow(material, surface["Base Color"])
 
     made = principled_material(material.name, build)
-    made[RECIPE] = recipe.to_text(material)
+    made[RECIPE], made.diffuse_color = recipe.to_text(material), _viewport_color(material)
     # Else Cycles samples the whole surface as a lamp, which costs much and adds little.
     made.cycles.emission_sampling = "NONE"
     return made
@@ -124,6 +125,13 @@ def read_back(made: Any) -> Material:
         if "texture" in changes:  # the artist has deleted the others
             coats.append(dataclasses.replace(coat, **changes))
     return dataclasses.replace(material, coats=coats, name=made.name)
+
+
+def _viewport_color(material: Material) -> Any:
+    """Solid shading shows no nodes, so it gets the mean of the first coat's colours."""
+    coat = material.coats[0]
+    shades = [shade for _, shade in coat.ramp or ()] or getattr(coat.texture, "palette", None)
+    return (*np.mean(shades or [(0.5, 0.5, 0.5)], axis=0)[:3], 1.0)
 
 
 def _scale(node: Any) -> float:

@@ -4,6 +4,8 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from scalecraft import InputError
 from scalecraft import _checks as check
 from scalecraft.textures import lookup
@@ -41,7 +43,7 @@ def add_material(
         becomes base colour, roughness, height and normal maps of one tile.
     mapping
         "uv", or "object" for coordinates that need no UV map. "auto" takes "object" where the
-        object has no UV map, and for finished materials that fill space.
+        object has no UV map, and for a live material that fills space or goes on a box.
     path, overwrite
         Where baked maps are saved, as for `scalecraft.io.write_maps`. By default they are packed.
     """
@@ -69,9 +71,9 @@ def material_steps(
     material = as_material(source)
     solid = check.choice("mapping", mapping, MAPPINGS) == "object"
     if mapping == "auto":
-        seamless = material is source and all(fills_space(coat.texture) for coat in material.coats)
-        has_uvs = all(getattr(obj.data, "uv_layers", None) for obj in objects)
-        solid = not has_uvs or (seamless and not baked)
+        seamless = all(fills_space(coat.texture) for coat in material.coats)
+        suits = material is source and not baked and (seamless or all(map(_is_boxy, objects)))
+        solid = suits or not all(getattr(obj.data, "uv_layers", None) for obj in objects)
     if not baked:
         made = live_material(material, solid)
     else:
@@ -83,3 +85,15 @@ def material_steps(
     for obj in objects:
         obj.active_material = made
     return made
+
+
+def _is_boxy(obj: Any) -> bool:
+    """Whether an object is mostly walls and floors, which a box projects on without distortion."""
+    faces = getattr(obj.data, "polygons", ())
+    if not faces:
+        return False
+    normals, areas = np.empty((len(faces), 3), np.float32), np.empty(len(faces), np.float32)
+    faces.foreach_get("normal", normals.ravel())
+    faces.foreach_get("area", areas)
+    facing = areas @ (np.abs(normals) > 0.98)
+    return bool(facing.sum() > 0.9 * areas.sum() and np.count_nonzero(facing) > 1)

@@ -20,7 +20,7 @@ _MAPPING = EnumProperty(
     name="Mapping",
     description="How the material is laid on the object",
     items=(
-        ("auto", "Automatic", "In 3D if the material fills space or there is no UV map"),
+        ("auto", "Automatic", "Object for 3D materials, on boxes and without a UV map. Else UV"),
         ("uv", "UV", "One tile in the UV square"),
         ("object", "Object", "In 3D, or projected from a box: one tile in two metres"),
     ),

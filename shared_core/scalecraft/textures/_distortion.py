@@ -19,14 +19,14 @@ _FIRST_STREAM = 1000
 
 def displacement(grid: Grid, size: float, period: tuple[float, float] | None, seed: int) -> Array:
     """(2, rows, columns): fractal value noise with cells of about ``size``, in texture units."""
-    total = np.zeros((2, *grid.shape), np.float32)
+    total = np.zeros((2, *grid.shape))
     weights = ROUGHNESS ** np.arange(OCTAVES)
     weights *= size * DEVIATION / _OCTAVE_DEVIATION / np.linalg.norm(weights)
     for octave, weight in enumerate(weights):
         (rows, down), (columns, across) = (
             _taps(grid, axis, size / 2**octave, period[axis] if period else 0) for axis in range(2)
         )
-        corners = _lattice(seed, _FIRST_STREAM + octave, rows, columns) * np.float32(weight)
+        corners = _lattice(seed, _FIRST_STREAM + octave, rows, columns) * weight
         lines = corners[:, :, across[0]] * (1 - across[2]) + corners[:, :, across[1]] * across[2]
         share = down[2][:, np.newaxis]
         total += lines[:, down[0]] * (1 - share) + lines[:, down[1]] * share
@@ -40,12 +40,12 @@ def _taps(grid: Grid, axis: int, cell: float, period: float) -> tuple[Array, lis
     before, part = np.divmod(places / (period / count if count else cell), 1)
     both = np.concatenate([before, before + 1]).astype(np.int64)
     points, where = np.unique(both % count if count else both, return_inverse=True)
-    return points, [*np.split(where, 2), (part * part * (3 - 2 * part)).astype(np.float32)]
+    return points, [*np.split(where, 2), part * part * (3 - 2 * part)]
 
 
 @kernel
 def _lattice(seed: int, stream: int, rows: Array, columns: Array) -> Array:
-    values = np.empty((2, len(rows), len(columns)), np.float32)
+    values = np.empty((2, len(rows), len(columns)))
     for i in range(len(rows)):
         for j in range(len(columns)):
             state = hash_cell(seed, stream, rows[i], columns[j])

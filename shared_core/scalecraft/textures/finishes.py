@@ -248,13 +248,12 @@ def concrete() -> Material:
 
 
 def lava() -> Material:
-    """Cracks are a level line of the crust."""
-    heat = ["#0c0b0c", "#1c1412", "#6b1204", "#f04a05", "#ffc22e"]
-    offsets = (-0.07, -0.035, -0.014, -0.005, 0, 0.005, 0.014, 0.035, 0.07)
-    crust = [(0.455 + at, shade) for at, shade in zip(offsets, heat + heat[-2::-1], strict=True)]
+    """The melt shows where the plates of crust lie lowest."""
+    plates = DeadLeaves(60, 150, leaf="polygon", sides=6, aspect=0.85, distortion=0.55)
+    heat = [(0.12, "#ffc22e"), (0.26, "#f04a05"), (0.36, "#6b1204"), (0.47, "#1c100e")]
     coats = [
-        Coat(_mottle(340, 0.8, 0, 2), crust, roughness=0.75, relief=70),
-        _grain(_mottle(24, 0.2, 1), 0.5, relief=6),
+        Coat(plates, [*heat, (0.7, "#0e0d0e")], source="height", roughness=0.8, relief=45),
+        _grain(_mottle(40, 0.25, 1), 0.8, relief=9),
     ]
     return _tile(coats, glow=2.0, name="Lava")
 
