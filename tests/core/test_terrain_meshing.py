@@ -78,6 +78,11 @@ def test_refined_takes_far_fewer_triangles_than_the_trees():
     assert len(sc.triangulate(heights, 2).faces) < 0.45 * min(counts.values())
 
 
+def test_cells_on_a_grid_of_several_roots():
+    heights = 50 * np.outer(np.sin(np.arange(1030) / 90), np.cos(np.arange(1100) / 140))
+    assert_sound(sc.triangulate(heights, 2, "cells"), heights, 2)
+
+
 def test_the_vertices_of_cells_are_samples():
     heights = hills((40, 50))
     x, y, z = sc.triangulate(heights, 3, "cells").vertices.T

@@ -45,6 +45,8 @@ def heights_steps(recipe: Recipe, array: Array | None, guess: bool) -> Steps[Hei
     if recipe.use_range and land.white is not None:
         gain = (recipe.white - recipe.black) / land.white
         land = dataclasses.replace(land, heights=land.heights * gain + recipe.black, white=None)
+    elif recipe.use_range and recipe.source != "CASCADE":
+        warnings.warn("The heights are in metres, so Black and White are not used", stacklevel=1)
     if recipe.fill and not np.isfinite(land.heights).all():
         heights = yield Call("Filling holes", filled, land.heights)
         land = dataclasses.replace(land, heights=heights)

@@ -33,10 +33,7 @@ def within_budget(
             if count >= _ENOUGH * budget or tolerance == 0 or mesh.max_error == 0:
                 break
         elif tolerance > 100 * relief:
-            raise InputError(
-                f"max_triangles is {budget:,}, but the outline of this grid and its holes takes "
-                f"{count:,} with this method. Allow that many, or fill the holes."
-            )
+            break
         else:
             exceeds = tolerance
         if fits < 1.002 * exceeds or tolerance == 0:
@@ -50,4 +47,9 @@ def within_budget(
             tolerance = math.sqrt(exceeds * fits)
         if tolerance < _FINEST * relief:
             tolerance = 0.0
-    return best or make(1000 * relief, runner.part(1.0, 1.0))
+    if best is None:
+        raise InputError(
+            f"max_triangles is {budget:,}, but the outline of this grid and its holes takes "
+            f"{count:,} with this method. Allow that many, or fill the holes."
+        )
+    return best

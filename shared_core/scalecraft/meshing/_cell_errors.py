@@ -32,20 +32,28 @@ def new_band(columns: int) -> Array:
 
 
 @small
+def _at(grid: Array, row: int, column: int) -> float:
+    """An element. Unsigned indices spare the test for negative ones, which counts here."""
+    return grid[np.uint64(row), np.uint64(column)]  # type: ignore[no-any-return]
+
+
+@small
 def sample(heights: Array, x: int, y: int) -> Point:
-    return float(x), float(y), heights[y, x]
+    return float(x), float(y), _at(heights, y, x)
 
 
 @small
 def _raise(errors: Array, i: int, j: int, error: float) -> None:
     """Errors are stored as float32, so round them up."""
     nearest, above = np.float32(error), np.float32(error * (1 + 2.0**-23))
-    errors[i, j] = max(errors[i, j], nearest if nearest >= error else above)
+    row, column = np.uint64(i), np.uint64(j)
+    errors[row, column] = max(errors[row, column], nearest if nearest >= error else above)
 
 
 @small
 def _miss(heights: Array, slack: Array, x: int, y: int, surface: float) -> float:
-    return float(abs(heights[y, x] - surface) / slack[min(y, len(slack) - 1), x])
+    miss = abs(_at(heights, y, x) - surface)
+    return miss if len(slack) == 1 else miss / _at(slack, y, x)
 
 
 @bare_kernel
@@ -55,8 +63,8 @@ def measure_smallest(heights: Array, slack: Array, ys: Array, xs: Array, errors:
         top, y, bottom = ys[i - 1], ys[i], ys[i + 1]
         for j in range(1, len(xs), 2):
             left, x, right = xs[j - 1], xs[j], xs[j + 1]
-            a, b = heights[top, left], heights[top, right]
-            d, c = heights[bottom, left], heights[bottom, right]
+            a, b = _at(heights, top, left), _at(heights, top, right)
+            d, c = _at(heights, bottom, left), _at(heights, bottom, right)
             north = _miss(heights, slack, x, top, 0.5 * (a + b))
             south = _miss(heights, slack, x, bottom, 0.5 * (d + c))
             west = _miss(heights, slack, left, y, 0.5 * (a + d))
@@ -68,15 +76,18 @@ def measure_smallest(heights: Array, slack: Array, ys: Array, xs: Array, errors:
             elif not (wide and tall):
                 centre = 0.0
             _raise(errors, i, j, centre)
+            # A side belongs to the cell after it, unless there is none or this one has a hole.
             if wide:
                 _raise(errors, i - 1, j, north)
-                _raise(errors, i + 1, j, south)
+                if south == np.inf or i + 2 == len(ys):
+                    _raise(errors, i + 1, j, south)
             if tall:
                 _raise(errors, i, j - 1, west)
-                _raise(errors, i, j + 1, east)
+                if east == np.inf or j + 2 == len(xs):
+                    _raise(errors, i, j + 1, east)
 
 
-@step
+@small
 def _lay_out(band: Array, a: Point, b: Point, c: Point, d: Point, mid: Point, main: bool) -> None:
     """Fill the columns of the cell abcd, whose diagonal runs from a to c if it is ``main``."""
     width, height = b[0] - a[0], d[1] - a[1]
@@ -131,22 +142,15 @@ def _measure_rows(
 
 @step
 def _measure_band(band: Array, heights: Array, slack: Array, top: int, bottom: int) -> None:
-    for errors in range(_CLOSED_ERROR, len(band)):
-        for x in range(band.shape[1]):
-            band[errors, x] = 0.0
+    errors = band[_CLOSED_ERROR:]
+    for row in range(len(errors)):
+        for x in range(errors.shape[1]):
+            errors[row, x] = 0.0
     for y in range(top, bottom + 1, _ROWS_AT_ONCE):
         if len(slack) == 1:  # a copy of the loop without the division
             _measure_rows(band, heights, slack, top, y, bottom, True)
         else:
             _measure_rows(band, heights, slack, top, y, bottom, False)
-
-
-@small
-def _largest(values: Array, first: int, last: int) -> float:
-    result = 0.0
-    for x in range(first, last + 1):
-        result = _larger(result, values[np.uint64(x)])
-    return result
 
 
 @bare_kernel
@@ -172,11 +176,19 @@ def measure_level(
         _measure_band(band, heights, slack, top, bottom)
         for j in range(half, len(xs), 2 * half):
             left, x, right = xs[j - half], xs[j], xs[j + half]
-            _raise(errors, i, j, _largest(band[_CLOSED_ERROR], left, right))
-            _raise(errors, i - half, j, _largest(band[_NORTH_ERROR], left, right))
-            _raise(errors, i + half, j, _largest(band[_SOUTH_ERROR], left, right))
-            _raise(errors, i, j - half, _largest(band[_SIDE_ERROR], left, x))
-            _raise(errors, i, j + half, _largest(band[_SIDE_ERROR], x, right))
+            closed = north = south = west = east = 0.0
+            for column in range(left, right + 1):
+                closed = _larger(closed, _at(band, _CLOSED_ERROR, column))
+                north = _larger(north, _at(band, _NORTH_ERROR, column))
+                south = _larger(south, _at(band, _SOUTH_ERROR, column))
+                side = _at(band, _SIDE_ERROR, column)
+                west = _larger(west, side if column < x else 0.0)
+                east = _larger(east, 0.0 if column < x else side)
+            _raise(errors, i, j, closed)
+            _raise(errors, i - half, j, north)
+            _raise(errors, i + half, j, south)
+            _raise(errors, i, j - half, west)
+            _raise(errors, i, j + half, east)
 
 
 @bare_kernel
@@ -193,9 +205,11 @@ def saturate(errors: Array, half: int) -> None:
             for j in range(quarter, columns, half):
                 side_j = j - quarter if j & half == 0 else j + quarter
                 centre_i, centre_j = 2 * i - side_i, 2 * j - side_j
-                errors[side_i, centre_j] = max(errors[side_i, centre_j], errors[i, j])
-                errors[centre_i, side_j] = max(errors[centre_i, side_j], errors[i, j])
+                for row, column in ((side_i, centre_j), (centre_i, side_j)):
+                    error = max(_at(errors, row, column), _at(errors, i, j))
+                    errors[np.uint64(row), np.uint64(column)] = error
     for i in range(half, rows, 2 * half):
         for j in range(half, columns, 2 * half):
-            across = max(errors[i, j - half], errors[i, j + half])
-            errors[i, j] = max(errors[i, j], across, errors[i - half, j], errors[i + half, j])
+            across = max(_at(errors, i, j - half), _at(errors, i, j + half))
+            down = max(_at(errors, i - half, j), _at(errors, i + half, j))
+            errors[np.uint64(i), np.uint64(j)] = max(_at(errors, i, j), across, down)

@@ -94,7 +94,7 @@ def cut(source: Any, tile: Tile, view: View | None) -> Patch:
     stored = check.real_array("heights", source[outer.slices])
     window = np.array(stored, np.float64, order="C")
     shore = None
-    if not (magnitude := _magnitude(window)) < _HIGHEST:
+    if not (magnitude := _magnitude(stored)) < _HIGHEST:
         missing = ~np.isfinite(window)
         window[missing] = 0.0
         if (magnitude := _magnitude(window)) >= _HIGHEST:
@@ -113,7 +113,7 @@ def cut(source: Any, tile: Tile, view: View | None) -> Patch:
 
 
 def _magnitude(values: Array) -> float:
-    return float(max(values.max(), -values.min()))
+    return max(float(values.max()), -float(values.min()))
 
 
 def beside(mask: Array) -> Array:

@@ -36,6 +36,8 @@ class CellTree:
         self._patch = patch
         rows, columns = patch.heights.shape
         levels = max((min(rows, columns) - 2).bit_length(), 1)
+        if levels > 10:  # several smaller roots keep the time linear, and the lattice tight
+            levels = 9
         self._root = 2**levels
         self._ys, self._xs = _lattice(rows, self._root), _lattice(columns, self._root)
         self._errors = errors = np.zeros((len(self._ys), len(self._xs)), np.float32)
@@ -142,7 +144,7 @@ def _fan_centre(
     return xs[j - 1], ys[i - 1]
 
 
-@step
+@small
 def _emit_open(
     errors: Array, ys: Array, xs: Array, i: int, j: int, half: int, tolerance: float, out: _Output
 ) -> None:
