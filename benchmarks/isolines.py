@@ -7,9 +7,9 @@ import numpy as np
 from _harness import best_times, data_folder, table
 
 import scalecraft as sc
+from scalecraft import isolines
 from scalecraft._tiles import available_cores
-from scalecraft.contours import isolines
-from scalecraft.io.heightmap import read_heightmap
+from scalecraft.io import read_heightmap
 
 SIZE = 2048
 
@@ -42,10 +42,11 @@ def vertices(lines):
 
 def tracing_row(name, image):
     lines = isolines(image, 10)
+    doubles = image.astype(float)  # contourpy's own type, so that it need not convert
 
     def peer(chunks):
         generator = contourpy.contour_generator(
-            z=image, name="threaded", line_type="ChunkCombinedOffset", chunk_count=(chunks, 1)
+            z=doubles, name="threaded", line_type="ChunkCombinedOffset", chunk_count=(chunks, 1)
         )
         return generator.multi_lines(lines.levels)
 

@@ -9,8 +9,8 @@ from _harness import data_folder, table
 from scipy.spatial import cKDTree
 
 import scalecraft as sc
-from scalecraft.contours import isolines
-from scalecraft.io.heightmap import read_heightmap
+from scalecraft import isolines
+from scalecraft.io import read_heightmap
 
 AMOUNTS = (0, 0.5, 1, 2, 3.5, 6)
 METHODS = ("least_squares", "auxiliary", "main")

@@ -12,9 +12,7 @@ from mathutils import Vector
 
 import scalecraft as sc
 import scalecraft_blender
-from scalecraft_blender import compat
-from scalecraft_blender.contours.build import add_contours
-from scalecraft_blender.terrain.build import add_terrain
+from scalecraft_blender import add_contours, add_terrain, compat
 
 
 def aimed(name, data, location, target=(0, 0, 0)):

@@ -7,8 +7,7 @@ from mathutils import Vector
 
 from scalecraft import InputError, _worker
 from scalecraft.contours.on_mesh import mesh_contours
-from scalecraft_blender.contours.build import add_contours
-from scalecraft_blender.terrain.build import add_terrain
+from scalecraft_blender import add_contours, add_terrain
 
 # A cone 300 m high whose slope is 1, with its tip 50 m east and 100 m north of the middle.
 CONE = 300 - 10 * np.hypot(*(np.indices((61, 81)) - np.array([20, 45])[:, None, None]))
@@ -40,7 +39,7 @@ def test_draped_lines_follow_a_rough_surface_and_stop_at_holes():
     terrain = add_terrain(heights, 0.1, spacing=10, normal_map=False)
 
     def gaps(drape):
-        obj = add_contours(terrain, 50, smoothing=5, thickness=0, drape=drape)
+        obj = add_contours(terrain, 50, smoothing=5, thickness=0, drape=drape, resolution=256)
         points = evaluated_points(obj)
         assert not np.any(np.abs(points[:, :2] - (145, 105)).max(axis=1) < 45)
         return np.array([(terrain.closest_point_on_mesh(p)[1] - Vector(p)).length for p in points])

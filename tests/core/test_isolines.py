@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from skimage import data
 
 import scalecraft as sc
-from scalecraft.contours import isolines
+from scalecraft import isolines
 
 
 def cone(size=81):

@@ -16,8 +16,8 @@ from PIL import Image
 from skimage import data
 
 import scalecraft as sc
-from scalecraft.contours import isolines
-from scalecraft.io.isolines import write_isolines
+from scalecraft import isolines
+from scalecraft.io import write_isolines
 
 RADIUS = np.hypot(*(np.indices((41, 61)) - np.array([15, 30])[:, None, None]))
 SVG = "{http://www.w3.org/2000/svg}"

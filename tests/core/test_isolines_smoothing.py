@@ -8,8 +8,9 @@ from scipy.interpolate import BSpline
 from skimage import data
 
 import scalecraft as sc
+from scalecraft import isolines
 from scalecraft._tiles import Runner
-from scalecraft.contours import isolines, painting
+from scalecraft.contours import painting
 from scalecraft.contours._paths import Paths
 from scalecraft.contours._wavelets import project
 
@@ -212,3 +213,14 @@ def test_bands_follow_the_smoothed_lines():
     np.testing.assert_array_equal(bands == 0, inside)
     assert set(np.unique(bands)) == {0, 1, 2}
     assert np.mean((bands == 2) != (RADIUS > 150)) < np.mean((image > 150) != (RADIUS > 150)) / 2
+
+
+@pytest.mark.parametrize("zoom", [3, 1e9])
+def test_a_drawn_line_has_its_width_at_any_zoom(zoom):
+    lines = isolines(np.indices((40, 40))[1], [20.5], 2)
+    to_screen = np.array([[zoom, 0, 15 - 20 * zoom], [0, zoom, 10.3 - 20.5 * zoom], [0, 0, 1]])
+    picture = painting.draw(lines, to_screen, (30, 20), np.array([[9, 8, 7, 255]]), 3.0)
+    cover = picture[..., 3] / 255
+    np.testing.assert_allclose(cover.sum(axis=1), 3, atol=0.02)
+    np.testing.assert_allclose(cover @ np.arange(20) / cover.sum(axis=1), 10.3, atol=0.02)
+    assert tuple(picture[0, 10]) == (9, 8, 7, 255)

@@ -81,12 +81,8 @@ def test_lines_follow_the_zoom_with_a_constant_width(viewer, opened, settle):
     assert ink(widget)[1].sum() / rows == pytest.approx(1.5, rel=0.05)
     assert np.abs(radii(widget) - 20).max() < 0.01
 
-
-def test_the_canvas_shows_the_lines_where_they_belong(viewer, opened, settle):
-    widget = opened(RADIUS)
     viewer.window.resize(1100, 600)
     viewer.window.show()
-    camera = viewer.scene.camera
     for camera.center, camera.zoom in (((50, 60), 3), ((36, 74), 25)):
         settle(widget)
         canvas = np.asarray(viewer.screenshot(flash=False))[..., :3].astype(int)
@@ -108,10 +104,9 @@ def test_lines_follow_the_transform_and_other_layers_units(viewer, opened, settl
     assert np.ptp(ink(widget)[0], axis=0) == pytest.approx([40, 40], abs=3)
 
 
-@pytest.mark.parametrize("lazy", [False, True])
-def test_lines_follow_the_slice(viewer, opened, settle, lazy):
+def test_lines_follow_the_slice_of_a_lazy_stack(viewer, opened, settle):
     stack = RADIUS + np.arange(5)[:, None, None]
-    widget = opened(da.from_array(stack, (1, -1, -1)) if lazy else stack, scale=(3, 1, 1))
+    widget = opened(da.from_array(stack, (1, -1, -1)), scale=(3, 1, 1))
     viewer.dims.set_current_step(0, 4)
     settle(widget)
     assert np.abs(radii(widget) - 16).max() < 0.4
@@ -160,14 +155,6 @@ def test_smoothing_and_typed_levels(opened, settle):
         assert message in widget.message.text()
 
 
-@pytest.mark.parametrize(("value", "reason"), [(3.0, "flat"), (np.nan, "no data")])
-def test_an_empty_image_says_why(opened, value, reason):
-    widget = opened(np.full((20, 20), value), contrast_limits=(0, 1))
-    assert reason in widget.message.text()
-    widget.attempt(widget.to_shapes)
-    assert "no lines" in widget.message.text()
-
-
 def test_shapes_labels_table_and_export(viewer, opened, settle, tmp_path):
     wcs = WCS(naxis=2)
     wcs.wcs.ctype, wcs.wcs.crval, wcs.wcs.crpix = ["GLON-TAN", "GLAT-TAN"], [30, 2], [61, 51]
@@ -207,7 +194,7 @@ def test_shapes_labels_table_and_export(viewer, opened, settle, tmp_path):
     assert "galactic\npolygon(" in (tmp_path / "lines.reg").read_text()
 
 
-def test_colour_and_multiscale_layers_and_new_data(viewer, opened, settle):
+def test_changing_layers_and_data_and_closing_the_dock(viewer, opened, settle):
     colour = np.repeat(RADIUS[..., None], 3, axis=-1) / 100
     widget = opened([colour, colour[::2, ::2]], 0.2, rgb=True)
     assert np.abs(radii(widget) - 20).max() < 0.4
@@ -221,10 +208,14 @@ def test_colour_and_multiscale_layers_and_new_data(viewer, opened, settle):
     settle(widget)
     assert widget.traced.lines[0].area == pytest.approx(before / 4, rel=0.01)
 
+    for value, reason in ((3.0, "flat"), (np.nan, "no data")):
+        layer.data = np.full((20, 20), value)
+        settle(widget)
+        assert reason in widget.message.text()
+        widget.attempt(widget.to_shapes)
+        assert "no lines" in widget.message.text()
 
-def test_closing_the_dock_takes_the_lines_away(viewer, opened, qtbot):
-    widget = opened(RADIUS)
     viewer.window.remove_dock_widget(widget)
     viewer.dims.order = (1, 0)
-    qtbot.wait(50)
-    assert [layer.name for layer in viewer.layers] == ["cone"]
+    settle(widget)
+    assert [each.name for each in viewer.layers] == [layer.name]

@@ -19,7 +19,8 @@ from .interface import TRACED_FROM, contours_of
 _INK = (0.9, 0.3, 0.05, 1.0)
 # An automatic thickness is the mesh's width over this.
 _WIDTH_OVER_THICKNESS = 700
-_LEAST_RESOLUTION, _MOST_RESOLUTION = 256, 4096
+# On a coarser grid, smoothing would move lines of that thickness under the surface.
+_LEAST_RESOLUTION, _MOST_RESOLUTION = 1024, 4096
 
 
 def add_contours(
@@ -51,7 +52,8 @@ def add_contours(
     drape
         Give polylines on the surface instead of level Bezier curves.
     resolution
-        Samples along the mesh's longer side. By default about those of the terrain's heightmap.
+        Samples along the mesh's longer side. By default those of the terrain's heightmap, within
+        1024 and 4096.
     """
     return run_blocking(
         contour_steps(obj, interval, smoothing, min_area, thickness, bold_every, drape, resolution)

@@ -46,7 +46,8 @@ class ContourSettings(bpy.types.PropertyGroup):
     )
     min_area: FloatProperty(
         name="Least Area",
-        description="Leave out loops around fewer cells of the terrain's grid than this",
+        description="Leave out loops around fewer samples than this. The terrain is sampled "
+        "1024 to 4096 times along its longer side",
         default=4.0,
         min=0,
         step=100,

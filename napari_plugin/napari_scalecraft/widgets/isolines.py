@@ -26,7 +26,7 @@ from ..layers import full_resolution, placement
 from .base import LayerWidget
 from .isolines_controls import Legend, StopSlider
 from .isolines_levels import EVEN, LOG, TYPED, Survey, stepped_levels
-from .isolines_overlay import OVERLAY, Overlay, shown_section
+from .isolines_overlay import Overlay, shown_section
 from .isolines_results import Traced, as_labels, as_shapes, brightness
 from .isolines_table import MeasurementTable
 
@@ -47,9 +47,7 @@ class IsolinesWidget(LayerWidget):
     """Draws the isolines of the plane on show, and turns them into layers, a table or a file."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(
-            napari_viewer, lambda layer: isinstance(layer, Image) and OVERLAY not in layer.metadata
-        )
+        super().__init__(napari_viewer, lambda layer: isinstance(layer, Image))
         #: The lines on show.
         self.traced: Traced | None = None
         self.table: MeasurementTable | None = None

@@ -15,10 +15,8 @@ from scalecraft import InputError
 from scalecraft._types import Array
 from scalecraft.contours import Isolines, painting
 
-from ..layers import full_resolution
+from ..layers import PREVIEW, full_resolution
 
-#: The key of ``layer.metadata`` that marks such a picture.
-OVERLAY = "isolines_overlay"
 # The share of the view that is drawn beyond each side, so that a short pan needs no redraw.
 _MARGIN = 0.06
 
@@ -195,7 +193,7 @@ class Overlay(QObject):
             units=source.units,
             axis_labels=source.axis_labels,
             blending="translucent_no_depth",
-            metadata={OVERLAY: True},
+            metadata={PREVIEW: True},
         )
         self._viewer.layers.selection.clear()
         self._viewer.layers.selection.update(selected)

@@ -127,7 +127,9 @@ def _is_terrain(path: Path) -> bool:
         return path.name.lower().endswith(_HEIGHTS_ONLY)
     import tifffile
 
-    with reading(path, "TIFF"), tifffile.TiffFile(path) as file:
+    from ..io.tiff import _damage_raised
+
+    with reading(path, "TIFF"), _damage_raised(), tifffile.TiffFile(path) as file:
         return bool(file.is_geotiff)
 
 

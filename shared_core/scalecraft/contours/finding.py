@@ -39,7 +39,7 @@ def isolines(
     ----------
     image : array_like, shape (..., rows, columns)
         NaN and infinities are missing data, at which lines end. Leading axes are a stack, whose
-        planes share their levels.
+        planes share their levels. Of a colour image, pass one channel or the brightness.
     levels : int, float or sequence of float
         What it means depends on ``by``.
     smoothing : float

@@ -82,21 +82,33 @@ def _stroke(
     cover: Array,
     ranks: Array,
 ) -> None:
-    end = 0j
+    end, reach = 0j, 0.5 * width + 0.5
     for path in range(len(level_of)):
         for index in range(offsets[path], offsets[path + 1]):
             start = end
             end = axes[0] * points[index].real + axes[1] * points[index].imag + axes[2]
-            above = max(start.real, end.real) < -width - 1
-            if index == offsets[path] or above or min(start.real, end.real) > len(cover) + width:
+            if index == offsets[path]:
                 continue
-            pieces = int(norm(end - start) / _PIECE) + 1
+            step = end - start
+            first, last = _within(start.real, step.real, cover.shape[0], reach, 0.0, 1.0)
+            first, last = _within(start.imag, step.imag, cover.shape[1], reach, first, last)
+            if first > last:
+                continue
+            pieces = int((last - first) * norm(step) / _PIECE) + 1
+            stride = step * ((last - first) / pieces)
             for piece in range(pieces):
-                a, b = (
-                    between(start, end, piece / pieces),
-                    between(start, end, (piece + 1) / pieces),
-                )
-                _stroke_piece(a, b, 0.5 * width + 0.5, level_of[path], cover, ranks)
+                at = between(start, end, first) + stride * piece
+                _stroke_piece(at, at + stride, reach, level_of[path], cover, ranks)
+
+
+@inlined
+def _within(
+    start: float, step: float, size: int, reach: float, first: float, last: float
+) -> tuple[float, float]:
+    """Narrow a range of fractions of a step to those within reach of the picture, on one axis."""
+    pace = 1 / (step if step != 0 else 1e-30)
+    enters, leaves = (-reach - start) * pace, (size + reach - start) * pace
+    return max(first, min(enters, leaves)), min(last, max(enters, leaves))
 
 
 @inlined
