@@ -161,7 +161,9 @@ class JobOperator(bpy.types.Operator):
         return {"PASS_THROUGH" if event.type.startswith(_NAVIGATION) else "RUNNING_MODAL"}
 
     def cancel(self, context: Any) -> None:
-        """Let go of the worker, the job and the timer. Blender calls this when the file closes."""
+        """Let go of the worker, the job and the timer. Blender too calls this."""
+        if not hasattr(self, "_steps"):  # its dialog was dismissed
+            return
         if self._worker is not None:
             self._worker.close()
         self._steps.close()

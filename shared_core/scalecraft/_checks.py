@@ -72,9 +72,15 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
     """One of the options. The message suggests the nearest."""
     if isinstance(value, str) and value in options:
         return value
-    near = difflib.get_close_matches(str(value).lower(), list(options), n=1)
-    hint = f" Did you mean {near[0]!r}?" if near else ""
+    hint = suggestion(value, options)
     raise InputError(f"{name} must be one of {', '.join(options)}, not {shown(value)}.{hint}")
+
+
+def suggestion(value: object, options: Collection[str]) -> str:
+    """A sentence to append that names the nearest option, or "" if none is near."""
+    by_lower = {option.lower(): option for option in options}
+    near = difflib.get_close_matches(str(value).lower(), by_lower, n=1)
+    return f" Did you mean {by_lower[near[0]]!r}?" if near else ""
 
 
 def pair(name: str, value: Any) -> tuple[Any, Any]:

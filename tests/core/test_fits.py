@@ -78,7 +78,7 @@ def test_an_hdu_is_chosen_by_number_or_name(tmp_path):
     [
         (("--factor", 3), "power of two"),
         (("--factor", 2.5), "power of two"),
-        (("--factor", 2**20), "memory"),
+        (("--factor", 2**20), "too large for memory"),
     ],
 )
 def test_a_bad_factor_gets_one_line_and_no_file(command, tmp_path, options, named):

@@ -20,7 +20,7 @@ _COMMENT = b"Comment\0\0\0\0\0"
 
 def read(path: Path) -> ImageFile:
     raw = path.read_bytes()
-    chunks = dict(_chunks(raw))
+    chunks = {name: bytes(chunk[8:-4]) for name, chunk in _chunks(raw) if name != b"IDAT"}
     columns, rows, bits, colour = struct.unpack(">IIBB", chunks[b"IHDR"][:10])
     require_memory(path, (rows, columns, 4 if colour else 1), "u2" if bits == 16 else "u1")
     data = imagecodecs.png_decode(raw)
@@ -51,16 +51,21 @@ def write(path: Path, image: ImageFile, bits: int | None = None) -> None:
         file.write(memoryview(raw)[_AFTER_IHDR:])
 
 
-def _chunks(raw: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """The name and body of each chunk besides the pixels."""
+def without_text(raw: bytes) -> bytes:
+    """A PNG file without its comments and dates."""
+    dropped = (b"tEXt", b"zTXt", b"iTXt", b"tIME", b"eXIf")
+    return b"".join([_SIGNATURE, *(chunk for name, chunk in _chunks(raw) if name not in dropped)])
+
+
+def _chunks(raw: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    """The name of each chunk, and all its bytes: size, name, body and checksum."""
     if not raw.startswith(_SIGNATURE):
         raise ValueError("no PNG signature")
     start = len(_SIGNATURE)
     while start + 12 <= len(raw):
         size, name = struct.unpack_from(">I4s", raw, start)
+        yield name, memoryview(raw)[start : start + size + 12]
         if name == b"IEND":
             return
-        if name != b"IDAT":
-            yield name, raw[start + 8 : start + 8 + size]
         start += size + 12
     raise ValueError("it ends before its last chunk")

@@ -1,0 +1,173 @@
+"""Reading a job file, checking all of it, and listing its tasks."""
+
+import functools
+import hashlib
+import json
+import os
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from scalecraft import InputError
+from scalecraft import _checks as check
+from scalecraft.io._files import read_text, reading
+
+from . import schema, sweeps
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A scene to build: the job with one combination of its sweep filled in. Paths are absolute."""
+
+    variables: dict[str, Any]
+    blend: Path | None
+    #: For each kind of section its tables, by their names in messages, such as "material[2]".
+    sections: dict[str, dict[str, dict[str, Any]]]
+    inputs: tuple[Path, ...]
+    #: Changes with any setting or input that changes the scene.
+    fingerprint: str
+
+    def tables(self, kind: str) -> list[dict[str, Any]]:
+        return list(self.sections[kind].values())
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One frame of a setup, or with no frame all its other files."""
+
+    setup: Setup
+    frame: int | None
+    #: Each path by its key in the job.
+    outputs: dict[str, Path]
+
+    @property
+    def name(self) -> str:
+        values = {**self.setup.variables, "frame": self.frame}
+        parts = [f"{k}={getattr(v, 'name', v)}" for k, v in values.items() if v is not None]
+        return " ".join(parts) or "scene"
+
+
+def read_tasks(path: Path) -> list[Task]:
+    """The tasks of a job, those of one setup in a row. Any mistake raises `InputError`."""
+    with reading(path, "job") as source:
+        text = read_text(source)
+    try:
+        job = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = " Write paths with /, or in 'single quotes'." if "\\" in text else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    if check.integer("version", job.get("version", 1), minimum=1) > schema.VERSION:
+        raise InputError(f"version {job['version']} needs a newer Scalecraft: upgrade it.")
+    for key in job:
+        check.choice("A key of the job", key, ["version", "blend", "sweep", *schema.SECTIONS])
+    folder = path.absolute().parent
+    digest = functools.cache(_digest)
+    tasks: list[Task] = []
+    for variables in sweeps.combinations(job.get("sweep", {}), folder):
+        tasks += _tasks(job, variables, folder, digest)
+        if len(tasks) > sweeps.MOST_TASKS:
+            raise InputError(f"The job has more than {sweeps.MOST_TASKS} tasks: split it.")
+    if not tasks:
+        raise InputError("The job makes no file: add [render], [save] or [export].")
+    _check_outputs(tasks, path)
+    return tasks
+
+
+def texture_of(table: dict[str, Any]) -> Any:
+    """The texture or material that a [[material]] table describes."""
+    from scalecraft.textures.lookup import changed, described
+
+
+    parameters = table.get("parameters", {})
+    found = described(str(table["texture"]), prefer_material=not parameters)
+    seed = {"seed": table["seed"]} if "seed" in table else {}
+    return changed(found, {**parameters, **seed}, lambda name: f"parameters.{name}")
+
+
+def _tables(job: dict[str, Any], kind: str) -> dict[str, dict[str, Any]]:
+    value = job.get(kind, [])
+    if isinstance(value, dict):
+        return {kind: value}
+    is_repeatable = kind in schema.REPEATABLE
+    if not isinstance(value, list) or not all(isinstance(table, dict) for table in value):
+        raise InputError(f"{kind} must be a table: write [{kind}] on a line above its keys.")
+    if len(value) > 1 and not is_repeatable:
+        raise InputError(f"{kind} can be given once: write [{kind}], and sweep over its values.")
+    return {f"{kind}[{n}]" if is_repeatable else kind: table for n, table in enumerate(value, 1)}
+
+
+def _tasks(job: dict[str, Any], variables: dict[str, Any], folder: Path, digest: Any) -> list[Task]:
+    inputs: list[Path] = []
+
+    def existing(label: str, name: Any) -> Path:
+        if not isinstance(name, str) or not os.path.isfile(folder / name):  # noqa: PTH113
+            raise InputError(f"{label}: there is no file {check.shown(name)} in {folder}.")
+        inputs.append(folder / name)
+        return inputs[-1]
+
+    blend = None
+    if "blend" in job:
+        blend = existing("blend", sweeps.filled(job["blend"], "blend", variables))
+    sections: dict[str, dict[str, dict[str, Any]]] = {kind: {} for kind in schema.SECTIONS}
+    outputs = {}
+    for kind in schema.SECTIONS:
+        for label, table in _tables(job, kind).items():
+            known = {**variables, "frame": 0} if kind == "render" else variables
+            table = schema.checked_section(kind, label, sweeps.filled(table, label, known))
+            if kind == "terrain":
+                table["source"] = existing(f"{label}.source", table["source"])
+            if kind == "material":
+                if Path(table["texture"]).suffix:
+                    table["texture"] = existing(f"{label}.texture", table["texture"])
+                try:
+                    texture_of(table)
+                except InputError as error:
+                    raise InputError(f"{label}.texture: {error}") from None
+            for key in {"path", "folder"} & set(table):
+                outputs[f"{label}.{key}"] = folder / table.pop(key)
+            sections[kind][label] = table
+
+    frames = sections["render"].get("render", {}).pop("frames", [1])
+    shaping = [
+        blend,
+        [list(sections[kind].values()) for kind in sections if kind not in ("save", "export")],
+    ]
+    fingerprint = hashlib.sha256(json.dumps(shaping, sort_keys=True, default=digest).encode())
+    setup = Setup(variables, blend, sections, tuple(inputs), fingerprint.hexdigest())
+    renders = outputs.pop("render.path", None) is not None
+    tasks = [Task(setup, None, outputs)] if outputs else []
+    for frame in frames if renders else []:
+        pattern = _tables(job, "render")["render"]["path"]
+        name = sweeps.filled(pattern, "render.path", {**variables, "frame": frame}, is_output=True)
+        tasks.append(Task(setup, frame, {"render.path": folder / name}))
+    return tasks
+
+
+def _digest(path: Path) -> str:
+    """Of the contents: copying a job to a farm changes its times and its place."""
+    with reading(path, "input") as source, source.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _check_outputs(tasks: list[Task], job: Path) -> None:
+    def same(path: Path) -> str:  # links are followed, and some disks ignore letter case
+        return os.path.realpath(path).casefold()
+
+    inputs = {same(path) for path in {job, *(path for task in tasks for path in task.setup.inputs)}}
+    makers: dict[str, Task] = {}
+    for task in tasks:
+        for key, path in task.outputs.items():
+            if "\0" in str(path):
+                raise InputError(f"{key} has a null character: remove it.")
+            if same(path) in inputs:
+                raise InputError(f"{key} would overwrite the input {path}: choose another name.")
+            if same(path) in makers:
+                other = makers[same(path)]
+                differing = [
+                    n for n, v in task.setup.variables.items() if other.setup.variables[n] != v
+                ]
+                differing += ["frame"] * (other.frame != task.frame)
+                mend = f"put {{{differing[0]}}} in it" if differing else "make the names differ"
+                raise InputError(f"{key} names {path.name} more than once: {mend}.")
+            makers[same(path)] = task

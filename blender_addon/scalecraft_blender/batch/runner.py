@@ -1,0 +1,173 @@
+"""Running a job's tasks here or on dask workers, and reporting on them."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from scalecraft import InputError
+from scalecraft.io._files import check_output, writing
+
+from .job import Task, read_tasks
+from .ledger import Ledger
+
+Outcome = dict[str, Any]
+
+
+def run_job(
+    job: Path,
+    shard: tuple[int, int],
+    dry_run: bool,
+    overwrite: bool,
+    scheduler: str | None,
+    report: Path | None,
+) -> int:
+    """Check the whole job, do the shard's unfinished tasks, and give the exit status."""
+    from . import scene
+
+    everything = read_tasks(job)
+    scene.check_names([task.setup for task in everything])
+    part, parts = shard
+    # Runs of tasks and not every Nth, so that the frames of one scene share its building.
+    tasks = everything[(part - 1) * len(everything) // parts : part * len(everything) // parts]
+    ledger = Ledger(job)
+    states = {task: ledger.state(task) for task in tasks}
+    for task in [] if overwrite else tasks:
+        for key, path in ledger.in_the_way(task).items():
+            raise InputError(
+                f"{key}: {path} exists, and was not made from these settings and inputs. "
+                "Choose another name, or use --overwrite."
+            )
+    if dry_run:
+        for task in tasks:
+            files = ", ".join(map(ledger.relative, task.outputs.values()))
+            print(f"{'done' if states[task] == 'done' else 'to do':5}  {task.name}: {files}")
+        return 0
+
+    suffix = "" if parts == 1 else f"-{part}-of-{parts}"
+    report = report or job.with_name(f"{job.stem}.report{suffix}.json")
+    _check_report(report)
+    outcomes = {
+        task: {"status": "skipped" if states[task] == "done" else "waiting"} for task in tasks
+    }
+    # A task that was begun may be the one that crashed Blender: it must not hold up the others.
+    todo = sorted(
+        (task for task in tasks if states[task] != "done"), key=lambda t: states[t] == "begun"
+    )
+    if scheduler is None:
+        results = _here(todo, ledger)
+    else:
+        results = _on_workers(todo, everything, job, overwrite, scheduler)
+    written = time.monotonic()
+    try:
+        for count, (task, outcome) in enumerate(results, start=1):
+            outcomes[task] = outcome
+            remarks = [outcome.get("error", outcome["status"]), *outcome.get("warnings", [])]
+            print(f"[{count}/{len(todo)}] {task.name}: {' '.join(remarks)}", flush=True)
+            if time.monotonic() - written > 5:
+                _write_report(report, job, outcomes, ledger)
+                written = time.monotonic()
+    finally:
+        counts = _write_report(report, job, outcomes, ledger)
+    summary = ", ".join(f"{counts[status]} {status}" for status in ("made", "skipped", "failed"))
+    print(f"{summary}: see {report}")
+    return int(counts["failed"] > 0)
+
+
+def _here(tasks: list[Task], ledger: Ledger) -> Iterator[tuple[Task, Outcome]]:
+    from . import outputs, scene
+
+    built = None
+    for task in tasks:
+        start = time.monotonic()
+        outcome: Outcome = {"status": "made"}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                outputs.make_room(task)
+                ledger.record(task, done=False)
+                if task.setup is not built or task.frame is None:
+                    built = None
+                    scene.build(task.setup, task.outputs.get("lightmaps.folder"))
+                    built = task.setup
+                outputs.write(task)
+                ledger.record(task, done=True)
+            except Exception as error:
+                if not isinstance(error, InputError):
+                    traceback.print_exc()
+                outcome = {"status": "failed", "error": " ".join(str(error).split()) or repr(error)}
+        notes = [str(item.message) for item in caught if issubclass(item.category, UserWarning)]
+        yield task, {**outcome, "seconds": round(time.monotonic() - start, 2), "warnings": notes}
+
+
+def _on_workers(
+    tasks: list[Task], everything: list[Task], job: Path, overwrite: bool, scheduler: str
+) -> Iterator[tuple[Task, Outcome]]:
+    from scalecraft.chunked.running import connected
+
+    places = {task: f"{number}/{len(everything)}" for number, task in enumerate(everything, 1)}
+    with connected(scheduler) as client:
+        from distributed import as_completed
+
+        futures = {
+            client.submit(_in_subprocess, job.absolute(), places[task], overwrite, pure=False): task
+            for task in tasks
+        }
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                yield futures[future], future.result()
+            except Exception as error:
+                yield futures[future], {"status": "failed", "error": f"The worker failed: {error}"}
+
+
+def _in_subprocess(job: Path, shard: str, overwrite: bool) -> Outcome:
+    """On a worker, as a shard of one task: Blender needs a main thread of its own."""
+    with tempfile.TemporaryDirectory() as scratch:
+        report = Path(scratch) / "report.json"
+        command = [sys.executable, "-m", str(__package__), "run", str(job), "--shard", shard]
+        command += ["--report", str(report), *["--overwrite"] * overwrite]
+        ended = subprocess.run(command, capture_output=True, errors="replace", check=False)
+        if report.exists():
+            outcome: Outcome = json.loads(report.read_text(encoding="utf-8"))["tasks"][0]
+            if outcome["status"] != "waiting":
+                return outcome
+    cause = "".join(ended.stderr.strip().splitlines()[-1:])
+    return {"status": "failed", "error": f"Blender ended with status {ended.returncode}. {cause}"}
+
+
+def _check_report(path: Path) -> None:
+    """An earlier report may be replaced, and nothing else."""
+    if check_output(path, overwrite=True).exists():
+        with path.open("rb") as file:
+            if b'"scalecraft report"' not in file.read(100):
+                raise InputError(f"{path} exists and is not a report: give --report another name.")
+
+
+def _write_report(
+    path: Path, job: Path, outcomes: dict[Task, Outcome], ledger: Ledger
+) -> Counter[str]:
+    counts = Counter(outcome["status"] for outcome in outcomes.values())
+    report = {
+        "format": "scalecraft report",
+        "version": 1,
+        "job": job.name,
+        **{status: counts[status] for status in ("made", "skipped", "failed", "waiting")},
+        "tasks": [
+            {
+                "name": task.name,
+                "outputs": list(map(ledger.relative, task.outputs.values())),
+                **outcome,
+            }
+            for task, outcome in outcomes.items()
+        ],
+    }
+    with writing(path, overwrite=True) as temporary:
+        temporary.write_text(json.dumps(report, indent=2), encoding="utf-8")
+    return counts

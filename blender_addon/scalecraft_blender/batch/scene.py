@@ -1,0 +1,190 @@
+"""Building the scene that a setup describes."""
+
+import fnmatch
+import functools
+import math
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils import Euler, Vector
+
+from scalecraft import InputError
+from scalecraft import _checks as check
+
+from .. import compat
+from .job import Setup, texture_of
+
+# The operator of each shape, and its arguments for a width of 1.
+_PRIMITIVES: dict[str, tuple[str, dict[str, float]]] = {
+    "cube": ("cube", {"size": 1}),
+    "cylinder": ("cylinder", {"radius": 0.5, "depth": 1}),
+    "monkey": ("monkey", {"size": 1}),
+    "plane": ("plane", {"size": 1}),
+    "sphere": ("uv_sphere", {"radius": 0.5}),
+    "torus": ("torus", {"major_radius": 0.38, "minor_radius": 0.12}),
+}
+
+
+def check_names(setups: Iterable[Setup]) -> None:
+    """Refuse objects and cameras that a setup's scene will not have, without opening it."""
+    stored = functools.cache(_stored_names)
+    for setup in dict.fromkeys(setups):
+        names = [] if setup.blend is None else list(stored(setup.blend))
+        for label, table in (*setup.sections["object"].items(), *setup.sections["terrain"].items()):
+            if _name(table) in names:
+                raise InputError(f"{label}.name: {_name(table)!r} is taken. Give another name.")
+            names.append(_name(table))
+        for tables in setup.sections.values():
+            for label, table in tables.items():
+                for key in {"objects", "camera"} & set(table):
+                    _matching(f"{label}.{key}", np.atleast_1d(table[key]).tolist(), names)
+
+
+def build(setup: Setup, lightmap_folder: Path | None) -> None:
+    """Replace the open scene by the setup's."""
+    from ..lightmaps.baking import bake_lightmaps
+    from ..lightmaps.preview import preview_lightmaps
+    from ..terrain.build import add_terrain
+
+    _ensure_registered()
+    if setup.blend is None:
+        bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        bpy.context.scene.render.engine = "CYCLES"
+        bpy.context.scene.cycles.samples = 64
+    else:
+        bpy.ops.wm.open_mainfile(filepath=str(setup.blend), load_ui=False, use_scripts=False)
+    if bpy.context.mode != "OBJECT":
+        bpy.ops.object.mode_set(mode="OBJECT")
+    for table in setup.tables("object"):
+        _add_primitive(table)
+    for table in setup.tables("terrain"):
+        add_terrain(**{**table, "name": _name(table)})
+    for label, table in setup.sections["material"].items():
+        _add_material(_objects(label, table), table)
+    if setup.blend is None:
+        _add_daylight()
+    for label, table in setup.sections["lightmaps"].items():
+        options = {key: table[key] for key in table.keys() - {"objects", "preview"}}
+        meshes = [obj for obj in _objects(label, table) if obj.type == "MESH"]
+        bake_lightmaps(meshes, folder=lightmap_folder, overwrite=True, **options)
+        if table.get("preview"):
+            preview_lightmaps(objects=meshes)
+    for table in setup.tables("render"):
+        _set_up_render(table)
+
+
+def _ensure_registered() -> None:
+    """Under ``scalecraft-blender`` no add-on is enabled."""
+    if not hasattr(bpy.types.Object, "scalecraft_terrain"):
+        from .. import register
+
+        register()
+
+
+def _stored_names(blend: Path) -> list[str]:
+    try:
+        with bpy.data.libraries.load(str(blend)) as (contents, _):
+            return list(contents.objects)
+    except (OSError, ValueError) as error:
+        if bpy.data.filepath and blend.samefile(bpy.data.filepath):
+            return list(bpy.data.objects.keys())
+        raise InputError(f"blend: Blender {bpy.app.version_string} cannot read {blend}.") from error
+
+
+def _name(table: dict[str, Any]) -> str:
+    return str(table.get("name", table.get("shape", "terrain").capitalize()))
+
+
+def _matching(label: str, patterns: list[str], names: Collection[str]) -> list[str]:
+    found = []
+    for pattern in patterns:
+        matches = (
+            [pattern] if pattern in names else [n for n in names if fnmatch.fnmatchcase(n, pattern)]
+        )
+        if not matches:
+            hint = check.suggestion(pattern, names)
+            raise InputError(f"{label}: the scene has no object named {pattern!r}.{hint}")
+        found += matches
+    return list(dict.fromkeys(found))
+
+
+def _objects(label: str, table: dict[str, Any]) -> list[Any]:
+    """A pattern passes over lights, cameras and the like; a plain name does not."""
+    from ..nodes.tags import takes_material
+
+    objects, patterns = bpy.context.scene.objects, table["objects"]
+    names = [obj.name for obj in objects if obj.name in patterns or takes_material(obj)]
+    return [objects[name] for name in _matching(f"{label}.objects", patterns, names)]
+
+
+def _add_primitive(table: dict[str, Any]) -> None:
+    kind, sizes = _PRIMITIVES[table["shape"]]
+    options = {key: size * table.get("size", 2.0) for key, size in sizes.items()}
+    getattr(bpy.ops.mesh, f"primitive_{kind}_add")(
+        location=table.get("location", (0, 0, 0)), **options
+    )
+    bpy.context.object.name = _name(table)
+    if kind in ("uv_sphere", "torus", "monkey"):
+        bpy.context.object.data.shade_smooth()
+
+
+def _add_material(objects: list[Any], table: dict[str, Any]) -> None:
+    from ..jobs import run_blocking
+    from ..nodes.materials import material_steps
+
+    options = (
+        table.get("baked", False),
+        table.get("mapping", "auto"),
+        table.get("resolution", 1024),
+    )
+    run_blocking(material_steps(objects, texture_of(table), *options, None, False))
+
+
+def _add_daylight() -> None:
+    scene = bpy.context.scene
+    sun = bpy.data.objects.new("Sun", bpy.data.lights.new("Sun", "SUN"))
+    sun.data.energy, sun.data.angle = 3.5, math.radians(3)
+    sun.rotation_euler = (math.radians(55), 0, math.radians(-50))
+    scene.collection.objects.link(sun)
+    scene.world = bpy.data.worlds.new("Sky")
+    nodes = compat.ensure_nodes(scene.world).nodes
+    background = next(node for node in nodes if node.type == "BACKGROUND")
+    background.inputs["Color"].default_value = (0.3, 0.38, 0.5, 1)
+
+
+def _set_up_render(table: dict[str, Any]) -> None:
+    """What the job does not say stays as the scene has it."""
+    scene = bpy.context.scene
+    if "engine" in table:
+        scene.render.engine = "CYCLES" if table["engine"] == "cycles" else compat.eevee_engine()
+    if "resolution" in table:
+        scene.render.resolution_x, scene.render.resolution_y = table["resolution"]
+        scene.render.resolution_percentage = 100
+    if "samples" in table:
+        scene.cycles.samples = scene.eevee.taa_render_samples = table["samples"]
+    if "denoise" in table:
+        scene.cycles.use_denoising = table["denoise"]
+    if "camera" in table:
+        camera = scene.objects.get(table["camera"])
+        if camera is None or camera.type != "CAMERA":
+            raise InputError(f"render.camera: {table['camera']!r} is not a camera of the scene.")
+        scene.camera = camera
+    if scene.camera is None:
+        _add_camera_over_all(scene)
+
+
+def _add_camera_over_all(scene: Any) -> None:
+    camera = scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
+    camera.rotation_euler = Euler((math.radians(58), 0, math.radians(25)))
+    scene.collection.objects.link(camera)
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    meshes = [obj for obj in scene.objects if obj.type == "MESH"]
+    corners = np.array([obj.matrix_world @ Vector(at) for obj in meshes for at in obj.bound_box])
+    if len(corners):
+        camera.location, _ = camera.camera_fit_coords(depsgraph, corners.ravel().tolist())
+        reach = np.linalg.norm(corners - camera.location, axis=1).max()
+        camera.data.clip_start, camera.data.clip_end = reach / 1000, 2 * reach
+        camera.data.lens *= 0.95
