@@ -1,4 +1,4 @@
-"""Denoising: quality on Set12 and on real confocal images. It takes a quarter of an hour."""
+"""Denoising: quality on Set12 and on real confocal images. bm3d makes it take minutes."""
 
 from collections import defaultdict
 

@@ -16,14 +16,14 @@ from .noise import variance_at
 
 # Deviations of Gaussians, in pixels: of the sources that are sought, of the light that is put
 # back around them, and of the light that is put back everywhere.
-_SOURCES = (2.6, 1.3)
-_SPREAD = 1.8
-_COARSE = 5.0
+_SOURCES = (1.3, 2.6)
+_SPREAD = 1.9
+_COARSE = 6.0
 # How many times wider than a source the surround is, against which it is judged.
 _SURROUND = 3.0
 # A peak counts from 0 to 1 over this range of its height in noise deviations, and over this
 # range of the share of that height by which it tops its whole surround.
-_SIGNIFICANT = (3.1, 3.7)
+_SIGNIFICANT = (3.2, 3.8)
 _ISOLATED = (0.35, 0.6)
 
 #: How far `restore_flux` looks.
