@@ -92,7 +92,7 @@ def main():
         "Decimate modifier (Collapse) on the full grid at the same number of triangles. Errors "
         "are in metres, over all samples. Decimate lowers the mean square and bounds nothing; "
         "`refined` spends the whole tolerance. The last column is what `nodes` needs for the "
-        "same bound.\n"
+        "same bound. The two map tiles give no spacing, and Decimate is given 62 m.\n"
     )
     header = ["file", "triangles", "largest error", "Decimate", "RMS", "Decimate"]
     table([*header, "CPU s", "Decimate", "`nodes`"], [decimate_row(*file) for file in files])
