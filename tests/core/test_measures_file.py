@@ -20,8 +20,8 @@ SAMPLE = Path(__file__).parents[1] / "samples" / "version1.measure"
     [
         lambda: MeasureImage.from_stack(STACK, 1, weights=np.arange(16)),
         lambda: similarity_measure(STACK, "cross_scale", block=4, h=np.inf, max_alpha=np.inf),
-        lambda: similarity_measure(STACK[0], "shift", search=2, noise=5),
-        lambda: similarity_measure(STACK.T, "nl_means", noise=5, channel_axis=-1),
+        lambda: similarity_measure(STACK[0], "shift", h=None, search=2, noise=5),
+        lambda: similarity_measure(STACK.T, "nl_means", 5, None, noise=5, channel_axis=-1),
     ],
 )
 @pytest.mark.parametrize("known", [False, True])

@@ -85,7 +85,9 @@ def test_pixels_have_the_published_distribution(method, settings):
 
 
 @pytest.mark.parametrize("method", [*METHODS, "nl_means"])
-@pytest.mark.parametrize("settings", [{}, {"h": 0.05, "block": 4, "power": 1, "search": 3}])
+@pytest.mark.parametrize(
+    "settings", [{"h": None, "block": None}, {"h": 0.05, "block": 4, "power": 1, "search": 3}]
+)
 def test_the_mean_is_the_denoised_image(method, settings):
     image = np.random.default_rng(1).poisson(data.astronaut()[100:148, 200:250]) / 255
     image[7, 7] = np.nan

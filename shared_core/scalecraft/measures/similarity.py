@@ -21,10 +21,10 @@ from .patches import Patches
 def similarity_measure(
     image: Any,
     method: str = "affine",
-    *,
-    block: int | None = None,
-    h: float | None = None,
+    block: int | None = 8,
+    h: float | None = 0.1,
     power: float = 2,
+    *,
     search: int | None = None,
     step: int | None = None,
     isometries: bool | None = None,
@@ -47,11 +47,12 @@ def similarity_measure(
         (``"shift"``), in level and contrast (``"affine"``), or also halved in size
         (``"cross_scale"``). ``"nl_means"`` compares the patch around each pixel.
     block
-        The side of a block in pixels: 8, or 5 for ``nl_means``.
+        The side of a block in pixels. None takes `denoise`'s: 8, or 5 for ``nl_means``.
     h, power
         A fit with the RMS error d has the weight ``exp(-(d / h) ** power)``. ``h`` is in the
-        image's units: 0 keeps the best fit alone, and infinity weighs all alike. By default it
-        follows from the noise, and a plane without noise gets no spread.
+        image's units: 0 keeps the best fit alone, and infinity weighs all alike. The paper's
+        0.1 suits values from 0 to 1. With None it follows from the noise, as in `denoise`, and a
+        plane without noise gets no spread.
     search, step
         How many pixels away blocks are sought, and their spacing. By default the whole image is
         searched with blocks side by side, as published, in a time that grows with the square of
@@ -61,7 +62,7 @@ def similarity_measure(
         Whether the eight turns and mirror images of a block are tried (by default for
         ``cross_scale`` alone), and the limit on the contrast factor (1).
     noise, channel_axis
-        As for `denoise`.
+        As for `denoise`. The noise matters only when ``h`` is None.
 
     Examples
     --------
