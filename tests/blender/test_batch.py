@@ -186,7 +186,7 @@ def test_frames_of_a_blend_file_that_stays_untouched(tmp_path, capsys):
         ("{ first = 1, last = 4 }", "[1, 2, -3]", "seed must be at least 0"),
         ("{ first = 1, last = 4 }", '{ files = "*.tif" }', "sweep.seed.files matches no file"),
         ("[[object]]", "version = 2\n[[object]]", "newer Scalecraft"),
-        ("out/", "out\\p", "not valid TOML.* line 10.* single quotes"),
+        ("out/", "out\\p", "not valid TOML.*line 10.*single quotes"),
     ],
 )
 def test_a_mistake_is_named_before_any_work(tmp_path, capsys, old, new, named):

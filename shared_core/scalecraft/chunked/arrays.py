@@ -26,6 +26,9 @@ Box: TypeAlias = tuple[slice, ...]
 class LazyArray:
     """The part of numpy's interface that dask and our writers need. Subclasses give `window`."""
 
+    #: How many more rows and columns than a window's own are worked on, on each side.
+    margin = 0
+
     def __init__(self, shape: Sequence[int], dtype: DTypeLike) -> None:
         self.shape = tuple(map(int, shape))
         self.dtype = np.dtype(dtype).newbyteorder("=")
@@ -64,6 +67,7 @@ class View(LazyArray):
 
     def __init__(self, source: Any, axes: Sequence[int | None]) -> None:
         super().__init__([1 if axis is None else source.shape[axis] for axis in axes], source.dtype)
+        self.margin = getattr(source, "margin", 0)
         self._source = source
         self._axes = tuple(None if axis is None else operator.index(axis) for axis in axes)
 

@@ -45,6 +45,7 @@ class _Applied(LazyArray):
         sizes = zip(source.shape, _factors(operation), strict=True)
         super().__init__([size * factor for size, factor in sizes], operation.dtype)
         self._operation, self._source = operation, source
+        self.margin = operation.halo[-1] or 0
 
     def window(self, box: Box) -> Array:
         operation, shape, factors = self._operation, self._source.shape, _factors(self._operation)

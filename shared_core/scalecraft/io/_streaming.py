@@ -52,11 +52,10 @@ class Raw:
 
 
 def chunk_shape(image: ImageFile) -> list[int]:
-    """One plane's square, with all its colours."""
+    """One plane's square, with all its colours. It is larger where margins would waste much."""
+    side = CHUNK * (2 if 8 * getattr(image.data, "margin", 0) > CHUNK else 1)
     sizes = zip(image.axes, image.data.shape, strict=True)
-    return [
-        min(size, CHUNK) if axis in "YX" else size if axis == "S" else 1 for axis, size in sizes
-    ]
+    return [min(size, side) if axis in "YX" else size if axis == "S" else 1 for axis, size in sizes]
 
 
 @dataclass(frozen=True)
