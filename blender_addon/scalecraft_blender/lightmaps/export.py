@@ -24,7 +24,7 @@ def reveal(undo: ExitStack, baked: list[Any]) -> set[Any]:
     An adaptive mesh gives way to the object that it was made from.
     """
     bpy.context.view_layer.update()
-    rendered = set()
+    rendered: set[Any] = set()
 
     def visit(layer: Any) -> None:
         if not (layer.exclude or layer.collection.hide_render):
@@ -64,7 +64,8 @@ def export_scene(pages: list[list[Any]], rendered: set[Any]) -> Scene:
     from scalecraft.photons.baking import require_memory
 
     page_of = {obj: page for page, objects in enumerate(pages) for obj in objects}
-    translator, surfaces, lamps = Translator(), [], []
+    translator, lamps = Translator(), []
+    surfaces: list[Surface] = []
     shapes: dict[tuple[int, ...], Surface] = {}
     triangles = 0
     for instance in _instances(rendered):

@@ -89,7 +89,7 @@ def make_mesh(obj: Any, lit: LitMesh) -> Any:
     weights, faces = lit.weights[:, turn, turn], lit.faces[:, turn]
 
     def carried(values: Array) -> Array:
-        return (weights @ values[lit.parents]).astype(np.float32).reshape(faces.size, -1)
+        return np.asarray(weights @ values[lit.parents], np.float32).reshape(faces.size, -1)
 
     mesh = mark(bpy.data.meshes.new(f"{obj.name} Lit"))
     vertices = np.empty((faces.max() + 1, 3), np.float32)

@@ -99,14 +99,15 @@ class Colours:
             case "MIX" | "MIX_RGB":
                 is_colour = getattr(node, "data_type", "RGBA") == "RGBA"
                 blended = self._operate(node.blend_type if is_colour else "MIX", given(1), given(2))
-                return given(1) + np.clip(given(0), 0, 1) * (blended - given(1))
+                return np.asarray(given(1) + np.clip(given(0), 0, 1) * (blended - given(1)))
             case "MATH" if node.operation in _OPERATIONS:
                 result = self._operate(node.operation, given(0), given(1))
                 return np.clip(result, 0, 1) if node.use_clamp else result
             case "VALTORGB":
                 ramp = np.array([node.color_ramp.evaluate(step / 255) for step in range(256)], "f4")
                 channels = [3] * 3 if socket.identifier == "Alpha" else [0, 1, 2]
-                return ramp[:, channels][np.rint(np.clip(given(0)[..., 0], 0, 1) * 255).astype(int)]
+                steps = np.rint(np.clip(given(0)[..., 0], 0, 1) * 255).astype(int)
+                return np.asarray(ramp[:, channels][steps])
             case "INVERT":
                 return given(1) + given(0) * (1 - 2 * given(1))
             case "SEPARATE_COLOR" if node.mode == "RGB":
@@ -180,8 +181,8 @@ def _mapping(socket: Any, path: Path, natural: str) -> tuple[str, Any] | None:
     if inner is None or any(part.is_output for part in parts):
         return None
     shift, turn, scale = (constant(part.default_value).ravel() for part in parts)
-    shift = shift if node.vector_type in ("POINT", "TEXTURE") else None
-    matrix = Matrix.LocRotScale(shift, Euler(turn), scale)
+    moves = node.vector_type in ("POINT", "TEXTURE")
+    matrix = Matrix.LocRotScale(shift * moves, Euler(turn), scale)
     return inner[0], (matrix.inverted_safe() if node.vector_type == "TEXTURE" else matrix) @ inner[
         1
     ]

@@ -53,7 +53,8 @@ def plan_steps(pages: list[list[Any]], resolution: int, anew: bool) -> Steps[lis
     with ExitStack() as undo:
         reveal(undo, baked)
         places = {obj: _hide_tail(undo, obj) for obj in baked}
-        depsgraph, claimed = bpy.context.evaluated_depsgraph_get(), set()
+        depsgraph = bpy.context.evaluated_depsgraph_get()
+        claimed: set[Any] = set()
         for page in pages:
             meshes = {obj: obj.evaluated_get(depsgraph).data for obj in page}
             purpose = f"{resolution} {sorted(obj.name for obj in page) if page[1:] else ''}"
@@ -92,7 +93,7 @@ def lend(undo: ExitStack, plans: list[NewUvs]) -> None:
         if UV_MAP in mesh.uv_layers:
             undo.callback(_write, mesh, read(mesh.uv_layers[UV_MAP].uv, "vector", 2))
         else:
-            undo.callback(lambda mesh=mesh: mesh.uv_layers.remove(mesh.uv_layers[UV_MAP]))
+            undo.callback(_remove, mesh)
         _write(mesh, new.uvs)
 
 
@@ -175,6 +176,10 @@ def _write(mesh: Any, uvs: Array) -> None:
         mesh.uv_layers.active_index = max(active, 0)
     mesh.uv_layers[UV_MAP].uv.foreach_set("vector", uvs.ravel())
     mesh.update()
+
+
+def _remove(mesh: Any) -> None:
+    mesh.uv_layers.remove(mesh.uv_layers[UV_MAP])
 
 
 def _add_modifier(new: NewUvs) -> Any:

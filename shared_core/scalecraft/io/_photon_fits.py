@@ -65,7 +65,7 @@ class EventTable:
         ]
         if any(None in part for part in parts) or not parts[0][0].startswith(("RA--", "GLON")):
             return None
-        return Sky(*parts, self.frame())  # type: ignore[arg-type, call-arg]
+        return Sky(*parts, self.frame())  # type: ignore[call-arg]
 
 
 def has_events(path: Path) -> bool:

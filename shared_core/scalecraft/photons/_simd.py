@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
@@ -18,6 +19,10 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 from .._jit import Function
 
 Vector: TypeAlias = Any
+
+#: Casts for kernels. A plain constant would have numba compile a helper again, for that value.
+int64 = cast(Callable[[Any], int], np.int64)
+float32 = cast(Callable[[Any], float], np.float32)
 
 _FLOAT = ir.FloatType()
 _INDEX = ir.IntType(32)

@@ -2,7 +2,8 @@
 
 import math
 import time
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -114,9 +115,11 @@ def bake(
     surfaces = tabulate(scene, focus[:3], resolution)
     lights, powers = gather(scene, surfaces, focus[:3], focus[3])
     corners = corner_values(surfaces.faces, POSITION)[..., :3]
-    tree, (texels, seams) = runner.part(0, 0.02).map(
-        lambda task: task(), [lambda: build_tree(corners), lambda: lay_out(baked, surfaces, shape)]
-    )
+    tasks: list[Callable[[], Any]] = [
+        lambda: build_tree(corners),
+        lambda: lay_out(baked, surfaces, shape),
+    ]
+    tree, (texels, seams) = runner.part(0, 0.02).map(lambda task: task(), tasks)
     aims = _aims(in_order(scene), surfaces, corners, focus[3], powers)
     links = find_links(tree, surfaces, texels, runner.part(0.02, 0.04))
     keys = np.random.SeedSequence(seed % 2**64).generate_state(2, np.uint64)
@@ -217,7 +220,8 @@ def _reconstruct(
     images = np.zeros((*texels.charts.shape, 3), np.float32)
 
     def layer(page: int, index: int) -> Array:
-        values, variance = direct.irradiance[page], direct.variances[page]
+        values: Array = direct.irradiance[page]
+        variance: Array = direct.variances[page]
         if index:
             values, variance = indirect.estimate(index - 1, page, texels.areas[page])
         if method == "histogram" or (method == "pyramid" and not index):

@@ -21,7 +21,8 @@ def fill_margins(image: Array, covered: Array) -> Array:
     rows, columns = ndimage.distance_transform_edt(
         ~covered, return_distances=False, return_indices=True
     )
-    return image.reshape(-1, 3).take(rows.astype(np.intp) * covered.shape[1] + columns, axis=0)
+    nearest: Array = rows.astype(np.intp) * covered.shape[1] + columns
+    return np.asarray(image.reshape(-1, 3).take(nearest, axis=0))
 
 
 def stitch(images: Array, covers: Array, seams: Array, surfaces: Surfaces, tree: Tree) -> None:

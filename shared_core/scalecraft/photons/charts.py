@@ -44,7 +44,7 @@ def shared_edges(keys: Array) -> Array:
     for gap in (1, 2, 3):  # up to four faces may share an edge
         same = np.flatnonzero(names[gap:] == names[:-gap])
         pairs.append(np.stack([order[same], order[same + gap]], axis=1))
-    return edges[np.concatenate(pairs)]
+    return np.asarray(edges[np.concatenate(pairs)])
 
 
 def find_charts(corners: Array, normals: Array, uvs: Array, pages: Array) -> Charts:

@@ -11,7 +11,7 @@ from .._jit import bare_kernel
 from .._tiles import Runner
 from .._types import Array
 from ._geometry import around, cone_direction, cosine_direction, dot, total, unit
-from ._simd import Vector, bare_inlined, lane, load4, reversed_bits, store, vector
+from ._simd import Vector, bare_inlined, int64, lane, load4, reversed_bits, store, vector
 from .bvh import Tree
 from .lights import (
     AXIS,
@@ -112,7 +112,7 @@ class DirectLight:
         )
         needy = needy[np.argsort(-nearby[needy] / (level[needy] * taken[needy]))]
         affordable = np.searchsorted(np.cumsum(taken[needy], dtype=np.int64), samples) + 1
-        return self._covered[np.sort(needy[:affordable])]
+        return np.asarray(self._covered[np.sort(needy[:affordable])])
 
     def _sample(self, chosen: Array) -> int:
         surfaces, lights, texels = self._scene
@@ -232,7 +232,7 @@ def _aim(
     probes: _Batch,
 ) -> tuple[int, int]:
     """Make the rays of the next samples: a shadow to each light, and a probe for wide ones."""
-    shadow = probe = np.int64(0)
+    shadow = probe = int64(0)
     sampled = len(lights.kinds)
     if lights.kinds[-1, 0] == SKY and lights.sky.size == 4:
         sampled -= 1  # a plain sky is left to the probes

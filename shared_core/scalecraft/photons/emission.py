@@ -14,7 +14,7 @@ from .._hashing import branch, uniform
 from .._jit import bare_kernel
 from .._types import Array
 from ._geometry import around, cone_direction, cosine_direction, cross, dot, pick, unit
-from ._simd import Vector, bare_inlined, lane, load4, store, vector
+from ._simd import Vector, bare_inlined, int64, lane, load4, store, vector
 from .lights import (
     AXIS,
     MESH,
@@ -94,7 +94,7 @@ def with_light_shares(aims: Aims, merits: Array) -> Aims:
 
 def _cumulative(shares: Array) -> Array:
     running = np.cumsum(shares)
-    return running / float(running[-1])
+    return np.asarray(running / running[-1])
 
 
 @bare_inlined
@@ -116,7 +116,7 @@ def _leave(
     choice = (uniform(state, 5) - _UNAIMED) / (1 - _UNAIMED)
     towards = axis
     if choice >= 0:
-        sphere = pick(aims.sphere_chances, np.int64(0), len(aims.spheres), choice)[0]
+        sphere = pick(aims.sphere_chances, int64(0), len(aims.spheres), choice)[0]
         towards, cone = _cone(aims, sphere, origin)
     if cone > 0:
         direction = cone_direction(towards, cone, u, v)
@@ -177,7 +177,7 @@ def _from_afar(
         opening = float(lane(part_of(lights, light, SHAPE), 1))
         direction = cone_direction(part_of(lights, light, AXIS), opening, u, v)
         power = part_of(lights, light, STRENGTH) / (1 - opening / 2)
-    chosen = pick(aims.sphere_chances, np.int64(0), len(aims.spheres), uniform(state, 5))[0]
+    chosen = pick(aims.sphere_chances, int64(0), len(aims.spheres), uniform(state, 5))[0]
     radius = aims.spheres[chosen, 3] * math.sqrt(uniform(state, 3))
     through = load4(aims.spheres, 4 * chosen) + around(direction, radius, 0.0, uniform(state, 4))
     chance = 0.0
@@ -207,7 +207,7 @@ def emit(
     """
     for number in range(numbers[0], numbers[1]):
         state = branch(key, number)
-        light = pick(aims.light_chances, np.int64(0), len(lights.kinds), uniform(state, 0))[0]
+        light = pick(aims.light_chances, int64(0), len(lights.kinds), uniform(state, 0))[0]
         if lights.kinds[light, 0] >= SUN:
             origin, direction, power = _from_afar(lights, aims, light, state)
         else:

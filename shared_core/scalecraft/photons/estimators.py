@@ -14,6 +14,8 @@ from .pyramid import blocks, enlarged, reconstruct
 _CROWD = 0.3
 #: The share of the Poisson variance that the patch denoiser leaves behind.
 _LEFT_OVER = 0.01
+#: The distances over which that rest is smoothed.
+_STEPS = (1, 2, 4, 8)
 #: Smaller images than this have too few patches to compare.
 _LEAST_SIDE = 16
 
@@ -56,16 +58,17 @@ def _denoised(sums: Array, squares: Array, covers: Array, runner: Runner) -> Arr
     from .smoothing import full_links, smooth
 
     # In units of the typical weight nearby, the sums have the variance of Poisson counts.
-    steps, links = (1, 2, 4, 8), full_links(sums.shape)
+    links = full_links(sums.shape)
     unit = np.ones_like(sums)
     if not np.array_equal(sums, squares):
-        typical = squares.sum() / sums.sum()
-        both = np.dstack([sums, 1e-3 * squares / typical])  # the second only follows the first
-        both = smooth(
-            both, squares, unit, links, steps, runner.part(0, 0)
-        ) + 1e-5 * sums.mean() * np.array([1, 1e-3])
-        unit = 1e3 * typical * both[..., 1] / both[..., 0]
-    density, left_over = sums / covers, 1.0
+        # The squares are scaled down so that they follow the flow of the sums, and do not steer it.
+        scales = np.array([1, 1e-3 * sums.sum() / squares.sum()])
+        both = np.dstack([sums, squares])
+        both += 1e-5 * both.mean(axis=(0, 1))
+        both = smooth(both * scales, squares, unit, links, _STEPS, runner.part(0, 0)) / scales
+        unit = both[..., 1] / both[..., 0]
+    density: Array = sums / covers
+    left_over = 1.0
     if min(sums.shape) >= _LEAST_SIDE:
         stable = 2 * np.sqrt(density / unit + 3 / 8)
         report = runner.part(0, 0.9).report
@@ -75,7 +78,7 @@ def _denoised(sums: Array, squares: Array, covers: Array, runner: Runner) -> Arr
         if counts.any():
             density, left_over = unit * counts, _LEFT_OVER
     variance = left_over * unit * density
-    return smooth(density[..., None], variance, covers, links, steps, runner.part(0.9, 1))[..., 0]
+    return smooth(density[..., None], variance, covers, links, _STEPS, runner.part(0.9, 1))[..., 0]
 
 
 def _expected_counts(stable: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InputError
 from .._types import Array
 from ._geometry import dot, on_circle, pick
-from ._simd import Vector, bare_inlined, lane, load4
+from ._simd import Vector, bare_inlined, int64, lane, load4
 from .scene import Lamp, Scene, as_texture
 from .surfaces import MATERIAL, Surfaces, areas, in_order
 
@@ -180,7 +180,7 @@ def point_on_mesh(lights: Lights, light: int, u: float, v: float) -> tuple[int, 
 def towards_sky(lights: Lights, u: float, v: float) -> tuple[Vector, Vector]:
     """A direction chosen by brightness, and its entry of `Lights.sky`."""
     rows, columns, light = lights.sky.shape[0], lights.sky.shape[1], len(lights.kinds) - 1
-    row, u = pick(lights.sky_chances, np.int64(0), rows, u)
+    row, u = pick(lights.sky_chances, int64(0), rows, u)
     start = rows + row * columns
     entry, v = pick(lights.sky_chances, start, start + columns, v)
     z = lights.sky_heights[row] * (1 - u) + lights.sky_heights[row + 1] * u

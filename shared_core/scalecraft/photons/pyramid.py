@@ -39,7 +39,7 @@ def reconstruct(
     cell covers. The total is kept.
     """
     levels = [np.dstack([sums, squares, areas])]
-    noises = []
+    noises: list[Array] = []
     while not noises or min(levels[-1].shape[:2]) > 2:
         stage = runner.part(1 - 0.25 ** len(noises), 1 - 0.25 ** len(levels))
         level, noise = _coarsened(levels[-1], neighbours, stage)
@@ -76,8 +76,8 @@ def _halved(level: Array, taps: Array) -> Array:
     """Filter, and keep the nodes in the middle of each 2 x 2 block."""
     halo = len(taps) // 2 - 1
     padding = [(halo, halo + side % 2) for side in level.shape[:2]]
-    windows = sliding_window_view(np.pad(level, [*padding, (0, 0)]), taps.shape, axis=(0, 1))
-    return np.asarray(4 * np.einsum("rckij,ij->rck", windows[::2, ::2], taps))
+    windows = sliding_window_view(np.pad(level, [*padding, (0, 0)]), (*taps.shape, 1))
+    return np.asarray(4 * np.einsum("rckij,ij->rck", windows[::2, ::2, ..., 0], taps))
 
 
 def _coarsened(level: Array, neighbours: float, runner: Runner) -> tuple[Array, Array]:

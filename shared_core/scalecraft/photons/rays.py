@@ -16,6 +16,7 @@ from ._simd import (
     at_most,
     bare_inlined,
     greatest,
+    int64,
     lane,
     least,
     load4,
@@ -180,13 +181,13 @@ def _step_leaves(
     for entry in range(count):
         _fetch(tree.leaves, group.at_leaves[_U(entry + _AHEAD), 1], 12 * WIDTH)
         member, leaf = group.at_leaves[_U(entry), 0], group.at_leaves[_U(entry), 1]
-        ray = _U(first + member)
+        ray = first + member
         found, t, u, v = _meet_leaf(tree.leaves, leaf, rays, ray)
         if found:
             while found:
                 slot = lowest_bit(found)
                 found &= (found - 1) & at_most(t, lane(t, slot))
-            rays[ray, 7], hits.triangles[ray] = lane(t, slot), WIDTH * leaf + slot
+            rays[_U(ray), 7], hits.triangles[_U(ray)] = lane(t, slot), WIDTH * leaf + slot
             hits.weights[ray, 0], hits.weights[ray, 1] = lane(u, slot), lane(v, slot)
             top = member * _STACK + 1 if any_hit else _drop_beyond(group, member, lane(t, slot))
             group.heights[_U(member)] = top
@@ -215,7 +216,7 @@ def _move_on(tree: Tree, group: _Group, count: int) -> tuple[int, int]:
 @bare_kernel
 def _cast(tree: Tree, rays: Array, any_hit: bool, hits: Hits, group: _Group) -> None:
     for first in range(0, len(rays), _GROUP):
-        nodes, leaves = min(_GROUP, len(rays) - first), np.int64(0)
+        nodes, leaves = min(_GROUP, len(rays) - first), int64(0)
         for member in range(nodes):
             store(group.inverses, 4 * member, 1.0 / load4(rays, 8 * (first + member) + 4))
             group.heights[member], group.parents[member * _STACK] = member * _STACK + 1, 0

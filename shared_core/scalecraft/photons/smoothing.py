@@ -13,7 +13,7 @@ from .._jit import bare_kernel
 from .._tiles import Runner
 from .._types import Array
 from ._geometry import dot
-from ._simd import Vector, bare_inlined, lane, load8, store
+from ._simd import Vector, bare_inlined, float32, lane, load8, store
 
 #: A texel's eight lanes hold three colours, and this many samples of noise.
 _NOISES = 5
@@ -127,8 +127,8 @@ def _measure(state: Array, weights: Array, path: Array, shift: int, energies: Ar
     """The energy of the change that a free flow would make to the data, and to the noise."""
     for texel in range(len(weights)):
         before, after = _partners(path, texel, shift)
-        change = _inflow(state, weights, texel, before, np.float32(1))
-        change += _inflow(state, weights, texel, after, np.float32(1))
+        change = _inflow(state, weights, texel, before, float32(1))
+        change += _inflow(state, weights, texel, after, float32(1))
         squares = change * change
         noise = lane(squares, 3) + lane(squares, 4) + lane(squares, 5)
         noise += lane(squares, 6) + lane(squares, 7)

@@ -9,7 +9,7 @@ from .._jit import bare_kernel
 from .._tiles import Runner
 from .._types import Array
 from ._geometry import unit
-from ._simd import Vector, bare_inlined
+from ._simd import Vector, bare_inlined, int64
 from .bvh import Tree
 from .rays import cast, new_rays, put_ray
 from .surfaces import Surfaces, surface_at
@@ -109,7 +109,7 @@ def find_links(tree: Tree, surfaces: Surfaces, texels: Texels, runner: Runner) -
     runner.map(probe, np.split(covered, range(_TEXELS_A_JOB, len(covered), _TEXELS_A_JOB)))
     right, up, first, second = walls.T.reshape(4, *charts.shape)
     crossed, slight = first | second, texels.covers < _SLIGHT_COVER
-    links = np.stack([~right, ~up]) & (charts >= 0)
+    links: Array = np.stack([~right, ~up]) & (charts >= 0)
     for link, a, b in (
         (links[0], np.s_[..., :-1], np.s_[..., 1:]),
         (links[1], np.s_[:, :-1], np.s_[:, 1:]),
@@ -151,7 +151,7 @@ def _rasterise(
     for triangle in range(len(uvs)):
         y0, y1, y2 = uvs[triangle, 0, 1], uvs[triangle, 1, 1], uvs[triangle, 2, 1]
         for row in range(int(max(min(y0, y1, y2), 0.0)), int(min(max(y0, y1, y2) + 1, size))):
-            first = np.int64(0)
+            first = int64(0)
             a = _edge_in_row(uvs, triangle, first, row)
             b = _edge_in_row(uvs, triangle, first + 1, row)
             c = _edge_in_row(uvs, triangle, first + 2, row)
@@ -172,9 +172,9 @@ def locate(texels: Texels, texel: int, x: float, y: float) -> tuple[int, float, 
     A point beyond the chart's border is mirrored into it.
     """
     size, frames = np.uint32(texels.charts.shape[2]), texels.frames
-    x += np.uint32(texel) % size
-    y += np.uint32(texel) // size % size
-    best, depth, best_u, best_v = np.int64(0), -np.inf, 0.0, 0.0
+    x += int64(np.uint32(texel) % size)
+    y += int64(np.uint32(texel) // size % size)
+    best, depth, best_u, best_v = int64(0), -np.inf, 0.0, 0.0
     for piece in range(texels.spans[texel, 0], texels.spans[texel, 1]):
         triangle = texels.triangles[piece]
         dx, dy = x - frames[triangle, 0], y - frames[triangle, 1]

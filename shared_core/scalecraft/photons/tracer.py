@@ -10,7 +10,7 @@ from .._hashing import branch
 from .._jit import bare_kernel
 from .._types import Array
 from ._geometry import dot, unit
-from ._simd import Vector, bare_inlined, lane, load4, prefetch, store
+from ._simd import Vector, bare_inlined, int64, lane, load4, prefetch, store
 from .bvh import Tree
 from .emission import BOUNCES, DIFFUSED, LIGHT, NUMBER, Aims, Photons, emit
 from .lights import Lights, soft_falloff
@@ -105,7 +105,7 @@ def _splat(places: Array, powers: Array, charts: Array, sums: Array, squares: Ar
             square = 0.0
             for channel in range(3):
                 sums[layer, texel, channel] += powers[landing, channel]
-                square += np.float64(powers[landing, channel]) ** 2
+                square += (powers[landing, channel] + 0.0) ** 2
             sums[layer, texel, 3] += square
             squares[places[landing, 3]] += square
 
@@ -129,7 +129,7 @@ def _advance(
     powers: Array,
 ) -> tuple[int, int]:
     """Note where photons landed and send the survivors on. Returns the counts of both."""
-    alive = landed = np.int64(0)
+    alive = landed = int64(0)
     states, tags, count = photons.states, surfaces.tags, len(hits.triangles)
     for photon in range(count):
         for line in range(3):

@@ -160,9 +160,8 @@ def _project(corners: Array, patches: Array, axes: Array) -> Array:
     best = extents.prod(axis=1).argmin(axis=0)
     width, height = extents[best, :, np.arange(len(axes))].T
     flat *= (turns[best] * np.where(height > width, 1j, 1))[patches, np.newaxis]
-    return (
-        np.stack([flat.real, flat.imag], axis=-1) - boxes(flat[order].ravel())[0].T[patches, None]
-    )
+    lows = boxes(flat[order].ravel())[0].T[patches, np.newaxis]
+    return np.asarray(np.stack([flat.real, flat.imag], axis=-1) - lows)
 
 
 def _packed(flat: Array, patches: Array, resolution: int) -> Array | None:
