@@ -84,13 +84,15 @@ def redrawing(image):
         widget.smoothing.set_value(2)
     viewer.reset_view()
     camera = viewer.scene.camera
-    fitted = camera.zoom
+    fitted, drawing = camera.zoom, []
 
     def seconds(name, value):
         start = time.perf_counter()
         setattr(camera, name, value)
-        QApplication.processEvents()  # the lines are drawn
-        QApplication.processEvents()  # the canvas is painted
+        widget.overlay.redraw()
+        drawing.append(time.perf_counter() - start)
+        for _ in range(3):  # until the canvas is painted
+            QApplication.processEvents()
         return time.perf_counter() - start
 
     rows = []
@@ -102,15 +104,16 @@ def redrawing(image):
         cells = [
             f"{1000 * pick(times):.0f}" for times in (zooms, pans) for pick in (np.median, max)
         ]
-        rows.append([f"{factor} x", *cells])
+        rows.append([f"{factor} x", *cells, f"{1000 * max(drawing[-14:]):.0f}"])
     height, width = viewer.canvas.size
     print(
         f"The widget on Mont Blanc, with {vertices(widget.traced.lines):,} vertices at smoothing 2 "
         f"and a canvas of {width} x {height}: from moving the camera to the painted canvas, over 7 "
-        "zooms and 7 pans of 150 screen pixels.\n"
+        "zooms and 7 pans of 150 screen pixels. The last column leaves out the painting, which "
+        "without a graphics card is done in software.\n"
     )
     header = ["Zoom over the whole image", "Zoom, median ms", "worst", "Pan, median ms", "worst"]
-    table(header, rows)
+    table([*header, "Lines alone, worst"], rows)
     viewer.close()
 
 

@@ -8,7 +8,7 @@ import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
-from qtpy.QtCore import QObject, QTimer
+from qtpy.QtCore import QObject, Qt, Signal
 from qtpy.QtWidgets import QWidget
 
 from scalecraft import InputError
@@ -78,6 +78,8 @@ def _unit_ratios(viewer: Any, layer: Any) -> Array:
 class Overlay(QObject):
     """Keeps one layer showing a set of lines over their source."""
 
+    _moved = Signal()
+
     def __init__(self, viewer: Any, parent: QWidget) -> None:
         super().__init__(parent)
         self._viewer, self._parent = viewer, parent
@@ -85,10 +87,10 @@ class Overlay(QObject):
         self._content: tuple[Any, Section, Isolines, Array, float] | None = None
         # The pixel size and the corners of the picture on show, in the world.
         self._drawn: tuple[Array, Array, Array] | None = None
-        # One gesture sends several events, which the timer gathers.
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self.redraw)
+        # A queued call gathers a gesture's several events, and unlike a timer it comes before the
+        # canvas is painted, which then happens once.
+        self._moved.connect(self._follow, Qt.ConnectionType.QueuedConnection)
+        self._due = False
         camera = viewer.scene.camera.events
         for event in (camera.zoom, camera.center, viewer.canvas.events.size):
             event.connect(self._camera_moved)
@@ -109,7 +111,6 @@ class Overlay(QObject):
         if self._drawn is not None and self.layer in self._viewer.layers:
             self.layer.data = np.zeros_like(self.layer.data)
         self._drawn = None
-        self._timer.stop()
 
     def remove(self) -> None:
         """Take the layer out of the viewer."""
@@ -152,8 +153,14 @@ class Overlay(QObject):
         self._viewer.scene.camera.center = tuple(world[np.argsort(self._viewer.dims.displayed)])
 
     def _camera_moved(self, _event: object = None) -> None:
+        if not self._due:
+            self._due = True
+            self._moved.emit()
+
+    def _follow(self) -> None:
+        self._due = False
         if self._drawn is not None:
-            self._timer.start(0)
+            self.redraw()
 
     def _view(self, source: Any, section: Section) -> tuple[Array, Array, Array]:
         """A screen pixel's size, and the view's two corners, along the section's axes."""

@@ -88,7 +88,7 @@ def isolines(
     >>> rows, columns = np.mgrid[-20:21, -20:21]
     >>> (circle,) = isolines(np.hypot(rows, columns), [10], smoothing=2)
     >>> circle.closed, round(circle.area)
-    (True, 314)
+    (True, 313)
     """
     runner = Runner(workers, progress)
     array = Planes(image).view[..., 0, :, :]

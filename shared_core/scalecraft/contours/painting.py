@@ -5,14 +5,18 @@ import math
 
 import numpy as np
 
-from .._jit import fast_kernel, inlined, kernel
+from .._jit import bare_kernel, inlined, kernel
 from .._tiles import Runner
 from .._types import Array
-from ._paths import between, dot, norm
+from ._paths import between, dot, norm, scaled
 from ._tracing import trace
 from .finding import as_plane, isolines
 from .lines import Isolines
 
+# With screen pixels larger than this, a line's own points are close enough to look smooth.
+_REFINE_BELOW = 0.5
+# Points that are nearer than this many screen pixels to the last one drawn are passed over.
+_SHORTEST = 1.5
 # With screen pixels larger than this, curves cannot stray far enough to be seen crossing.
 _UNTANGLE_BELOW = 0.25
 # Long segments are drawn in pieces of this many pixels, whose boxes hold few pixels off the line.
@@ -32,7 +36,9 @@ def draw(
     seen = np.linalg.solve(to_screen, np.transpose(corners))[:2]
     window = np.stack([seen.min(axis=1), seen.max(axis=1)], axis=1)
     runner = Runner()
-    shown = lines._for_view(pixel_size, window, runner, untangle=pixel_size < _UNTANGLE_BELOW)
+    shown = lines
+    if pixel_size < _REFINE_BELOW:
+        shown = lines._for_view(pixel_size, window, runner, pixel_size < _UNTANGLE_BELOW)
 
     axes = tuple(complex(*column) for column in to_screen[:2].T)
     cover, ranks = np.zeros(shape, np.uint8), np.zeros(shape, np.int16)
@@ -72,7 +78,7 @@ def bands(lines: Isolines, plane: Array) -> Array:
     return np.where(np.isfinite(plane), result, 0).astype(np.uint16)
 
 
-@fast_kernel
+@bare_kernel
 def _stroke(
     points: Array,
     offsets: Array,
@@ -82,23 +88,31 @@ def _stroke(
     cover: Array,
     ranks: Array,
 ) -> None:
-    end, reach = 0j, 0.5 * width + 0.5
     for path in range(len(level_of)):
-        for index in range(offsets[path], offsets[path + 1]):
-            start = end
-            end = axes[0] * points[index].real + axes[1] * points[index].imag + axes[2]
+        start, last = 0j, offsets[path + 1] - 1
+        for index in range(offsets[path], last + 1):
+            point = points[np.uint64(index)]
+            end = scaled(axes[0], point.real) + scaled(axes[1], point.imag) + axes[2]
             if index == offsets[path]:
-                continue
-            step = end - start
-            first, last = _within(start.real, step.real, cover.shape[0], reach, 0.0, 1.0)
-            first, last = _within(start.imag, step.imag, cover.shape[1], reach, first, last)
-            if first > last:
-                continue
-            pieces = int((last - first) * norm(step) / _PIECE) + 1
-            stride = step * ((last - first) / pieces)
-            for piece in range(pieces):
-                at = between(start, end, first) + stride * piece
-                _stroke_piece(at, at + stride, reach, level_of[path], cover, ranks)
+                start = end
+            elif index == last or dot(end - start, end - start) >= _SHORTEST**2:
+                _stroke_segment(start, end, 0.5 * width + 0.5, level_of[path], cover, ranks)
+                start = end
+
+
+@inlined
+def _stroke_segment(
+    start: complex, end: complex, reach: float, rank: int, cover: Array, ranks: Array
+) -> None:
+    step = end - start
+    first, last = _within(start.real, step.real, cover.shape[0], reach, 0.0, 1.0)
+    first, last = _within(start.imag, step.imag, cover.shape[1], reach, first, last)
+    if first <= last:
+        pieces = int((last - first) * norm(step) / _PIECE) + 1
+        stride = scaled(step, (last - first) / pieces)
+        for piece in range(pieces):
+            at = between(start, end, first) + scaled(stride, piece)
+            _stroke_piece(at, at + stride, reach, rank, cover, ranks)
 
 
 @inlined
