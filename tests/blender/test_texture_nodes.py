@@ -122,8 +122,10 @@ def test_box_projection_shows_the_flat_texture_on_a_wall():
     assert np.abs(shoot(64)[..., 0] - brick.render((64, 64), (-32, -32))).max() < 1 / 255
 
 
-def test_eevee_agrees_with_cycles():
-    """One family in each channel of one shader, since compiling is what takes the time."""
+def test_eevee_agrees_with_cycles(monkeypatch):
+    """A family in each channel. Short chains of the same octaves keep the compiling short."""
+    for family in ("cascade", "leaves"):
+        monkeypatch.setattr(f"scalecraft_blender.nodes.{family}.OCTAVES", 3)
     first = show(stage(), sb.texture_node_group(ODD_COLORS), size=48)
     tree = first.id_data
     channels = tree.nodes.new("ShaderNodeCombineXYZ")

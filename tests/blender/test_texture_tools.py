@@ -153,6 +153,15 @@ def test_a_baked_normal_map_leans_as_the_live_bump_does():
         assert live @ baked / (baked @ baked) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.parametrize("name", ["lichen", "leaf_litter", "brick_wall"])
+def test_gltf_export_passes_over_live_nodes_and_takes_baked_maps(tmp_path, name):
+    plane, path = stage(), tmp_path / "out.glb"
+    for baked in (False, True):
+        sb.add_material(plane, name, baked, resolution=64)
+        bpy.ops.export_scene.gltf(filepath=str(path))
+        assert (b"baseColorTexture" in path.read_bytes()) == baked
+
+
 def test_a_refused_bake_changes_nothing(tmp_path):
     plane = stage()
     live = sb.add_material(plane, "marble")

@@ -212,8 +212,11 @@ def group(
             for port in ports:
                 _add_port(tree, port, side)
         graph = Graph(tree)
+        # The glTF exporter follows every path back from a group's first output node, and a chain
+        # of octaves has billions. Renderers use the active one.
+        graph.add("NodeGroupOutput", label="Dead end for the glTF exporter", hide=True, width=220)
         results = build(graph)
-        sink = graph.add("NodeGroupOutput")
+        sink = graph.add("NodeGroupOutput", is_active_output=True)
         for port in outputs:
             result = results[port.name] if port.name in results else graph[port.name]
             graph.feed(sink.inputs[port.name], result)

@@ -44,6 +44,12 @@ class _Form(NamedTuple):
         return [*common.GRID_PORTS, *map(Port, _NUMBERS), Port("Draw", "Vector"), spot]
 
     @property
+    def sliders(self) -> list[str]:
+        """The inputs that the layers depend on."""
+        names = ["Seed", "Detail", "Lacunarity", "Exponent", "Stretch", "Angle", "Spread"]
+        return [*names, "Sides"] if self.outline == "polygon" else names
+
+    @property
     def identity(self) -> str:
         return fingerprint(tuple(self))
 
@@ -102,9 +108,9 @@ def build(graph: Graph, texture: DeadLeaves, solid: bool) -> dict[str, Term]:
         # A cube's corners reach as far as a polygon's, about.
         shrink = 0.7 if form.solid and form.outline == "polygon" else 1.0
         point = point * (form.radius / shrink)
-    with graph.frame("What the octaves share"):
-        state = _first_state(graph, form, point)
     with graph.frame("Octaves, from large leaves to small"):
+        sliders = {name: graph[name] for name in form.sliders}
+        state = graph.call(_setup_group(form), {"Vector": point, **sliders}, "What they share")
         top = common.repeated(graph, _octave_group(form), state, OCTAVES, "Octave")
     with graph.frame("The share of the plane that nearer leaves leave bare"):
         count = graph.math("MAXIMUM", graph["Detail"] * LAYERS, 1)
@@ -133,7 +139,14 @@ def _outline(texture: DeadLeaves) -> str:
     return "polygon" if texture.leaf == "polygon" else "round"
 
 
-def _first_state(graph: Graph, form: _Form, point: Term) -> common.State:
+def _setup_group(form: _Form) -> Any:
+    inputs = [Port("Vector", "Vector"), *map(Port, form.sliders)]
+    return group(
+        ".Leaves Setup", inputs, form.state, lambda graph: _first_state(graph, form), form.identity
+    )
+
+
+def _first_state(graph: Graph, form: _Form) -> common.State:
     """The largest layer's grid, and bare ground.
 
     A layer's share of the plane is inverse to the range of its leaves' depths, which reaches from
@@ -144,7 +157,7 @@ def _first_state(graph: Graph, form: _Form, point: Term) -> common.State:
     ratio, count = graph["Lacunarity"] ** (1 / LAYERS), graph["Detail"] * LAYERS
     tilt = ratio ** (3 - graph["Exponent"])
     return {
-        **common.grid_state(graph, point, form.radius, form.solid, graph["Spread"]),
+        **common.grid_state(graph, graph["Vector"], form.radius, form.solid, graph["Spread"]),
         "Frequency": graph.vector(graph["Stretch"], 1, graph["Stretch"]) * proportions * ratio**0.5,
         "Turn": graph["Spread"] * -0.5 - graph["Angle"],
         "Spread": graph["Spread"],
