@@ -18,16 +18,14 @@ from scalecraft.similarity.denoising import denoise
 from ..layers import add_result, channel_axis, full_resolution
 from .base import LayerWidget
 from .denoise_advanced import Advanced
-from .denoise_preview import PREVIEW, Preview
+from .denoise_preview import Preview
 
 
 class DenoiseWidget(LayerWidget):
     """Shows a layer's noise, previews its removal in the visible region, and denoises it all."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(
-            napari_viewer, lambda layer: isinstance(layer, Image) and PREVIEW not in layer.metadata
-        )
+        super().__init__(napari_viewer, lambda layer: isinstance(layer, Image))
         self.noise = self.add_row(
             "Noise",
             QLabel(),

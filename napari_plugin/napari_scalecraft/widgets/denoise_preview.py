@@ -15,11 +15,8 @@ from scalecraft._types import Array
 from scalecraft.similarity.denoise_options import Options
 from scalecraft.similarity.denoiser import Denoiser, NoiseLike
 
-from ..layers import appearance, full_resolution, placement, plane_index
+from ..layers import PREVIEW, appearance, full_resolution, placement, plane_index
 from .base import LayerWidget
-
-#: The key in ``layer.metadata`` that marks a preview.
-PREVIEW = "denoise_preview"
 
 _PAUSE_MILLISECONDS = 150
 _LARGEST_SIDE = 512
