@@ -198,6 +198,11 @@ def test_a_mistake_is_named_before_any_work(tmp_path, capsys, old, new, named):
     assert list(tmp_path.iterdir()) == [job]
 
 
+def test_a_legacy_code_page_is_not_guessed(tmp_path, capsys):
+    assert start(written(tmp_path, BALL.replace("out/", "\u661f/"), "gbk")) == 2
+    assert "line 10, is not UTF-8" in capsys.readouterr().err
+
+
 def test_a_swept_value_cannot_leave_the_output_folder(tmp_path):
     text = 'sweep.name = ["../up", "a/b"]\nsave.path = "out/{name}.blend"'
     assert start(written(tmp_path, text)) == 0

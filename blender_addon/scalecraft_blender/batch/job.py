@@ -51,7 +51,7 @@ class Task:
 def read_tasks(path: Path) -> list[Task]:
     """The tasks of a job, those of one setup in a row. Any mistake raises `InputError`."""
     with reading(path, "job") as source:
-        text = read_text(source)
+        text = read_text(source, guess=False)
     try:
         job = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

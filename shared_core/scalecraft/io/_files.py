@@ -75,17 +75,25 @@ def reading(path: PathLike, kind: str, folder: bool = False) -> Iterator[Path]:
         ) from error
 
 
-def read_text(path: Path) -> str:
-    """A text file in UTF-8, UTF-16 or UTF-32, or failing those Windows-1252, with LF line ends."""
+def read_text(path: Path, guess: bool = True) -> str:
+    """A text file in UTF-8, UTF-16 or UTF-32, or failing those Windows-1252, with LF line ends.
+
+    Without ``guess`` a legacy code page is refused: a wrong one would change names and paths.
+    """
     raw = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
         text = raw.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         if encoding != "utf-8-sig":
             raise
+        if not guess:
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, line {line}, is not UTF-8: save the file as UTF-8."
+            ) from None
         text = raw.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
