@@ -8,11 +8,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from devtools import extension
+from devtools import environments, extension
 
 import scalecraft as sc
 
 HERE = {"linux": "linux-x64", "win32": "windows-x64", "darwin": "macos-arm64"}[sys.platform]
+
+
+@pytest.fixture(scope="module")
+def only_bpy(tmp_path_factory, bpy_requirement):
+    return environments.install(
+        tmp_path_factory.mktemp("bpy") / "env", sys.executable, bpy_requirement
+    )
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +46,7 @@ def test_the_zip_works_where_there_is_only_bpy(archive, only_bpy, tmp_path):
 
     expected = sc.Cascade(max_size=16, hurst=0.3).render((64, 64), tileable=True)
     np.testing.assert_allclose(np.load(tmp_path / "baked.npy"), expected.ravel(), rtol=1e-3)
+    assert (tmp_path / "finished").exists()
     kernels = list(tmp_path.rglob("*.nbi"))
     assert kernels
     assert all(".user" in path.parts for path in kernels)
