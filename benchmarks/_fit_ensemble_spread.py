@@ -10,10 +10,23 @@ from skimage import data
 from scalecraft.measures._spread import energies, inputs, regression
 from scalecraft.multifractal.magnification import magnify
 
-PICTURES = (
-    "astronaut brick camera cat cell clock coffee coins grass gravel hubble_deep_field "
-    "immunohistochemistry moon retina rocket"
-).split()
+PICTURES = [
+    "astronaut",
+    "brick",
+    "camera",
+    "cat",
+    "cell",
+    "clock",
+    "coffee",
+    "coins",
+    "grass",
+    "gravel",
+    "hubble_deep_field",
+    "immunohistochemistry",
+    "moon",
+    "retina",
+    "rocket",
+]
 # Of 32 members, the interval runs from the second to the last but one: it holds 29 in 33.
 COVERED = 29 / 33
 PIXELS = 400

@@ -35,7 +35,7 @@ def read(path: str) -> list[LayerData]:
 
     with reading(path, "FITS") as source:
         numbers = image_hdus(source)
-    layers = []
+    layers: list[LayerData] = []
     for number in numbers:
         image = sc.io.read_image(source, hdu=number)
         name = re.sub(r"(\.(fits?|fts|fz|gz))+$", "", source.name, flags=re.IGNORECASE)

@@ -78,7 +78,6 @@ def texture_of(table: dict[str, Any]) -> Any:
     """The texture or material that a [[material]] table describes."""
     from scalecraft.textures.lookup import changed, described
 
-
     parameters = table.get("parameters", {})
     found = described(str(table["texture"]), prefer_material=not parameters)
     seed = {"seed": table["seed"]} if "seed" in table else {}

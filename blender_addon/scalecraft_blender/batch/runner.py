@@ -69,7 +69,7 @@ def run_job(
     try:
         for count, (task, outcome) in enumerate(results, start=1):
             outcomes[task] = outcome
-            remarks = [outcome.get("error", outcome["status"]), *outcome.get("warnings", [])]
+            remarks = [outcome.get("error") or outcome["status"], *outcome.get("warnings", [])]
             print(f"[{count}/{len(todo)}] {task.name}: {' '.join(remarks)}", flush=True)
             if time.monotonic() - written > 5:
                 _write_report(report, job, outcomes, ledger)

@@ -49,7 +49,7 @@ class ScalingWidget(LayerWidget):
 
         def done(outcome: Any) -> None:
             self.scaling, spectrum = outcome
-            self.plot.plot(lambda figure: draw(*figure.subplots(2), outcome[0], spectrum))
+            self.plot.plot(lambda figure: draw(figure.subplots(2), outcome[0], spectrum))
             self.say(f"{self.scaling.summary()}\n{self.scaling.warning}".strip())
 
         self.run(work, done)

@@ -49,7 +49,7 @@ class LazyArray:
             rest.append(0 if isinstance(chosen, int) else slice(None, None, chosen.step))
         sizes = box_shape(tuple(box))
         values = self.window(tuple(box)) if all(sizes) else np.empty(sizes)
-        return np.asarray(values, self.dtype)[tuple(rest)]  # type: ignore[no-any-return, arg-type]
+        return np.asarray(values, self.dtype)[tuple(rest)]
 
     def __array__(self, dtype: DTypeLike = None, copy: bool | None = None) -> Array:
         return np.asarray(self[()], dtype)
@@ -186,7 +186,7 @@ def rearranged(array: Any, axes: Sequence[int | None]) -> Any:
     named = [axis for axis in axes if axis is not None]
     dropped = [axis for axis in range(array.ndim) if axis not in named]
     key = [0] * len(dropped) + [None if axis is None else slice(None) for axis in axes]
-    return array.transpose(dropped + named)[tuple(key)]  # type: ignore[index]
+    return array.transpose(dropped + named)[tuple(key)]
 
 
 def restored(array: Any, axes: Sequence[int | None]) -> Any:

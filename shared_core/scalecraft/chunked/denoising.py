@@ -16,7 +16,7 @@ from .arrays import Box, Part, box_shape, rearranged, restored, within
 from .local import applied
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Denoising:
     """For (stack..., channel, plane, row, column), with a denoiser for each place in the stack."""
 

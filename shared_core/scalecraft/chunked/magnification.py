@@ -23,7 +23,7 @@ DEEPEST = 1024
 _CACHE_BYTES = 128 * 2**20
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Doubling:
     """One step, for (stack..., channel, row, column)."""
 
@@ -129,7 +129,7 @@ def magnify_pyramid(
     return [as_dask(restored(level, axes), chunks) for level in reversed(levels)]
 
 
-@dataclass(frozen=True)
+@dataclass
 class _AsFloats:
     halo: tuple[int | None, ...]
     dtype: np.dtype[Any]

@@ -78,8 +78,7 @@ def _write_plot(path: Path, name: str, scaling: "sc.Scaling", planes: "Planes") 
     from ..multifractal.report import draw, power_spectrum
 
     figure = Figure(figsize=(10, 4.4), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    draw(left, right, scaling, power_spectrum(planes))
+    draw(figure.subplots(1, 2), scaling, power_spectrum(planes))
     lines = [name, ";  ".join(scaling.summary().splitlines()), scaling.warning]
     figure.suptitle("\n".join(filter(None, lines)), fontsize=9, parse_math=False)
     figure.savefig(path, dpi=120)

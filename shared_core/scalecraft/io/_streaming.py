@@ -88,7 +88,8 @@ class Staged(LazyArray):
 
 def append_pixels(file: BinaryIO, array: Any, encode: Callable[[Array], Array]) -> None:
     """Write an array in C order, a band at a time."""
-    band, room = [], _BAND_BYTES // array.dtype.itemsize
+    band: list[int] = []
+    room = _BAND_BYTES // array.dtype.itemsize
     for size in reversed(array.shape):
         band.insert(0, min(size, max(room, 1)))
         room //= size

@@ -60,7 +60,7 @@ def open_lazily(path: Path) -> ImageFile:
     letters = [
         axis["name"].upper() if axis["name"].upper() in _KINDS else "Q" for axis in described
     ]
-    units = [_SYMBOLS.get(axis.get("unit"), axis.get("unit", "pixel")) for axis in described]
+    units = [_SYMBOLS.get(unit, unit) for unit in (axis.get("unit", "pixel") for axis in described)]
     letters, units = list(ours.get("axes", letters)), ours.get("units", units)
     header: Any = {"ome_zarr": {key: attributes[key] for key in ["omero"] if key in attributes}}
     if "fits_header" in ours:

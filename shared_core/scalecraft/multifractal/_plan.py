@@ -98,7 +98,8 @@ def _decay(scaling: Scaling, octave: int) -> float:
     if not scaling.trend:
         return 10 * math.log10(2) * (-scaling.slope - 2)
     finest, *coarser = scaling.trend
-    bend = max(finest - np.average(coarser, weights=[2, 1][: len(coarser)]), 0) if coarser else 0
+    before = float(np.average(coarser, weights=[2, 1][: len(coarser)])) if coarser else finest
+    bend = max(finest - before, 0.0)
     return float(finest + _BEND_KEPT * bend * (2 - 0.5**octave) + _STEEPENING * min(octave + 1, 2))
 
 

@@ -48,9 +48,9 @@ def power_spectrum(planes: Planes) -> Spectrum:
     return Spectrum(centres[filled] / counts[filled], totals[filled] / counts[filled])
 
 
-def draw(spectrum_axes: Any, tau_axes: Any, scaling: Scaling, spectrum: Spectrum) -> None:
+def draw(axes: Any, scaling: Scaling, spectrum: Spectrum) -> None:
     """Plot the spectrum and tau(q) on two matplotlib axes."""
-    frequency, power = spectrum
+    (spectrum_axes, tau_axes), (frequency, power) = axes, spectrum
     spectrum_axes.loglog(frequency, power, ".-", color=_MEASURED, label="measured", linewidth=1)
     smallest, largest = scaling.fit_range or (1, np.inf)
     # The octave of size s holds the wavelengths from 2 s to 4 s.
