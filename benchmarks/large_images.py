@@ -47,7 +47,7 @@ def tour():
     for place in np.random.default_rng(0).uniform(200, 800, (8, 2)):
         views = [(place, 2.0**n) for n in range(11)] + [(place + n / 2, 1024) for n in range(14)]
         for centre, zoom in views:
-            viewer.camera.center, viewer.camera.zoom = tuple(centre), zoom
+            viewer.scene.camera.center, viewer.scene.camera.zoom = tuple(centre), zoom
             viewer.screenshot(flash=False)
         assert viewer.layers[-1].data_level == 0
     viewer.close()

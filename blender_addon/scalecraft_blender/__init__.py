@@ -42,15 +42,18 @@ __all__ = [
     "unregister",
     "update_terrain",
 ]
+_registered: list[ModuleType] = []
 
 
 def register() -> None:
-    """Add the operators, panels and menus to Blender."""
+    """Add the operators, panels and menus to Blender, unless they are there."""
     from . import storage
 
     storage.redirect_kernel_cache()
     for feature in _features():
-        feature.register()
+        if feature not in _registered:
+            feature.register()
+            _registered.append(feature)
 
 
 def unregister() -> None:
@@ -58,8 +61,8 @@ def unregister() -> None:
     from . import jobs, storage
 
     jobs.stop_all()
-    for feature in reversed(_features()):
-        feature.unregister()
+    while _registered:
+        _registered.pop().unregister()
     storage.restore_kernel_cache()
 
 

@@ -1,6 +1,13 @@
 import pytest
 from npe2 import PluginManifest
-from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QAbstractSpinBox, QComboBox, QScrollBar
+from qtpy.QtWidgets import (
+    QAbstractButton,
+    QAbstractSlider,
+    QAbstractSpinBox,
+    QComboBox,
+    QScrollBar,
+    QTabBar,
+)
 
 WIDGETS = PluginManifest.from_distribution("scalecraft").contributions.widgets
 
@@ -19,7 +26,10 @@ def test_every_control_has_a_tooltip_and_fits_a_narrow_dock(make_napari_viewer, 
         control
         for kind in kinds
         for control in widget.findChildren(kind)
-        if not isinstance(control, QScrollBar) and control.isVisibleTo(widget)
+        if control.isVisibleTo(widget)
+        # Scroll bars and the arrows of a tab bar are Qt's own.
+        and not isinstance(control, QScrollBar)
+        and not isinstance(control.parent(), QTabBar)
     ]
     assert controls
     assert [control for control in controls if not explained(control)] == []

@@ -24,7 +24,7 @@ def test_only_the_view_is_made_and_it_lies_over_the_source(
 
     made, step = [], magnification.magnified_tile
     monkeypatch.setattr(magnification, "magnified_tile", lambda *a: made.append(a[3]) or step(*a))
-    viewer.camera.center, viewer.camera.zoom = source.data_to_world((40, 70)), 512
+    viewer.scene.camera.center, viewer.scene.camera.zoom = source.data_to_world((40, 70)), 512
     viewer.screenshot(flash=False)
     assert layer.data_level == 0
     assert 0 < sum(np.prod(tile.shape) for tile in made) < 4e6  # of 4e9 in the whole

@@ -14,7 +14,7 @@ from mathutils import Euler, Vector
 from scalecraft import InputError
 from scalecraft import _checks as check
 
-from .. import compat
+from .. import compat, register
 from .job import Setup, texture_of
 
 # The operator of each shape, and its arguments for a width of 1.
@@ -49,7 +49,7 @@ def build(setup: Setup, lightmap_folder: Path | None) -> None:
     from ..lightmaps.preview import preview_lightmaps
     from ..terrain.build import add_terrain
 
-    _ensure_registered()
+    register()  # under scalecraft-blender, no add-on is enabled
     if setup.blend is None:
         bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
         bpy.context.scene.render.engine = "CYCLES"
@@ -74,14 +74,6 @@ def build(setup: Setup, lightmap_folder: Path | None) -> None:
             preview_lightmaps(objects=meshes)
     for table in setup.tables("render"):
         _set_up_render(table)
-
-
-def _ensure_registered() -> None:
-    """Under ``scalecraft-blender`` no add-on is enabled."""
-    if not hasattr(bpy.types.Object, "scalecraft_terrain"):
-        from .. import register
-
-        register()
 
 
 def _stored_names(blend: Path) -> list[str]:
@@ -127,8 +119,22 @@ def _add_primitive(table: dict[str, Any]) -> None:
         location=table.get("location", (0, 0, 0)), **options
     )
     bpy.context.object.name = _name(table)
+    _sort_elements(bpy.context.object.data)
     if kind in ("uv_sphere", "torus", "monkey"):
         bpy.context.object.data.shade_smooth()
+
+
+def _sort_elements(data: Any) -> None:
+    """Blender orders a sphere's faces by their addresses, which would change each export."""
+    import bmesh
+
+    mesh = bmesh.new()
+    mesh.from_mesh(data)
+    for elements in (mesh.edges, mesh.faces):
+        ordered = sorted(elements, key=lambda item: sorted(vertex.index for vertex in item.verts))
+        elements.sort(key={item: rank for rank, item in enumerate(ordered)}.get)
+    mesh.to_mesh(data)
+    mesh.free()
 
 
 def _add_material(objects: list[Any], table: dict[str, Any]) -> None:

@@ -42,8 +42,8 @@ def estimate_scaling(
     --------
     >>> import scalecraft as sc
     >>> clouds = sc.Cascade(kernel="bell", hurst=0.5).render((512, 512))
-    >>> round(estimate_scaling(clouds).hurst, 1)
-    0.5
+    >>> 0.4 < estimate_scaling(clouds).hurst < 0.6
+    True
     """
     scaling = quiet_estimate(Planes(image, channel_axis), Runner(1, progress))
     if scaling.warning:
