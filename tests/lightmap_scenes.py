@@ -2,6 +2,7 @@
 
 import bpy
 import numpy as np
+from scipy import ndimage
 
 from scalecraft_blender import compat
 from scalecraft_blender.lightmaps.baking import bake_lightmaps
@@ -156,10 +157,10 @@ def corner(floor=None):
 
 
 def both_bakes(objects, resolution, photons, samples):
-    """Our bake and Cycles', as (texel, RGB) of the texels that Cycles bakes."""
+    """Our bake and Cycles', as (texel, RGB), without the rim that Cycles adds to charts."""
     images = bake_lightmaps(objects, resolution, photons, atlas=True)
     cycles = cycles_bake(objects, resolution, samples)
-    baked = cycles[..., 3] > 0
+    baked = ndimage.binary_erosion(cycles[..., 3] > 0)
     return pixels(images[objects[0].name])[baked], cycles[baked, :3]
 
 

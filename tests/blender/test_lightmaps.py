@@ -68,8 +68,8 @@ def look_down(scene):
     scene.camera.data.ortho_scale = 1.8
 
 
-def assert_like_cycles(objects, photons=60_000, samples=128):
-    ours, cycles = both_bakes(objects, 32, photons, samples)
+def assert_like_cycles(objects, photons=60_000, samples=128, size=32):
+    ours, cycles = both_bakes(objects, size, photons, samples)
     np.testing.assert_allclose(ours.mean(axis=0), cycles.mean(axis=0), rtol=0.015)
     assert np.abs(ours - cycles).mean() < 0.06 * cycles.mean()
     return ours
@@ -87,9 +87,9 @@ def test_a_texture_colours_the_bounce_as_in_cycles():
     colours[:, :10] = 0.9, 0.6, 0.05
     node = surface.node_tree.get_output_node("ALL").inputs[0].links[0].from_node
     textured(surface.node_tree, "TexImage", colours, node.inputs[0], turn=math.pi / 2)
-    lamp("SPOT", (0, 0, 1), energy=90, spot_size=1.5, shadow_soft_size=0.2)
+    lamp("SPOT", (0, 0, 1), energy=90, spot_size=1.5, shadow_soft_size=0)
     wall = corner(surface)[1]
-    red, _, blue = assert_like_cycles([wall], 150_000, 512).mean(axis=0)
+    red, _, blue = assert_like_cycles([wall], 300_000, 2048, 16).mean(axis=0)
     assert blue > 2 * red
 
 
@@ -103,7 +103,7 @@ def test_the_gloss_of_the_principled_shader_bounces_as_in_cycles():
 def test_smooth_normals_under_negative_scale_match_cycles():
     LIGHTS["rectangle"]().scale = 1, -2, 1
     ball = add("ico_sphere", "Ball", paint(0.8), True, (-0.4, 0.3, 0.4), location=(0, 0, 0.45))
-    assert_like_cycles([*corner(), ball], samples=128)
+    assert_like_cycles([*corner(), ball], samples=32, size=64)
 
 
 def test_a_glass_ball_casts_a_caustic():

@@ -133,6 +133,11 @@ def show_mesh(obj: Any, mesh: Any) -> Any:
         discard(old)
         mesh.name = lit.name
     lit.parent, lit.matrix_basis = obj, Matrix()
+    layer = bpy.context.view_layer
+    layer.update()
+    lit.select_set(lit.select_get() or obj.select_get())
+    if layer.objects.active == obj:
+        layer.objects.active = lit
     obj.hide_render = True
     obj.hide_set(True)
     return lit

@@ -2,7 +2,9 @@
 
 import math
 import time
+import timeit
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -129,7 +131,8 @@ def bake(
         photons = int(np.clip(_PHOTONS_A_TEXEL * (texels.charts >= 0).sum(), *_DEFAULT_RANGE))
     deadline = math.inf
     if seconds is not None:
-        deadline = start + seconds - _time_to_finish(shape, 1 + len(indirect.sums), runner)
+        reserve = _time_to_finish(shape, 1 + len(indirect.sums), runner)
+        deadline = start + seconds - min(reserve, seconds / 2)
     _trace(direct, indirect, aims, texels, photons or 2**62, deadline, runner.part(0.04, 0.9))
     images = _reconstruct(direct, indirect, texels, links, method, runner.part(0.9, 1))
     stitch(images, texels.covers, seams, surfaces, tree)
@@ -148,9 +151,10 @@ def _compile() -> None:
 def _time_to_finish(shape: tuple[int, int, int], layers: int, runner: Runner) -> float:
     """How long the reconstruction will take on this machine, from a trial on a small plane."""
     plane = np.ones((min(shape[1], 128),) * 2, np.float32)
-    start = time.perf_counter()
-    smooth(plane[..., np.newaxis], plane, plane, full_links(plane.shape), (1,), Runner(1))
-    step = (time.perf_counter() - start) * math.prod(shape) / plane.size
+    trial = partial(
+        smooth, plane[..., None], plane, plane, full_links(plane.shape), (1,), Runner(1)
+    )
+    step = min(timeit.repeat(trial, number=1, repeat=3)) * math.prod(shape) / plane.size
     steps = sum(map(len, _STEPS[:layers]))
     return step * (steps / min(runner.workers, layers * shape[0]) + _SERIAL_STEPS)
 

@@ -64,6 +64,8 @@ def _gaps(seams: Array, surfaces: Surfaces, tree: Tree, size: int, count: int) -
     corners = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
     cells = np.floor(places)[:, :, np.newaxis] + corners
     weights = np.prod(1 - np.abs(cells - places[:, :, np.newaxis]), axis=-1) * [[1], [-1]]
+    # An edge much shorter than a texel still has one sample, which must not count in full.
+    weights *= np.sqrt(_SAMPLES_A_TEXEL * lengths / counts)[seam[free], np.newaxis, np.newaxis]
     x, y = np.moveaxis(np.clip(cells, 0, size - 1).astype(np.intp), -1, 0)
     columns = (pages[..., np.newaxis] * size + y) * size + x
     starts = np.arange(0, weights.size + 1, 8)
