@@ -30,7 +30,9 @@ def leaves():
     core = np.concatenate([sc.DeadLeaves(seed=seed).render((1, 65536)) for seed in range(64)])
     images = {"Core": core}
     for name, solid in (("Cycles", False), ("Cycles, 3D", True)):
-        images[name] = rendered(sc.DeadLeaves(), 768, solid=solid, step=(1, 300, 0))[..., 0]
+        options = {"solid": solid, "step": (1, 1000, 0)}
+        shots = [rendered(sc.DeadLeaves(), 256, Seed=seed, **options) for seed in range(16)]
+        images[name] = np.concatenate(shots)[..., 0]
     rows = [["Equation 19", *(f"{equation_19(lag, 0.5, 2048):.3f}" for lag in LAGS)]]
     for name, image in images.items():
         rows.append([f"{name}: covariance", *(f"{covariance(image, lag):.3f}" for lag in LAGS)])

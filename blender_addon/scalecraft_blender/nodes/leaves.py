@@ -22,6 +22,8 @@ from .common import LAYERS, OCTAVES
 _FEWEST_OCTAVES = 8
 # Of each channel of Blender's Noise Texture, with the settings of the distortion.
 _NOISE_DEVIATION = 0.075
+# A ball's radius, and half a cube's side, whose sections look like flat leaves of radius 1.
+_SOLID_SIZES = {"round": 1.18, "polygon": 0.8}
 _NUMBERS = ("Phase", "Turn", "Spread", "Sides", "Ratio", "Left", "Deepest", "Tilt", "Rate", "Depth")
 
 
@@ -105,9 +107,7 @@ def build(graph: Graph, texture: DeadLeaves, solid: bool) -> dict[str, Term]:
     with graph.frame("Position, in the largest cells"):
         point = common.position(graph, "solid" if form.solid else "box" if solid else "flat")
         point = _distorted(graph, point / texture.max_radius, form.solid)
-        # A cube's corners reach as far as a polygon's, about.
-        shrink = 0.7 if form.solid and form.outline == "polygon" else 1.0
-        point = point * (form.radius / shrink)
+        point = point * (form.radius / (_SOLID_SIZES[form.outline] if form.solid else 1))
     with graph.frame("Octaves, from large leaves to small"):
         sliders = {name: graph[name] for name in form.sliders}
         state = graph.call(_setup_group(form), {"Vector": point, **sliders}, "What they share")

@@ -186,12 +186,13 @@ def _stamp_layer(total: Array, stamps: Stamps, rows: Axis, columns: Axis, run: _
         if i == 0 or rows.squares[i] != rows.squares[i - 1]:
             above, last = rows.points[0, rows.squares[i]], rows.points[1, rows.squares[i]]
             present = _list_quarters(stamps.mask[above], stamps.mask[last], columns, run.quarters)
+            present += present % 2 * stamps.only_adds  # these go in pairs
             for stamp in range(present):
                 _spread(stamps, columns, run, stamp)
-        for stamp in range(present):
+        for stamp in range(0, present, 2 if stamps.only_adds else 1):
             if stamps.only_adds:
                 for channel in range(len(total)):
-                    _add_row(total[channel, i], stamps.texels[channel], run, stamp, rows.texels[i])
+                    _add_pair(total[channel, i], stamps.texels[channel], run, stamp, rows.texels[i])
             elif len(total) == 1:
                 _combine_greys(total[0, i], stamps.texels[0], run, stamp, rows.texels[i])
             else:
@@ -222,14 +223,18 @@ def _spread(stamps: Stamps, columns: Axis, run: _Run, stamp: int) -> None:
     for j in range(len(starts)):
         quarter = quarters[columns.squares[j]]
         starts[j] = walks[quarter, 0] + walks[quarter, 2] * columns.texels[j]
-        steps[j], gains[j], ways[j] = walks[quarter, 1], stamps.gains[quarter], quarter >> 5 & 3
+        steps[j], gains[j] = walks[quarter, 1], stamps.gains[quarter]
+    if not stamps.only_adds:
+        for j in range(len(ways)):
+            ways[j] = quarters[columns.squares[j]] >> 5 & 3
 
 
 @inlined
-def _add_row(out: Array, texels: Array, run: _Run, stamp: int, row: int) -> None:
-    starts, steps, gains = run.starts[stamp], run.steps[stamp], run.gains[stamp]
+def _add_pair(out: Array, texels: Array, run: _Run, stamp: int, row: int) -> None:
+    starts, steps, gains = run.starts[stamp:], run.steps[stamp:], run.gains[stamp:]
     for j in range(len(out)):
-        out[j] += gains[j] * texels[np.uint32(starts[j] + row * steps[j])]
+        first = gains[0, j] * texels[np.uint32(starts[0, j] + row * steps[0, j])]
+        out[j] = out[j] + first + gains[1, j] * texels[np.uint32(starts[1, j] + row * steps[1, j])]
 
 
 @inlined
