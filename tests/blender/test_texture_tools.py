@@ -1,4 +1,6 @@
 import dataclasses
+import subprocess
+import sys
 
 import bpy
 import numpy as np
@@ -153,13 +155,19 @@ def test_a_baked_normal_map_leans_as_the_live_bump_does():
         assert live @ baked / (baked @ baked) == pytest.approx(1, abs=0.2)
 
 
-@pytest.mark.parametrize("name", ["lichen", "leaf_litter", "brick_wall"])
-def test_gltf_export_passes_over_live_nodes_and_takes_baked_maps(tmp_path, name):
-    plane, path = stage(), tmp_path / "out.glb"
-    for baked in (False, True):
-        sb.add_material(plane, name, baked, resolution=64)
-        bpy.ops.export_scene.gltf(filepath=str(path))
-        assert (b"baseColorTexture" in path.read_bytes()) == baked
+def test_gltf_export_passes_over_live_nodes_and_takes_baked_maps(tmp_path):
+    for name in ("lichen", "leaf_litter", "brick_wall", "cheese"):
+        sb.add_material(stage(), name, baked=name == "cheese", resolution=64)
+    blend, exported = tmp_path / "in.blend", tmp_path / "out.glb"
+    bpy.ops.wm.save_as_mainfile(filepath=str(blend))
+    # In a process of its own: after an export in this one, bpy 4.5 hangs when pytest exits.
+    script = (
+        "import os, sys, bpy; bpy.ops.wm.open_mainfile(filepath=sys.argv[1]);"
+        "bpy.ops.export_scene.gltf(filepath=sys.argv[2]); os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", script, blend, exported], check=True, timeout=120)
+    assert exported.read_bytes().count(b"pbrMetallicRoughness") == 4
+    assert exported.read_bytes().count(b"baseColorTexture") == 1
 
 
 def test_a_refused_bake_changes_nothing(tmp_path):
