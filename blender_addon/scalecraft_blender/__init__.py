@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Scalecraft for Blender: the extension, and the functions that its operators call."""
 
+import atexit
 import importlib
 import pkgutil
 from types import ModuleType
@@ -50,6 +51,9 @@ def register() -> None:
     from . import storage
 
     storage.redirect_kernel_cache()
+    if not _registered and not __name__.startswith("bl_ext."):
+        # Blender 4's module crashes or hangs at exit if property groups are still registered.
+        atexit.register(unregister)
     for feature in _features():
         if feature not in _registered:
             feature.register()
@@ -60,6 +64,7 @@ def unregister() -> None:
     """Remove all that `register` added."""
     from . import jobs, storage
 
+    atexit.unregister(unregister)
     jobs.stop_all()
     while _registered:
         _registered.pop().unregister()

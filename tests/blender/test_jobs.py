@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 import time
 
@@ -39,6 +41,11 @@ def test_unregistering_stops_a_running_worker():
     assert worker.finished
     assert "SCALECRAFT_PT_textures" not in dir(bpy.types)
     sb.register()
+
+
+def test_a_script_that_registers_exits_cleanly():
+    script = "import bpy, scalecraft_blender as sb; sb.register(); sb.register()"
+    assert subprocess.run([sys.executable, "-c", script], timeout=300, check=False).returncode == 0
 
 
 def test_a_blocking_job_leaves_no_thread():

@@ -118,6 +118,15 @@ def test_a_header_that_claims_too_much_is_refused(tmp_path):
             sc.io.read_image(tmp_path / name)
 
 
+@pytest.mark.parametrize(("dtype", "nodata"), [("i2", "-32768"), ("f4", "-3.4e+38")])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_geotiffs_nodata_is_nan(tmp_path, dtype, nodata, lazy):
+    data = np.array([[1, float(nodata)], [3, 4]], dtype)
+    tifffile.imwrite(tmp_path / "a.tif", data, extratags=[(42113, "s", 0, nodata)])
+    read = sc.io.read_image(tmp_path / "a.tif", lazy=lazy).data
+    np.testing.assert_array_equal(read, [[1, np.nan], [3, 4]])
+
+
 def test_a_pickle_is_not_loaded(tmp_path):
     np.save(tmp_path / "a.npy", np.array([[{}]]), allow_pickle=True)
     with pytest.raises(sc.InputError, match="Python objects"):

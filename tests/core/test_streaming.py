@@ -19,7 +19,7 @@ from imaging import shrink
 
 import scalecraft as sc
 from scalecraft.cli import _large
-from scalecraft.io import _streaming
+from scalecraft.io import _streaming, tiff
 
 MICRON = "\u00b5m"
 
@@ -28,6 +28,7 @@ MICRON = "\u00b5m"
 def small_chunks(monkeypatch):
     monkeypatch.setattr(_streaming, "CHUNK", 48)
     monkeypatch.setattr(_streaming, "_BAND_BYTES", 5000)
+    monkeypatch.setattr(tiff, "_SMALL_BYTES", 0)
     monkeypatch.setattr(_large, "_LARGE_BYTES", 0)
 
 

@@ -14,10 +14,10 @@ from .._errors import InputError
 from .._types import Array
 from ._image_file import require_memory
 from ._stored_heights import EQUATOR_RADIUS, StoredHeights, metres_of_degrees
-from .tiff import _damage_raised
+from .tiff import GDAL_NODATA, damage_raised
 
 _PIXEL_SCALE, _TIEPOINT, _TRANSFORMATION, _KEYS = 33550, 33922, 34264, 34735
-_GDAL_METADATA, _GDAL_NODATA = 42112, 42113
+_GDAL_METADATA = 42112
 _MODEL_TYPE, _ANGULAR_UNIT, _PROJECTION, _LINEAR_UNIT, _VERTICAL_UNIT = 1024, 2054, 3072, 3076, 4099
 _RASTER_TYPE, _GEOGRAPHIC_SYSTEM = 1025, 2048
 _GEOGRAPHIC, _PIXEL_IS_POINT, _USER_DEFINED = 2, 2, 32767
@@ -29,7 +29,7 @@ _DEGREES = {9101: 180 / math.pi, 9103: 1 / 60, 9104: 1 / 3600, 9105: 0.9}
 
 def read(path: Path, lazy: bool) -> StoredHeights:
     """If ``lazy``, the values are mapped: from the file, or from a decompressed temporary one."""
-    with _damage_raised(), tifffile.TiffFile(path) as file:
+    with damage_raised(), tifffile.TiffFile(path) as file:
         page = file.pages.first
         ends = np.add(page.dataoffsets, page.databytecounts)
         if ends.max() > file.filehandle.size:
@@ -46,7 +46,7 @@ def read(path: Path, lazy: bool) -> StoredHeights:
         tags = {tag.code: tag.value for tag in page.tags}
     nodata = None
     with contextlib.suppress(KeyError, ValueError):
-        nodata = float(str(tags[_GDAL_NODATA]).strip("\0 ").replace(",", "."))
+        nodata = float(str(tags[GDAL_NODATA]).strip("\0 ").replace(",", "."))
     keys = _keys(tags)
     matrix = _matrix(path, tags, keys)
     if matrix is None:

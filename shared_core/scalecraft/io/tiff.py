@@ -1,6 +1,7 @@
 """TIFF, with the axes and pixel sizes of ImageJ and OME."""
 
 import contextlib
+import functools
 import importlib.util
 import logging
 import re
@@ -13,6 +14,7 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
+from .. import _checks as check
 from .._types import Array
 from ..chunked.arrays import Box
 from ._image_file import ImageFile, own_header, require_memory
@@ -20,6 +22,8 @@ from ._streaming import Raw, Stored, append_pixels
 
 Steps = dict[str, tuple[float, str]]
 
+GDAL_NODATA = 42113
+_SMALL_BYTES = 64 * 2**20
 _MICRONS = ("um", "micron", "microns", "\u00b5m", "\u03bcm", "\\u00b5m")
 _MICRON = "\u00b5m"
 _OME_LENGTHS = ("pm", "nm", _MICRON, "mm", "cm", "m", "km", "pixel")
@@ -33,38 +37,56 @@ _IMAGEJ_KEPT = ("Info", "Labels", "LUTs", "Ranges", "mode")
 _DAMAGE = re.compile("corrupt|invalid (page )?offset|missing|failed to (read|reshape)", re.I)
 
 
-def read(path: Path) -> ImageFile:
-    def whole(file: Any, series: Any) -> Array:
-        require_memory(path, series.shape, series.dtype)
-        return np.asarray(series.asarray())
-
-    return _described(path, whole)
-
-
-def open_lazily(path: Path) -> ImageFile:
-    def stored(file: Any, series: Any) -> Stored:
-        if series.dataoffset is None:
-            return Stored(path, series.shape, series.dtype, _decoded_window)
-        layout = Raw(series.dataoffset, series.shape, file.byteorder + series.dtype.char)
-        return Stored(path, series.shape, series.dtype, layout)
-
-    # Windows of compressed files are read through zarr.
-    return _described(path, stored) if importlib.util.find_spec("zarr") else read(path)
-
-
-def _decoded_window(path: Path, box: Box) -> Array:
-    return np.asarray(tifffile.imread(path, series=0, level=0, selection=box))
-
-
-def _described(path: Path, pixels: Callable[[Any, Any], Any]) -> ImageFile:
-    with _damage_raised(), tifffile.TiffFile(path) as file:
+def read(path: Path, lazy: bool = False) -> ImageFile:
+    with damage_raised(), tifffile.TiffFile(path) as file:
         series = file.series[0]
-        data = pixels(file, series)
+        data = _pixels(path, file, lazy)
         axes = re.sub("[^TZCYXS]", "Q", series.axes)
         steps, header, note = _metadata(file, axes)
     scale, units = zip(*(steps.get(axis, (1.0, "pixel")) for axis in axes), strict=True)
     units = tuple(_MICRON if unit.lower() in _MICRONS else unit for unit in units)
     return ImageFile(data, axes, scale, units, {"tiff": header}, note=note)
+
+
+def open_lazily(path: Path) -> ImageFile:
+    return read(path, lazy=True)
+
+
+def _pixels(path: Path, file: Any, lazy: bool) -> Any:
+    """With NaN where a GeoTIFF says that there is no data."""
+    series, nodata = file.series[0], None
+    with contextlib.suppress(ValueError):
+        nodata = float(str(file.pages.first.tags.valueof(GDAL_NODATA)).strip("\0 "))
+    window: Callable[[Path, Box], Array] = _decoded_window
+    if series.dataoffset is not None:
+        window = Raw(series.dataoffset, series.shape, file.byteorder + series.dtype.char)
+    elif series.nbytes < _SMALL_BYTES or not importlib.util.find_spec("zarr"):
+        lazy = False  # windows of compressed files are read through zarr, which is slow to load
+    if lazy:
+        dtype = series.dtype if nodata is None else check.float_type(series.dtype)
+        return Stored(path, series.shape, dtype, functools.partial(_window, window, nodata))
+    require_memory(path, series.shape, series.dtype)
+    return _with_gaps(series.asarray(), nodata)
+
+
+def _decoded_window(path: Path, box: Box) -> Array:
+    with damage_raised():
+        return np.asarray(tifffile.imread(path, series=0, level=0, selection=box))
+
+
+def _window(
+    read: Callable[[Path, Box], Array], nodata: float | None, path: Path, box: Box
+) -> Array:
+    return _with_gaps(read(path, box), nodata)
+
+
+def _with_gaps(values: Array, nodata: float | None) -> Array:
+    if nodata is None:
+        return values
+    values = values.astype(check.float_type(values.dtype))
+    limit = float(np.finfo(values.dtype).max)
+    values[values == values.dtype.type(min(max(nodata, -limit), limit))] = np.nan
+    return values
 
 
 def write(path: Path, image: ImageFile) -> None:
@@ -169,7 +191,7 @@ def _imagej_metadata(image: ImageFile, steps: Steps, kept: dict[str, Any]) -> di
 
 
 @contextlib.contextmanager
-def _damage_raised() -> Iterator[None]:
+def damage_raised() -> Iterator[None]:
     """tifffile logs a missing page and carries on without it. That must be an error."""
     thread = threading.get_ident()
     faults: list[str] = []

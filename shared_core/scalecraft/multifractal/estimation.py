@@ -78,10 +78,13 @@ def fitted(octaves: Octaves) -> Scaling | None:
     if count < 2:
         return None
     clean = np.maximum(1 - octaves.noise_power / octaves.power, 0.1)
-    moments = _without_noise(_log_moments(octaves.sums), octaves.noise_power)
+    raw = _log_moments(octaves.sums)
+    moments = _without_noise(raw, octaves.noise_power)
+    # The same for a typical pixel: a few bright things can hold the power of a noisy image.
+    typical = np.exp2(2 * (moments - raw)[0, :, _FIRST])
     # The first octave tells more of how the pixels were made than of what they show.
     first = 1 if count > 3 else 0
-    while clean[first] < 1 - _NOISY and count - first > 3:
+    while (clean[first] < 1 - _NOISY or typical[first] < 0.5) and count - first > 3:
         first += 1
     ranges = [slice(first, last) for last in range(count, first, -1)]
     ranges = ranges[: max(1, count - first - _FEWEST_OCTAVES + 1)]
@@ -98,7 +101,7 @@ def fitted(octaves: Octaves) -> Scaling | None:
         noise=octaves.noise,
         fit_range=(2**used.start, 2 ** (used.stop - 1)),
         quality=1 / (1 + bend**2),
-        warning=_warning(moments[0, used, _FIRST], hurst, bend, clean[used.start], excess),
+        warning=_warning(moments[0, used, _FIRST], hurst, bend, typical[used.start], excess),
         exponents=tuple(exponents[0].tolist()),
         errors=tuple(_error(exponents).tolist()),
         trend=tuple((10 * np.diff(np.log10(octaves.power * clean)))[:3].tolist()),
@@ -147,7 +150,7 @@ def _bend(moments: Array) -> float:
 
 
 def _warning(moments: Array, hurst: float, bend: float, clean: float, excess: float) -> str:
-    """``clean`` is the share of power that is not noise; ``excess`` a lower bound on tau(2)."""
+    """``clean`` is the share of detail that is not noise; ``excess`` a lower bound on tau(2)."""
     steps = np.diff(moments)
     if clean < 0.5 or hurst < -0.7:
         return "The image is not scale-invariant: it is mostly noise."
