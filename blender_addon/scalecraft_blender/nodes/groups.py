@@ -16,7 +16,7 @@ from scalecraft.textures.multipliers import LogNormal, PowerUniform, power_for
 from scalecraft.textures.replication import Replication
 
 from . import cascade, common, leaves, replication
-from .builder import group
+from .builder import Graph, group
 from .tags import FAMILY, KEY, RECIPE, SOLID
 
 _FAMILIES: dict[type, ModuleType] = {Cascade: cascade, DeadLeaves: leaves, Replication: replication}
@@ -37,17 +37,28 @@ def texture_node_group(texture: Texture, *, solid: bool = False) -> Any:
     """
     family = _FAMILIES[type(checked_texture(texture))]
     name = family_name(texture)
+
+    def build(graph: Graph) -> Any:
+        _mark_for_gltf(graph)
+        return family.build(graph, texture, solid)
+
     tree = group(
         name + ((" 3D" if fills_space(texture) else " Box") if solid else ""),
         family.ports(texture, natural_size(texture)),
         family.OUTPUTS,
-        lambda graph: family.build(graph, texture, solid),
+        build,
         fingerprint(texture),
     )
     if RECIPE not in tree:
         tree[RECIPE], tree[FAMILY], tree[SOLID] = recipe.to_text(texture), name, solid
         tree.description = (type(texture).__doc__ or "").partition("\n")[0].rstrip(".")
     return tree
+
+
+def _mark_for_gltf(graph: Graph) -> None:
+    """Blender 5's glTF exporter flattens a tree and hangs in it, unless it finds this name."""
+    marker = group("glTF Material Output (Scalecraft)", [], [], lambda _: {})
+    graph.call(marker, {}, "For the glTF exporter")
 
 
 def fills_space(texture: Texture) -> bool:
