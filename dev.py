@@ -2,6 +2,7 @@
 """Scalecraft's development commands. Each sets up all it needs under .venv/."""
 
 import argparse
+import os
 import sys
 
 
@@ -20,6 +21,8 @@ def main() -> int:
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     arguments = parser.parse_args()
+    # uv installs no bytecode, and without it every import takes several times as long.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     return int(arguments.run(arguments))
 
 

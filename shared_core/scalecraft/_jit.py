@@ -4,7 +4,12 @@ All release the GIL and stay serial: threads are the tile runner's business. Div
 gives inf or NaN as in numpy, because the check for it would keep loops from being vectorised.
 """
 
+import functools
+import hashlib
+import inspect
+import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,17 +18,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every fast-math liberty except assuming away NaN and infinity, which mean "no data" here.
 _REORDER = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compile with exact IEEE arithmetic, so that results do not depend on vector lanes."""
-    return cast(Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
+    return _compiled(function)
 
 
 def fast_kernel(function: Function) -> Function:
     """Compile with freedom to reorder and fuse arithmetic, which lets sums be vectorised."""
-    compiler = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=_REORDER)
-    return cast(Function, compiler(function))
+    return _compiled(function, fastmath=_REORDER)
 
 
 def bare_kernel(function: Function) -> Function:
@@ -31,11 +36,44 @@ def bare_kernel(function: Function) -> Function:
 
     That counting is atomic, and dominates a hot loop that hands arrays to inlined helpers.
     """
-    compiler = numba.njit(nogil=True, cache=True, error_model="numpy", _nrt=False)
-    return cast(Function, compiler(function))
+    return _compiled(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """Compile a small helper into each kernel that calls it."""
-    compiler = numba.njit(nogil=True, cache=True, error_model="numpy", forceinline=True)
-    return cast(Function, compiler(function))
+    return _compiled(function, forceinline=True)
+
+
+def _compiled(function: Function, **options: object) -> Function:
+    compiled = numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
+    # numba drops a cached kernel only when that kernel's own file changes. After an upgrade it
+    # would run with the old helpers from other files, so the stamp is widened to cover them.
+    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if index is not None:
+        index._source_stamp = _stamp(Path(inspect.getfile(function)))
+    return cast(Function, compiled)
+
+
+@functools.cache
+def _stamp(path: Path) -> bytes:
+    """A hash of a module and of all that it imports relatively, directly or not."""
+    seen, waiting = set(), [path]
+    while waiting:
+        if (module := waiting.pop()) not in seen:
+            seen.add(module)
+            waiting += _read(module)[1]
+    return hashlib.sha256(b"".join(_read(module)[0] for module in sorted(seen))).digest()
+
+
+@functools.cache
+def _read(path: Path) -> tuple[bytes, list[Path]]:
+    """A module's hash, and the modules that it imports relatively at its top level."""
+    source = path.read_bytes()
+    imported = []
+    for dots, module, names in _IMPORT.findall(source.decode()):
+        base = path.parents[len(dots) - 1].joinpath(*module.split("."))
+        imported += [
+            Path(f"{base}.py"),
+            *(base / f"{name}.py" for name in re.findall(r"\w+", names)),
+        ]
+    return hashlib.sha256(source).digest(), list(filter(Path.is_file, imported))

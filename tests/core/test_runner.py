@@ -69,6 +69,18 @@ def test_hashed_numbers_follow_their_laws_and_neighbours_are_unrelated():
         assert abs(np.corrcoef(even[step:], even[:-step])[0, 1]) < 0.06
 
 
+def test_a_cached_kernel_is_compiled_again_when_its_helpers_file_changes(tmp_path):
+    package = tmp_path / "toy"
+    package.mkdir()
+    head = "from scalecraft._jit import inlined, kernel\n"
+    (package / "outer.py").write_text(f"{head}from .inner import g\n@kernel\ndef f(): return g()")
+    script = "from toy.outer import f; print(f(), len(f.stats.cache_hits))"
+    for value, expected in ((1, "1 0"), (1, "1 1"), (22, "22 0")):
+        (package / "inner.py").write_text(f"{head}@inlined\ndef g(): return {value}")
+        printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+        assert printed.strip() == expected
+
+
 def test_importing_the_package_loads_nothing_heavy():
     code = "import sys, scalecraft, scalecraft.io; print({'numpy', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,5 +1,6 @@
 """How an image's detail changes with scale."""
 
+import math
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -65,7 +66,7 @@ class Scaling:
 
     def tau_error(self, q: ArrayLike) -> Any:
         """The standard error of `tau`."""
-        return abs(_interpolated(self.errors or (0.0, 0.0), q))
+        return abs(_interpolated(self.errors or (0.0,) * 4, q))
 
     @property
     def slope(self) -> float:
@@ -92,12 +93,17 @@ PRESETS = {"quiet_sun": Scaling(0.55, PowerUniform(0.85))}
 
 
 def _interpolated(values: tuple[float, ...], q: ArrayLike) -> Any:
-    from scipy.interpolate import CubicSpline
-
+    """The cubic through the four nearest values. scipy's would double a command's start-up."""
     orders = check.real_array("q", q)
     if not np.all((orders >= 0) & (orders <= HIGHEST_ORDER)):
         raise InputError(
             f"tau(q) is measured for q from 0 to {HIGHEST_ORDER}, not {check.shown(q)}."
         )
-    result = CubicSpline(np.linspace(0, HIGHEST_ORDER, len(values)), values)(orders)
+    at = orders * (len(values) - 1) / HIGHEST_ORDER
+    first = np.clip(at.astype(int) - 1, 0, len(values) - 4)
+    result = sum(
+        np.take(values, first + i)
+        * math.prod((at - first - j) / (i - j) for j in range(4) if j != i)
+        for i in range(4)
+    )
     return result if orders.ndim else float(result)
