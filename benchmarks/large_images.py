@@ -65,8 +65,8 @@ def main(folder):
     image = sun()
     cold_tile(image)
     print("## Endless zoom and large images\n")
-    print("The AIA image. A cold tile includes making the pyramid and estimating the scaling, and")
-    print("lies across four chunks. The tour is 200 views in a napari window, which dives to 1024")
+    print("The AIA image. A cold tile includes making the pyramid and estimating the scaling.")
+    print("The tour is 200 views in a napari window, which dives to 1024")
     print("times and pans at eight places; its memory is the whole process's.\n")
     seconds, peak = measured(__file__, "tour")
     rows = [

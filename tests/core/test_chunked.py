@@ -44,6 +44,22 @@ def test_every_level_of_a_pyramid_equals_the_eager_result(stack, channel_axis, c
         np.testing.assert_array_equal(level[1, 33:101, 7:-5], eager[1, 33:101, 7:-5])
 
 
+def test_a_slice_of_a_huge_level_is_a_small_graph_with_the_right_values(stack):
+    finest = sc.magnify_pyramid(stack, 1024)[0]
+    assert len(finest[1][50_000:][:600, -100:].dask) < 10 < 10_000 < finest.npartitions
+    level, eager = sc.magnify_pyramid(stack, 2)[0], sc.magnify(stack, 2)
+    for key in (
+        np.s_[1, 3, -4],
+        np.s_[:, 5:5],
+        np.s_[..., ::-3],
+        np.s_[[2, 0], 9:],
+        np.s_[None, 1],
+    ):
+        np.testing.assert_array_equal(level[key], eager[key])
+    level[0] = 7
+    assert level[0, 1, 1].compute() == 7
+
+
 def test_the_deepest_level_equals_the_eager_result():
     image = np.array([[3, 9], [4, 1]], np.uint8)
     window = np.s_[500:530, 1000:1100]

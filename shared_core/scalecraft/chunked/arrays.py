@@ -204,8 +204,7 @@ def in_memory(array: Any, what: str, advice: str) -> Array:
 def as_dask(array: LazyArray, chunks: Sequence[int]) -> Any:
     """A dask array whose every chunk is one window."""
     try:
-        import dask.array
+        from ._dask import Windowed
     except ImportError:
         raise InputError("Lazy arrays need dask: install scalecraft's cluster extra.") from None
-    meta = np.empty((0,) * array.ndim, array.dtype)
-    return dask.array.from_array(array, tuple(chunks), name=False, fancy=False, meta=meta)
+    return Windowed.of(array, chunks)
