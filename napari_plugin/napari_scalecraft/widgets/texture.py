@@ -50,7 +50,6 @@ class TextureWidget(WorkWidget):
     def open(self) -> None:
         """Start the work. The layer is added when it is done."""
         from scalecraft.textures.lookup import described
-
         from scalecraft.textures.material import reseeded
 
         name, texture = self.texture.currentText(), described(self.texture.currentData(), False)
