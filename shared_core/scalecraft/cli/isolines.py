@@ -127,9 +127,9 @@ def _is_terrain(path: Path) -> bool:
         return path.name.lower().endswith(_HEIGHTS_ONLY)
     import tifffile
 
-    from ..io.tiff import _damage_raised
+    from ..io.tiff import damage_raised
 
-    with reading(path, "TIFF"), _damage_raised(), tifffile.TiffFile(path) as file:
+    with reading(path, "TIFF"), damage_raised(), tifffile.TiffFile(path) as file:
         return bool(file.is_geotiff)
 
 
