@@ -69,7 +69,8 @@ def test_the_materials_example_gives_six_different_pictures(examples):
 
 def test_the_terrain_example_goes_through_a_folder_past_a_damaged_file(examples):
     (examples / "heightmaps" / "broken.ASC").write_text("ncols 9\nnrows 9\n1 2")
-    assert start(examples / "terrain.toml") == 1
+    command = [sys.executable, "-m", "scalecraft_blender.batch", "run", examples / "terrain.toml"]
+    assert subprocess.run(command, timeout=600, check=False).returncode == 1
     report = json.loads((examples / "terrain.report.json").read_text())
     assert (report["made"], report["failed"]) == (4, 2)
     assert "broken.ASC" in report["tasks"][0]["error"]
