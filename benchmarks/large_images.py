@@ -44,6 +44,7 @@ def tour():
     widget.button.click()
     while widget.busy:
         QApplication.processEvents()
+        time.sleep(0.01)
     for place in np.random.default_rng(0).uniform(200, 800, (8, 2)):
         views = [(place, 2.0**n) for n in range(11)] + [(place + n / 2, 1024) for n in range(14)]
         for centre, zoom in views:

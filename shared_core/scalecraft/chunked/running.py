@@ -1,11 +1,14 @@
 """Making a lazy array's chunks on threads or on a cluster, so that a killed run can resume."""
 
 import contextlib
+import ctypes
+import functools
 import hashlib
 import io
 import itertools
 import math
 import pickle
+import platform
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -64,7 +67,21 @@ def _same(sealed: _Sealed) -> _Sealed:
 
 
 def _call(sealed: _Sealed, box: Box) -> None:
+    _keep_freed_memory()
     sealed.task(box)
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Let a worker reuse up to 64 MB of what it frees.
+
+    dask starts workers so that glibc returns each tile's scratch arrays to the system at once.
+    Faulting them in again then takes several times as long as the work itself.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL(None).mallopt(trim_threshold, 64 * 2**20)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 32 * 2**20)
 
 
 @contextlib.contextmanager
