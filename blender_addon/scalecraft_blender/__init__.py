@@ -48,10 +48,12 @@ _registered: list[ModuleType] = []
 
 def register() -> None:
     """Add the operators, panels and menus to Blender, unless they are there."""
+    import bpy
+
     from . import storage
 
     storage.redirect_kernel_cache()
-    if not _registered and not __name__.startswith("bl_ext."):
+    if not _registered and not bpy.app.binary_path:
         # Blender 4's module crashes or hangs at exit if property groups are still registered.
         atexit.register(unregister)
     for feature in _features():

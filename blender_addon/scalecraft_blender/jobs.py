@@ -9,9 +9,6 @@ the result, and changes the scene only after the last one. So cancelling loses n
 """
 
 import inspect
-import os
-import subprocess
-import sys
 import tempfile
 import traceback
 import warnings
@@ -73,15 +70,7 @@ class Worker:
         self._folder = Path(self._scratch.name)
         reports = "progress" in inspect.signature(call.function).parameters
         _worker.save(self._folder, "call", [call.function, call.arguments, call.options, reports])
-        with (self._folder / "log").open("wb") as log:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", _worker.__name__, self._folder],
-                env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-            )
+        self._process = _worker.start(self._folder)
         _running.add(self)
 
     @property
@@ -98,17 +87,7 @@ class Worker:
         """What the call returned. Its warnings and its error are raised again here."""
         from scalecraft import _worker
 
-        if self._process.wait() != 0:
-            log = (self._folder / "log").read_text(errors="replace").strip()
-            print(log, file=sys.stderr)
-            cause = log.splitlines()[-1] if log else "it was killed, perhaps for lack of memory"
-            raise RuntimeError(f"{self.title} stopped: {cause}")
-        outcome = _worker.load(self._folder, "outcome")
-        for message in outcome["warnings"]:
-            warnings.warn(message, stacklevel=2)
-        if "error" in outcome:
-            raise InputError(outcome["error"])
-        return outcome["result"]
+        return _worker.result(self._folder, self._process)
 
     def close(self) -> None:
         """Stop the process if it still runs, and remove its files."""

@@ -9,7 +9,9 @@ import functools
 import importlib
 import json
 import os
+import subprocess
 import sys
+import tempfile
 import threading
 import warnings
 from pathlib import Path
@@ -49,6 +51,41 @@ def load(folder: Path, name: str) -> Any:
         return instance
 
     return json.loads((folder / f"{name}.json").read_text(encoding="utf-8"), object_hook=decode)
+
+
+def start(folder: Path) -> "subprocess.Popen[bytes]":
+    """Begin the call that is saved in the folder. What it prints goes to the file ``log``."""
+    with (folder / "log").open("wb") as log:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}._worker", folder],
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+
+
+def result(folder: Path, process: "subprocess.Popen[bytes]") -> Any:
+    """Wait for what the call returns. Its warnings and its error are raised again here."""
+    if process.wait() != 0:
+        log = (folder / "log").read_text(errors="replace").strip()
+        print(log, file=sys.stderr)
+        raise OSError(log.splitlines()[-1] if log else "it was killed, perhaps for lack of memory")
+    outcome = load(folder, "outcome")
+    for message in outcome["warnings"]:
+        warnings.warn(message, stacklevel=2)
+    if "error" in outcome:
+        raise InputError(outcome["error"])
+    return outcome["result"]
+
+
+def run_apart(function: object, *arguments: object) -> Any:
+    """``function(*arguments)``, in a process of its own."""
+    with tempfile.TemporaryDirectory() as scratch:
+        save(Path(scratch), "call", [function, arguments, {}, False])
+        with start(Path(scratch)) as process:
+            return result(Path(scratch), process)
 
 
 def read_progress(folder: Path) -> float:

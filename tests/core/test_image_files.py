@@ -127,6 +127,13 @@ def test_a_geotiffs_nodata_is_nan(tmp_path, dtype, nodata, lazy):
     np.testing.assert_array_equal(read, [[1, np.nan], [3, 4]])
 
 
+def test_exr_goes_through_another_process_where_libraries_clash(tmp_path, monkeypatch):
+    data = noise((5, 4, 3), "f4")
+    monkeypatch.setattr("scalecraft.io.exr._CLASHES", True)
+    sc.io.write_image(tmp_path / "a.exr", data)
+    np.testing.assert_array_equal(sc.io.read_image(tmp_path / "a.exr").data, data)
+
+
 def test_a_pickle_is_not_loaded(tmp_path):
     np.save(tmp_path / "a.npy", np.array([[{}]]), allow_pickle=True)
     with pytest.raises(sc.InputError, match="Python objects"):

@@ -1,6 +1,8 @@
 """OpenEXR: linear floats, grey or colour."""
 
 import contextlib
+import ctypes
+import dataclasses
 import io
 import os
 import sys
@@ -11,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import OpenEXR
 
+from .. import _worker
 from .._errors import InputError
 from ._image_file import ImageFile, own_header, picture, require_memory
 
@@ -18,7 +21,15 @@ _NAMES = {1: "Y", 2: "YA", 3: "RGB", 4: "RGBA"}
 _KEPT = ("chromaticities", "whiteLuminance", "owner", "capDate")
 
 
+# A Linux distribution's Blender has its own OpenEXR loaded under the same symbols as ours, and
+# calling a mixture of the two crashes it. There the file is handled by another process.
+_CLASHES = sys.platform == "linux" and hasattr(ctypes.CDLL(None), "exr_start_write")
+
+
 def read(path: Path) -> ImageFile:
+    if _CLASHES:
+        image: ImageFile = _worker.run_apart(read, path)
+        return image
     with _silenced():
         with OpenEXR.File(str(path), header_only=True) as file:
             header = dict(file.header())
@@ -41,6 +52,10 @@ def read(path: Path) -> ImageFile:
 
 
 def write(path: Path, image: ImageFile) -> None:
+    if _CLASHES:
+        header = {"exr": own_header(image, "exr")}
+        _worker.run_apart(write, path, dataclasses.replace(image, header=header))
+        return
     data = picture(image, "EXR", tuple(_NAMES))
     header = {
         **own_header(image, "exr"),
