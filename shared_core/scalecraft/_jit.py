@@ -18,6 +18,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every fast-math liberty except assuming away NaN and infinity, which mean "no data" here.
 _REORDER = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_PART = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 _IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -42,6 +48,19 @@ def bare_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small helper into each kernel that calls it."""
     return _compiled(function, forceinline=True)
+
+
+def bare_step(function: Function) -> Function:
+    """A part of a `bare_kernel`, which Python cannot call.
+
+    Leaving out its wrappers and its own cache file shortens the wait on first use.
+    """
+    return cast(Function, numba.njit(**_PART)(function))
+
+
+def bare_inlined(function: Function) -> Function:
+    """A `bare_step` of a few lines, copied into its callers."""
+    return cast(Function, numba.njit(forceinline=True, **_PART)(function))
 
 
 def _compiled(function: Function, **options: object) -> Function:

@@ -10,9 +10,8 @@ open cell is a fan of four round its centre, and each of those is halved when it
 
 import numpy as np
 
-from .._jit import bare_kernel
+from .._jit import bare_inlined, bare_kernel, bare_step
 from .._types import Array
-from ._compile import small, step
 from ._raster import Point, gradient
 
 # What a band of cells keeps for each column of samples. Down a column, both the closed cell and
@@ -31,18 +30,18 @@ def new_band(columns: int) -> Array:
     return memory[first : first + rows * width].reshape(rows, width)
 
 
-@small
+@bare_inlined
 def _at(grid: Array, row: int, column: int) -> float:
     """An element. Unsigned indices spare the test for negative ones, which counts here."""
     return grid[np.uint64(row), np.uint64(column)]  # type: ignore[no-any-return]
 
 
-@small
+@bare_inlined
 def sample(heights: Array, x: int, y: int) -> Point:
     return float(x), float(y), _at(heights, y, x)
 
 
-@small
+@bare_inlined
 def _raise(errors: Array, i: int, j: int, error: float) -> None:
     """Errors are stored as float32, so round them up."""
     nearest, above = np.float32(error), np.float32(error * (1 + 2.0**-23))
@@ -50,7 +49,7 @@ def _raise(errors: Array, i: int, j: int, error: float) -> None:
     errors[row, column] = max(errors[row, column], nearest if nearest >= error else above)
 
 
-@small
+@bare_inlined
 def _miss(heights: Array, slack: Array, x: int, y: int, surface: float) -> float:
     miss = abs(_at(heights, y, x) - surface)
     return miss if len(slack) == 1 else miss / _at(slack, y, x)
@@ -87,7 +86,7 @@ def measure_smallest(heights: Array, slack: Array, ys: Array, xs: Array, errors:
                     _raise(errors, i, j + 1, east)
 
 
-@small
+@bare_inlined
 def _lay_out(band: Array, a: Point, b: Point, c: Point, d: Point, mid: Point, main: bool) -> None:
     """Fill the columns of the cell abcd, whose diagonal runs from a to c if it is ``main``."""
     width, height = b[0] - a[0], d[1] - a[1]
@@ -110,13 +109,13 @@ def _lay_out(band: Array, a: Point, b: Point, c: Point, d: Point, mid: Point, ma
         band[_LEAVE_BEND, x] = south_slope - side_slope
 
 
-@small
+@bare_inlined
 def _larger(known: float, error: float) -> float:
     """The larger of the two, in a form that is vectorised. NaN is ignored."""
     return error if error > known else known
 
 
-@small
+@bare_inlined
 def _measure_rows(
     band: Array, heights: Array, slack: Array, top: int, first: int, last: int, even: bool
 ) -> None:
@@ -140,7 +139,7 @@ def _measure_rows(
         band[_SIDE_ERROR, x], band[_SOUTH_ERROR, x] = in_side, in_south
 
 
-@step
+@bare_step
 def _measure_band(band: Array, heights: Array, slack: Array, top: int, bottom: int) -> None:
     errors = band[_CLOSED_ERROR:]
     for row in range(len(errors)):

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._jit import bare_inlined
 from .._types import Array
-from ._compile import int64, small
+from ._compile import int64
 from ._raster import Point
 
 #: The twin of a half-edge on the boundary, and the origin of one that was removed.
@@ -37,34 +38,34 @@ def rectangle(heights: Array) -> Net:
     return Net(points, edges, np.array([4, 2], np.int64))
 
 
-@small
+@bare_inlined
 def after(edge: int) -> int:
     return edge - 2 if edge & 2 else edge + 1
 
 
-@small
+@bare_inlined
 def before(edge: int) -> int:
     return edge - 1 if edge & 3 else edge + 2
 
 
-@small
+@bare_inlined
 def origin(net: Net, edge: int) -> int:
     return int64(net.edges[np.uint64(edge), 0])
 
 
-@small
+@bare_inlined
 def twin(net: Net, edge: int) -> int:
     return int64(net.edges[np.uint64(edge), 1])
 
 
-@small
+@bare_inlined
 def start(net: Net, edge: int) -> Point:
     """The point that a half-edge starts from."""
     vertex = np.uint64(origin(net, edge))
     return net.points[vertex, 0], net.points[vertex, 1], net.points[vertex, 2]
 
 
-@small
+@bare_inlined
 def join(net: Net, edge: int, other: int) -> None:
     """Make two half-edges twins. Either may be `NONE`."""
     if edge != NONE:
@@ -73,7 +74,7 @@ def join(net: Net, edge: int, other: int) -> None:
         net.edges[np.uint64(other), 1] = edge
 
 
-@small
+@bare_inlined
 def flip(net: Net, edge: int) -> None:
     """Turn the triangles abc and bad, with ``edge`` from a to b, into dbc and cad.
 

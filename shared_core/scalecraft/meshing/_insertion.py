@@ -6,9 +6,9 @@ measured. Coordinates are whole and below 2**12, so the geometric tests are exac
 
 import numpy as np
 
-from .._jit import bare_kernel
+from .._jit import bare_inlined, bare_kernel, bare_step
 from .._types import Array
-from ._compile import float64, int64, small, step
+from ._compile import float64, int64
 from ._halfedges import NONE, Net, after, before, flip, join, origin, rectangle, start, twin
 from ._raster import Point, area, worst_sample
 
@@ -55,7 +55,7 @@ def _longer(rows: Array, count: int) -> Array:
     return longer
 
 
-@small
+@bare_inlined
 def _must_flip(a: Point, b: Point, c: Point, d: Point) -> bool:
     """Whether d is in the circle of abc. A tie keeps the diagonal away from a corner in a hole."""
     ax, ay, bx, by = a[0] - d[0], a[1] - d[1], b[0] - d[0], b[1] - d[1]
@@ -68,7 +68,7 @@ def _must_flip(a: Point, b: Point, c: Point, d: Point) -> bool:
     return inside > 0 or (inside == 0 and np.isnan(a[2] + b[2]) and not np.isnan(d[2]))
 
 
-@small
+@bare_inlined
 def _fan(net: Net, vertex: int, work: Array, count: int, closed: bool) -> None:
     """Join a new vertex to a rim, and flip edges until all are Delaunay again.
 
@@ -97,7 +97,7 @@ def _fan(net: Net, vertex: int, work: Array, count: int, closed: bool) -> None:
             count += 2
 
 
-@small
+@bare_inlined
 def _add_side(net: Net, work: Array, count: int, edge: int, triangle: int) -> int:
     """Put a half-edge on the rim, for a triangle that is reused or, if `NONE`, new."""
     if triangle == NONE:
@@ -108,7 +108,7 @@ def _add_side(net: Net, work: Array, count: int, edge: int, triangle: int) -> in
     return count + 1
 
 
-@step
+@bare_step
 def _insert(net: Net, triangle: int, new: Point, work: Array) -> bool:
     """Add a point that lies in a triangle or on its edge, unless it is one of the corners."""
     edge, touched = 4 * triangle, 0

@@ -8,9 +8,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._jit import bare_kernel
+from .._jit import bare_inlined, bare_kernel, bare_step
 from .._types import Array
-from ._compile import int64, small, step
+from ._compile import int64
 
 Point: TypeAlias = tuple[float, float, float]
 #: The top and middle corners as (x, y), then dx/dy of the long, upper and lower edges.
@@ -20,18 +20,18 @@ Outline: TypeAlias = tuple[float, float, float, float, float, float, float]
 _NUDGE = 1e-7
 
 
-@small
+@bare_inlined
 def point(points: Array, index: int) -> Point:
     return points[index, 0], points[index, 1], points[index, 2]
 
 
-@small
+@bare_inlined
 def area(a: Point, b: Point, c: Point) -> float:
     """Twice the area seen from above: positive if counter-clockwise. It is exact."""
     return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
 
 
-@small
+@bare_inlined
 def gradient(a: Point, b: Point, c: Point) -> tuple[float, float]:
     """dz/dx and dz/dy of the plane through three points."""
     scale = 1.0 / area(a, b, c)
@@ -42,7 +42,7 @@ def gradient(a: Point, b: Point, c: Point) -> tuple[float, float]:
     )
 
 
-@small
+@bare_inlined
 def outline(a: Point, b: Point, c: Point) -> tuple[int, int, Outline]:
     """The range of rows under a triangle, and what `span` needs to know of it."""
     if a[1] > b[1]:
@@ -57,7 +57,7 @@ def outline(a: Point, b: Point, c: Point) -> tuple[int, int, Outline]:
     return math.ceil(a[1]), int(c[1]) + 1, (a[0], a[1], b[0], b[1], long, upper, lower)
 
 
-@small
+@bare_inlined
 def span(shape: Outline, y: int) -> tuple[np.uint64, np.uint64]:
     """The range of columns under a triangle in one row. Unsigned indices are faster."""
     top_x, top_y, middle_x, middle_y, long, upper, lower = shape
@@ -67,7 +67,7 @@ def span(shape: Outline, y: int) -> tuple[np.uint64, np.uint64]:
     return np.uint64(first), np.uint64(int(max(one, other) + (1.0 + _NUDGE)))
 
 
-@step
+@bare_step
 def worst_sample(
     heights: Array, slack: Array, a: Point, b: Point, c: Point
 ) -> tuple[float, int, int]:

@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._jit import bare_kernel
+from .._jit import bare_inlined, bare_kernel, bare_step
 from .._types import Array
 from ._boundary import FREE, PINNED, STRAIGHT
-from ._compile import float64, int64, small, step
+from ._compile import float64, int64
 from ._halfedges import NONE, Net, after, before, flip, join, origin, start, twin
 from ._raster import Point, area, gradient, outline, span
 
@@ -40,7 +40,7 @@ class Job(NamedTuple):
     ends: Array
 
 
-@small
+@bare_inlined
 def _is_sound(a: Point, b: Point, c: Point) -> bool:
     """Whether a triangle is counter-clockwise and not a sliver."""
     ab = (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2
@@ -49,13 +49,13 @@ def _is_sound(a: Point, b: Point, c: Point) -> bool:
     return area(a, b, c) > _THINNEST * max(ab, bc, ca)
 
 
-@small
+@bare_inlined
 def _side(job: Job, index: int) -> tuple[Point, Point]:
     ends, i = job.ends, np.uint64(index)
     return (ends[i, 0], ends[i, 1], ends[i, 2]), (ends[i, 3], ends[i, 4], ends[i, 5])
 
 
-@small
+@bare_inlined
 def _allowed(job: Job, x: float, y: float) -> tuple[float, float]:
     """A sample's height and tolerance."""
     row, column = np.uint64(int(y)), np.uint64(int(x))
@@ -63,7 +63,7 @@ def _allowed(job: Job, x: float, y: float) -> tuple[float, float]:
     return job.heights[row, column], job.tolerance * slack
 
 
-@small
+@bare_inlined
 def _gather(net: Net, job: Job, spoke: int, count: int, skip: int) -> int:
     """Add to the rim the far sides round the origin of ``spoke``, but for those at ``skip``."""
     edge, forward = spoke, True
@@ -89,7 +89,7 @@ def _gather(net: Net, job: Job, spoke: int, count: int, skip: int) -> int:
     return count
 
 
-@step
+@bare_step
 def _narrow(job: Job, apex: Point, first: int, last: int, low: float, high: float) -> Interval:
     """Narrow the interval by which ``apex`` may rise, for the fan to a part of the rim."""
     heights, slack = job.heights, job.slack
@@ -118,7 +118,7 @@ def _narrow(job: Job, apex: Point, first: int, last: int, low: float, high: floa
     return low, high
 
 
-@small
+@bare_inlined
 def _can_carry(job: Job, gone: Point, apex: Point, play: float, b: Point, c: Point) -> bool:
     """Whether a triangle can pass close enough to the sample of a removed vertex under it."""
     size = area(apex, b, c)
@@ -127,7 +127,7 @@ def _can_carry(job: Job, gone: Point, apex: Point, play: float, b: Point, c: Poi
     return abs((height - apex[2]) * size - surface) <= allowed * size + play * area(gone, b, c)
 
 
-@small
+@bare_inlined
 def _is_promising(net: Net, job: Job, edge: int) -> bool:
     """A quick look at the one sample that turns most merges down: that of the inner vertex lost."""
     gone, (x, y, _) = start(net, edge), start(net, after(edge))
@@ -140,7 +140,7 @@ def _is_promising(net: Net, job: Job, edge: int) -> bool:
     return np.isnan(height) or _can_carry(job, gone, apex, play, b, c)
 
 
-@small
+@bare_inlined
 def _fits_rim(job: Job, apex: Point, play: float, gone: Point, count: int) -> bool:
     """Whether the fan from ``apex`` is free of folds and slivers, and can carry ``gone``."""
     for index in range(count):
@@ -153,7 +153,7 @@ def _fits_rim(job: Job, apex: Point, play: float, gone: Point, count: int) -> bo
     return True
 
 
-@small
+@bare_inlined
 def _collapse(net: Net, job: Job, edge: int, apex: Point, count: int) -> None:
     """Replace both ends of ``edge`` by its far end, moved to ``apex``."""
     kept = origin(net, after(edge))
@@ -166,7 +166,7 @@ def _collapse(net: Net, job: Job, edge: int, apex: Point, count: int) -> None:
             net.edges[side, 0] = net.edges[after(side), 0] = net.edges[before(side), 0] = NONE
 
 
-@step
+@bare_step
 def _merge(net: Net, job: Job, edge: int, x: float, y: float) -> bool:
     """Try to replace both ends of ``edge`` by one vertex at (x, y)."""
     u, v = origin(net, edge), origin(net, after(edge))
@@ -215,7 +215,7 @@ def merge_vertices(net: Net, job: Job) -> None:
             _merge(net, job, edge, b[0], b[1])
 
 
-@small
+@bare_inlined
 def _is_straight(job: Job, near: Point, middle: Point) -> bool:
     """Whether the samples run on from ``near`` through ``middle`` so that it could be left out."""
     x, y = 2 * middle[0] - near[0], 2 * middle[1] - near[1]

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import bare_kernel
+from .._jit import bare_inlined, bare_kernel, bare_step
 from .._tiles import Runner
 from .._types import Array
 from ._cell_errors import measure_level, measure_smallest, new_band, sample, saturate
-from ._compile import small, step
 from ._patch import Patch, working_tolerance
 from ._raster import worst_sample
 from .mesh import Mesh
@@ -92,14 +91,14 @@ def _lattice(samples: int, root: int) -> Array:
     return np.arange(steps + 1, dtype=np.int64) * (samples - 1) // steps
 
 
-@step
+@bare_step
 def _measure(output: _Output, ax: int, ay: int, bx: int, by: int, cx: int, cy: int) -> None:
     heights = output.heights
     a, b, c = sample(heights, ax, ay), sample(heights, bx, by), sample(heights, cx, cy)
     output.error[0] = max(output.error[0], worst_sample(heights, output.ones, a, b, c)[0])
 
 
-@small
+@bare_inlined
 def _emit(
     output: _Output, a: tuple[int, int], b: tuple[int, int], c: tuple[int, int], bound: float
 ) -> None:
@@ -115,7 +114,7 @@ def _emit(
         _measure(output, a[0], a[1], b[0], b[1], c[0], c[1])
 
 
-@step
+@bare_step
 def _emit_shore(output: _Output, left: int, top: int, right: int, bottom: int) -> None:
     """Cover the squares of samples that have four corners with data, and halve those with three."""
     for y in range(top, bottom):
@@ -131,7 +130,7 @@ def _emit_shore(output: _Output, left: int, top: int, right: int, bottom: int) -
                     known, previous = known + 1, corner
 
 
-@small
+@bare_inlined
 def _fan_centre(
     errors: Array, ys: Array, xs: Array, i: int, j: int, tolerance: float
 ) -> tuple[int, int]:
@@ -144,7 +143,7 @@ def _fan_centre(
     return xs[j - 1], ys[i - 1]
 
 
-@small
+@bare_inlined
 def _emit_open(
     errors: Array, ys: Array, xs: Array, i: int, j: int, half: int, tolerance: float, out: _Output
 ) -> None:
@@ -174,7 +173,7 @@ def _emit_open(
             _emit(out, middle, b, centre, second)
 
 
-@step
+@bare_step
 def _emit_closed(ys: Array, xs: Array, i: int, j: int, half: int, output: _Output) -> None:
     left, top, right, bottom = xs[j - half], ys[i - half], xs[j + half], ys[i + half]
     a, b, c, d = (left, top), (right, top), (right, bottom), (left, bottom)

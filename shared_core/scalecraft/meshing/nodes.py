@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._hashing import hash_cell, uniform
-from .._jit import bare_kernel
+from .._jit import bare_inlined, bare_kernel, bare_step
 from .._tiles import Runner
 from .._types import Array
 from . import _wavelets
-from ._compile import int64, small, step
+from ._compile import int64
 from ._patch import Patch, beside, working_tolerance
 from ._raster import Point, area, point, worst_sample
 from .holes import filled
@@ -142,7 +142,7 @@ def _refer(references: Array, leaves: Array, first: int) -> None:
                 references[y, x] = leaf
 
 
-@step
+@bare_step
 def _joins_ac(a: Point, b: Point, c: Point, d: Point, rule: int) -> bool:
     """Whether to cut the quadrilateral abcd from a to c, not from b to d."""
     if np.isnan(a[2] + c[2]) or np.isnan(b[2] + d[2]):
@@ -161,7 +161,7 @@ def _joins_ac(a: Point, b: Point, c: Point, d: Point, rule: int) -> bool:
     return longer + (rise_ac - rise_bd if rule == _SHORTEST_3D else 0.0) <= 0
 
 
-@small
+@bare_inlined
 def _emit(points: Array, faces: Array, count: int, a: int, b: int, c: int) -> int:
     if a == b or b == c or c == a or np.isnan(points[a, 2] + points[b, 2] + points[c, 2]):
         return count

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from .._jit import bare_inlined
 from .._types import Array
-from ._simd import Vector, bare_inlined, lane, rolled, vector
+from ._simd import Vector, lane, rolled, vector
 
 
 @bare_inlined

@@ -9,14 +9,11 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias, cast
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
-
-from .._jit import Function
 
 Vector: TypeAlias = Any
 
@@ -26,13 +23,6 @@ float32 = cast(Callable[[Any], float], np.float32)
 
 _FLOAT = ir.FloatType()
 _INDEX = ir.IntType(32)
-
-
-def bare_inlined(function: Function) -> Function:
-    """Compile a helper into each `bare_kernel` that calls it. Python cannot call it."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    compiler = numba.njit(error_model="numpy", forceinline=True, _nrt=False, **wrappers)
-    return cast(Function, compiler(function))
 
 
 class _VectorType(types.Type):  # type: ignore[misc]

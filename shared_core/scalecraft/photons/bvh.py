@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import bare_kernel
+from .._jit import bare_inlined, bare_kernel
 from .._types import Array
-from ._simd import Vector, bare_inlined, greatest, lane, least, load4, store, vector
+from ._simd import Vector, greatest, lane, least, load4, store, vector
 
 WIDTH = 8
 #: From this depth on ranges are halved, so that no tree outgrows the stack of a ray.

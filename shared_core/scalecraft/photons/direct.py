@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._hashing import branch, uniform
-from .._jit import bare_kernel
+from .._jit import bare_inlined, bare_kernel
 from .._tiles import Runner
 from .._types import Array
 from ._geometry import around, cone_direction, cosine_direction, dot, total, unit
-from ._simd import Vector, bare_inlined, int64, lane, load4, reversed_bits, store, vector
+from ._simd import Vector, int64, lane, load4, reversed_bits, store, vector
 from .bvh import Tree
 from .lights import (
     AXIS,

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
+from .._jit import bare_inlined
 from .._types import Array
 from ._geometry import dot, on_circle, pick
-from ._simd import Vector, bare_inlined, int64, lane, load4
+from ._simd import Vector, int64, lane, load4
 from .scene import Lamp, Scene, as_texture
 from .surfaces import MATERIAL, Surfaces, areas, in_order
 

@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import bare_kernel
+from .._jit import bare_inlined, bare_kernel
 from .._types import Array
 from ._simd import (
     Vector,
     at_most,
-    bare_inlined,
     greatest,
     int64,
     lane,

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from .._hashing import uniform
+from .._jit import bare_inlined
 from ._geometry import cone_direction, cosine_direction, dot, total, unit
-from ._simd import Vector, bare_inlined, lane, load4
+from ._simd import Vector, lane, load4
 from .surfaces import CLEAR, DIFFUSE, GLASS, Surfaces, colour_at
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
+from .._jit import bare_inlined
 from .._types import Array
-from ._simd import Vector, bare_inlined, lane, load4
+from ._simd import Vector, lane, load4
 from .scene import Material, Scene, Surface, as_texture
 
 #: The vectors in a row of `Surfaces.faces`. The first three each have a corner's value and its
