@@ -60,6 +60,20 @@ def cold_tile(image):
     return time.perf_counter() - start
 
 
+def magnify_thrice(output, *options):
+    """The seconds and the peak gigabytes of each run."""
+    command = ["-m", "scalecraft.cli", "magnify", output.with_name("in.fits"), output, *options]
+    runs = []
+    for _ in range(3):
+        runs.append(measured(*command))
+        shutil.rmtree(output) if output.is_dir() else output.unlink()
+    return tuple(zip(*runs, strict=True))
+
+
+def first_and_best(seconds):
+    return f"{seconds[0]:.1f}", f"{min(seconds):.1f}"
+
+
 def main(folder):
     from distributed import LocalCluster
 
@@ -81,32 +95,28 @@ def main(folder):
     table(["", "seconds", "peak GB"], rows)
 
     sc.io.write_image(folder / "in.fits", np.tile(image, (4, 4)))
-    magnify = ["-m", "scalecraft.cli", "magnify", folder / "in.fits"]
     rows = []
     for name in ("out.fits", "out.zarr"):
-        seconds, peak = measured(*magnify, folder / name)
-        rows.append([f"threads, to {name[3:]}", f"{seconds:.1f}", f"{peak:.2f}"])
+        seconds, peaks = magnify_thrice(folder / name)
+        rows.append([f"threads, to {name[3:]}", *first_and_best(seconds), f"{max(peaks):.2f}"])
     times = []
-    for count in (1, 2):
-        shutil.rmtree(folder / "out.zarr")
+    for count, name in ((1, "1 worker process"), (2, "2 worker processes")):
         settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
         with LocalCluster(n_workers=count, **settings) as cluster:
-            times.append(
-                measured(*magnify, folder / "out.zarr", "--scheduler", cluster.scheduler_address)[0]
+            seconds, _ = magnify_thrice(
+                folder / "out.zarr", "--scheduler", cluster.scheduler_address
             )
-        rows.append(
-            [
-                f"{count} worker {'process' if count == 1 else 'processes'}, to .zarr",
-                f"{times[-1]:.1f}",
-                "",
-            ]
-        )
+        times.append(seconds)
+        rows.append([f"{name}, to .zarr", *first_and_best(seconds), ""])
     print("`scalecraft magnify` from 4096 x 4096 to 16384 x 16384 float32 (1.07 GB), from the")
     print(
-        "command's start to its end. The scheduler and the command share the workers' two cores.\n"
+        "command's start to its end, three times. In a cluster's first run its workers also import"
     )
-    table(["", "seconds", "peak GB"], rows)
-    print(f"Two workers are {times[0] / times[1]:.2f} times as fast as one.")
+    print("the package. The scheduler and the command share the workers' two cores.\n")
+    table(["", "first run, s", "best, s", "peak GB"], rows)
+    one, two = times
+    print(f"Two workers are {min(one) / min(two):.2f} times as fast as one", end=" ")
+    print(f"({one[0] / two[0]:.2f} in the first run).")
 
 
 if __name__ == "__main__":

@@ -65,7 +65,7 @@ class MagnifyWidget(LayerWidget):
 
     def magnify(self) -> None:
         """Start the work. The layer is added when it is done."""
-        from scalecraft.multifractal._plan import doubt_about
+        from scalecraft.multifractal._plan import survey
         from scalecraft.multifractal.magnification import invented_note
         from scalecraft.similarity.fractal_zoom import fractal_zoom
 
@@ -81,11 +81,13 @@ class MagnifyWidget(LayerWidget):
             function, options = sc.magnify, self._cascade_options(source)
 
         def work(progress: Progress) -> tuple[Any, str]:
+            image, doubt = data if factor == _ENDLESS else layers.in_memory(data), ""
+            if function is sc.magnify and options["scaling"] is None:
+                options["scaling"], doubt = survey(image, axis)
             if factor == _ENDLESS:
-                image, result = data, sc.magnify_pyramid(data, factor, channel_axis=axis, **options)
+                result = sc.magnify_pyramid(image, factor, channel_axis=axis, **options)
                 np.asarray(result[0][(slice(1),) * data.ndim])  # compiles, away from the interface
             else:
-                image = layers.in_memory(data)
                 result = function(
                     image,
                     factor,
@@ -94,7 +96,7 @@ class MagnifyWidget(LayerWidget):
                     progress=progress,
                     **options,
                 )
-            return result, doubt_about(image, axis) if options.get("scaling", "") is None else ""
+            return result, doubt
 
         def done(outcome: tuple[Any, str]) -> None:
             layers.add_result(

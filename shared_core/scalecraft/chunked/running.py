@@ -5,7 +5,6 @@ import ctypes
 import functools
 import hashlib
 import io
-import itertools
 import math
 import pickle
 import platform
@@ -19,8 +18,8 @@ from .._errors import InputError
 from .._tiles import Runner
 from .arrays import Box, is_dask
 
-# Tasks handed to a scheduler ahead of their turn. More would only load it.
-_IN_FLIGHT = 2000
+# A scheduler gets tasks in batches, which cost it less than single ones, and holds two at most.
+_BATCH = 1000
 _STAMP = "scalecraft-run"
 
 
@@ -35,14 +34,18 @@ class Executor:
 
     def run(self, task: Callable[[Box], object], todo: Sequence[Box]) -> None:
         if self._client is None:
+            _keep_freed_memory()
             self.runner.map(task, todo)
             return
         from distributed import KilledWorker, as_completed
 
         # A node of the graph, sent once. Unlike scattered data, it outlives a worker's death.
         shared = self._client.submit(_same, _Sealed(task), pure=False)
-        waiting = (self._client.submit(_call, shared, box, pure=False) for box in todo)
-        finished = as_completed(list(itertools.islice(waiting, _IN_FLIGHT)), loop=self._client.loop)
+        batches = (
+            self._client.map(_call, todo[at : at + _BATCH], sealed=shared, pure=False)
+            for at in range(0, len(todo), _BATCH)
+        )
+        finished = as_completed([*next(batches, []), *next(batches, [])], loop=self._client.loop)
         for done, future in enumerate(finished, start=1):
             try:
                 future.result()
@@ -51,7 +54,8 @@ class Executor:
                     "Workers keep dying on one chunk: give them more memory."
                 ) from None
             future.release()
-            finished.update(list(itertools.islice(waiting, 1)))
+            if done % _BATCH == 0:
+                finished.update(next(batches, []))
             self.runner.report(done / len(todo))
 
 
@@ -66,17 +70,17 @@ def _same(sealed: _Sealed) -> _Sealed:
     return sealed
 
 
-def _call(sealed: _Sealed, box: Box) -> None:
+def _call(box: Box, sealed: _Sealed) -> None:
     _keep_freed_memory()
     sealed.task(box)
 
 
 @functools.cache
 def _keep_freed_memory() -> None:
-    """Let a worker reuse up to 64 MB of what it frees.
+    """Let this process reuse up to 64 MB of what it frees.
 
-    dask starts workers so that glibc returns each tile's scratch arrays to the system at once.
-    Faulting them in again then takes several times as long as the work itself.
+    glibc returns each tile's scratch arrays to the system at once: always in a dask worker, and
+    elsewhere until a large array has been freed. Faulting them in again can outlast the work.
     """
     if platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_threshold = -1, -3

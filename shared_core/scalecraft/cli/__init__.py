@@ -4,6 +4,8 @@ Each public module here holds one command: the function of the same name. The mo
 the core inside that function or through the lazy ``scalecraft``, so that ``--help`` is quick.
 """
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import warnings
@@ -32,6 +34,9 @@ def _build() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. Bad input is one line on standard error, and status 1."""
+    if arguments is None:  # the process is ours, and its imports leave little garbage to look for
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         try:

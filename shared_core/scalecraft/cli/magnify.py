@@ -41,7 +41,7 @@ def magnify(
     """Magnify an image with invented, plausible detail. Shrinking it gives the input back."""
     from .. import _checks as check
     from ..io.image import check_image_output, format_of
-    from ..multifractal._plan import doubt_about
+    from ..multifractal._plan import survey
     from ..multifractal.magnification import invented_note
     from . import _large
 
@@ -50,11 +50,14 @@ def magnify(
         raise sc.InputError("--scaling and --hurst both state the scaling: give one of them.")
     check_image_output(output, overwrite, scheduler)
     image = _large.read_for(source, hdu, output, scheduler, times)
+    stated, doubt = scaling if hurst is None else sc.Scaling(hurst), ""
     with progress_bar("Magnifying") as progress:
+        if stated is None:
+            stated, doubt = survey(image.data, image.channel_axis)
         data = sc.magnify(
             image.data,
             times,
-            scaling if hurst is None else sc.Scaling(hurst),
+            stated,
             conserve,
             seed,
             detail=detail,
@@ -64,6 +67,6 @@ def magnify(
             progress=progress,
         )
     _large.write(output, image.with_data(data, invented_note(times)), overwrite, scheduler, workers)
-    if scaling is None and hurst is None and (doubt := doubt_about(image.data, image.channel_axis)):
+    if doubt:
         complain(f"Warning: {doubt}")
     typer.echo(f"Wrote {output}: {' x '.join(map(str, data.shape))}. {invented_note(times)}")

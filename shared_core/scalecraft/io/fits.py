@@ -5,7 +5,7 @@ import functools
 import gzip
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from .._errors import InputError
 from .._types import Array
 from ..chunked.arrays import Box
 from ._image_file import ImageFile, require_memory
-from ._streaming import Stored, append_pixels
+from ._streaming import Raw, Stored, append_pixels
 from ._wcs import drop_table_distortions, linear_header, pixel_steps
 
 # These describe the stored numbers, and are wrong for any others.
@@ -36,9 +36,14 @@ def read(path: Path, hdu: int | str | None = None) -> ImageFile:
 def open_lazily(path: Path, hdu: int | str | None = None) -> ImageFile:
     with _opened(path) as hdus:
         index = _choose(path, hdus, hdu)
-        shape, window = hdus[index].shape, functools.partial(_window, index)
-        dtype = window(path, (slice(0, 1),) * len(shape)).dtype
-        return _described(hdus, hdus[index], Stored(path, shape, dtype, window))
+        chosen = hdus[index]
+        window: Callable[[Path, Box], Array] = functools.partial(_window, index)
+        dtype = window(path, (slice(0, 1),) * len(chosen.shape)).dtype
+        is_scaled = chosen.header.get("BSCALE", 1) != 1 or chosen.header.get("BZERO", 0) != 0
+        is_packed = isinstance(chosen, fits.CompImageHDU) or chosen.fileinfo()["file"].compression
+        if not (is_scaled or is_packed or "BLANK" in chosen.header):
+            window = Raw(chosen.fileinfo()["datLoc"], chosen.shape, dtype.newbyteorder(">").str)
+        return _described(hdus, chosen, Stored(path, chosen.shape, dtype, window))
 
 
 def image_hdus(path: Path) -> list[int]:

@@ -135,7 +135,11 @@ class _WriteChunk:
         return self.markers.with_name(f"{self.markers.name}-{chunk_name(box)}")
 
     def __call__(self, box: Box) -> None:
-        zarr.open_array(self.path, mode="r+", zarr_format=2)[box] = self.source[box]
+        values = self.source[box]
+        if values.any():  # zarr's own test for an empty chunk takes as long as compressing it
+            opened = zarr.open_array(self.path, mode="r+", zarr_format=2)
+            untested: Any = {"write_empty_chunks": True}
+            zarr.Array(zarr.AsyncArray(opened.metadata, opened.store_path, untested))[box] = values
         self.marker(box).touch()
 
 
@@ -150,10 +154,11 @@ class _Halved(LazyArray):
         finer = (*box[:-2], *(slice(2 * part.start, 2 * part.stop) for part in box[-2:]))
         values = _window(self._path, finer)
         corners = [values[..., i::2, j::2] for i in (0, 1) for j in (0, 1)]
-        known = [np.isfinite(corner) for corner in corners]
-        total = sum(np.where(ok, corner, 0) / 4 for ok, corner in zip(known, corners, strict=True))
         with np.errstate(invalid="ignore"):
-            means = total / (sum(ok.astype(np.float32) for ok in known) / 4)
+            means = sum(corner / 4 for corner in corners)
+            if not np.isfinite(means).all():
+                known = np.isfinite(corners)
+                means = (np.where(known, corners, 0) / 4).sum(axis=0) / (known.sum(axis=0) / 4)
         return np.asarray(means if self.dtype.kind == "f" else np.rint(means))
 
 

@@ -7,7 +7,7 @@ and no detail spills over; in a texture, peaks and pits have room to grow.
 
 import numpy as np
 
-from .._jit import bare_kernel, inlined, kernel
+from .._jit import inlined, kernel
 from .._types import Array
 from ._filters import TINY, blurred, spread
 
@@ -109,41 +109,64 @@ def add_within(fine: Array, grain: Array, size: Array, floor: Array, ceiling: Ar
             line[k] = value + change * room / np.sqrt(room * room + change * change + TINY)
 
 
-@bare_kernel
+@kernel
 def conserve(fine: Array, coarse: Array, floor: Array, ceiling: Array, single: bool) -> None:
     """Bring each 2 x 2 block within its bounds and to its mean, moving pixels by their room.
 
     With ``single`` the values are float32 numbers, rounded so that the errors cancel in a block.
     """
+    width = coarse.shape[1]
+    # A row of blocks is laid out corner by corner, so that each loop runs along vector lanes.
+    values, under, over = np.empty((4, width)), np.empty((4, width)), np.empty((4, width))
+    missing, room, carry = np.empty(width), np.empty(width), np.empty(width)
     for r in range(coarse.shape[0]):
-        for c in range(coarse.shape[1]):
-            missing = 4 * coarse[r, c]
-            for i in (2 * r, 2 * r + 1):
-                for j in (2 * c, 2 * c + 1):
-                    fine[i, j] = min(max(fine[i, j], floor[i, j]), ceiling[i, j])
-                    missing -= fine[i, j]
-            room = 0.0
-            for i in (2 * r, 2 * r + 1):
-                for j in (2 * c, 2 * c + 1):
-                    room += (ceiling[i, j] if missing > 0 else floor[i, j]) - fine[i, j]
-            share = min(max(missing / room, 0.0), 1.0) if room != 0 else 0.0
-            carry = 0.0
-            for i in (2 * r, 2 * r + 1):
-                for j in (2 * c, 2 * c + 1):
-                    bound = ceiling[i, j] if missing > 0 else floor[i, j]
-                    value = fine[i, j] + share * (bound - fine[i, j]) + carry
-                    fine[i, j] = min(max(value, floor[i, j]), ceiling[i, j])
-                    if single:
-                        fine[i, j] = np.float32(fine[i, j])
-                        carry = value - fine[i, j]
-            if abs(carry) > 0:  # the last pixel was at a bound, or its rounding was coarse
-                _absorb(fine, floor, ceiling, r, c, carry)
+        means = coarse[r]
+        for k in range(width):
+            missing[k], room[k], carry[k] = 4 * means[k], 0.0, 0.0
+        for half in range(2):
+            _split(values, half, fine[2 * r + half])
+            _split(under, half, floor[2 * r + half])
+            _split(over, half, ceiling[2 * r + half])
+        _share_out(values, under, over, missing, room)
+        # The second round is for a last pixel that was at a bound, or was rounded coarsely.
+        for turn in range(8 if single else 4):
+            value, low, high = values[turn % 4], under[turn % 4], over[turn % 4]
+            for k in range(width):
+                wanted = value[k] + carry[k]
+                kept = min(max(wanted, low[k]), high[k])
+                rounded = np.float64(np.float32(kept))
+                value[k], carry[k] = (rounded, wanted - rounded) if single else (kept, 0.0)
+        for half in range(2):
+            line, left, right = fine[2 * r + half], values[2 * half], values[2 * half + 1]
+            for k in range(width):
+                line[2 * k], line[2 * k + 1] = left[k], right[k]
 
 
 @inlined
-def _absorb(fine: Array, floor: Array, ceiling: Array, r: int, c: int, carry: float) -> None:
-    for i in (2 * r, 2 * r + 1):
-        for j in (2 * c, 2 * c + 1):
-            value = fine[i, j] + carry
-            fine[i, j] = np.float32(min(max(value, floor[i, j]), ceiling[i, j]))
-            carry = value - fine[i, j]
+def _split(corners: Array, half: int, line: Array) -> None:
+    left, right = corners[2 * half], corners[2 * half + 1]
+    for k in range(left.size):
+        left[k], right[k] = line[2 * k], line[2 * k + 1]
+
+
+@inlined
+def _share_out(values: Array, under: Array, over: Array, missing: Array, room: Array) -> None:
+    """Clip the corners, and move each by one share of its room, to sum to ``missing``."""
+    for corner in range(4):
+        value, low, high = values[corner], under[corner], over[corner]
+        for k in range(value.size):
+            value[k] = min(max(value[k], low[k]), high[k])
+            missing[k] -= value[k]
+    for corner in range(4):
+        value, low, high = values[corner], under[corner], over[corner]
+        for k in range(value.size):
+            down, up = low[k] - value[k], high[k] - value[k]
+            room[k] += up if missing[k] > 0 else down
+    for k in range(room.size):
+        share = min(max(missing[k] / room[k], 0.0), 1.0)
+        room[k] = share if room[k] != 0 else 0.0
+    for corner in range(4):
+        value, low, high = values[corner], under[corner], over[corner]
+        for k in range(value.size):
+            down, up = low[k] - value[k], high[k] - value[k]
+            value[k] += room[k] * (up if missing[k] > 0 else down)

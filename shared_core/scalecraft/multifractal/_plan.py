@@ -84,13 +84,18 @@ class Plan:
         ]
 
 
-def doubt_about(image: Any, channel_axis: int | None) -> str:
-    """Why the detail invented for an image's middle plane deserves extra doubt, or ""."""
+def survey(image: Any, channel_axis: int | None) -> tuple[Scaling | None, str]:
+    """The scaling to magnify with, and why the invented detail deserves extra doubt, or "".
+
+    A stack is judged by its middle plane, and gets None: each of its planes is measured anew.
+    """
     view = View(image, plane_axes(image, channel_axis))
-    scaling = fitted(measure(_sampled(Part(view, tuple(size // 2 for size in view.shape[:-3])))))
-    if scaling is None or not scaling.warning:
-        return ""
-    return f"{scaling.warning} The new detail follows the trend of its finest scales."
+    stack = view.shape[:-3]
+    scaling = fitted(measure(_sampled(Part(view, tuple(size // 2 for size in stack)))))
+    doubt = ""
+    if scaling is not None and scaling.warning:
+        doubt = f"{scaling.warning} The new detail follows the trend of its finest scales."
+    return scaling if math.prod(stack) == 1 else None, doubt
 
 
 def _decay(scaling: Scaling, octave: int) -> float:
