@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from imaging import model_image, shrink
+from qtpy.QtCore import QThreadPool
 
 import scalecraft as sc
 from napari_scalecraft.widgets.magnify import MagnifyWidget
@@ -57,7 +58,7 @@ def test_colour_and_multiscale_layers_are_magnified_from_their_finest_level(
     np.testing.assert_allclose(np.moveaxis(blocks, 0, -1), photo, atol=1e-3)
 
 
-def test_cancelling_and_bad_input_leave_the_viewer_as_it_was(viewer, finish, qtbot, image):
+def test_cancelling_and_bad_input_leave_the_viewer_as_it_was(viewer, qtbot, image):
     widget = MagnifyWidget(viewer)
     widget.button.click()
     assert "no layer" in widget.message.text()
@@ -66,9 +67,10 @@ def test_cancelling_and_bad_input_leave_the_viewer_as_it_was(viewer, finish, qtb
     widget.button.click()
     qtbot.waitUntil(lambda: widget.bar.value() > 0, timeout=300_000)
     widget.cancel_button.click()
-    finish(widget)
+    assert widget.button.isEnabled() and not widget.busy
+    qtbot.waitUntil(lambda: QThreadPool.globalInstance().activeThreadCount() == 0, timeout=300_000)
+    qtbot.wait(10)
     assert (len(viewer.layers), widget.message.text()) == (1, "Cancelled.")
-    assert widget.button.isEnabled()
 
 
 def test_scaling_of_the_plane_in_view_and_of_a_region(viewer, dock, finish):

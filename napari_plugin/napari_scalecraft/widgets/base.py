@@ -14,6 +14,9 @@ from qtpy.QtWidgets import (
     QLabel,
     QProgressBar,
     QPushButton,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
     QVBoxLayout,
     QWidget,
 )
@@ -58,6 +61,19 @@ class LayerChoice(QComboBox):
     def layer(self, layer: Any) -> None:
         self.setCurrentIndex(self._layers.index(layer))
 
+    def paintEvent(self, _event: Any) -> None:
+        """Shorten a long name in its middle: results differ from their source at the end."""
+        option = QStyleOptionComboBox()
+        self.initStyleOption(option)
+        box, field = QStyle.ComplexControl.CC_ComboBox, QStyle.SubControl.SC_ComboBoxEditField
+        painter = QStylePainter(self)
+        room = painter.style().subControlRect(box, option, field, self).width()
+        option.currentText = self.fontMetrics().elidedText(
+            option.currentText, Qt.TextElideMode.ElideMiddle, room
+        )
+        painter.drawComplexControl(box, option)
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+
     def refresh(self, _event: object = None) -> None:
         """List the layers again, keeping the choice if that layer is still there."""
         before, was_filled = self.layer, bool(self._layers)
@@ -94,7 +110,7 @@ class WorkWidget(QWidget):
         self.bar = QProgressBar()
         self.cancel_button = QPushButton("Cancel")
         self.cancel_button.setToolTip("Stop the work and leave the viewer as it is.")
-        self.cancel_button.clicked.connect(self.cancel)
+        self.cancel_button.clicked.connect(self._abandon)
         self.message = QLabel()
         self.message.setTextFormat(Qt.TextFormat.PlainText)
         self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -162,13 +178,17 @@ class WorkWidget(QWidget):
                 self.say("")
                 self.attempt(lambda: done(result))
 
+        def fail(error: BaseException) -> None:
+            if not stop.is_set():
+                self._show_error(error)
+
+        def end() -> None:
+            if self._stop is stop:
+                self._rest()
+
         self._worker = create_worker(
             lambda: work(progress),
-            _connect={
-                "returned": finish,
-                "errored": self._show_error,
-                "finished": self._rest,
-            },
+            _connect={"returned": finish, "errored": fail, "finished": end},
             _start_thread=False,
         )
         self.destroyed.connect(stop.set)
@@ -185,6 +205,12 @@ class WorkWidget(QWidget):
     def closeEvent(self, event: Any) -> None:
         self.cancel()
         super().closeEvent(event)
+
+    def _abandon(self) -> None:
+        """Free the dock at once. A thread that is compiling cannot stop, and winds down alone."""
+        self.cancel()
+        self._stop = threading.Event()
+        self._rest()
 
     def _rest(self) -> None:
         self._worker = None

@@ -63,7 +63,7 @@ def draw(axes: Any, scaling: Scaling, spectrum: Spectrum) -> None:
     if scaling.noise:
         spectrum_axes.axhline(scaling.noise, color=_NEUTRAL, linestyle=":", label="white noise")
     spectrum_axes.set(xlabel="frequency (cycles / pixel)", ylabel="power")
-    spectrum_axes.legend(loc="lower left", handlelength=1.2)
+    spectrum_axes.legend(loc="upper right", handlelength=1.2)
 
     q = np.linspace(0, 4, 41)
     tau, error = scaling.tau(q), scaling.tau_error(q)
