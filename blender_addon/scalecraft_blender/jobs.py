@@ -9,7 +9,6 @@ the result, and changes the scene only after the last one. So cancelling loses n
 """
 
 import inspect
-import tempfile
 import traceback
 import warnings
 from collections.abc import Callable, Generator
@@ -66,7 +65,7 @@ class Worker:
         from scalecraft import _worker
 
         self.title = call.title
-        self._scratch = tempfile.TemporaryDirectory(dir=storage.user_folder("jobs"))
+        self._scratch = storage.scratch()
         self._folder = Path(self._scratch.name)
         reports = "progress" in inspect.signature(call.function).parameters
         _worker.save(self._folder, "call", [call.function, call.arguments, call.options, reports])
@@ -116,7 +115,7 @@ class JobOperator(bpy.types.Operator):
     def execute(self, context: Any) -> set[str]:
         self._steps = self.steps(context)
         self._worker: Worker | None = None
-        self._timer = None
+        self._timer, self._status = None, ""
         if bpy.app.background or not self.options.is_invoke or self.options.is_repeat:
             return self._attempt(context, lambda: self._finish(run_blocking(self._steps)))
         status = self._attempt(context, self._advance)
@@ -136,7 +135,9 @@ class JobOperator(bpy.types.Operator):
                 return self._attempt(context, self._advance)
             done = self._worker.progress
             state = f"{done:.0%}" if done else "starting (the first run compiles, once)"
-            context.workspace.status_text_set(f"{self._worker.title}: {state}. Esc cancels")
+            if (status := f"{self._worker.title}: {state}. Esc cancels") != self._status:
+                self._status = status
+                context.workspace.status_text_set(status)
         return {"PASS_THROUGH" if event.type.startswith(_NAVIGATION) else "RUNNING_MODAL"}
 
     def cancel(self, context: Any) -> None:

@@ -1,6 +1,7 @@
 """Where the add-on may write: an extension's own folders can be read-only."""
 
 import os
+import tempfile
 from pathlib import Path
 
 import bpy
@@ -13,6 +14,11 @@ def user_folder(name: str) -> Path | None:
     if not __name__.startswith("bl_ext."):
         return None
     return Path(bpy.utils.extension_path_user(__package__, path=name, create=True))
+
+
+def scratch() -> tempfile.TemporaryDirectory[str]:
+    """A folder for one job's files."""
+    return tempfile.TemporaryDirectory(dir=user_folder("jobs"))
 
 
 def redirect_kernel_cache() -> None:

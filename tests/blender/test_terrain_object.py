@@ -239,16 +239,6 @@ def test_a_failed_rebuild_keeps_the_mesh_and_says_why(dem):
     assert len(obj.data.polygons) == count and "does not exist" in obj.scalecraft_terrain.fault
 
 
-def test_every_control_has_a_tooltip():
-    operators = bpy.ops.scalecraft
-    owners = [getattr(operators, name).get_rna_type() for name in dir(operators) if "terr" in name]
-    owners.append(bpy.types.Object.bl_rna.properties["scalecraft_terrain"].fixed_type)
-    assert len(owners) >= 5
-    for owner in owners:
-        for control in owner.properties:
-            assert control.description or control.is_hidden or not control.is_runtime
-
-
 def test_erosion_drains_the_pits_of_a_cascade():
     bpy.ops.scalecraft.generate_terrain(resolution=65, size=640, max_error=0, material=False)
     lakes = []

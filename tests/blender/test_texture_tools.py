@@ -219,3 +219,22 @@ def test_enhancing_magnifies_the_image_in_place_and_keeps_the_original(tmp_path)
     assert original.use_fake_user
     shrunk = np.reshape(node.image.pixels[:], (48, 4, 64, 4, 4)).mean(axis=(1, 3))
     np.testing.assert_allclose(shrunk.ravel(), original.pixels[:], atol=1 / 255)
+
+
+@pytest.mark.parametrize("space", ["sRGB", "Non-Color"])
+@pytest.mark.parametrize("suffix", ["png", "exr"])
+@pytest.mark.parametrize("bits", [8, 16])
+def test_an_enhanced_image_keeps_its_depth_opacity_and_colour_space(tmp_path, bits, suffix, space):
+    colours = data.astronaut()[100:132, 200:248] / 255
+    picture = np.dstack([colours, np.full(colours.shape[:2], 0.6)])
+    path = tmp_path / f"skin.{suffix}"
+    sc.io.write_image(path, picture, bits=bits if suffix == "png" else None)
+    node = compat.new_material("Mine").node_tree.nodes.new("ShaderNodeTexImage")
+    original = node.image = bpy.data.images.load(str(path))
+    if suffix == "png" or space == "Non-Color":
+        original.colorspace_settings.name = space
+    result = sb.enhance_texture(node)
+    assert result.is_float == original.is_float
+    assert result.colorspace_settings.is_data == (space == "Non-Color")
+    shrunk = np.reshape(result.pixels[:], (32, 2, 48, 2, 4)).mean(axis=(1, 3))
+    np.testing.assert_allclose(shrunk.ravel(), original.pixels[:], atol=1 / 255)

@@ -99,6 +99,7 @@ class SCALECRAFT_OT_add_contours(JobOperator):
 class SCALECRAFT_PT_contours(SidebarPanel):
     bl_label = "Contours"
     bl_order = 2
+    bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: Any) -> None:
         layout, ground = self.layout, _ground(context)

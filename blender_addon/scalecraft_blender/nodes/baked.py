@@ -1,7 +1,6 @@
 """Materials of tileable images, rendered by the core and then packed or saved."""
 
 import shutil
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,15 @@ from scalecraft.textures.material import Material
 from .. import storage
 from ..jobs import Call, Steps
 from .builder import Graph, Term
-from .live import TILE_METRES, Channels, bump, coordinates, glow, principled_material
+from .live import (
+    TILE_METRES,
+    Channels,
+    bump,
+    coordinates,
+    glow,
+    principled_material,
+    viewport_color,
+)
 
 _RAMP = ((0.0, (0.02, 0.006, 0.003, 1)), (0.45, (0.36, 0.09, 0.02, 1)), (1.0, (0.9, 0.62, 0.3, 1)))
 _SOCKETS = {"base_color": "Base Color", "metallic": "Metallic", "roughness": "Roughness"}
@@ -38,7 +45,9 @@ def baked_values_steps(cascade: Cascade, resolution: int, box: bool) -> Steps[An
         color = graph.ramp(level, _RAMP, "LINEAR")[0]
         return {"Base Color": color, "Roughness": 0.7, "Normal": bump(graph, level, 0.01)}
 
-    return principled_material("Cascade", build)
+    made = principled_material("Cascade", build)
+    made.diffuse_color = _RAMP[1][1]
+    return made
 
 
 def baked_maps_steps(
@@ -48,7 +57,7 @@ def baked_maps_steps(
     targets = None if path is None else map_paths(bpy.path.abspath(str(path)), overwrite)
     name = bpy.path.clean_name(material.name) + ".png" if path is None else Path(path).name
     # The maps are written aside first, so that cancelling leaves no file behind.
-    with tempfile.TemporaryDirectory(dir=storage.user_folder("jobs")) as folder:
+    with storage.scratch() as folder:
         files = yield Call("Baking", bake_tile, Path(folder, name), material, resolution)
         if targets is not None:
             for kind, file in files.items():
@@ -56,20 +65,27 @@ def baked_maps_steps(
                     shutil.copyfile(file, temporary)
             files = {kind: targets[kind] for kind in files}
         images = {kind: _loaded(file, kind, targets is None) for kind, file in files.items()}
-    return principled_material(
+    made = principled_material(
         f"{material.name} Baked", lambda graph: _wired(graph, material, images, box)
     )
+    made.diffuse_color = viewport_color(material)
+    return made
+
+
+def load_packed(file: Path) -> Any:
+    """An image that holds the file's bytes, and no longer needs the file."""
+    image = bpy.data.images.load(str(file))
+    image.pack()
+    image.filepath_raw = image.packed_files[0].filepath = f"//textures/{file.name}"
+    return image
 
 
 def _loaded(file: Path, kind: str, packed: bool) -> Any:
     """Blender takes an 8-bit colour map for sRGB and a float one for linear, as they are."""
-    image = bpy.data.images.load(str(file))
+    image = load_packed(file) if packed else bpy.data.images.load(str(file))
     if kind != "base_color":
         image.colorspace_settings.is_data = True
-    if packed:
-        image.pack()
-        image.filepath_raw = image.packed_files[0].filepath = f"//textures/{file.name}"
-    elif bpy.data.is_saved and file.is_relative_to(Path(bpy.data.filepath).parent):
+    if not packed and bpy.data.is_saved and file.is_relative_to(Path(bpy.data.filepath).parent):
         image.filepath = bpy.path.relpath(str(file))
     return image
 

@@ -1,5 +1,6 @@
 """Magnifying an image texture that is already in a material."""
 
+from pathlib import Path
 from typing import Any
 
 import bpy
@@ -8,12 +9,13 @@ import numpy as np
 import scalecraft as sc
 from scalecraft import _memory
 from scalecraft._types import Array
+from scalecraft.io.enhanced_texture import write_enhanced
 
+from .. import storage
 from ..jobs import Call, Steps, run_blocking
+from .baked import load_packed
 
 _LARGEST = 16384
-# A repeating image is magnified with this much of its other side round it, so that it still tiles.
-_MARGIN = 24
 
 
 def enhance_texture(node: Any, factor: int = 2, *, seed: int = 0) -> Any:
@@ -37,20 +39,18 @@ def enhance_steps(node: Any, factor: int, seed: int) -> Steps[Any]:
             "most that renderers take: lower the factor."
         )
     _memory.require(64 * rows * columns, f"An image of {columns} x {rows}", "Lower the factor.")
-    margin = min(_MARGIN, *pixels.shape[:2]) if getattr(node, "extension", "") == "REPEAT" else 0
-    padded = np.pad(pixels[..., :3], [(margin, margin), (margin, margin), (0, 0)], mode="wrap")
-    white = 1.0 if pixels.max() <= 1 else None
-    options = {"channel_axis": 2, "maximum": white, "seed": seed}
-    color = yield Call("Enhancing", sc.magnify, padded, factor, **options)
-    result = np.ones((rows, columns, 4), np.float32)
-    result[..., :3] = color[margin * factor :, margin * factor :][:rows, :columns]
-    has_alpha = bool((pixels[..., 3] < 1).any())
-    if has_alpha:  # an outline is interpolated, since invented holes in it would be wrong
-        from scipy import ndimage
-
-        mode = "grid-wrap" if margin else "nearest"
-        result[..., 3] = ndimage.zoom(pixels[..., 3], factor, order=1, mode=mode, grid_mode=True)
-    node.image = _copy_with(image, f"{image.name} x{factor} (invented detail)", result, has_alpha)
+    options = {"repeats": getattr(node, "extension", "") == "REPEAT", "seed": seed}
+    name = f"{bpy.path.clean_name(image.name)}_x{factor}.{'exr' if image.is_float else 'png'}"
+    with storage.scratch() as folder:
+        yield Call("Enhancing", write_enhanced, Path(folder, name), pixels, factor, **options)
+        copy = load_packed(Path(folder, name))
+    copy.name = f"{image.name} x{factor} (invented detail)"
+    if not image.is_float:  # float pixels were made linear on loading, whatever their file held
+        copy.colorspace_settings.name = image.colorspace_settings.name
+        copy.alpha_mode = image.alpha_mode
+    elif image.colorspace_settings.is_data:
+        copy.colorspace_settings.is_data = True
+    node.image = copy
     image.use_fake_user = image.use_fake_user or not image.users
     return node.image
 
@@ -79,16 +79,3 @@ def linear_pixels(image: Any) -> Array:
     elif image.is_float and image.alpha_mode in ("STRAIGHT", "PREMUL"):
         pixels[..., :3] /= np.where(pixels[..., 3:] > 0, pixels[..., 3:], 1)
     return pixels
-
-
-def _copy_with(image: Any, name: str, pixels: Array, alpha: bool) -> Any:
-    rows, columns = pixels.shape[:2]
-    space = image.colorspace_settings
-    copy = bpy.data.images.new(
-        name, columns, rows, alpha=alpha, float_buffer=image.is_float, is_data=space.is_data
-    )
-    if not image.is_float:  # float pixels were made linear on loading, whatever their file held
-        copy.colorspace_settings.name, copy.alpha_mode = space.name, image.alpha_mode
-    copy.pixels.foreach_set(pixels.ravel())
-    copy.pack()
-    return copy

@@ -87,7 +87,7 @@ def live_material(material: Material, solid: bool) -> Any:
         return surface | glow(material, surface["Base Color"])
 
     made = principled_material(material.name, build)
-    made[RECIPE], made.diffuse_color = recipe.to_text(material), _viewport_color(material)
+    made[RECIPE], made.diffuse_color = recipe.to_text(material), viewport_color(material)
     # Else Cycles samples the whole surface as a lamp, which costs much and adds little.
     made.cycles.emission_sampling = "NONE"
     return made
@@ -127,7 +127,7 @@ def read_back(made: Any) -> Material:
     return dataclasses.replace(material, coats=coats, name=made.name)
 
 
-def _viewport_color(material: Material) -> Any:
+def viewport_color(material: Material) -> Any:
     """Solid shading shows no nodes, so it gets the mean of the first coat's colours."""
     coat = material.coats[0]
     shades = [shade for _, shade in coat.ramp or ()] or getattr(coat.texture, "palette", None)

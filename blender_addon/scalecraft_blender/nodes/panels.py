@@ -73,11 +73,11 @@ class SCALECRAFT_PT_material_tools(_EditorPanel):
 
 class SCALECRAFT_UL_layers(bpy.types.UIList):
     def draw_item(
-        self, context: Any, layout: Any, _data: Any, item: Any, _icon: int, _at: Any, _key: str
+        self, context: Any, layout: Any, draft: Any, item: Any, _icon: int, _at: Any, _key: str
     ) -> None:
         row, node = layout.row(align=True), active_texture_node(context)
         socket = node.inputs.get(f"Weight {item.origin + 1}")
-        row.label(text=f"Level {item.level}")
+        row.label(text=f"{list(draft.layers).index(item) + 1}: level {item.level}")
         row.prop(*((socket, "default_value") if socket else (item, "weight")), text="")
 
 

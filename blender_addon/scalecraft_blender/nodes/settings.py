@@ -98,10 +98,10 @@ class ScalecraftLayer(bpy.types.PropertyGroup):
         update=fill_table,
     )
     cells: CollectionProperty(type=ScalecraftEvents)
-    cell: StringProperty(default="0 0")
+    cell: StringProperty(default="0 0", options={"HIDDEN"})
     weight: FloatProperty(name="Weight", description="Strength of this layer", default=1)
     #: The layer's index in the node as it is now, or -1 for a new one.
-    origin: IntProperty(default=-1)
+    origin: IntProperty(default=-1, options={"HIDDEN"})
 
 
 class ScalecraftColor(bpy.types.PropertyGroup):
@@ -121,7 +121,7 @@ class ScalecraftTexture(bpy.types.PropertyGroup):
     """A draft of a texture node's structure. Apply makes the node follow it."""
 
     #: The key of the group that the draft was read from.
-    source: StringProperty()
+    source: StringProperty(options={"HIDDEN"})
     solid: BoolProperty(
         name="No UVs Needed",
         description="Fill space in 3D. Replications and image leaves are projected from a box",
