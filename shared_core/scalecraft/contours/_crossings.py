@@ -11,11 +11,11 @@ import numpy as np
 from .._jit import bare_kernel, inlined, kernel
 from .._tiles import Runner
 from .._types import Array
-from ._grid import Grid, grid_of, overlapping
+from ._grid import Grid, by_place, grid_of, overlapping
 from ._paths import Paths, cross, dot, norm, offsets_of, scaled
 
 _RUN_SEGMENTS = 14
-_BATCH_RUNS = 4096
+_FEWEST_RUNS, _MOST_RUNS = 128, 16384
 # Added to turned boxes, against rounding.
 _SLACK = 1e-9
 
@@ -57,16 +57,23 @@ class Crossings:
     def find(self, moved: Array) -> Array:
         """Mark the crossings of the runs flagged in ``moved``, and flag the runs with marks."""
         queue = np.flatnonzero(moved)
-        batches = [queue[i : i + _BATCH_RUNS] for i in range(0, len(queue), _BATCH_RUNS)]
         offending = np.zeros(len(self.runs), bool)
-        self._runner.map(lambda batch: _turn_boxes(self._points, self.runs, batch), batches)
+        self._runner.map(
+            lambda batch: _turn_boxes(self._points, self.runs, batch), _batches(queue, 1)
+        )
         scene = (self._points, self._origins, self.runs, self._grid, moved)
 
         def search(batch: Array) -> None:
             _search(*scene, batch, self.marks, offending, np.empty(len(moved) + 1, np.uint32))
 
-        self._runner.map(search, batches)
+        self._runner.map(search, _batches(by_place(self._grid, queue), 4 * self._runner.workers))
         return offending
+
+
+def _batches(queue: Array, wanted: int) -> list[Array]:
+    """About ``wanted`` parts, unless they would be too long to cancel or too short for a thread."""
+    size = min(max(-(-len(queue) // wanted), _FEWEST_RUNS), _MOST_RUNS)
+    return [queue[start : start + size] for start in range(0, len(queue), size)]
 
 
 @inlined

@@ -39,6 +39,23 @@ def grid_of(boxes: Array) -> Grid:
     return grid
 
 
+def by_place(grid: Grid, chosen: Array) -> Array:
+    """Some boxes' numbers, ordered so that those which share neighbours are searched together."""
+    # Keys of 16 bits are sorted in linear time.
+    return np.asarray(chosen[np.argsort(_districts(grid, chosen), kind="stable")])
+
+
+@kernel
+def _districts(grid: Grid, chosen: Array) -> Array:
+    """In which of 256 x 256 parts of the grid each box begins."""
+    keys = np.empty(len(chosen), np.uint16)
+    down, across = 256 / (len(grid.starts) // grid.columns + 1), 256 / grid.columns
+    for index, box in enumerate(chosen):
+        row, _, column, _ = _cells(grid, box)
+        keys[index] = 256 * int(row * down) + int(column * across)
+    return keys
+
+
 @kernel
 def _survey(boxes: Array) -> tuple[float, float, float, float, float]:
     """The box around all, and their mean side."""

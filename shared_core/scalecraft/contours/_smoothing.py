@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from .._jit import bare_kernel, inlined, kernel
 from .._tiles import Runner
 from .._types import Array
 from ._crossings import Crossings, run_of
@@ -26,7 +26,7 @@ _ROUND_SEGMENTS = 8
 
 def smooth(paths: Paths, amount: float, method: str, blank: Array, runner: Runner) -> Paths:
     """The paths without detail finer than ``2**amount`` pixels. ``blank`` flags missing data."""
-    paths = _with_round_loops(paths)
+    paths = _with_round_loops(paths, runner.part(0, 0))
     passes = math.ceil(amount / _PASS)
     for index in range(passes):
         octaves = amount - _PASS * (passes - 1 - index)
@@ -38,20 +38,23 @@ def smooth(paths: Paths, amount: float, method: str, blank: Array, runner: Runne
     return paths
 
 
-def _with_round_loops(paths: Paths) -> Paths:
+def _with_round_loops(paths: Paths, runner: Runner) -> Paths:
     sizes = np.diff(paths.offsets)
     small = paths.closed & (sizes <= _ROUND_SEGMENTS)
     if not small.any():
         return paths
     offsets = offsets_of(np.where(small, 2 * sizes - 1, sizes))
     points = np.empty(offsets[-1], complex)
-    _add_midpoints(paths.points, paths.offsets, points, offsets)
+    arrays = (paths.points, paths.offsets, points, offsets)
+    runner.map(lambda batch: _add_midpoints(*arrays, *batch), paths.batches())
     return Paths(points, offsets, paths.closed)
 
 
-@kernel
-def _add_midpoints(old: Array, old_offsets: Array, new: Array, offsets: Array) -> None:
-    for path in range(len(offsets) - 1):
+@bare_kernel
+def _add_midpoints(
+    old: Array, old_offsets: Array, new: Array, offsets: Array, first: int, last: int
+) -> None:
+    for path in range(first, last):
         source = old[old_offsets[path] : old_offsets[path + 1]]
         target = new[offsets[path] : offsets[path + 1]]
         if len(target) == len(source):
