@@ -1,8 +1,8 @@
 """A replication texture as a node group, equal to the core's pixel for pixel.
 
-Two packed images carry it, however many layers it has. An atlas holds the quarters of the stamps in
-every pose and sign. The other is made from the control masks: for each square between replication
-points it lists, as colours that point into the atlas, the quarters that fall there.
+At most three packed images carry it, however many layers it has. An atlas holds the quarters of the
+stamps in every pose and sign. The others are made from the control masks: for each square between
+replication points they list, as colours that point into the atlas, the quarters that fall there.
 """
 
 import itertools
@@ -43,7 +43,7 @@ class _Sheet(NamedTuple):
 class _Form(NamedTuple):
     """What a layer's nodes depend on."""
 
-    masks: _Sheet
+    masks: list[_Sheet]
     atlas: _Sheet
     stamps: int  # the most stamps over any point
     ways: tuple[int, ...]
@@ -88,7 +88,7 @@ def build(graph: Graph, texture: Replication, solid: bool) -> dict[str, Term]:
         )
     signs = (1, -1) if any((decode(mask)[0] < 0).any() for mask in texture.masks) else (1,)
     lists = [_quarter_lists(mask) for mask in texture.masks]
-    masks = _sheet(".Control Masks", [np.hstack(list(planes)) for planes in lists])
+    masks = _mask_sheets(lists)
     stamps = {len(stamp): stamp for stamp in map(texture.stamp, texture.layers)}
     atlas = _sheet(".Stamps", [_quarters(stamp, signs) for stamp in stamps.values()])
     with graph.frame("Position"):
@@ -108,7 +108,7 @@ def build(graph: Graph, texture: Replication, solid: bool) -> dict[str, Term]:
                 "Weight": graph[weight_name(index)] * shown,
                 "Shift": _seed_shift(graph, texture, index),
                 "Mask Size": (mask.shape[1], mask.shape[0], 1),
-                "Mask Corner": _uv(masks, 0, masks.tops[index]),
+                "Mask Corner": _uv(masks[0], 0, masks[0].tops[index]),
                 "Stamp Corner": _uv(atlas, _BORDER, top + _BORDER),
                 "Quarter Size": _uv(atlas, side / 2, side / 2),
                 "Quarter Step": _uv(atlas, *[255 * (side / 2 + 2 * _BORDER)] * 2),
@@ -137,27 +137,28 @@ def _layer_group(form: _Form) -> Any:
         with graph.frame("The square between replication points, and the place in it"):
             size = graph["Mask Size"]
             # Half a square keeps the rounding of the division from picking the wrong period.
-            square = graph.math("FLOOR", graph["Vector"]) + (graph["Shift"] + 0.5)
-            in_mask = graph.math("FRACTION", square / size).times_plus(
-                size * form.masks.texel, graph["Mask Corner"]
+            shift = (graph["Shift"] + 0.5) / size
+            periods = graph.math("FLOOR", graph["Vector"]).times_plus(1 / size, shift)
+            in_mask = graph.math("FRACTION", periods).times_plus(
+                size * form.masks[0].texel, graph["Mask Corner"]
             )
             within = graph.math("FRACTION", graph["Vector"])
             in_atlas = within.times_plus(graph["Quarter Size"], graph["Stamp Corner"])
         total = graph["Total"]
         for number in range(form.stamps):
             with graph.frame(f"Stamp {number + 1}"):
-                step = graph["Mask Size"] * _uv(form.masks, number, 0)
-                entry = in_mask + step if number else in_mask
-                total = _stamped(graph, form, total, entry, in_atlas)
+                if number == 2:
+                    in_mask += graph["Mask Size"] * _uv(form.masks[0], 1, 0)
+                event, _ = graph.image(form.masks[number % 2].image, in_mask, "Closest", "EXTEND")
+                total = _stamped(graph, form, total, event, in_atlas)
         return {"Total": total}
 
-    identity = repr((form.masks.image[KEY], form.atlas.image[KEY], *form[2:]))
+    identity = repr(([sheet.image[KEY] for sheet in (*form.masks, form.atlas)], *form[2:]))
     return group(".Replication Layer", _LAYER_PORTS, [Port("Total", "Vector")], build, identity)
 
 
-def _stamped(graph: Graph, form: _Form, old: Term, in_mask: Term, in_atlas: Term) -> Term:
+def _stamped(graph: Graph, form: _Form, old: Term, event: Term, in_atlas: Term) -> Term:
     """Equations 4.1 to 4.3 of the thesis, with nodes only for the ways that the mask holds."""
-    event, _ = graph.image(form.masks.image, in_mask, "Closest", "EXTEND")
     place = event.times_plus(graph["Quarter Step"], in_atlas)
     texel, _ = graph.image(form.atlas.image, place, "Cubic" if form.smooth else "Closest", "EXTEND")
     if form.ways == (ADD,):
@@ -190,6 +191,17 @@ def _quarter_lists(mask: Array) -> Array:
         filled[rows, columns] += 1
     entries[..., 3] = 255
     return entries[: max(filled.max(), 1)]
+
+
+def _mask_sheets(lists: list[Array]) -> list[_Sheet]:
+    """The lists' even places, and their odd ones. Laid out alike, they share their coordinates."""
+    paired = [
+        np.pad(planes, [(0, len(planes) % 2), (0, 0), (0, 0), (0, 0)], "edge") for planes in lists
+    ]
+    return [
+        _sheet(".Control Masks", [np.hstack(list(planes[first::2])) for planes in paired])
+        for first in range(min(max(map(len, lists)), 2))
+    ]
 
 
 def _quarters(stamp: Array, signs: tuple[int, ...]) -> Array:
