@@ -153,6 +153,14 @@ def test_a_constant_image_is_unchanged(method, noise):
     np.testing.assert_array_equal(sc.denoise(image, noise, method), image)
 
 
+def test_a_blank_surround_stays_blank_and_takes_nothing_from_the_picture():
+    image = noisy(CLEAN)
+    result = sc.denoise(np.pad(image, 80), 20)
+    np.testing.assert_allclose(result[:30], 0, atol=1e-3)
+    alone, within = sc.denoise(image, 20)[8:-8, 8:-8], result[88:-88, 88:-88]
+    assert error(within, CLEAN[8:-8, 8:-8]) < 1.02 * error(alone, CLEAN[8:-8, 8:-8])
+
+
 def test_a_noise_free_image_is_nearly_unchanged():
     drawing = data.shepp_logan_phantom()[::4, ::4]
     np.testing.assert_array_equal(sc.denoise(drawing), drawing)

@@ -130,13 +130,14 @@ class _Blender(NamedTuple):
         patch = min(stage.patch, rows), min(stage.patch, columns)
         down = self._corners(0, tile.top, tile.bottom, rows - patch[0]) - window.top
         across = self._corners(1, tile.left, tile.right, columns - patch[1]) - window.left
+        blank = _blank_searches(self.data[where], down, across, patch)
         for channel in range(len(self.data)):
             noisy, estimate, spread, guide, sums, totals = padded[:, channel]
             if self.rotation is not None:
                 guide = padded[3, 0]
             _blend_groups(
                 noisy, estimate, spread, guide, sums, totals, plane - first, down, across,
-                width, patch, stage.members, self.neighbours, stage.ridge,
+                blank, width, patch, stage.members, self.neighbours, stage.ridge,
             )  # fmt: skip
         return where, padded[4, ..., :width].copy(), padded[5, ..., :width].copy()
 
@@ -164,6 +165,19 @@ class _Blender(NamedTuple):
         return corners
 
 
+def _blank_searches(data: Array, rows: Array, columns: Array, patch: tuple[int, int]) -> Array:
+    """For each corner, whether all that its search reaches is one value: a mask, or empty space."""
+    steps = (data != data[:, :1]).any(axis=(0, 1))
+    steps[:, 1:] |= (data[..., 1:] != data[..., :-1]).any(axis=(0, 1))
+    steps[1:] |= (data[:, :, 1:] != data[:, :, :-1]).any(axis=(0, 1))
+    counts = steps.astype(np.int32)
+    for corners, side in zip((rows, columns), patch, strict=True):
+        sums = np.pad(counts.cumsum(axis=0), [(1, 0), (0, 0)])
+        first = np.maximum(corners - _SEARCH + 1, 0)
+        counts = (sums[np.minimum(corners + _SEARCH + side, len(counts))] - sums[first]).T
+    return np.ascontiguousarray(counts == 0)
+
+
 def _pool_photons(image: Array, gain: Array, variance: Array) -> Array:
     """Blur where photons are so scarce that patches would be matched by their chance places."""
     enough = np.maximum(np.float32(_ENOUGH_PHOTONS) * gain * gain, np.float32(1e-20))
@@ -186,6 +200,7 @@ def _blend_groups(
     plane: int,
     rows: Array,
     columns: Array,
+    blank: Array,
     width: int,
     patch: tuple[int, int],
     members: int,
@@ -204,8 +219,14 @@ def _blend_groups(
     places = np.zeros(members, np.int64)
     noise = np.zeros(members, np.float32)
     scratch = np.zeros(2 * members + 2 * WIDTH, np.float32)
-    for row in rows:
-        for column in columns:
+    for i, row in enumerate(rows):
+        for j, column in enumerate(columns):
+            if blank[i, j]:  # the patch stands for a whole group of its like
+                places[0], count = (plane * data.shape[1] + row) * data.shape[2] + column, 1
+                scratch[0] = members
+                groups.gather(data, places, count, patch, blended)
+                groups.scatter(blended, scratch, places, count, patch, sums, totals)
+                continue
             count = nearest_patches(
                 guide, plane, row, column, width, patch, _SEARCH, neighbours, places, scratch
             )
