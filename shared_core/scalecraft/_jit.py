@@ -13,8 +13,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: Conversions inside kernels, which to a type checker give plain numbers. A constant passed
+#: through one keeps numba from compiling the callee again for that value.
+int64 = cast(Callable[[Any], int], np.int64)
+float32 = cast(Callable[[Any], float], np.float32)
+float64 = cast(Callable[[Any], float], np.float64)
 
 # Every fast-math liberty except assuming away NaN and infinity, which mean "no data" here.
 _REORDER = {"nsz", "arcp", "contract", "afn", "reassoc"}

@@ -1,7 +1,7 @@
 """The tile runner: the one place for threads, progress and cancelling."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple, TypeVar
 
@@ -91,6 +91,12 @@ class Runner:
     def part(self, start: float, stop: float) -> "Runner":
         """A runner for the stage that takes this one's progress from ``start`` to ``stop``."""
         return Runner(self.workers, lambda done: self.report(start * (1 - done) + stop * done))
+
+    def stages(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, "Runner"]]:
+        """Each job with a runner for its equal share of this one's progress."""
+        queue = list(jobs)
+        for number, job in enumerate(queue):
+            yield job, self.part(number / len(queue), (number + 1) / len(queue))
 
     def map(self, work: Callable[[Job], Result], jobs: Iterable[Job]) -> list[Result]:
         """``[work(job) for job in jobs]``, on the threads."""

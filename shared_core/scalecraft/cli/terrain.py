@@ -206,8 +206,8 @@ def _tiled(
 
     heights = filled(land.heights) if fill else land.heights
     names = _tile_names(land.heights.shape, size)
-    for index, (level, tolerance) in enumerate(zip(levels, tolerances, strict=True)):
-        part = Runner(progress=progress).part(index / len(levels), (index + 1) / len(levels))
+    stages = Runner(progress=progress).stages(tolerances)
+    for level, (tolerance, part) in zip(levels, stages, strict=True):
         for place, mesh in triangulate_tiles(
             heights, tolerance, tile_size=size, progress=part.report, **options
         ):

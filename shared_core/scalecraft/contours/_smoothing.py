@@ -28,9 +28,8 @@ def smooth(paths: Paths, amount: float, method: str, blank: Array, runner: Runne
     """The paths without detail finer than ``2**amount`` pixels. ``blank`` flags missing data."""
     paths = _with_round_loops(paths, runner.part(0, 0))
     passes = math.ceil(amount / _PASS)
-    for index in range(passes):
+    for index, stage in runner.stages(range(passes)):
         octaves = amount - _PASS * (passes - 1 - index)
-        stage = runner.part(index / passes, (index + 1) / passes)
         targets, arcs = project(paths, 2**octaves, method, stage.part(0.0, 0.4))
         if octaves < 1:  # even knots a pixel apart round the corners, so fade in from none at all
             targets = paths.points + octaves * (targets - paths.points)

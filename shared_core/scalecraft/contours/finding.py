@@ -119,8 +119,7 @@ def find_lines(
     parts, level_of = [], [np.empty(0, np.int16)]
     traced = np.zeros(len(levels), bool)
     split = 1 / (1 + smoothing)
-    for number, index in enumerate(indices):
-        stage = runner.part(number / len(indices), (number + 1) / len(indices))
+    for index, stage in runner.stages(indices):
         plane = as_plane(image[index])
         paths, ranks = trace(plane, levels, stage.part(0.0, split))
         traced[ranks] = True

@@ -204,8 +204,7 @@ class Isolines(Sequence[Isoline]):
         groups = list(self._by_plane())
         parts = [
             curves(paths, self.smoothing > 0, error, flatness, stage, untangle)
-            for index, (_, _, paths) in enumerate(groups)
-            for stage in [runner.part(index / len(groups), (index + 1) / len(groups))]
+            for (_, _, paths), stage in runner.stages(groups)
         ]
         order = np.concatenate([np.empty(0, int), *(chosen for _, chosen, _ in groups)])
         return Curves(joined([p.controls for p in parts]), joined([p.flat for p in parts])), order

@@ -66,7 +66,7 @@ def magnify_ensemble(
     seeds = [(seed * _MOST_MEMBERS + number) % 2**63 for number in range(count)]
     shape = (*coarse.shape[:-2], planes.shape[0] * factor, planes.shape[1] * factor)
     members = np.empty((count, *shape), planes.dtype)
-    for number, own in enumerate(seeds):
+    for (number, own), stage in runner.part(0, 0.8).stages(enumerate(seeds)):
         members[number] = magnify(
             coarse,
             factor,
@@ -74,14 +74,11 @@ def magnify_ensemble(
             seed=own,
             channel_axis=None if channel_axis is None else -3,
             workers=runner.workers,
-            progress=runner.part(0.8 * number / count, 0.8 * (number + 1) / count).report,
+            progress=stage.report,
         )
     indices = list(np.ndindex(*shape[:-2])) if calibrate else []
-    for number, index in enumerate(indices):
+    for (number, index), stage in runner.part(0.8, 1).stages(enumerate(indices)):
         stream = _FIRST_STREAM + number // planes.view.shape[-3]  # channels share their grain
-        stage = runner.part(
-            0.8 + 0.2 * number / len(indices), 0.8 + 0.2 * (number + 1) / len(indices)
-        )
         _calibrate(members[:, *index], coarse[index], seeds, stream, stage)
     runner.report(1.0)
     if summed:

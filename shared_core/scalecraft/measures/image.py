@@ -331,11 +331,6 @@ class MeasureImage:
             return array
         return np.moveaxis(array, -3, self.channel_axis - len(self._source.shape))
 
-    def _stages(self, runner: Runner) -> Iterator[tuple[Index, Runner]]:
-        count = math.prod(self._source.shape[:-2])
-        for number, plane in enumerate(self._planes()):
-            yield plane, runner.part(number / count, (number + 1) / count)
-
     def _allocate(self, count: int, dtype: Any) -> Array:
         size = float(count) * math.prod(self.shape) * np.dtype(dtype).itemsize
         memory.require(size, "The result", "Ask for less, or for single pixels or rows.")
@@ -343,7 +338,7 @@ class MeasureImage:
 
     def _kept(self, which: int, runner: Runner) -> Array:
         out = self._allocate(1, self._source.dtype)[0]
-        for plane, stage in self._stages(runner):
+        for plane, stage in runner.stages(self._planes()):
             if plane not in self._moments:
                 self._moments[plane] = self._source.moments(plane, stage)
             out[plane] = self._moments[plane][which]
@@ -360,7 +355,7 @@ class MeasureImage:
     ) -> Array:
         """Each plane's statistic at every pixel. A ``count`` of results adds a first axis."""
         out = self._allocate(count or 1, dtype or self._source.dtype)
-        for plane, stage in self._stages(runner):
+        for plane, stage in runner.stages(self._planes()):
             self._source.fill(out[:, *plane], plane, statistic(plane), stage, extra=extra)
         return self._arranged(out if count else out[0])
 

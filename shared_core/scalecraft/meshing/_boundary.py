@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._jit import bare_kernel
+from .._jit import bare_kernel, int64
 from .._types import Array
-from ._compile import int64
 from ._halfedges import NONE, Net, after, join, origin, start, twin
 from ._raster import area
 

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import bare_inlined
+from .._jit import bare_inlined, int64
 from .._types import Array
-from ._compile import int64
 from ._raster import Point
 
 #: The twin of a half-edge on the boundary, and the origin of one that was removed.

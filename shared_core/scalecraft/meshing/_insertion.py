@@ -6,9 +6,8 @@ measured. Coordinates are whole and below 2**12, so the geometric tests are exac
 
 import numpy as np
 
-from .._jit import bare_inlined, bare_kernel, bare_step
+from .._jit import bare_inlined, bare_kernel, bare_step, float64, int64
 from .._types import Array
-from ._compile import float64, int64
 from ._halfedges import NONE, Net, after, before, flip, join, origin, rectangle, start, twin
 from ._raster import Point, area, worst_sample
 

@@ -8,9 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._jit import bare_inlined, bare_kernel, bare_step
+from .._jit import bare_inlined, bare_kernel, bare_step, int64
 from .._types import Array
-from ._compile import int64
 
 Point: TypeAlias = tuple[float, float, float]
 #: The top and middle corners as (x, y), then dx/dy of the long, upper and lower edges.

@@ -9,10 +9,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._jit import bare_inlined, bare_kernel, bare_step
+from .._jit import bare_inlined, bare_kernel, bare_step, float64, int64
 from .._types import Array
 from ._boundary import FREE, PINNED, STRAIGHT
-from ._compile import float64, int64
 from ._halfedges import NONE, Net, after, before, flip, join, origin, start, twin
 from ._raster import Point, area, gradient, outline, span
 

@@ -9,11 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._hashing import hash_cell, uniform
-from .._jit import bare_inlined, bare_kernel, bare_step
+from .._jit import bare_inlined, bare_kernel, bare_step, int64
 from .._tiles import Runner
 from .._types import Array
 from . import _wavelets
-from ._compile import int64
 from ._patch import Patch, beside, working_tolerance
 from ._raster import Point, area, point, worst_sample
 from .holes import filled
@@ -58,11 +57,7 @@ class NodeTree:
             self._details.append(strength)
 
     def meshes(self, max_errors: Sequence[float], runner: Runner) -> list[Mesh]:
-        count = len(max_errors)
-        return [
-            self._mesh(max_error, runner.part(index / count, (index + 1) / count))
-            for index, max_error in enumerate(max_errors)
-        ]
+        return [self._mesh(max_error, stage) for max_error, stage in runner.stages(max_errors)]
 
     def _mesh(self, max_error: float, runner: Runner) -> Mesh:
         """Prune the zero-trees, then split leaves until no triangle is folded or too far off."""

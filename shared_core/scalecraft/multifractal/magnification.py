@@ -1,6 +1,5 @@
 """Magnifying an image by continuing its own statistics below the pixel."""
 
-import math
 from typing import cast
 
 import numpy as np
@@ -89,11 +88,8 @@ def magnify(
         "Crop the image, lower the factor, or use a dask array or magnify_pyramid, which are lazy.",
     )
     result, view = planes.allocate((rows, columns))
-    count = math.prod(view.shape[:-3])
-    for done, index in enumerate(planes.indices()):
-        _magnify_plane(
-            planes.view[index], view[index], plan, runner.part(done / count, (done + 1) / count)
-        )
+    for index, stage in runner.stages(planes.indices()):
+        _magnify_plane(planes.view[index], view[index], plan, stage)
     if plan.conserve == "sum":
         result /= plan.factor**2
     return result

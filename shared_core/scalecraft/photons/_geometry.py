@@ -6,7 +6,8 @@ import numpy as np
 
 from .._jit import bare_inlined
 from .._types import Array
-from ._simd import Vector, lane, rolled, vector
+from .._vectors import Vector, lane
+from ._simd import rolled, vector
 
 
 @bare_inlined

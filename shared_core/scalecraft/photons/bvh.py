@@ -6,7 +6,8 @@ import numpy as np
 
 from .._jit import bare_inlined, bare_kernel
 from .._types import Array
-from ._simd import Vector, greatest, lane, least, load4, store, vector
+from .._vectors import Vector, greatest, lane, least, store
+from ._simd import load4, vector
 
 WIDTH = 8
 #: From this depth on ranges are halved, so that no tree outgrows the stack of a ray.

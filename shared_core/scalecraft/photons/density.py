@@ -91,11 +91,10 @@ def photon_density(
     places, masses = _in_pixels(points, shape, bounds, weights)
     image = np.zeros(shape)
     signs = [sign for sign in (1, -1) if (sign * masses > 0).any()]
-    for index, sign in enumerate(signs):
+    for sign, stage in runner.stages(signs):
         chosen = sign * masses > 0
         unit = sign * np.abs(masses[chosen]).max()
         sample = estimators.Sample(places[chosen], masses[chosen] / unit, shape)
-        stage = runner.part(index / len(signs), (index + 1) / len(signs))
         part = _estimate(sample, method, bandwidth, count, stage)
         image += part * (unit * (sample.weights.sum() / part.sum()))
     runner.report(1.0)

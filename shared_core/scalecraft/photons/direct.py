@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._hashing import branch, uniform
-from .._jit import bare_inlined, bare_kernel
+from .._jit import bare_inlined, bare_kernel, int64
 from .._tiles import Runner
 from .._types import Array
+from .._vectors import Vector, lane, store
 from ._geometry import around, cone_direction, cosine_direction, dot, total, unit
-from ._simd import Vector, int64, lane, load4, reversed_bits, store, vector
+from ._simd import load4, reversed_bits, vector
 from .bvh import Tree
 from .lights import (
     AXIS,

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._hashing import branch, uniform
-from .._jit import bare_inlined, bare_kernel
+from .._jit import bare_inlined, bare_kernel, int64
 from .._types import Array
+from .._vectors import Vector, lane, store
 from ._geometry import around, cone_direction, cosine_direction, cross, dot, pick, unit
-from ._simd import Vector, int64, lane, load4, store, vector
+from ._simd import load4, vector
 from .lights import (
     AXIS,
     MESH,

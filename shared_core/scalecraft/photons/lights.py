@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._jit import bare_inlined
+from .._jit import bare_inlined, int64
 from .._types import Array
+from .._vectors import Vector, lane
 from ._geometry import dot, on_circle, pick
-from ._simd import Vector, int64, lane, load4
+from ._simd import load4
 from .scene import Lamp, Scene, as_texture
 from .surfaces import MATERIAL, Surfaces, areas, in_order
 

@@ -9,24 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import bare_inlined, bare_kernel
+from .._jit import bare_inlined, bare_kernel, int64
 from .._types import Array
-from ._simd import (
-    Vector,
-    at_most,
-    greatest,
-    int64,
-    lane,
-    least,
-    load4,
-    load8,
-    lowest_bit,
-    origin_lane,
-    prefetch,
-    ranked,
-    store,
-    vector,
-)
+from .._vectors import Vector, at_most, greatest, lane, least, lowest_bit, store
+from ._simd import load4, load8, origin_lane, prefetch, ranked, vector
 from .bvh import MAX_DEPTH, WIDTH, Tree
 
 #: Farther than anything in a scene.

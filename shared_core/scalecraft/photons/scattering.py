@@ -6,8 +6,9 @@ import numpy as np
 
 from .._hashing import uniform
 from .._jit import bare_inlined
+from .._vectors import Vector, lane
 from ._geometry import cone_direction, cosine_direction, dot, total, unit
-from ._simd import Vector, lane, load4
+from ._simd import load4
 from .surfaces import CLEAR, DIFFUSE, GLASS, Surfaces, colour_at
 
 

@@ -9,11 +9,12 @@ the flow in that direction is throttled. So edges are smoothed along and not acr
 
 import numpy as np
 
-from .._jit import bare_inlined, bare_kernel
+from .._jit import bare_inlined, bare_kernel, float32
 from .._tiles import Runner
 from .._types import Array
+from .._vectors import Vector, lane, store
 from ._geometry import dot
-from ._simd import Vector, float32, lane, load8, store
+from ._simd import load8
 
 #: A texel's eight lanes hold three colours, and this many samples of noise.
 _NOISES = 5

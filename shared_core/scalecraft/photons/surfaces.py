@@ -7,7 +7,8 @@ import numpy as np
 from .._errors import InputError
 from .._jit import bare_inlined
 from .._types import Array
-from ._simd import Vector, lane, load4
+from .._vectors import Vector, lane
+from ._simd import load4
 from .scene import Material, Scene, Surface, as_texture
 
 #: The vectors in a row of `Surfaces.faces`. The first three each have a corner's value and its

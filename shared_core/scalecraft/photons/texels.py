@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import bare_inlined, bare_kernel
+from .._jit import bare_inlined, bare_kernel, int64
 from .._tiles import Runner
 from .._types import Array
+from .._vectors import Vector
 from ._geometry import unit
-from ._simd import Vector, int64
 from .bvh import Tree
 from .rays import cast, new_rays, put_ray
 from .surfaces import Surfaces, surface_at

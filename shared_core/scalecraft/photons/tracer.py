@@ -7,10 +7,11 @@ import time
 import numpy as np
 
 from .._hashing import branch
-from .._jit import bare_inlined, bare_kernel
+from .._jit import bare_inlined, bare_kernel, int64
 from .._types import Array
+from .._vectors import Vector, lane, store
 from ._geometry import dot, unit
-from ._simd import Vector, int64, lane, load4, prefetch, store
+from ._simd import load4, prefetch
 from .bvh import Tree
 from .emission import BOUNCES, DIFFUSED, LIGHT, NUMBER, Aims, Photons, emit
 from .lights import Lights, soft_falloff

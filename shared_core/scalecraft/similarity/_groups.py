@@ -10,7 +10,8 @@ import numpy as np
 
 from .._jit import bare_kernel, inlined
 from .._types import Array
-from ._lanes import WIDTH, first_lanes, load, maximum, repeat, splat, square_root, store, total
+from .._vectors import greatest, store
+from ._lanes import WIDTH, first_lanes, load, repeat, splat, square_root, total
 
 # Added to the diagonal as a share of the trace, so that float32 can invert at any contrast.
 # It draws the blend towards the identity, which is the safe side.
@@ -43,7 +44,7 @@ def whiten(pilot: Array, variances: Array, count: int, size: int, noise: Array) 
             mean += load(pilot, at)
             variance += load(variances, at)
         mean = mean * share
-        weight = splat(1.0) / maximum(variance * share, splat(1e-20))
+        weight = splat(1.0) / greatest(variance * share, splat(1e-20))
         root = square_root(weight)
         for at in range(start, count * length, length):
             store(pilot, at, (load(pilot, at) - mean) * root)

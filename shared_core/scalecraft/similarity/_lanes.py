@@ -1,93 +1,60 @@
 """Sixteen float32 numbers as one value inside a kernel.
 
 Patch rows and the matrices of a group are so short that numba's own vectoriser never gets past
-its scalar prologue. These are plain LLVM vectors, which become one AVX-512 register, two of AVX2
-or four of NEON. Indices are into the flat memory of a contiguous array and are never checked.
+its scalar prologue. Sixteen lanes become one AVX-512 register, two of AVX2 or four of NEON.
 """
 
-import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .._vectors import FLOAT, VectorType, address_of, broadcast, holds_lanes, loader, primitive
 
 WIDTH = 16
 
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_VECTOR = ir.VectorType(FLOAT, WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
-    pass
+_LANES = VectorType(WIDTH)
 
 
-_LANES = _LanesType("scalecraft.lanes")
-register_model(_LanesType)(lambda manager, type_: models.PrimitiveModel(manager, type_, _VECTOR))
-
-
-def _operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Make a function of (IR builder, values) callable from kernels with these types."""
+def _operation(result: Any, parameter: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Make a function of (IR builder, value) callable from kernels with these types."""
 
     def register(emit: Callable[..., Any]) -> Any:
-        signature = result(*parameters)
+        signature = result(parameter)
 
         def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
             return emit(builder, *values)
 
-        if len(parameters) == 1:
-            return intrinsic(lambda _typing, first: (signature, generate))
-        return intrinsic(lambda _typing, first, second: (signature, generate))
+        return primitive(lambda _typing, only: (signature, generate))
 
     return register
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
-
-
-def _is_float_buffer(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
-
-
-def _load(_typing: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4)
-
-    return (_LANES(array, types.intp), generate) if _is_float_buffer(array) else None
-
-
-def _repeat(_typing: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
-        return _splat(builder, builder.load(builder.bitcast(address, ir.FloatType().as_pointer())))
-
-    return (_LANES(array, types.intp), generate) if _is_float_buffer(array) else None
-
-
-def _store(_typing: Any, array: Any, index: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
-
-    return (types.none(array, types.intp, _LANES), generate) if _is_float_buffer(array) else None
-
-
-def _splat(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INTEGERS([0] * WIDTH))
-
-
 #: ``load(array, index)``: the sixteen numbers that start there.
-load: Any = intrinsic(_load)
-#: ``repeat(array, index)``: that one number in every lane.
-repeat: Any = intrinsic(_repeat)
-#: ``store(array, index, lanes)``: write sixteen numbers.
-store: Any = intrinsic(_store)
-#: ``splat(number)``: the same number in every lane.
-splat = _operation(_LANES, types.float32)(_splat)
+load = loader(_LANES)
+
+
+@primitive
+def repeat(_: Any, array: Any, index: Any) -> Any:
+    """The one number at an index, in every lane."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        address = address_of(context, builder, array, values[0], values[1], WIDTH)
+        return broadcast(builder, builder.load(builder.bitcast(address, FLOAT.as_pointer())), WIDTH)
+
+    return (_LANES(array, types.intp), lower) if holds_lanes(array) else None
+
+
+@_operation(_LANES, types.float32)
+def splat(builder: Any, number: Any) -> Any:
+    """The same number in every lane."""
+    return broadcast(builder, number, WIDTH)
 
 
 @_operation(types.float32, _LANES)
@@ -103,12 +70,6 @@ def total(builder: Any, lanes: Any) -> Any:
     return builder.extract_element(lanes, ir.IntType(32)(0))
 
 
-@_operation(_LANES, _LANES, _LANES)
-def maximum(builder: Any, first: Any, second: Any) -> Any:
-    """The greater in each lane, and ``second`` where either is NaN."""
-    return builder.select(builder.fcmp_ordered(">", first, second), first, second)
-
-
 @_operation(_LANES, _LANES)
 def square_root(builder: Any, lanes: Any) -> Any:
     """The root of each lane."""
@@ -120,21 +81,8 @@ def square_root(builder: Any, lanes: Any) -> Any:
 @_operation(_LANES, types.int64)
 def first_lanes(builder: Any, count: Any) -> Any:
     """1 in the first ``count`` lanes, and 0 in the rest."""
-    limit = _splat(builder, builder.sitofp(count, ir.FloatType()))
+    limit = broadcast(builder, builder.sitofp(count, FLOAT), WIDTH)
     return builder.uitofp(builder.fcmp_ordered("<", _VECTOR(list(range(WIDTH))), limit), _VECTOR)
-
-
-@_operation(types.int64, _LANES, _LANES)
-def below(builder: Any, first: Any, second: Any) -> Any:
-    """One bit for each lane in which ``first < second``."""
-    bits = builder.bitcast(builder.fcmp_ordered("<", first, second), ir.IntType(WIDTH))
-    return builder.zext(bits, ir.IntType(64))
-
-
-@_operation(types.int64, types.int64)
-def lowest_bit(builder: Any, bits: Any) -> Any:
-    """The position of the lowest bit that is set."""
-    return builder.cttz(bits, cgutils.false_bit)
 
 
 @_operation(_LANES, _LANES)
@@ -154,18 +102,3 @@ def power_of_two(builder: Any, exponent: Any) -> Any:
         series = builder.fadd(product, constant(term), flags=["contract"])
     bits = builder.add(builder.bitcast(series, _INTEGERS), builder.shl(whole, _INTEGERS([23] * 16)))
     return builder.select(usable, builder.bitcast(bits, _VECTOR), constant(0.0))
-
-
-def _define_arithmetic(function: Any, instruction: str) -> None:
-    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*values, flags=["contract"])
-
-    type_callable(function)(lambda _typing: lambda a, b: _LANES if a == b == _LANES else None)
-    lower_builtin(function, _LanesType, _LanesType)(generate)
-
-
-_define_arithmetic(operator.add, "fadd")
-_define_arithmetic(operator.iadd, "fadd")
-_define_arithmetic(operator.sub, "fsub")
-_define_arithmetic(operator.mul, "fmul")
-_define_arithmetic(operator.truediv, "fdiv")

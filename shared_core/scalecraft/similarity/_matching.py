@@ -6,7 +6,8 @@ import numpy as np
 
 from .._jit import bare_kernel, inlined
 from .._types import Array
-from ._lanes import WIDTH, below, load, lowest_bit, repeat, splat, store
+from .._vectors import below, lowest_bit, store
+from ._lanes import WIDTH, load, repeat, splat
 
 
 @bare_kernel

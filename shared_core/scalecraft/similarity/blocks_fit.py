@@ -12,7 +12,8 @@ import numpy as np
 
 from .._jit import bare_kernel, fast_kernel, inlined, kernel
 from .._types import Array
-from ._lanes import WIDTH, load, power_of_two, repeat, splat, store
+from .._vectors import store
+from ._lanes import WIDTH, load, power_of_two, repeat, splat
 
 #: A pool has a multiple of this many places, so that loops over it run in whole vectors.
 PLACES = 2 * WIDTH

@@ -129,10 +129,8 @@ class Denoiser:
     def _repair(self, volume: Array, runner: Runner) -> None:
         data = self.standardised(volume)
         gaps = _fill(data)
-        indices = list(np.ndindex(*data.shape[:2]))
-        for number, index in enumerate(indices):
+        for index, part in runner.stages(np.ndindex(*data.shape[:2])):
             c = index[0]
-            part = runner.part(number / len(indices), (number + 1) / len(indices))
             values, spikes = repair_spikes(data[index], self._gain[c], self._variance[c], part)
             spikes &= ~gaps[index]
             volume[index][spikes] = values[spikes] * self.unit[c] + self.level[c]
@@ -176,13 +174,11 @@ class Denoiser:
     def _blocks(
         self, volume: Array, active: Array, origin: tuple[int, int], runner: Runner
     ) -> None:
-        channels = np.flatnonzero(active)
-        for number, channel in enumerate(channels):
+        for channel, part in runner.stages(np.flatnonzero(active)):
             settings = self.options.matching(float(self.sigma[channel]))
             # A window starts on the whole's grid of blocks, and of halved pixels.
             top, left = (-start % (2 * settings.step) for start in origin)
             plane = volume[channel, 0, top:, left:]
-            part = runner.part(number / len(channels), (number + 1) / len(channels))
             plane[...] = blocks.block_mean(plane, settings, part)
 
 

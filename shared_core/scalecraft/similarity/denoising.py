@@ -103,9 +103,7 @@ def denoise(
     )
     result, view = planes.allocate(planes.shape)
     targets = volumes(view, options.neighbours)
-    indices = list(np.ndindex(*sources.shape[:-4]))
-    for number, index in enumerate(indices):
-        part = runner.part(number / len(indices), (number + 1) / len(indices))
+    for index, part in runner.stages(np.ndindex(*sources.shape[:-4])):
         Denoiser(sources[index], noise, options).apply(sources[index], targets[index], part)
     return result
 

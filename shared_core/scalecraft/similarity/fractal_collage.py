@@ -10,7 +10,8 @@ from .._errors import InputError
 from .._jit import kernel
 from .._tiles import Runner
 from .._types import Array
-from ._lanes import WIDTH, below, load, splat
+from .._vectors import below
+from ._lanes import WIDTH, load, splat
 from .blocks import BlockModel, Matching, isometry_table
 from .blocks_fit import Problem, fit, weigh
 

@@ -41,8 +41,8 @@ def fractal_zoom(
     memory.require(size, "The magnified image", "Use a smaller factor, or a part of the image.")
     runner = Runner(workers, progress)
     result, view = planes.allocate((planes.shape[0] << steps, planes.shape[1] << steps))
-    for number, index in enumerate(np.ndindex(*view.shape[:-2])):
-        fine = _zoom(planes.view[index], steps, runner.part(number / count, (number + 1) / count))
+    for index, stage in runner.stages(np.ndindex(*view.shape[:-2])):
+        fine = _zoom(planes.view[index], steps, stage)
         view[index] = fine / area if summed else fine
     return result
 

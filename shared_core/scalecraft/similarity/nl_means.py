@@ -13,7 +13,8 @@ import numpy as np
 from .._jit import bare_kernel, inlined, kernel
 from .._tiles import Runner, Tile, tiles
 from .._types import Array
-from ._lanes import WIDTH, load, maximum, power_of_two, splat, store
+from .._vectors import greatest, store
+from ._lanes import WIDTH, load, power_of_two, splat
 
 _TILE = 4 * WIDTH
 
@@ -144,7 +145,7 @@ def _weigh(sums: Array, rows: int, share: float, floor: float, rate: float, powe
     """Turn summed squares into weights, in place."""
     if power == 2:
         for at in range(0, rows * _TILE, WIDTH):
-            excess = maximum(load(sums, at) * splat(share) - splat(floor), splat(0.0))
+            excess = greatest(load(sums, at) * splat(share) - splat(floor), splat(0.0))
             store(sums, at, power_of_two(excess * splat(-rate / math.log(2))))
         return
     for row in range(rows):

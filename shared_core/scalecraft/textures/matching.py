@@ -82,10 +82,7 @@ def match_photo(
     wanted = _signature(photo.tones)
     searches = _searches(photo, wanted, seed)
     names = list(searches) if family == "auto" else [family]
-    fits = [
-        _fit(searches[name], photo, wanted, runner.part(at / len(names), (at + 1) / len(names)))
-        for at, name in enumerate(names)
-    ]
+    fits = [_fit(searches[name], photo, wanted, stage) for name, stage in runner.stages(names)]
     _, coats = min(fits, key=lambda fit: fit[0])
     if isinstance(coats[0].texture, Cascade):
         coats = [dataclasses.replace(coats[0], colors=_ramp(coats[0].texture, photo, runner))]
