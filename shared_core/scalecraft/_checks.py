@@ -68,6 +68,17 @@ def doublings(name: str, value: Any) -> int:
     return valid.index(value) + 1
 
 
+def version(value: object, newest: int, things: str) -> int:
+    """The format version of something saved, if this release can read it."""
+    found = integer("version", value, minimum=1)
+    if found > newest:
+        raise InputError(
+            f"version is {found}, and this Scalecraft reads {things} up to version {newest}: "
+            "update Scalecraft."
+        )
+    return found
+
+
 def choice(name: str, value: object, options: Collection[str]) -> str:
     """One of the options. The message suggests the nearest."""
     if isinstance(value, str) and value in options:

@@ -10,7 +10,7 @@ from skimage import data
 import scalecraft as sc
 from scalecraft import isolines
 from scalecraft._tiles import Runner
-from scalecraft.contours import painting
+from scalecraft.contours import filling, painting
 from scalecraft.contours._paths import Paths
 from scalecraft.contours._wavelets import project
 
@@ -208,7 +208,7 @@ def test_measurements_are_shapelys():
 def test_bands_follow_the_smoothed_lines():
     image = noisy_cone(1.5)
     lines = isolines(image, [50.0, 150.0], 3, min_area=100)
-    bands = painting.bands(lines, image)
+    bands = filling.bands(lines, image)
     inside = shapely.contains_xy(shapely.Polygon(lines[0].points), *np.indices(image.shape))
     np.testing.assert_array_equal(bands == 0, inside)
     assert set(np.unique(bands)) == {0, 1, 2}

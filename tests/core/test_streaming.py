@@ -50,6 +50,15 @@ def test_a_dask_array_is_written_and_read_in_chunks(small_chunks, tmp_path, imag
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
+@pytest.mark.parametrize("order", "CF")
+def test_any_window_of_raw_pixels_is_read(tmp_path, order):
+    data = np.asarray(np.random.default_rng(0).random((3, 7, 9)), ">f4", order)
+    np.save(tmp_path / "a.npy", data)
+    lazy = sc.io.read_image(tmp_path / "a.npy", lazy=True).data
+    for key in (np.s_[:], np.s_[1:, 2:5, 8], np.s_[2, 6:, :4]):
+        np.testing.assert_array_equal(lazy[key], data[key])
+
+
 @pytest.mark.parametrize("source", ["lzw.tif", "scaled.fits", "tiled.fits.fz", "rgb.png"])
 @pytest.mark.parametrize("output", ["out.fits", "out.tif", "out.zarr"])
 def test_a_streamed_command_gives_the_eager_result(

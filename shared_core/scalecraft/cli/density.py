@@ -7,8 +7,6 @@ import typer
 
 from ._console import Overwrite, Workers, progress_bar
 
-_MESHES = (".glb", ".gltf", ".obj", ".ply", ".stl")
-
 
 def density(
     source: Annotated[
@@ -62,10 +60,11 @@ def density(
     from .._errors import InputError
     from ..io._files import check_output
     from ..io.image import format_of, write_image
+    from ..io.mesh import FORMATS, write_mesh
     from ..io.photons import read_photons
     from ..photons.density import fitted_grid, mesh_density, photon_density
 
-    kind = "mesh" if output.suffix.lower() in _MESHES else format_of(output)
+    kind = "mesh" if output.suffix.lower() in FORMATS else format_of(output)
     check_output(output, overwrite)
     check.number("max_error", max_error, above=0)
     if shape is not None and pixel_size is not None:
@@ -90,8 +89,6 @@ def density(
     image = photons.image(values, edges)
     height, width = image.scale
     if kind == "mesh":
-        from ..io.mesh import write_mesh
-
         # The highest peak stands a quarter as tall as the field is wide.
         relief = float(np.ptp(edges, axis=1).max() / 4 / (np.abs(values).max() or 1))
         mesh = mesh_density(values, max_error)

@@ -1,16 +1,15 @@
-"""Lines as pixels: drawn for a screen, or filled as labels."""
+"""Lines drawn as pixels, for a screen."""
 
 import functools
 import math
 
 import numpy as np
 
-from .._jit import bare_kernel, inlined, kernel
+from .._jit import bare_kernel, inlined
 from .._tiles import Runner
 from .._types import Array
 from ._paths import between, dot, norm, scaled
-from ._tracing import trace
-from .finding import as_plane, isolines
+from .finding import isolines
 from .lines import Isolines
 
 # With screen pixels larger than this, a line's own points are close enough to look smooth.
@@ -61,21 +60,6 @@ def prepare() -> None:
     """Compile what `draw` needs, so that a host can do it away from its interface."""
     speck = isolines(np.pad(np.ones((1, 1), np.float32), 1), [0.5])
     draw(speck, np.diag([8.0, 8.0, 1.0]), (4, 4), np.zeros((1, 4), np.uint8), 1.0)
-
-
-def bands(lines: Isolines, plane: Array) -> Array:
-    """For each pixel of the plane that ``lines`` came from, how many levels the lines put below it.
-
-    Open lines enclose nothing, so this starts from the pixels' own values, and corrects those that
-    smoothing has moved to the other side of a line. Missing data gets 0.
-    """
-    plane = as_plane(plane)
-    steps = np.zeros((plane.shape[0], plane.shape[1] + 1), np.int32)
-    if len(lines.levels):
-        _add_steps(*lines._paths[:2], 1, steps)
-        _add_steps(*trace(plane, lines.levels, Runner())[0][:2], -1, steps)
-    result = np.searchsorted(lines.levels, plane) + np.cumsum(steps[:, :-1], axis=1)
-    return np.where(np.isfinite(plane), result, 0).astype(np.uint16)
 
 
 @bare_kernel
@@ -144,15 +128,3 @@ def _stroke_piece(
             at = (np.uint64(row), np.uint64(column))
             ranks[at] = rank if amount >= cover[at] else ranks[at]
             cover[at] = max(amount, cover[at])
-
-
-@kernel
-def _add_steps(points: Array, offsets: Array, sign: int, steps: Array) -> None:
-    """Where a path crosses a row, the count of levels steps up or down at the next pixel."""
-    for path in range(len(offsets) - 1):
-        for index in range(offsets[path], offsets[path + 1] - 1):
-            start, end = points[index], points[index + 1]
-            top, bottom = min(start.real, end.real), max(start.real, end.real)
-            for row in range(math.ceil(top), math.ceil(bottom)):
-                column = between(start, end, (row - start.real) / (end.real - start.real)).imag
-                steps[row, int(column) + 1] += sign if end.real < start.real else -sign

@@ -1,5 +1,6 @@
 """Reading windows of a file, and writing a lazy image as one run of raw pixels."""
 
+import math
 import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,8 +11,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._types import Array
-from ..chunked.arrays import Box, LazyArray, boxes, gathered
-from ..chunked.running import Executor, chunk_name
+from ..chunked.arrays import Box, LazyArray, box_shape, boxes, gathered
+from ..chunked.running import Executor
+from ..chunked.workshop import chunk_name
 from ._files import reading
 from ._image_file import ImageFile
 
@@ -47,8 +49,19 @@ class Raw:
     order: Any = "C"
 
     def __call__(self, path: Path, box: Box) -> Array:
-        # Mapped anew each time, so that the pages do not pile up in this process.
-        return np.array(np.memmap(path, self.dtype, "r", self.offset, self.shape, self.order)[box])
+        # Only the window's span is mapped, and anew each time: pages do not pile up in this
+        # process, and a limit on its address space does not limit the file.
+        first, last = (
+            int(np.ravel_multi_index(corner, self.shape, order=self.order))
+            for corner in ([part.start for part in box], [part.stop - 1 for part in box])
+        )
+        size = np.dtype(self.dtype).itemsize
+        span = np.memmap(path, self.dtype, "r", self.offset + first * size, last - first + 1)
+        strides = [
+            size * math.prod(self.shape[axis + 1 :] if self.order == "C" else self.shape[:axis])
+            for axis in range(len(box))
+        ]
+        return np.array(np.lib.stride_tricks.as_strided(span, box_shape(box), strides))
 
 
 def chunk_shape(image: ImageFile) -> list[int]:

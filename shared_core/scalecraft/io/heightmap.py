@@ -1,6 +1,7 @@
 """One reader for every kind of heightmap."""
 
 import math
+import struct
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,7 @@ ENCODINGS = ("auto", "grey", *colours.PACKED)
 # What marks no data in files that forgot to say so.
 _USUAL_NODATA = (-9999, -32767, -32768, -99999)
 _BAND_SAMPLES = 2**20
+_JPEG_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,6 +234,10 @@ def _jpeg(path: Path) -> Any:
     raw = path.read_bytes()
     if raw.rfind(b"\xff\xd9") < raw.rfind(b"\xff\xda"):
         raise ValueError("its last scan has no end")
+    at = 2  # each segment is a marker and its length. A frame's header gives the size.
+    while raw[at + 1] not in _JPEG_FRAMES:
+        at += 1 if raw[at + 1] == 0xFF else 2 + int.from_bytes(raw[at + 2 : at + 4])
+    require_memory(path, struct.unpack_from(">HH", raw, at + 5), np.float64)
     return imagecodecs.jpeg_decode(raw)
 
 

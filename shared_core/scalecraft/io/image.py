@@ -121,7 +121,8 @@ def write_image(
 def _write_chunks(
     target: Path, image: ImageFile, overwrite: bool, scheduler: str | None, runner: Runner
 ) -> None:
-    from ..chunked.running import executor, workshop
+    from ..chunked.running import executor
+    from ..chunked.workshop import workshop
     from ._streaming import Staged
 
     name = format_of(target)

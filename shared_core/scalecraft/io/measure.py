@@ -20,10 +20,10 @@ from ..measures.image import MeasureImage
 from ..measures.patches import Patches
 from ..measures.source import Samples, Source
 from ._files import reading, writing
+from .npy import read_header
 
 FORMAT = "scalecraft measure"
 VERSION = 1
-EXTENSION = ".measure"
 
 _SOURCES: dict[str, type[Source]] = {source.kind: source for source in (Samples, Blocks, Patches)}
 _HEADER = "header.json"
@@ -101,23 +101,15 @@ def _header(archive: zipfile.ZipFile) -> dict[str, Any]:
         header = json.loads(archive.read(_HEADER))
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise InputError("This is a zip file, but not a Scalecraft measure.")
-    version = check.integer("version", header.get("version"), minimum=1)
-    if version > VERSION:
-        raise InputError(
-            f"version is {version}, and this Scalecraft reads measures up to version {VERSION}: "
-            "update Scalecraft."
-        )
+    check.version(header.get("version"), VERSION, "measures")
     return header
 
 
 def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Array:
     """An array, once its own header is found to claim no more than the archive lists."""
-    npy: Any = np.lib.format
     with archive.open(member) as file:
-        old = npy.read_magic(file) == (1, 0)
-        read = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-        shape, _, dtype = read(file)
+        shape, _, dtype = read_header(file)
     if math.prod(shape) * dtype.itemsize > member.file_size:
         raise InputError(f"{member.filename} is truncated: it claims the shape {shape}.")
     with archive.open(member) as file:
-        return check.real_array(member.filename, npy.read_array(file, allow_pickle=False))
+        return check.real_array(member.filename, np.lib.format.read_array(file, allow_pickle=False))

@@ -11,7 +11,7 @@ from ..meshing import Mesh
 from ..meshing.models import closed, placed
 from ._files import check_output, writing
 
-_FORMATS = {".glb": "gltf", ".gltf": "gltf", ".ply": "ply", ".obj": "obj", ".stl": "stl"}
+FORMATS = {".glb": "gltf", ".gltf": "gltf", ".ply": "ply", ".obj": "obj", ".stl": "stl"}
 
 
 def write_mesh(
@@ -76,8 +76,8 @@ def thickness(shape: tuple[int, int], spacing: tuple[float, float], exaggeration
 
 def check_mesh_output(path: PathLike, overwrite: bool) -> str:
     """Refuse, before long work, a path that `write_mesh` would refuse. Returns its format."""
-    name = _FORMATS.get(Path(path).suffix.lower())
+    name = FORMATS.get(Path(path).suffix.lower())
     if name is None:
-        raise InputError(f"{path} has no known mesh extension: use {', '.join(_FORMATS)}.")
+        raise InputError(f"{path} has no known mesh extension: use {', '.join(FORMATS)}.")
     check_output(path, overwrite)
     return name

@@ -1,27 +1,43 @@
 """numpy's own format: the array alone, never a pickle."""
 
 from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 
 from .. import _checks as check
+from .._errors import InputError
+from ..chunked.arrays import LazyArray
 from ._image_file import ImageFile, require_memory
 from ._streaming import Raw, Stored, append_pixels
 
 
 def read(path: Path) -> ImageFile:
-    mapped = check.real_array(str(path), np.lib.format.open_memmap(path, mode="r"))
-    require_memory(path, mapped.shape, mapped.dtype)
-    return ImageFile(np.array(mapped))
+    stored = open_lazily(path).data
+    require_memory(path, stored.shape, stored.dtype)
+    return ImageFile(np.load(path, allow_pickle=False))
 
 
 def open_lazily(path: Path) -> ImageFile:
-    mapped = np.lib.format.open_memmap(path, mode="r")
-    check.real_values(str(path), mapped)
-    layout = Raw(
-        mapped.offset, mapped.shape, mapped.dtype.str, "F" if np.isfortran(mapped) else "C"
+    with path.open("rb") as file:
+        shape, is_fortran, dtype = read_header(file)
+        layout = Raw(file.tell(), shape, dtype.str, "F" if is_fortran else "C")
+    if dtype.hasobject:
+        raise InputError(f"{path} holds Python objects, which are not loaded: save numbers.")
+    check.real_values(str(path), LazyArray(shape, dtype))
+    if len(shape) < 2:
+        raise InputError(f"{path} needs rows and columns: its shape is {shape}.")
+    return ImageFile(Stored(path, shape, dtype, layout))
+
+
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, whether the order is Fortran's, and the dtype."""
+    npy: Any = np.lib.format
+    is_old = npy.read_magic(file) == (1, 0)
+    shape, is_fortran, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(
+        file
     )
-    return ImageFile(Stored(path, mapped.shape, mapped.dtype, layout))
+    return shape, is_fortran, dtype
 
 
 def write(path: Path, image: ImageFile) -> None:

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks as check
 from .._errors import InputError
 from .._types import Array
 from ..chunked.arrays import Box, LazyArray, View, boxes
-from ..chunked.running import Executor, chunk_name
+from ..chunked.running import Executor
+from ..chunked.workshop import chunk_name
 from ._image_file import ImageFile, own_header, require_memory
 from ._streaming import Stored, chunk_shape
 
@@ -38,15 +40,14 @@ def open_lazily(path: Path) -> ImageFile:
     """The finest level of an image, or a plain Zarr array."""
     node = zarr.open(path, mode="r")
     if isinstance(node, zarr.Array):
-        return ImageFile(Stored(path, node.shape, node.dtype, _window))
+        return ImageFile(_stored(path, node))
     attributes = {**node.attrs, **node.attrs.get("ome", {})}
     if "multiscales" not in attributes:
         if "bioformats2raw.layout" in attributes:
             return open_lazily(path / "0")
         raise InputError(f"{path} is not a whole OME-Zarr image: name the folder of one image.")
     ours = attributes.get("scalecraft", {})
-    if ours.get("version", _VERSION) > _VERSION:
-        raise InputError(f"{path} was written by a newer Scalecraft: upgrade to read it.")
+    check.version(ours.get("version", _VERSION), _VERSION, f"stores such as {path}")
     pyramid = attributes["multiscales"][0]
     finest = pyramid["datasets"][0]
     array = node[finest["path"]]
@@ -69,7 +70,7 @@ def open_lazily(path: Path) -> ImageFile:
         header = fits.Header.fromstring(ours["fits_header"])
     order = sorted(range(array.ndim), key=lambda axis: letters[axis] == "S")  # colour goes last
     return ImageFile(
-        View(Stored(path / finest["path"], array.shape, array.dtype, _window), order),
+        View(_stored(path / finest["path"], array), order),
         "".join(letters[axis] for axis in order),
         tuple(scale[order]),
         tuple(units[axis] for axis in order),
@@ -77,6 +78,11 @@ def open_lazily(path: Path) -> ImageFile:
         note=ours.get("note", ""),
         origin=tuple(origin[order]),
     )
+
+
+def _stored(path: Path, array: Any) -> Stored:
+    require_memory(path, array.chunks, array.dtype)  # a chunk is decoded whole
+    return Stored(path, array.shape, array.dtype, _window)
 
 
 def _window(path: Path, box: Box) -> Array:

@@ -9,11 +9,12 @@ import numpy as np
 
 from .._errors import InputError
 from .._types import Array, PathLike
-from . import _photon_list as lists
+from . import _photon_columns as naming
 from ._files import reading
 from ._photon_csv import TextTable
-from ._photon_fits import EventTable, flatten_sky, has_events
+from ._photon_fits import EventTable, has_events
 from ._photon_list import PhotonList, Sky
+from ._photon_sky import flatten_sky
 
 FITS_EXTENSIONS = tuple(
     name + more for name in (".fits", ".fit", ".fts", ".evt") for more in ("", ".gz")
@@ -75,10 +76,10 @@ def read_photons(
         pairs = _candidates(source, table, columns)
         if weights is None:
             weights = next(
-                (n for n in table.names if lists.plain_name(n) in ("weight", "weights")), None
+                (n for n in table.names if naming.plain_name(n) in ("weight", "weights")), None
             )
         else:
-            weights = lists.find_column(source, table.names, weights)
+            weights = naming.find_column(source, table.names, weights)
         needed = [name for pair in pairs for name in pair] + ([weights] if weights else [])
         values = _complete_rows(source, table.read(needed), needed)
         points, unit, sky = min(
@@ -100,15 +101,15 @@ def is_photon_list(path: Path) -> bool:
         if not array.dtype.names:
             return bool(array.ndim == 2 and array.shape[1] in (2, 3) and len(array) > 3)
     names = _open(path, None, None).names
-    return bool(lists.coordinate_pairs(names)) and "axis-0" not in names
+    return bool(naming.coordinate_pairs(names)) and "axis-0" not in names
 
 
 def _open(path: Path, columns: tuple[str, str] | None, hdu: int | str | None) -> _Table:
     def fits(names: Sequence[str]) -> bool:
         if columns is None:
-            return bool(lists.coordinate_pairs(names))
-        wanted = {lists.plain_name(str(name)) for name in columns}
-        return not all(map(str.isdigit, wanted)) and wanted <= set(map(lists.plain_name, names))
+            return bool(naming.coordinate_pairs(names))
+        wanted = {naming.plain_name(str(name)) for name in columns}
+        return not all(map(str.isdigit, wanted)) and wanted <= set(map(naming.plain_name, names))
 
     name = path.name.lower()
     if name.endswith(FITS_EXTENSIONS):
@@ -129,19 +130,19 @@ def _candidates(
 ) -> list[tuple[str, str]]:
     """The (x, y) columns: one pair, or the several systems in which the sky is given."""
     if columns is not None:
-        x, y = (lists.find_column(path, table.names, name) for name in columns)
+        x, y = (naming.find_column(path, table.names, name) for name in columns)
         return [(x, y)]
-    pairs = lists.coordinate_pairs(table.names)
+    pairs = naming.coordinate_pairs(table.names)
     if pairs:
         return [pair for pair in pairs if _on_sky(pair)] if _on_sky(pairs[0]) else pairs[:1]
     if table.names != ["1", "2"]:
-        raise lists.no_coordinates(path, table.names)
+        raise naming.no_coordinates(path, table.names)
     warnings.warn(f"{path} has no header: its columns are taken as x and y.", stacklevel=3)
     return [("1", "2")]
 
 
 def _on_sky(pair: tuple[str, str]) -> bool:
-    return tuple(map(lists.plain_name, pair)) in (*lists.EQUATORIAL, *lists.GALACTIC)
+    return tuple(map(naming.plain_name, pair)) in (*naming.EQUATORIAL, *naming.GALACTIC)
 
 
 def _box_on_sky(points: Array) -> float:
@@ -152,12 +153,12 @@ def _box_on_sky(points: Array) -> float:
 def _complete_rows(path: Path, values: dict[str, Array], needed: list[str]) -> dict[str, Array]:
     complete = np.all([np.isfinite(values[name]) for name in needed], axis=0)
     if not complete.any():
-        raise InputError(f"{path} has no row with numbers in the columns {lists.listed(needed)}.")
+        raise InputError(f"{path} has no row with numbers in the columns {naming.listed(needed)}.")
     if complete.all():
         return values
     warnings.warn(
         f"{path}: {np.count_nonzero(~complete):,} of {len(complete):,} rows lack one of "
-        f"{lists.listed(needed)}, and are left out.",
+        f"{naming.listed(needed)}, and are left out.",
         stacklevel=3,
     )
     return {name: column[complete] for name, column in values.items()}
@@ -169,7 +170,7 @@ def _plane(
     """The points in these columns, their unit, and where they are on the sky."""
     events = table if isinstance(table, EventTable) else None
     x, y = (values[name] for name in pair)
-    unit, other = (events.unit(name) if events else lists.unit_of(name) for name in pair)
+    unit, other = (events.unit(name) if events else naming.unit_of(name) for name in pair)
     if unit and other and unit != other:
         raise InputError(f"{path}: {pair[0]!r} is in {unit}, but {pair[1]!r} in {other}.")
     if not _on_sky(pair):
@@ -178,7 +179,7 @@ def _plane(
         x, y = np.degrees(x), np.degrees(y)
     if np.abs(y).max() > 90.001:
         raise InputError(f"{path}: the latitude {pair[1]!r} reaches {np.abs(y).max():g} degrees.")
-    galactic = tuple(map(lists.plain_name, pair)) in lists.GALACTIC
+    galactic = tuple(map(naming.plain_name, pair)) in naming.GALACTIC
     points, sky = flatten_sky(x, y, galactic)
     return (
         points,

@@ -85,12 +85,7 @@ def from_text(text: str) -> Texture | Material:
         raise InputError("This is nested too deeply for a recipe.") from None
     if not isinstance(fields, dict) or str(fields.pop("format", "")).lower() != FORMAT:
         raise InputError(f'This is not a recipe: it lacks the field "format": "{FORMAT}".')
-    version = check.integer("version", fields.pop("version", None), minimum=1)
-    if version > VERSION:
-        raise InputError(
-            f"version is {version}, and this Scalecraft reads recipes up to version {VERSION}: "
-            "update Scalecraft."
-        )
+    check.version(fields.pop("version", None), VERSION, "recipes")
     check.choice("type", fields.get("type"), _WHOLES)
     whole: Texture | Material = _decoded(fields, "", 0)
     return whole

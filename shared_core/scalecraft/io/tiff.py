@@ -62,6 +62,8 @@ def _pixels(path: Path, file: Any, lazy: bool) -> Any:
         window = Raw(series.dataoffset, series.shape, file.byteorder + series.dtype.char)
     elif series.nbytes < _SMALL_BYTES or not importlib.util.find_spec("zarr"):
         lazy = False  # windows of compressed files are read through zarr, which is slow to load
+    else:  # a strip or tile is decoded whole
+        require_memory(path, series.keyframe.chunks, series.dtype)
     if lazy:
         dtype = series.dtype if nodata is None else check.float_type(series.dtype)
         return Stored(path, series.shape, dtype, functools.partial(_window, window, nodata))
