@@ -4,6 +4,9 @@ from typing import Any
 
 import bpy
 
+#: The options of a path property. From 4.5 on, it has to say that it may start with "//".
+RELATIVE_PATH = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+
 
 def eevee_engine() -> str:
     """EEVEE's name for ``scene.render.engine``."""

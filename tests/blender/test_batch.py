@@ -186,7 +186,7 @@ def test_frames_of_a_blend_file_that_stays_untouched(tmp_path, capsys):
         (".png", ".gif", "render.path must end in"),
         ("{ first = 1, last = 4 }", "[1, 2, -3]", "seed must be at least 0"),
         ("{ first = 1, last = 4 }", '{ files = "*.tif" }', "sweep.seed.files matches no file"),
-        ("[[object]]", "version = 2\n[[object]]", "newer Scalecraft"),
+        ("[[object]]", "version = 2\n[[object]]", "up to version 1: update Scalecraft"),
         ("out/", "out\\p", "not valid TOML.*line 10.*single quotes"),
     ],
 )

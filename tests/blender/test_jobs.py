@@ -1,3 +1,4 @@
+import inspect
 import subprocess
 import sys
 import threading
@@ -56,3 +57,17 @@ def test_a_blocking_job_leaves_no_thread():
     before = threading.active_count()
     assert run_blocking(steps()) == (300, 300)
     assert threading.active_count() == before
+
+
+def test_no_property_group_has_a_method_to_keep_blender_4_2_from_exiting():
+    groups = [
+        group
+        for group in bpy.types.PropertyGroup.__subclasses__()
+        if group.__module__.startswith("scalecraft_blender")
+    ]
+    assert len(groups) >= 7
+    for group in groups:
+        assert not [name for name, value in vars(group).items() if inspect.isfunction(value)]
+        for declared in group.__annotations__.values():
+            update = declared.keywords.get("update")
+            assert update is None or "bpy" not in update.__globals__

@@ -57,8 +57,7 @@ def read_tasks(path: Path) -> list[Task]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = " Write paths with /, or in 'single quotes'." if "\\" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
-    if check.integer("version", job.get("version", 1), minimum=1) > schema.VERSION:
-        raise InputError(f"version {job['version']} needs a newer Scalecraft: upgrade it.")
+    check.version(job.get("version", 1), schema.VERSION, "jobs")
     for key in job:
         check.choice("A key of the job", key, ["version", "blend", "sweep", *schema.SECTIONS])
     folder = path.absolute().parent

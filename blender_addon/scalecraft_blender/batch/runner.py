@@ -1,4 +1,4 @@
-"""Running a job's tasks here or on dask workers, and reporting on them."""
+"""Running a job's tasks, here or on dask workers."""
 
 import json
 import subprocess
@@ -7,18 +7,14 @@ import tempfile
 import time
 import traceback
 import warnings
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from scalecraft import InputError
-from scalecraft.io._files import check_output, writing
 
 from .job import Task, read_tasks
 from .ledger import Ledger
-
-Outcome = dict[str, Any]
+from .report import Outcome, check_report, write_report
 
 
 def run_job(
@@ -53,7 +49,7 @@ def run_job(
 
     suffix = "" if parts == 1 else f"-{part}-of-{parts}"
     report = report or job.with_name(f"{job.stem}.report{suffix}.json")
-    _check_report(report)
+    check_report(report)
     outcomes = {
         task: {"status": "skipped" if states[task] == "done" else "waiting"} for task in tasks
     }
@@ -72,10 +68,10 @@ def run_job(
             remarks = [outcome.get("error") or outcome["status"], *outcome.get("warnings", [])]
             print(f"[{count}/{len(todo)}] {task.name}: {' '.join(remarks)}", flush=True)
             if time.monotonic() - written > 5:
-                _write_report(report, job, outcomes, ledger)
+                write_report(report, job, outcomes, ledger)
                 written = time.monotonic()
     finally:
-        counts = _write_report(report, job, outcomes, ledger)
+        counts = write_report(report, job, outcomes, ledger)
     summary = ", ".join(f"{counts[status]} {status}" for status in ("made", "skipped", "failed"))
     print(f"{summary}: see {report}")
     return int(counts["failed"] > 0)
@@ -140,34 +136,3 @@ def _in_subprocess(job: Path, shard: str, overwrite: bool) -> Outcome:
                 return outcome
     cause = "".join(ended.stderr.strip().splitlines()[-1:])
     return {"status": "failed", "error": f"Blender ended with status {ended.returncode}. {cause}"}
-
-
-def _check_report(path: Path) -> None:
-    """An earlier report may be replaced, and nothing else."""
-    if check_output(path, overwrite=True).exists():
-        with path.open("rb") as file:
-            if b'"scalecraft report"' not in file.read(100):
-                raise InputError(f"{path} exists and is not a report: give --report another name.")
-
-
-def _write_report(
-    path: Path, job: Path, outcomes: dict[Task, Outcome], ledger: Ledger
-) -> Counter[str]:
-    counts = Counter(outcome["status"] for outcome in outcomes.values())
-    report = {
-        "format": "scalecraft report",
-        "version": 1,
-        "job": job.name,
-        **{status: counts[status] for status in ("made", "skipped", "failed", "waiting")},
-        "tasks": [
-            {
-                "name": task.name,
-                "outputs": list(map(ledger.relative, task.outputs.values())),
-                **outcome,
-            }
-            for task, outcome in outcomes.items()
-        ],
-    }
-    with writing(path, overwrite=True) as temporary:
-        temporary.write_text(json.dumps(report, indent=2), encoding="utf-8")
-    return counts

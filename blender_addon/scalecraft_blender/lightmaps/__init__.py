@@ -2,7 +2,8 @@
 
 import bpy
 
-from .operators import CLASSES, SCALECRAFT_PG_lightmaps
+from .operators import CLASSES
+from .settings import SCALECRAFT_PG_lightmaps
 
 
 def register() -> None:

@@ -30,16 +30,6 @@ def read(collection: Any, name: str, width: int = 1, dtype: str = "f4") -> Array
     return values.reshape(-1, width) if width > 1 else values
 
 
-def read_pixels(image: Any) -> Array:
-    """(row, column, RGBA) of an image as Blender holds it, the bottom row first."""
-    pixels = np.empty((image.size[1], image.size[0], image.channels), np.float32)
-    image.pixels.foreach_get(pixels.ravel())
-    if image.channels == 4:
-        return pixels
-    colours = pixels[..., [0, 1, 2] if image.channels == 3 else [0, 0, 0]]
-    return np.dstack([colours, np.ones_like(pixels[..., 0])])
-
-
 def borrow(undo: ExitStack, owner: Any, name: str, value: object) -> None:
     """Set a property until ``undo`` closes."""
     if getattr(owner, name) != value:

@@ -13,6 +13,7 @@ from scalecraft._types import Array, PathLike
 from scalecraft.io._files import check_output, writing
 from scalecraft.photons.refinement import LitMesh
 
+from ..images import stored_path
 from .data import LIGHTMAP, LIT_SOURCE, add_node, discard, lightmap_of, mark, read
 from .export import triangle_corners
 from .preview import lit_copy
@@ -58,7 +59,7 @@ def make_images(pages: list[list[Any]], pixels: Array, paths: list[Path] | None)
         files.close()
         undo.pop_all()
     for image, path in zip(images, paths or (), strict=False):
-        image.filepath_raw = _as_stored(path)
+        image.filepath_raw = stored_path(path)
         image.unpack(method="REMOVE")
     return images
 
@@ -72,12 +73,6 @@ def attach(page: list[Any], image: Any) -> None:
         old.user_remap(image)
         bpy.data.images.remove(old)
     image.name = image_name(page)
-
-
-def _as_stored(path: Path) -> str:
-    """Relative to the .blend if it lies in the same folder or below, so that both can move."""
-    near = bpy.data.filepath and path.is_relative_to(Path(bpy.data.filepath).parent)
-    return str(bpy.path.relpath(str(path)) if near else path)
 
 
 def make_mesh(obj: Any, lit: LitMesh) -> Any:

@@ -13,7 +13,7 @@ from scalecraft._types import Array
 from scalecraft.photons.scene import BLACK, Colour, Lamp, Material
 
 from .. import compat
-from .data import read_pixels
+from ..images import read_pixels
 from .sockets import Colours, Path, constant, source
 
 _EXACT = {

@@ -12,13 +12,13 @@ from mathutils import Euler, Matrix
 from scipy import sparse
 
 from scalecraft._types import Array
+from scalecraft.textures.colors import LUMINANCE, to_linear
 
-from .data import read_pixels
+from ..images import read_pixels
 
 #: The group nodes that a socket lies within, outermost first.
 Path: TypeAlias = tuple[Any, ...]
 
-_LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
 _TEXTURE_SHAPE, _SKY_SHAPE = (256, 256), (512, 1024)
 _OPERATIONS: dict[str, Callable[[Array, Array], Array]] = {
     "MIX": lambda _, b: b,
@@ -82,7 +82,7 @@ class Colours:
         else:
             value = self._known[origin] = np.nan_to_num(self._output(*origin))
         is_grey = socket.type == "VALUE" and origin[0].type == "RGBA"
-        return np.repeat((value @ _LUMINANCE)[..., np.newaxis], 3, axis=2) if is_grey else value
+        return np.repeat((value @ LUMINANCE)[..., np.newaxis], 3, axis=2) if is_grey else value
 
     def _output(self, socket: Any, path: Path) -> Array:
         node = socket.node
@@ -153,8 +153,7 @@ def picture(image: Any, shape: tuple[int, int]) -> Array:
     """An image as linear (row, column, RGBA), averaged by area to ``shape``."""
     pixels = read_pixels(image)
     if not image.is_float and image.colorspace_settings.name == "sRGB":
-        codes = np.linspace(0, 1, 256, dtype=np.float32)
-        linear = np.where(codes < 0.04045, codes / 12.92, ((codes + 0.055) / 1.055) ** 2.4)
+        linear = to_linear(np.linspace(0, 1, 256, dtype=np.float32))
         for row in pixels:
             row[:, :3] = linear[(row[:, :3] * 255 + 0.5).astype(np.uint8)]
     for size in shape:

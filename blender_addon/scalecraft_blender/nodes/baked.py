@@ -13,6 +13,7 @@ from scalecraft.textures.cascade import Cascade
 from scalecraft.textures.material import Material
 
 from .. import storage
+from ..images import load_packed, stored_path
 from ..jobs import Call, Steps
 from .builder import Graph, Term
 from .live import (
@@ -72,21 +73,13 @@ def baked_maps_steps(
     return made
 
 
-def load_packed(file: Path) -> Any:
-    """An image that holds the file's bytes, and no longer needs the file."""
-    image = bpy.data.images.load(str(file))
-    image.pack()
-    image.filepath_raw = image.packed_files[0].filepath = f"//textures/{file.name}"
-    return image
-
-
 def _loaded(file: Path, kind: str, packed: bool) -> Any:
     """Blender takes an 8-bit colour map for sRGB and a float one for linear, as they are."""
     image = load_packed(file) if packed else bpy.data.images.load(str(file))
     if kind != "base_color":
         image.colorspace_settings.is_data = True
-    if not packed and bpy.data.is_saved and file.is_relative_to(Path(bpy.data.filepath).parent):
-        image.filepath = bpy.path.relpath(str(file))
+    if not packed:
+        image.filepath = stored_path(file)
     return image
 
 

@@ -18,10 +18,10 @@ from scalecraft.textures.multipliers import LogNormal, PowerUniform
 from scalecraft.textures.replication import Replication
 from scalecraft.textures.shrinking import shrink
 
-from .enhance import linear_pixels
+from ..images import linear_pixels
 from .groups import remove_if_unused, stored_texture, texture_node_group
 from .replication import weight_name
-from .settings import CHANCES
+from .settings import CHANCES, cell_names, fill_table
 from .tags import KEY, SOLID
 
 # A larger picture is shrunk to this, since the atlas holds it up to 18 times.
@@ -68,8 +68,8 @@ def set_layers(draft: Any, layers: Sequence[Layer]) -> None:
         item = draft.layers.add()
         item.level, item.weight = layer.level, layer.weight
         item.rows, item.columns = layer.table_shape
-        item.fill_table()
-        for names, row in zip(item.cell_names(), layer.table, strict=True):
+        fill_table(item)
+        for names, row in zip(cell_names(item), layer.table, strict=True):
             for name, events in zip(names, row, strict=True):
                 if events is not None:
                     _set_cell(item.cells[name], events)
@@ -142,7 +142,7 @@ def _drafted_replication(node: Any, old: Replication, sliders: dict[str, Any]) -
     draft, layers = node.scalecraft, []
     weights = [sliders.pop(weight_name(index)) for index in range(len(old.layers))]
     for index, item in enumerate(draft.layers):
-        table = [[_events(item.cells[name], index) for name in row] for row in item.cell_names()]
+        table = [[_events(item.cells[name], index) for name in row] for row in cell_names(item)]
         layer = Layer(table, item.level, weights[item.origin] if item.origin >= 0 else item.weight)
         if item.origin >= 0 and old.layers[item.origin].table_shape == layer.table_shape:
             layer = dataclasses.replace(layer, mask_shape=old.layers[item.origin].mask_shape)

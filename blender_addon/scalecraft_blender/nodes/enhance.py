@@ -4,16 +4,14 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-import numpy as np
 
 import scalecraft as sc
 from scalecraft import _memory
-from scalecraft._types import Array
 from scalecraft.io.enhanced_texture import write_enhanced
 
 from .. import storage
+from ..images import load_packed, pixels_of
 from ..jobs import Call, Steps, run_blocking
-from .baked import load_packed
 
 _LARGEST = 16384
 
@@ -53,29 +51,3 @@ def enhance_steps(node: Any, factor: int, seed: int) -> Steps[Any]:
     node.image = copy
     image.use_fake_user = image.use_fake_user or not image.users
     return node.image
-
-
-def pixels_of(image: Any) -> Array:
-    """An image's RGBA as it is held, the bottom row first: linear if it is float, else encoded."""
-    if image.source not in ("FILE", "GENERATED"):
-        raise sc.InputError(f"{image.name} is a movie, sequence or UDIM set: use a single image.")
-    columns, rows = image.size
-    if not rows or not columns:
-        raise sc.InputError(f"{image.name} has no pixels: its file is missing or unreadable.")
-    pixels = np.empty((rows, columns, image.channels), np.float32)
-    image.pixels.foreach_get(pixels.ravel())
-    if image.channels == 4:
-        return pixels
-    return np.dstack([np.broadcast_to(pixels, (rows, columns, 3)), np.ones_like(pixels[..., 0])])
-
-
-def linear_pixels(image: Any) -> Array:
-    """An image's linear RGB with straight alpha."""
-    from scalecraft.textures.colors import to_linear
-
-    pixels = pixels_of(image)
-    if not image.is_float and image.colorspace_settings.name == "sRGB":
-        pixels[..., :3] = to_linear(pixels[..., :3])
-    elif image.is_float and image.alpha_mode in ("STRAIGHT", "PREMUL"):
-        pixels[..., :3] /= np.where(pixels[..., 3:] > 0, pixels[..., 3:], 1)
-    return pixels

@@ -7,7 +7,7 @@ from bpy.props import BoolProperty, EnumProperty, StringProperty
 
 from scalecraft import InputError
 
-from .settings import MODELS
+from .settings import MODELS, fill_table
 from .tags import active_texture_node, edited_tree
 
 FAMILIES = (
@@ -148,7 +148,7 @@ class SCALECRAFT_OT_edit_list(_OnNode):
             level = max((layer.level + 1 for layer in layers), default=0)
             layer, draft.layer = layers.add(), len(layers) - 1
             layer.level = level
-            layer.fill_table()
+            fill_table(layer)
             layer.cells[0].used = True
         elif self.action == "remove_layer" and len(layers) > 1:
             layers.remove(chosen)

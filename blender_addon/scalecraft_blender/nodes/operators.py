@@ -11,6 +11,7 @@ from bpy_extras.io_utils import ExportHelper, ImportHelper
 
 import scalecraft as sc
 
+from ..compat import RELATIVE_PATH
 from ..jobs import Call, JobOperator, Steps
 from . import gallery
 from .settings import KERNELS
@@ -159,7 +160,7 @@ class SCALECRAFT_OT_match_photo(_OnSelection, ImportHelper):
     def steps(self, context: Any) -> Steps[str]:
         from scalecraft.textures.matching import match_photo
 
-        from .enhance import linear_pixels
+        from ..images import linear_pixels
 
         objects, path = _selection(context), Path(bpy.path.abspath(self.filepath))
         if not path.is_file():
@@ -241,7 +242,7 @@ class SCALECRAFT_OT_bake_maps(_OnMaterial):
         description="Where the files go. // is the folder of the .blend file",
         default="//textures",
         subtype="DIR_PATH",
-        options={"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set(),
+        options=RELATIVE_PATH,
     )
     overwrite: BoolProperty(name="Overwrite", description="Replace files of the same names")
 

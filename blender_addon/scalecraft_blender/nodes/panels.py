@@ -6,7 +6,7 @@ import bpy
 
 from ..ui import SidebarPanel
 from .node_operators import FAMILIES
-from .settings import CHANCES
+from .settings import CHANCES, cell_names
 from .tags import FAMILY, KEY, active_texture_node
 
 
@@ -139,9 +139,9 @@ def _draw_layer(layout: Any, layer: Any) -> None:
     for name in ("level", "rows", "columns"):
         column.prop(layer, name)
     grid = layout.column(align=True)
-    for names in reversed(layer.cell_names()):  # row 0 is at the bottom, as V = 0 is
+    for cells in reversed(cell_names(layer)):  # row 0 is at the bottom, as V = 0 is
         row = grid.row(align=True)
-        for name in names:
+        for name in cells:
             cell = layer.cells[name]
             row.alert = cell.used and not all(_sums_to_1(cell, heading) for heading in CHANCES)
             text = "\u25cf" if cell.used else "\u00b7"

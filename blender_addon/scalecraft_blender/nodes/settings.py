@@ -14,6 +14,8 @@ from bpy.props import (
     StringProperty,
 )
 
+from ..callbacks import weakly
+
 KERNELS = (
     ("disc", "Disc", "Flat discs with hard edges"),
     ("diamond", "Diamond", "Flat diamonds with hard edges"),
@@ -62,19 +64,21 @@ class ScalecraftEvents(bpy.types.PropertyGroup):
     largest: _chance("Largest", "the stamp shows only where it is the stronger")
 
 
+def fill_table(layer: Any, _context: Any = None) -> None:
+    """Make the cells that the table lacks. Those beyond its edges are kept for its regrowth."""
+    for name in (name for row in cell_names(layer) for name in row):
+        if name not in layer.cells:
+            layer.cells.add().name = name
+    if not any(layer.cell in row for row in cell_names(layer)):
+        layer.cell = "0 0"
+
+
+def cell_names(layer: Any) -> list[list[str]]:
+    return [[f"{row} {column}" for column in range(layer.columns)] for row in range(layer.rows)]
+
+
 class ScalecraftLayer(bpy.types.PropertyGroup):
     """One layer of a replication."""
-
-    def fill_table(self, _context: Any = None) -> None:
-        """Make the cells that the table lacks. Those beyond its edges are kept for its regrowth."""
-        for name in (name for row in self.cell_names() for name in row):
-            if name not in self.cells:
-                self.cells.add().name = name
-        if not any(self.cell in row for row in self.cell_names()):
-            self.cell = "0 0"
-
-    def cell_names(self) -> list[list[str]]:
-        return [[f"{row} {column}" for column in range(self.columns)] for row in range(self.rows)]
 
     level: IntProperty(
         name="Level", description="How many times the stamps are halved", min=0, max=20, soft_max=12
@@ -86,7 +90,7 @@ class ScalecraftLayer(bpy.types.PropertyGroup):
         min=1,
         soft_max=8,
         max=64,
-        update=fill_table,
+        update=weakly(fill_table),
     )
     columns: IntProperty(
         name="Columns",
@@ -95,7 +99,7 @@ class ScalecraftLayer(bpy.types.PropertyGroup):
         min=1,
         soft_max=8,
         max=64,
-        update=fill_table,
+        update=weakly(fill_table),
     )
     cells: CollectionProperty(type=ScalecraftEvents)
     cell: StringProperty(default="0 0", options={"HIDDEN"})

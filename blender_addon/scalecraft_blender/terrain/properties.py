@@ -13,6 +13,8 @@ from bpy.props import (
     StringProperty,
 )
 
+from ..callbacks import weakly
+from ..compat import RELATIVE_PATH
 from . import live
 from .recipe import Recipe
 
@@ -159,11 +161,7 @@ def _changed(settings: Any, context: Any) -> None:
     live.settings_changed(settings.id_data)
 
 
-# From 4.5 on, a path has to say that it may start with "//".
-_PATH_OPTIONS = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
-
-
-@with_options(*_OPTIONS, update=_changed, options=set())
+@with_options(*_OPTIONS, update=weakly(_changed), options=set())
 class TerrainSettings(bpy.types.PropertyGroup):
     """Where a terrain's heights come from, how they are meshed, and what came of it."""
 
@@ -171,31 +169,31 @@ class TerrainSettings(bpy.types.PropertyGroup):
         name="Source",
         description="Where the heights come from",
         items=_SOURCES,
-        update=_changed,
+        update=weakly(_changed),
         options=set(),
     )
     filepath: StringProperty(
         name="File",
         description="The heightmap",
         subtype="FILE_PATH",
-        update=_changed,
-        options=_PATH_OPTIONS,
+        update=weakly(_changed),
+        options=RELATIVE_PATH,
     )
     image: PointerProperty(
-        name="Image", description="The heightmap", type=bpy.types.Image, update=_changed
+        name="Image", description="The heightmap", type=bpy.types.Image, update=weakly(_changed)
     )
     camera: PointerProperty(
         name="Camera",
         description="Keep full detail near this object, and use fewer triangles far from it",
         type=bpy.types.Object,
-        update=_changed,
+        update=weakly(_changed),
     )
     auto_update: BoolProperty(
         name="Auto Update",
         description="Rebuild when a setting changes or the camera moves. "
         "Rebuilding discards edits to the mesh",
         options=set(),
-        update=_changed,
+        update=weakly(_changed),
     )
 
     #: The spacing between rows over that between columns, when `spacing` is given.

@@ -15,6 +15,7 @@ from scalecraft.io.heightmap import Heightmap, decode, read_heightmap
 from scalecraft.meshing.holes import filled
 from scalecraft.meshing.mountains import mountains
 
+from ..images import read_pixels
 from ..jobs import Call, Steps
 from .recipe import Recipe
 
@@ -99,11 +100,7 @@ def _raw_pixels(image: Any) -> Array:
 
 
 def _pixels(image: Any, name: str = "") -> Array:
-    columns, rows = image.size
-    if rows * columns == 0:
-        raise sc.InputError(f"The image {name or image.name} has no pixels: is its file missing?")
-    pixels = np.empty((rows, columns, image.channels), np.float32)
-    image.pixels.foreach_get(pixels.ravel())
+    pixels = read_pixels(image, name)
     return (pixels if image.is_float else np.rint(pixels * 255).astype(np.uint8))[::-1]
 
 
