@@ -1,5 +1,7 @@
 """Arrays out of layers, and results into layers that lie exactly over their source."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +18,8 @@ FITS_HEADER = "fits_header"
 NOTE = "note"
 #: Marks a widget's live picture, which is no data: no widget offers it as an input.
 PREVIEW = "scalecraft_preview"
+#: What places a layer in the world: each is an attribute, an argument and an event.
+TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine")
 
 
 def full_resolution(layer: Any) -> Any:
@@ -105,6 +109,16 @@ def inherited_metadata(source: Any, factor: int = 1, note: str = "") -> dict[str
 
         metadata[FITS_HEADER] = magnified_header(header, factor)
     return metadata
+
+
+@contextlib.contextmanager
+def keeping_selection(viewer: Any) -> Iterator[None]:
+    """For adding a helper layer, which must not take the user's selection."""
+    selection = viewer.layers.selection
+    selected = list(selection)
+    yield
+    selection.clear()
+    selection.update(selected)
 
 
 def add_result(

@@ -10,11 +10,11 @@ from scalecraft import InputError
 from scalecraft._types import Array
 from scalecraft.measures.image import MeasureImage
 
-from .layers import FITS_HEADER, NOTE, plane_index
+from .layers import FITS_HEADER, NOTE, TRANSFORMS, plane_index
+from .waiting import with_a_word
 
 #: The key of ``layer.metadata`` that holds the `MeasureImage`.
 MEASURE = "measure"
-_PLACEMENT = ("scale", "translate", "rotate", "shear", "affine")
 
 
 def is_rgb(measure: MeasureImage) -> bool:
@@ -67,8 +67,9 @@ def _read(path: str) -> list[Any]:
     from scalecraft.io.measure import read_measure
 
     measure = read_measure(path)
+    with_a_word("Working out the mean", measure.mean)
     saved = measure.metadata.get("layer", {})
-    known = (*_PLACEMENT, "units", "axis_labels", "contrast_limits")
+    known = (*TRANSFORMS, "units", "axis_labels", "contrast_limits")
     options = {key: saved[key] for key in known if key in saved}
     if "affine" in options:
         options["affine"] = np.array(options["affine"])
@@ -92,7 +93,7 @@ def write_layer(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
         raise InputError("This layer carries no measure: make one in the Measure widget first.")
     measure = copy.deepcopy(carried)
     measure.metadata["layer"] = {
-        **{key: np.asarray(meta[key], float).tolist() for key in (*_PLACEMENT, "contrast_limits")},
+        **{key: np.asarray(meta[key], float).tolist() for key in (*TRANSFORMS, "contrast_limits")},
         **{key: [str(item) for item in meta[key]] for key in ("units", "axis_labels")},
     }
     measure.metadata[NOTE] = meta["metadata"].get(NOTE, "")

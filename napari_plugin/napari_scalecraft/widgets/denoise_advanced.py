@@ -7,12 +7,12 @@ from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QSpinBox, QWidget
 from superqt import QCollapsible
 
-from scalecraft import InputError
 from scalecraft.similarity import blocks
 from scalecraft.similarity.denoise_options import Options
 from scalecraft.similarity.noise import Noise
 
 from .base import LayerWidget
+from .controls import optional_number
 
 _UNLIMITED = 2**24 - 1  # Qt's greatest size
 _METHODS = {
@@ -98,7 +98,7 @@ class Advanced(QCollapsible):
         method = self.method.currentData()
         given: dict[str, Any] = {"repair": self.repair.isChecked()}
         if method != "ridge":
-            given["h"], given["power"] = _number("h", self.h), self.power.value()
+            given["h"], given["power"] = optional_number("h", self.h), self.power.value()
             given["block"], given["search"] = self.block.value(), self.search.value() or None
         if method in blocks.METHODS:
             given["isometries"] = self.isometries.isChecked()
@@ -108,7 +108,10 @@ class Advanced(QCollapsible):
 
     def noise(self) -> Noise | None:
         """The model that the user typed, if any."""
-        gain, variance = _number("Gain", self.gain), _number("Variance", self.variance)
+        gain, variance = (
+            optional_number("Gain", self.gain),
+            optional_number("Variance", self.variance),
+        )
         return None if gain is None and variance is None else Noise(gain or 0.0, variance or 0.0)
 
     def suggest(self, noise: Noise) -> None:
@@ -153,12 +156,3 @@ def _spin_box(least: int, greatest: int, suffix: str) -> QSpinBox:
     box.setRange(least, greatest)
     box.setSuffix(suffix)
     return box
-
-
-def _number(name: str, field: QLineEdit) -> float | None:
-    """A field's number, with a decimal point or comma, or None if it is empty."""
-    text = field.text().strip()
-    try:
-        return float(text.replace(",", ".")) if text else None
-    except ValueError:
-        raise InputError(f"{name} must be a number or empty, not {text!r}.") from None

@@ -15,7 +15,15 @@ from scalecraft._types import Array
 from scalecraft.similarity.denoise_options import Options
 from scalecraft.similarity.denoiser import Denoiser, NoiseLike
 
-from ..layers import PREVIEW, appearance, full_resolution, placement, plane_index
+from ..layers import (
+    PREVIEW,
+    TRANSFORMS,
+    appearance,
+    full_resolution,
+    keeping_selection,
+    placement,
+    plane_index,
+)
 from .base import LayerWidget
 
 _PAUSE_MILLISECONDS = 150
@@ -72,7 +80,7 @@ class Preview(QObject):
         self._remove_layer()
         for layer, action in ((self._source, "disconnect"), (source, "connect")):
             if layer is not None:
-                for name in ("data", "scale", "translate", "rotate", "shear", "affine"):
+                for name in ("data", *TRANSFORMS):
                     getattr(getattr(layer.events, name), action)(self._outdated)
                 for name in ("contrast_limits", "gamma", "colormap"):
                     getattr(getattr(layer.events, name), action)(self._restyle)
@@ -201,13 +209,12 @@ class Preview(QObject):
         data = np.moveaxis(values, 0, -1) if source.rgb else values[0]
         place = placement(source, corner=(region.top, region.left), axes=2)
         if self.layer is None:
-            selected = list(self._viewer.layers.selection)
             style = appearance(source) | {"blending": "translucent", "metadata": {PREVIEW: True}}
-            self.layer = self._viewer.add_image(data, name="Denoise preview", **place, **style)
-            self._viewer.layers.selection = selected
+            with keeping_selection(self._viewer):
+                self.layer = self._viewer.add_image(data, name="Denoise preview", **place, **style)
         else:
             self.layer.data = data
-            for name in ("scale", "translate", "rotate", "shear", "affine"):
+            for name in TRANSFORMS:
                 setattr(self.layer, name, place[name])
             self.layer.visible = True
         rows, columns = region.shape

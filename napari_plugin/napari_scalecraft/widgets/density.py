@@ -8,7 +8,8 @@ from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QSpinBox
 
 from scalecraft import InputError
 from scalecraft._types import Array
-from scalecraft.io._photon_list import grid_header, plain_name
+from scalecraft.io._photon_columns import plain_name
+from scalecraft.io._photon_list import grid_header
 
 from ..layers import FITS_HEADER, placement
 from ..photon_reader import SKY

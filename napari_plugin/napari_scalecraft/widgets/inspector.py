@@ -25,16 +25,15 @@ from scalecraft._types import PathLike, Progress
 from scalecraft.io._files import writing
 from scalecraft.measures.image import MeasureImage
 
-from ..layers import placement
+from ..layers import TRANSFORMS, placement
 from ..measure_layer import measure_of, shown_plane
 from . import inspector_line
-from .base import LayerChoice, LayerWidget
+from .base import LayerWidget
+from .controls import LayerChoice
 from .inspector_histogram import CURSOR, PINS, HistogramPlot, Pixel, readout, table
 from .inspector_maps import MapButtons
 from .inspector_marks import Marks
 from .plot import ThemedPlot
-
-_TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
 class InspectorWidget(LayerWidget):
@@ -259,7 +258,7 @@ class InspectorWidget(LayerWidget):
         self._watched = []
         for layer in filter(lambda one: one is not None, (self.picker.layer, self.shapes.layer)):
             self._watched += [
-                (getattr(layer.events, n), self._changed) for n in (*_TRANSFORMS, "data")
+                (getattr(layer.events, n), self._changed) for n in (*TRANSFORMS, "units", "data")
             ]
         if self.picker.layer is not None:
             self._watched.append((self.picker.layer.events.contrast_limits, self._changed))

@@ -13,17 +13,9 @@ from scalecraft.measures.image import MeasureImage
 
 from ..layers import FITS_HEADER, add_result, full_resolution, in_memory, plane_index
 from ..measure_layer import as_shown, measure_of
-from .base import LayerChoice
+from .controls import LayerChoice, typed_number
 
 Make = Callable[[MeasureImage, Progress], Array]
-
-
-def typed_number(name: str, text: str) -> float:
-    """A number as typed, with a decimal point or comma."""
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        raise InputError(f"{name} must be a number, not {text!r}.") from None
 
 
 class MapButtons(QWidget):

@@ -7,7 +7,7 @@ import numpy as np
 from scalecraft._types import Array
 from scalecraft.measures.distribution import Distribution
 
-from ..layers import placement
+from ..layers import keeping_selection, placement
 
 _MOST_BLOCKS = 40
 _SQUARE = np.array([[[0, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 1], [0, -1]], [[1, 0], [-1, 0]]])
@@ -111,12 +111,8 @@ class Marks:
 
     def _add(self, add: Any, source: Any, **options: Any) -> Any:
         """Add a layer and leave the selection as it was."""
-        selection = self._viewer.layers.selection
-        selected = list(selection)
-        layer = add(**options, **placement(source, axes=2))
-        selection.clear()
-        selection.update(selected)
-        return layer
+        with keeping_selection(self._viewer):
+            return add(**options, **placement(source, axes=2))
 
     def _remove(self, layer: Any) -> None:
         if self._present(layer):

@@ -22,12 +22,13 @@ from scalecraft.io._line_source import source_of
 from scalecraft.io.isolines import write_isolines
 from scalecraft.io.line_csv import titled, write_table
 
-from ..layers import full_resolution, placement
+from ..layers import TRANSFORMS, full_resolution, placement
 from .base import LayerWidget
 from .isolines_controls import Legend, StopSlider
 from .isolines_levels import EVEN, LOG, TYPED, Survey, stepped_levels
-from .isolines_overlay import Overlay, shown_section
+from .isolines_overlay import Overlay
 from .isolines_results import Traced, as_labels, as_shapes, brightness
+from .isolines_section import shown_section
 from .isolines_table import MeasurementTable
 
 _METHODS = {
@@ -37,7 +38,6 @@ _METHODS = {
 }
 _COLOURS = ("turbo", "viridis", "plasma", "cool", "yellow", "cyan", "magenta", "red", "gray")
 _EXPORTS = "SVG curves (*.svg);;DS9 regions (*.reg);;GeoJSON (*.geojson);;CSV points (*.csv)"
-_PLACING_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units")
 # A trace younger than this is left to finish when a slider moves on, so that dragging shows lines.
 _PATIENCE_SECONDS = 0.4
 _BYTES_A_PIXEL = 24
@@ -173,7 +173,7 @@ class IsolinesWidget(LayerWidget):
         for layer, action in ((self._source, "disconnect"), (self.picker.layer, "connect")):
             if layer is not None:
                 getattr(layer.events.data, action)(self._data_changed)
-                for name in _PLACING_EVENTS:
+                for name in (*TRANSFORMS, "units"):
                     getattr(getattr(layer.events, name), action)(self._source_moved)
         self._source, self._survey, self._keep_range = self.picker.layer, None, False
         self.cancel()

@@ -10,8 +10,8 @@ from scalecraft._checks import real_array
 from scalecraft._types import Array
 from scalecraft.contours._levels import choose_levels, data_range, parse_levels, sky
 
-from .isolines_overlay import Section
 from .isolines_results import brightness
+from .isolines_section import Section
 
 #: The ways to choose levels that are typed, as the core's rule and a first text.
 TYPED = {

@@ -5,74 +5,26 @@ data units. A picture with one pixel for each of the screen's costs the same at 
 """
 
 import itertools
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QObject, Qt, Signal
 from qtpy.QtWidgets import QWidget
 
-from scalecraft import InputError
 from scalecraft._types import Array
 from scalecraft.contours import Isolines, painting
 
-from ..layers import PREVIEW, full_resolution
+from ..layers import PREVIEW, keeping_selection
+from .isolines_section import Section, to_world, unit_ratios
 
 # The share of the view that is drawn beyond each side, so that a short pan needs no redraw.
 _MARGIN = 0.06
-
-
-class Section(NamedTuple):
-    """A plane of a layer: the two axes that it spans, and the index of its first pixel."""
-
-    axes: tuple[int, int]
-    corner: tuple[int, ...]
-
-    def of(self, data: Any) -> Array:
-        """The plane's values, computed if they are lazy."""
-        key = tuple(slice(None) if axis in self.axes else i for axis, i in enumerate(self.corner))
-        return np.asarray(data[key])
-
-    def embedded(self, points: Array) -> Array:
-        """Points of the plane in the coordinates of the whole layer."""
-        result = np.tile(np.array(self.corner, float), (len(points), 1))
-        result[:, self.axes] = points
-        return result
-
-
-def shown_section(viewer: Any, layer: Any) -> Section:
-    """The plane of ``layer`` that the viewer shows."""
-    if viewer.dims.ndisplay != 2:
-        raise InputError("Isolines are drawn on planes: switch the viewer to 2D.")
-    first, second = sorted(axis - viewer.dims.ndim + layer.ndim for axis in viewer.dims.displayed)
-    if first < 0 or viewer.dims.ndim < layer.ndim:  # the latter while layers come and go
-        raise InputError("The view shows this layer edge-on: roll the axes back.")
-    point = layer.world_to_data(viewer.dims.point[-layer.ndim :] * _unit_ratios(viewer, layer))
-    index = [0 if axis in (first, second) else round(at) for axis, at in enumerate(point)]
-    if not all(0 <= i < n for i, n in zip(index, full_resolution(layer).shape, strict=False)):
-        raise InputError("The layer has no plane at this position of the sliders.")
-    return Section((first, second), tuple(index))
-
-
-def to_world(layer: Any, section: Section) -> Array:
-    """The 3 x 3 affine matrix from a plane's (row, column) to the same two axes of the world."""
-    corners = section.embedded(np.array([[0, 0], [1, 0], [0, 1]]))
-    origin, down, right = np.array([layer.data_to_world(at) for at in corners])[:, section.axes]
-    return np.vstack([np.column_stack([down - origin, right - origin, origin]), [0, 0, 1]])
 
 
 def _affine(scale: Array, translate: Array) -> Array:
     matrix = np.diag([*scale, 1.0])
     matrix[:-1, -1] = translate
     return matrix
-
-
-def _unit_ratios(viewer: Any, layer: Any) -> Array:
-    """For each axis, how many of the layer's units make one of the camera's."""
-    common = viewer.dims.units
-    if common is None:
-        return np.ones(layer.ndim)
-    pairs = zip(common[-layer.ndim :], layer.units, strict=True)
-    return np.array([1.0 if a == b else (1.0 * a).to(b).magnitude for a, b in pairs])
 
 
 class Overlay(QObject):
@@ -149,7 +101,7 @@ class Overlay(QObject):
     def centre_on(self, source: Any, section: Section, point: tuple[float, float]) -> None:
         """Move the camera to a (row, column) of a plane."""
         world = (to_world(source, section) @ (*point, 1))[:2]
-        world /= _unit_ratios(self._viewer, source)[list(section.axes)]
+        world /= unit_ratios(self._viewer, source)[list(section.axes)]
         self._viewer.scene.camera.center = tuple(world[np.argsort(self._viewer.dims.displayed)])
 
     def _camera_moved(self, _event: object = None) -> None:
@@ -166,7 +118,7 @@ class Overlay(QObject):
         """A screen pixel's size, and the view's two corners, along the section's axes."""
         viewer = self._viewer
         order = np.argsort(viewer.dims.displayed)
-        ratios = _unit_ratios(viewer, source)[list(section.axes)]
+        ratios = unit_ratios(viewer, source)[list(section.axes)]
         point = ratios / viewer.scene.camera.zoom
         centre = np.array(viewer.scene.camera.center[-2:])[order] * ratios
         half = np.array(viewer.canvas.viewbox_size(viewer.layers))[order] * point / 2
@@ -191,16 +143,14 @@ class Overlay(QObject):
             self.layer.data = picture.reshape(*shape, 4)
 
     def _add_layer(self, source: Any) -> None:
-        selected = list(self._viewer.layers.selection)
-        self.layer = self._viewer.add_image(
-            np.zeros((1,) * source.ndim + (4,), np.uint8),
-            rgb=True,
-            name=f"{source.name} isolines",
-            affine=_affine(source.extent.step, source.extent.world[0]),
-            units=source.units,
-            axis_labels=source.axis_labels,
-            blending="translucent_no_depth",
-            metadata={PREVIEW: True},
-        )
-        self._viewer.layers.selection.clear()
-        self._viewer.layers.selection.update(selected)
+        with keeping_selection(self._viewer):
+            self.layer = self._viewer.add_image(
+                np.zeros((1,) * source.ndim + (4,), np.uint8),
+                rgb=True,
+                name=f"{source.name} isolines",
+                affine=_affine(source.extent.step, source.extent.world[0]),
+                units=source.units,
+                axis_labels=source.axis_labels,
+                blending="translucent_no_depth",
+                metadata={PREVIEW: True},
+            )

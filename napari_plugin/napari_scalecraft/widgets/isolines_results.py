@@ -8,12 +8,12 @@ from skimage.measure import label
 
 from scalecraft import InputError
 from scalecraft._types import Array, Progress
-from scalecraft.contours import Isolines, painting
+from scalecraft.contours import Isolines, filling
 from scalecraft.io import ImageFile
 from scalecraft.textures.colors import LUMINANCE
 
 from ..layers import FITS_HEADER
-from .isolines_overlay import Section, to_world
+from .isolines_section import Section, to_world
 
 # Beyond these, napari's Shapes layer takes minutes to make and is too slow to edit.
 _MOST_SHAPES, _MOST_SHAPE_POINTS = 10_000, 200_000
@@ -82,7 +82,7 @@ def as_shapes(traced: Traced, colours: Array, options: dict[str, Any], progress:
 
 def as_labels(traced: Traced, regions: bool) -> Array:
     """Labels for the plane: the count of levels below each pixel, or a number for each region."""
-    bands = painting.bands(traced.lines, traced.plane)
+    bands = filling.bands(traced.lines, traced.plane)
     labels = np.asarray(label(bands, connectivity=1), np.int32) if regions else bands
     flat = [axis for axis in range(len(traced.section.corner)) if axis not in traced.section.axes]
     return np.expand_dims(labels, flat)

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from napari.layers import Image
 from qtpy.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QSpinBox
 
@@ -14,9 +13,9 @@ from scalecraft.measures.image import MeasureImage
 
 from .. import layers
 from ..measure_layer import add_measure
+from . import measure_analysis
 from .base import LayerWidget
-from .inspector_histogram import CURSOR, OBSERVED, PINS
-from .inspector_maps import typed_number
+from .controls import optional_number
 from .plot import ThemedPlot
 
 _METHODS = {
@@ -107,41 +106,26 @@ class MeasureWidget(LayerWidget):
         self.run(work, done)
 
     def analyse(self) -> None:
-        from scalecraft.similarity.blocks import METHODS
-        from scalecraft.similarity.blocks_analysis import self_similarity
-
         layer, block = self.layer, self.block.value()
         data, rgb = layers.full_resolution(layer)[layers.plane_index(self.viewer, layer)], layer.rgb
 
-        def work(progress: Progress) -> list[Any]:
-            plane = layers.in_memory(data)
-            plane = plane[..., :3].mean(axis=-1) if rgb else plane
-            known = plane[np.isfinite(plane)].astype(float)
-            # A few stars must not squeeze all errors into the first bin.
-            span = float(np.ptp(np.percentile(known, (0.5, 99.5)))) if known.size else 0
-            options: dict[str, Any] = {"block": block, "max_error": span or None}
-            return [
-                self_similarity(plane, method, progress=_quarter(progress, k), **options)
-                for k, method in enumerate(METHODS)
-            ]
-
         def done(results: list[Any]) -> None:
             self.plot.show()
-            self.plot.plot(functools.partial(_paint, results))
+            self.plot.plot(functools.partial(measure_analysis.paint, results))
 
-        self.run(work, done)
+        self.run(functools.partial(measure_analysis.work_out, data, rgb, block), done)
 
     def _similarity(self, layer: Any) -> Plan:
         from scalecraft.measures.similarity import similarity_measure
 
-        method, typed = _METHODS[self.method.currentText()], self.h.text().strip()
+        method = _METHODS[self.method.currentText()]
         if method == "nl_means" and not self.search.value():
             raise InputError("Non-local means needs a search window: set Search above 0.")
         make = functools.partial(
             similarity_measure,
             method=method,
             block=self.block.value(),
-            h=typed_number("The tolerance h", typed) if typed else None,
+            h=optional_number("The tolerance h", self.h),
             search=self.search.value() or None,
             isometries=None if method == "nl_means" else self.isometries.isChecked(),
             channel_axis=layers.channel_axis(layer),
@@ -201,24 +185,3 @@ class MeasureWidget(LayerWidget):
         for axis in range(0 if layer is None else layer.ndim - 2):
             size = layers.full_resolution(layer).shape[axis]
             self.axis.addItem(f"{layer.axis_labels[axis]} ({size} planes)")
-
-
-def _quarter(progress: Progress, number: int) -> Progress:
-    return lambda done: progress((number + done) / 4)
-
-
-def _paint(results: list[Any], figure: Any) -> None:
-    errors, slopes = figure.subplots(2, height_ratios=(3, 2))
-    for result, colour in zip(results, (OBSERVED, PINS[0], CURSOR, PINS[1]), strict=True):
-        for axes, found in ((errors, result.errors), (slopes, result.alpha)):
-            if axes is errors or result.method in ("affine", "cross_scale"):
-                name = f"{result.method.replace('_', '-')} " if axes is errors else ""
-                label = f"{name}{found.mean:.3g} ± {found.deviation:.3g}, H {found.entropy:.2f}"
-                axes.stairs(100 * found.shares, found.edges, color=colour, label=label)
-    widest = results[0].errors
-    last = int(np.searchsorted(np.cumsum(widest.shares), 0.98))
-    errors.set(xlabel="RMS error", ylabel="% of fits", xlim=(0, widest.edges[last + 1]))
-    slopes.set(xlabel="slope alpha", ylabel="% of fits", xlim=(-1.1, 1.1))
-    for axes in (errors, slopes):
-        axes.set_ylim(0, 1.45 * axes.get_ylim()[1])
-        axes.legend(fontsize=7, handlelength=1, borderaxespad=0, loc="upper right")

@@ -9,7 +9,8 @@ from scalecraft import InputError
 from scalecraft._types import Array, Progress
 
 from .. import layers
-from .base import LayerChoice, LayerWidget
+from .base import LayerWidget
+from .controls import LayerChoice
 from .plot import ThemedPlot
 
 

@@ -1,0 +1,58 @@
+"""The plane of a layer that the viewer shows, and where it lies in the world."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scalecraft import InputError
+from scalecraft._types import Array
+
+from ..layers import full_resolution
+
+
+class Section(NamedTuple):
+    """A plane of a layer: the two axes that it spans, and the index of its first pixel."""
+
+    axes: tuple[int, int]
+    corner: tuple[int, ...]
+
+    def of(self, data: Any) -> Array:
+        """The plane's values, computed if they are lazy."""
+        key = tuple(slice(None) if axis in self.axes else i for axis, i in enumerate(self.corner))
+        return np.asarray(data[key])
+
+    def embedded(self, points: Array) -> Array:
+        """Points of the plane in the coordinates of the whole layer."""
+        result = np.tile(np.array(self.corner, float), (len(points), 1))
+        result[:, self.axes] = points
+        return result
+
+
+def shown_section(viewer: Any, layer: Any) -> Section:
+    """The plane of ``layer`` that the viewer shows."""
+    if viewer.dims.ndisplay != 2:
+        raise InputError("Isolines are drawn on planes: switch the viewer to 2D.")
+    first, second = sorted(axis - viewer.dims.ndim + layer.ndim for axis in viewer.dims.displayed)
+    if first < 0 or viewer.dims.ndim < layer.ndim:  # the latter while layers come and go
+        raise InputError("The view shows this layer edge-on: roll the axes back.")
+    point = layer.world_to_data(viewer.dims.point[-layer.ndim :] * unit_ratios(viewer, layer))
+    index = [0 if axis in (first, second) else round(at) for axis, at in enumerate(point)]
+    if not all(0 <= i < n for i, n in zip(index, full_resolution(layer).shape, strict=False)):
+        raise InputError("The layer has no plane at this position of the sliders.")
+    return Section((first, second), tuple(index))
+
+
+def to_world(layer: Any, section: Section) -> Array:
+    """The 3 x 3 affine matrix from a plane's (row, column) to the same two axes of the world."""
+    corners = section.embedded(np.array([[0, 0], [1, 0], [0, 1]]))
+    origin, down, right = np.array([layer.data_to_world(at) for at in corners])[:, section.axes]
+    return np.vstack([np.column_stack([down - origin, right - origin, origin]), [0, 0, 1]])
+
+
+def unit_ratios(viewer: Any, layer: Any) -> Array:
+    """For each axis, how many of the layer's units make one of the camera's."""
+    common = viewer.dims.units
+    if common is None:
+        return np.ones(layer.ndim)
+    pairs = zip(common[-layer.ndim :], layer.units, strict=True)
+    return np.array([1.0 if a == b else (1.0 * a).to(b).magnitude for a, b in pairs])
