@@ -8,7 +8,7 @@ from PIL import Image
 import scalecraft as sc
 from scalecraft.textures import presets
 
-SAMPLE = Path(__file__).with_name("recipe_version_1.json")
+SAMPLE = Path(__file__).parents[1] / "samples" / "version1.recipe.json"
 
 
 def test_every_preset_comes_back_equal(tmp_path):
