@@ -43,6 +43,13 @@ def test_a_recipe_typed_on_windows_is_read(tmp_path, encoding):
     assert sc.io.read_recipe(tmp_path / "r.JSON") == sc.DeadLeaves(seed=4)
 
 
+def test_a_recipe_in_a_legacy_code_page_is_read_with_a_warning(tmp_path):
+    text = SAMPLE.read_text().replace('"Sample"', '"B\u00e9ton"')
+    (tmp_path / "r.json").write_bytes(text.encode("cp1252"))
+    with pytest.warns(UserWarning, match="not UTF-8.*Windows-1252"):
+        assert sc.io.read_recipe(tmp_path / "r.json").name == "B\u00e9ton"
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

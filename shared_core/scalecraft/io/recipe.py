@@ -8,6 +8,7 @@ import base64
 import dataclasses
 import json
 import math
+import warnings
 import zlib
 from typing import Any
 
@@ -53,7 +54,12 @@ def read_recipe(path: PathLike) -> Texture | Material:
         if source.stat().st_size > _LARGEST_FILE:
             raise InputError(f"{source} is too large for a recipe: over {_LARGEST_FILE >> 20} MB.")
         try:
-            return from_text(read_text(source))
+            text = read_text(source, guess=False)
+        except InputError as error:
+            warnings.warn(f"{error} Names are read as Windows-1252.", stacklevel=2)
+            text = read_text(source)
+        try:
+            return from_text(text)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
 
