@@ -1,9 +1,13 @@
+import threading
+
 import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
 from npe2 import PluginManifest
+from qtpy.QtCore import QTimer
 
+from napari_scalecraft.waiting import with_a_word
 from napari_scalecraft.widgets.magnify import MagnifyWidget
 
 
@@ -56,3 +60,11 @@ def test_a_layer_without_a_header_is_saved_with_its_scale(viewer, tmp_path):
     layer.save(str(tmp_path / "out.fits"), plugin="scalecraft")
     header = fits.getheader(tmp_path / "out.fits")
     assert (header["CDELT1"], header["CDELT2"], header["CUNIT1"]) == (0.25, 0.5, "um")
+
+
+def test_slow_work_for_napari_keeps_the_window_alive(viewer):
+    drawn = threading.Event()
+    QTimer.singleShot(0, drawn.set)
+    assert with_a_word("Working", lambda: drawn.wait(60))
+    with pytest.raises(ZeroDivisionError):
+        with_a_word("Working", lambda: 1 / 0)
