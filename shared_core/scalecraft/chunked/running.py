@@ -40,7 +40,8 @@ class Executor:
         finished = as_completed([*next(batches, []), *next(batches, [])], loop=self._client.loop)
         for done, future in enumerate(finished, start=1):
             try:
-                future.result()
+                if future.status != "finished":  # fetching a result would cost a round trip
+                    future.result()
             except KilledWorker:
                 raise InputError(
                     "Workers keep dying on one chunk: give them more memory."
