@@ -8,6 +8,8 @@ import numpy as np
 
 from scalecraft._types import Array
 
+from ..trees import add_node
+
 UV_MAP = "Lightmap"
 #: The object's custom property that holds its lightmap image.
 LIGHTMAP = "scalecraft_lightmap"
@@ -35,21 +37,6 @@ def borrow(undo: ExitStack, owner: Any, name: str, value: object) -> None:
     if getattr(owner, name) != value:
         undo.callback(setattr, owner, name, getattr(owner, name))
         setattr(owner, name, value)
-
-
-def add_node(tree: Any, kind: str, inputs: dict[Any, Any], **properties: object) -> Any:
-    """A new node, to the right of the last. Each input is a socket to link or a value."""
-    last = tree.nodes[-1].location if tree.nodes else (0, 0)
-    node = tree.nodes.new(kind)
-    node.location = last[0] + 200, last[1]
-    for name, value in properties.items():
-        setattr(node, name, value)
-    for key, value in inputs.items():
-        if isinstance(value, bpy.types.NodeSocket):
-            tree.links.new(value, node.inputs[key])
-        else:
-            node.inputs[key].default_value = value
-    return node
 
 
 def new_geometry_group(name: str, role: str) -> tuple[Any, Any]:

@@ -14,7 +14,8 @@ from scalecraft.io._files import check_output, writing
 from scalecraft.photons.refinement import LitMesh
 
 from ..images import stored_path
-from .data import LIGHTMAP, LIT_SOURCE, add_node, discard, lightmap_of, mark, read
+from ..trees import add_node
+from .data import LIGHTMAP, LIT_SOURCE, discard, lightmap_of, mark, read
 from .export import triangle_corners
 from .preview import lit_copy
 

@@ -10,8 +10,9 @@ from typing import Any
 import bpy
 
 from .. import compat
+from ..trees import add_node
 from . import data
-from .data import UV_MAP, add_node, lightmap_of, modifiers_of
+from .data import UV_MAP, lightmap_of, modifiers_of
 
 PREVIEW = "lightmap preview"
 

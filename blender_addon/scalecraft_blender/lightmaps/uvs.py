@@ -18,8 +18,9 @@ from scalecraft._types import Array
 from scalecraft.photons.unwrap import Shell, unwrap_pages
 
 from ..jobs import Call, Steps
+from ..trees import add_node
 from . import data
-from .data import UV_MAP, add_node, borrow, lightmap_of, modifiers_of, read
+from .data import UV_MAP, borrow, lightmap_of, modifiers_of, read
 from .export import reveal, triangle_corners
 from .preview import PREVIEW
 

@@ -7,6 +7,7 @@ from typing import Any
 import bpy
 
 from .. import compat
+from ..trees import add_node
 
 # Colours by height, from the lowest point to the highest.
 _GROUND = (
@@ -50,15 +51,8 @@ class _Columns:
         self.tree = tree
 
     def add(self, kind: str, label: str, place: tuple[int, int], inputs: Any, **fields: Any) -> Any:
-        node = self.tree.nodes.new(f"ShaderNode{kind}")
-        node.label, node.location = label, (290 * place[0] - 1800, 700 - 290 * place[1])
-        for name, value in fields.items():
-            setattr(node, name, value)
-        for key, value in inputs.items():
-            if isinstance(value, bpy.types.NodeSocket):
-                self.tree.links.new(value, node.inputs[key])
-            else:
-                node.inputs[key].default_value = value
+        node = add_node(self.tree, f"ShaderNode{kind}", inputs, label=label, **fields)
+        node.location = 290 * place[0] - 1800, 700 - 290 * place[1]
         return node
 
     def ramp(self, label: str, place: tuple[int, int], value: Any, stops: Sequence[Any]) -> Any:

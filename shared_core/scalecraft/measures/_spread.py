@@ -8,8 +8,8 @@ takes the ratios of those energies, so the result scales with the image's units 
 import numpy as np
 from scipy import ndimage
 
+from .._gaps import filled
 from .._types import Array
-from ..similarity.fractal_zoom import filled
 
 # Each row weighs the `inputs`. The first counts as it is; the others pass through tanh, and count
 # with the weight in their last column. benchmarks/_fit_ensemble_spread.py makes this table.

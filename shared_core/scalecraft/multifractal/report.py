@@ -22,7 +22,9 @@ class Spectrum(NamedTuple):
 
 def power_spectrum(planes: Planes) -> Spectrum:
     """The spectrum of the middle of the image, under a Hann window, over a few of its planes."""
-    from scipy import fft, ndimage
+    from scipy import fft
+
+    from .._gaps import filled
 
     rows, columns = (min(size, _LARGEST) for size in planes.shape)
     top, left = (planes.shape[0] - rows) // 2, (planes.shape[1] - columns) // 2
@@ -31,12 +33,10 @@ def power_spectrum(planes: Planes) -> Spectrum:
     indices = indices[:: -(-len(indices) // _MOST_PLANES)]
     power = np.zeros((rows, columns // 2 + 1))
     for index in indices:
-        plane = planes.view[index][top : top + rows, left : left + columns].astype(float)
-        gaps = ~np.isfinite(plane)
-        if gaps.all():
+        plane = planes.view[index][top : top + rows, left : left + columns]
+        if not np.isfinite(plane).any():
             continue
-        if gaps.any():  # a constant fill would add the spectrum of the gaps' edges
-            plane = plane[tuple(ndimage.distance_transform_edt(gaps, None, False, True))]
+        plane = filled(plane)  # a constant would add the spectrum of the gaps' edges
         power += abs(fft.rfft2((plane - plane.mean()) * window)) ** 2
     power /= len(indices) * np.square(window).sum()
     frequency = np.hypot(fft.fftfreq(rows)[:, np.newaxis], fft.rfftfreq(columns))
@@ -44,8 +44,8 @@ def power_spectrum(planes: Planes) -> Spectrum:
     counts, centres, totals = (
         np.histogram(frequency, edges, weights=weights)[0] for weights in (None, frequency, power)
     )
-    filled = totals > 0
-    return Spectrum(centres[filled] / counts[filled], totals[filled] / counts[filled])
+    used = totals > 0
+    return Spectrum(centres[used] / counts[used], totals[used] / counts[used])
 
 
 def draw(axes: Any, scaling: Scaling, spectrum: Spectrum) -> None:

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from .. import _checks as check
 from .. import _memory as memory
+from .._gaps import filled
 from .._planes import Planes
 from .._tiles import Runner
 from .._types import Array, Progress
@@ -45,17 +45,6 @@ def fractal_zoom(
         fine = _zoom(planes.view[index], steps, stage)
         view[index] = fine / area if summed else fine
     return result
-
-
-def filled(plane: Array) -> Array:
-    """A plane as float64, with the nearest known value wherever it has none."""
-    missing = ~np.isfinite(plane)
-    if missing.any():
-        nearest = ndimage.distance_transform_edt(
-            missing, return_distances=False, return_indices=True
-        )
-        plane = plane[tuple(nearest)]
-    return plane.astype(np.float64)
 
 
 def _zoom(plane: Array, steps: int, runner: Runner) -> Array:
