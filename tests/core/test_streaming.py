@@ -122,6 +122,15 @@ def test_ome_zarr_keeps_scales_and_places(command, tmp_path, image):
     np.testing.assert_allclose(levels["1"][:], shrink(levels["0"][:], 2), rtol=1e-6)
 
 
+def test_a_coarser_level_leaves_out_missing_pixels(tmp_path):
+    image = np.tile(np.array([[1, 2], [np.nan, 6]], "f4"), (3, 300))
+    image[:2, :2] = np.nan
+    sc.io.write_image(tmp_path / "a.zarr", image)
+    expected = np.full((3, 300), 3.0)
+    expected[0, 0] = np.nan
+    np.testing.assert_array_equal(zarr.open(tmp_path / "a.zarr", mode="r")["1"][:], expected)
+
+
 def test_only_a_store_is_replaced_and_only_when_asked(tmp_path, image):
     sc.io.write_image(tmp_path / "a.zarr", image)
     with pytest.raises(sc.InputError, match="overwrite"):
@@ -149,7 +158,10 @@ def test_chunks_of_other_work_are_not_reused(small_chunks, tmp_path, image):
 
 def finished_chunks(output):
     partial = output.with_name(output.name + ".partial")
-    return [*partial.glob("done/0-*"), *partial.glob("chunks/chunk_*")]
+    return [
+        *(path for path in partial.glob("image/0/*/*") if not path.suffix),
+        *partial.glob("chunks/chunk_*"),
+    ]
 
 
 @pytest.fixture(scope="module")

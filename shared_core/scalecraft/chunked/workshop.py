@@ -13,7 +13,7 @@ from typing import Any
 from .. import __version__
 from .._errors import InputError
 from .._memory import spelled
-from .arrays import Box, is_dask
+from .arrays import is_dask
 
 _STAMP = "scalecraft-run"
 
@@ -64,7 +64,3 @@ def _fingerprint(array: Any) -> str:
     pickler.fast = True  # without its memo, equal objects give equal bytes
     pickler.dump((__version__, array.name if is_dask(array) else array))
     return hashlib.sha256(buffer.getvalue()).hexdigest()
-
-
-def chunk_name(box: Box) -> str:
-    return "_".join(str(part.start) for part in box)

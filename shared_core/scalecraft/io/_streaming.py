@@ -13,7 +13,6 @@ from numpy.typing import DTypeLike
 from .._types import Array
 from ..chunked.arrays import Box, LazyArray, box_shape, boxes, gathered
 from ..chunked.running import Executor
-from ..chunked.workshop import chunk_name
 from ._files import reading
 from ._image_file import ImageFile
 
@@ -71,6 +70,10 @@ def chunk_shape(image: ImageFile) -> list[int]:
     return [min(size, side) if axis in "YX" else size if axis == "S" else 1 for axis, size in sizes]
 
 
+def _chunk_file(folder: Path, box: Box) -> Path:
+    return folder / f"chunk_{'_'.join(str(part.start) for part in box)}.npy"
+
+
 @dataclass(frozen=True)
 class _SaveChunk:
     array: Any
@@ -79,7 +82,7 @@ class _SaveChunk:
     def __call__(self, box: Box) -> None:
         temporary = self.folder / f"{secrets.token_hex(8)}.npy"
         np.save(temporary, np.asarray(self.array[box]))
-        temporary.replace(self.folder / f"chunk_{chunk_name(box)}.npy")
+        temporary.replace(_chunk_file(self.folder, box))
 
 
 class Staged(LazyArray):
@@ -93,7 +96,7 @@ class Staged(LazyArray):
         executor.run(_SaveChunk(image.data, self._folder), todo)
 
     def _file(self, box: Box) -> Path:
-        return self._folder / f"chunk_{chunk_name(box)}.npy"
+        return _chunk_file(self._folder, box)
 
     def window(self, box: Box) -> Array:
         return gathered(box, self, self._chunk, lambda place: np.load(self._file(place), "r"))

@@ -1,7 +1,7 @@
 """OME-Zarr: versions 0.4 and 0.5 are read, and 0.4, which most viewers open, is written."""
 
 import dataclasses
-import shutil
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,15 @@ import numpy as np
 from .. import _checks as check
 from .._errors import InputError
 from .._types import Array
-from ..chunked.arrays import Box, LazyArray, View, boxes
+from ..chunked.arrays import Box, LazyArray, View
 from ..chunked.running import Executor
-from ..chunked.workshop import chunk_name
 from ._image_file import ImageFile, own_header, require_memory
 from ._streaming import Stored, chunk_shape
 
 try:
     import zarr
+
+    from ._zarr_levels import Halved, Level
 except ImportError:
     raise InputError("OME-Zarr needs zarr: install scalecraft's cluster extra.") from None
 
@@ -90,82 +91,29 @@ def _window(path: Path, box: Box) -> Array:
 
 
 def write_into(folder: Path, image: ImageFile, executor: Executor) -> Path:
-    """Build the store inside ``folder``, skipping the chunks that are marked done there.
+    """Build the store inside ``folder``, keeping the chunks that are there already.
 
     Its description is written last, so no reader takes a part for the whole.
     """
     rank = {"T": 0, "Q": 1, "C": 2, "S": 2, "Z": 3, "Y": 4, "X": 5}
     order = sorted(range(len(image.axes)), key=lambda axis: rank.get(image.axes[axis], 1))
     chunk = [chunk_shape(image)[axis] for axis in order]
-    store, level = folder / "image", View(image.data, order)
-    if not store.exists():  # the last run ended between moving its store and tidying up
-        shutil.rmtree(folder / "done", ignore_errors=True)
-    (folder / "done").mkdir(exist_ok=True)
-    count = 1
-    while max(level.shape[-2:]) >> (count - 1) > _SMALLEST_LEVEL and min(level.shape[-2:]) >> count:
+    store = folder / "image"
+    source: LazyArray = View(image.data, order)
+    count, sides = 1, source.shape[-2:]
+    while max(sides) >> (count - 1) > _SMALLEST_LEVEL and min(sides) >> count:
         count += 1
-    source: LazyArray = level
     for number in range(count):
-        path = store / str(number)
-        if not (path / ".zarray").exists():
-            zarr.create_array(
-                path,
-                shape=source.shape,
-                dtype=source.dtype,
-                chunks=chunk,
-                zarr_format=2,
-                fill_value=0,
-                chunk_key_encoding={"name": "v2", "separator": "/"},
-                compressors={"id": "blosc", "cname": "lz4", "clevel": 3, "shuffle": 1},
-            )
-        task = _WriteChunk(source, path, folder / "done" / str(number))
-        todo = [box for box in boxes(source.shape, chunk) if not task.marker(box).exists()]
+        level = Level(store / str(number), source, chunk)
         # The first level is most of the work, and each of the others a quarter of the last.
         start, stop = (1 - 0.4 / 4**n if n else 0.0 for n in (number, number + 1))
-        executor.part(start, stop).run(task, todo)
-        source = _Halved(path, source)
+        executor.part(start, stop).run(functools.partial(level.write, source), level.missing())
+        source = Halved(level)
     for leftover in store.rglob("*.partial"):  # of chunks that a killed worker was writing
         leftover.unlink()
     zarr.open_group(store, mode="a", zarr_format=2).attrs.put(_attributes(image, order, count))
     executor.runner.report(1.0)
     return store
-
-
-@dataclasses.dataclass(frozen=True)
-class _WriteChunk:
-    source: LazyArray
-    path: Path
-    markers: Path
-
-    def marker(self, box: Box) -> Path:
-        return self.markers.with_name(f"{self.markers.name}-{chunk_name(box)}")
-
-    def __call__(self, box: Box) -> None:
-        values = self.source[box]
-        if values.any():  # zarr's own test for an empty chunk takes as long as compressing it
-            opened = zarr.open_array(self.path, mode="r+", zarr_format=2)
-            untested: Any = {"write_empty_chunks": True}
-            zarr.Array(zarr.AsyncArray(opened.metadata, opened.store_path, untested))[box] = values
-        self.marker(box).touch()
-
-
-class _Halved(LazyArray):
-    """The next level of a pyramid: the means of 2 x 2 pixels, as far as they have data."""
-
-    def __init__(self, path: Path, like: LazyArray) -> None:
-        super().__init__([*like.shape[:-2], *(size // 2 for size in like.shape[-2:])], like.dtype)
-        self._path = path
-
-    def window(self, box: Box) -> Array:
-        finer = (*box[:-2], *(slice(2 * part.start, 2 * part.stop) for part in box[-2:]))
-        values = _window(self._path, finer)
-        corners = [values[..., i::2, j::2] for i in (0, 1) for j in (0, 1)]
-        with np.errstate(invalid="ignore"):
-            means = sum(corner / 4 for corner in corners)
-            if not np.isfinite(means).all():
-                known = np.isfinite(corners)
-                means = (np.where(known, corners, 0) / 4).sum(axis=0) / (known.sum(axis=0) / 4)
-        return np.asarray(means if self.dtype.kind == "f" else np.rint(means))
 
 
 def _attributes(image: ImageFile, order: list[int], count: int) -> dict[str, Any]:
