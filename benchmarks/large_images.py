@@ -60,23 +60,25 @@ def cold_tile(image):
     return time.perf_counter() - start
 
 
-def magnify_thrice(output, *options):
-    """The seconds and the peak gigabytes of each run."""
-    command = ["-m", "scalecraft.cli", "magnify", output.with_name("in.fits"), output, *options]
-    runs = []
-    for _ in range(3):
-        runs.append(measured(*command))
-        shutil.rmtree(output) if output.is_dir() else output.unlink()
-    return tuple(zip(*runs, strict=True))
+def magnify(output, *options):
+    """The seconds and the peak gigabytes of the command."""
+    result = measured(
+        "-m", "scalecraft.cli", "magnify", output.with_name("in.fits"), output, *options
+    )
+    shutil.rmtree(output) if output.is_dir() else output.unlink()
+    return result
 
 
-def first_and_best(seconds):
-    return f"{seconds[0]:.1f}", f"{min(seconds):.1f}"
+def on_cluster(output, workers):
+    """The seconds of a new cluster's first run, and of its second."""
+    from distributed import LocalCluster
+
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=workers, **settings) as cluster:
+        return [magnify(output, "--scheduler", cluster.scheduler_address)[0] for _ in range(2)]
 
 
 def main(folder):
-    from distributed import LocalCluster
-
     image = sun()
     cold_tile(image)
     print("## Endless zoom and large images\n")
@@ -95,28 +97,26 @@ def main(folder):
     table(["", "seconds", "peak GB"], rows)
 
     sc.io.write_image(folder / "in.fits", np.tile(image, (4, 4)))
+    print("`scalecraft magnify` from 4096 x 4096 to 16384 x 16384 float32 (1.07 GB), from the")
+    print("command's start to its end.\n")
     rows = []
     for name in ("out.fits", "out.zarr"):
-        seconds, peaks = magnify_thrice(folder / name)
-        rows.append([f"threads, to {name[3:]}", *first_and_best(seconds), f"{max(peaks):.2f}"])
-    times = []
-    for count, name in ((1, "1 worker process"), (2, "2 worker processes")):
-        settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-        with LocalCluster(n_workers=count, **settings) as cluster:
-            seconds, _ = magnify_thrice(
-                folder / "out.zarr", "--scheduler", cluster.scheduler_address
-            )
-        times.append(seconds)
-        rows.append([f"{name}, to .zarr", *first_and_best(seconds), ""])
-    print("`scalecraft magnify` from 4096 x 4096 to 16384 x 16384 float32 (1.07 GB), from the")
+        seconds, peaks = zip(*(magnify(folder / name) for _ in range(2)), strict=True)
+        rows.append([f"threads, to {name[3:]}", f"{min(seconds):.1f}", f"{max(peaks):.2f}"])
+    table(["", "seconds", "peak GB"], rows)
+
+    turns = [[on_cluster(folder / "out.zarr", workers) for workers in (1, 2)] for _ in range(3)]
+    one, two = np.min(turns, axis=0)
     print(
-        "command's start to its end, three times. In a cluster's first run its workers also import"
+        "The same to .zarr on worker processes, the best of three clusters of each size, in turns."
     )
-    print("the package. The scheduler and the command share the workers' two cores.\n")
-    table(["", "first run, s", "best, s", "peak GB"], rows)
-    one, two = times
-    print(f"Two workers are {min(one) / min(two):.2f} times as fast as one", end=" ")
-    print(f"({one[0] / two[0]:.2f} in the first run).")
+    print("In a cluster's first run its workers also import the package. The scheduler and the")
+    print("command share the workers' two cores.\n")
+    runs = zip(("first run", "second run"), one, two, strict=True)
+    table(
+        ["", "one worker, s", "two, s", "times as fast"],
+        [[name, f"{a:.1f}", f"{b:.1f}", f"{a / b:.2f}"] for name, a, b in runs],
+    )
 
 
 if __name__ == "__main__":

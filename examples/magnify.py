@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import napari
+from PIL import Image
 from qtpy.QtWidgets import QApplication
 from skimage import data
 
@@ -19,7 +20,8 @@ def press(widget):
 def screenshot(viewer, path):
     for _ in range(5):
         QApplication.processEvents()
-    viewer.screenshot(str(path), canvas_only=False, flash=False)
+    picture = viewer.screenshot(canvas_only=False, flash=False)
+    Image.fromarray(picture[..., :3]).save(path, quality=88)
 
 
 output = Path(sys.argv[1])
@@ -34,7 +36,7 @@ assert len(viewer.layers) == 2, widget.message.text()
 viewer.layers[1].translate += (0, 75)  # side by side: it comes exactly over its source
 QApplication.processEvents()
 viewer.reset_view()
-screenshot(viewer, output / "magnify.png")
+screenshot(viewer, output / "magnify.jpg")
 
 viewer.window.remove_dock_widget(dock)
 viewer.layers.clear()
@@ -42,5 +44,5 @@ viewer.open_sample("scalecraft", "quiet_sun")
 _, widget = viewer.window.add_plugin_dock_widget("scalecraft", "Scaling")
 press(widget)
 viewer.reset_view()
-screenshot(viewer, output / "scaling.png")
+screenshot(viewer, output / "scaling.jpg")
 viewer.close()
