@@ -221,19 +221,24 @@ def test_enhancing_magnifies_the_image_in_place_and_keeps_the_original(tmp_path)
     np.testing.assert_allclose(shrunk.ravel(), original.pixels[:], atol=1 / 255)
 
 
+@pytest.mark.parametrize("packed", [False, True])
 @pytest.mark.parametrize("space", ["sRGB", "Non-Color"])
-@pytest.mark.parametrize("suffix", ["png", "exr"])
-@pytest.mark.parametrize("bits", [8, 16])
-def test_an_enhanced_image_keeps_its_depth_opacity_and_colour_space(tmp_path, bits, suffix, space):
+@pytest.mark.parametrize(("suffix", "bits"), [("png", 8), ("png", 16), ("exr", None)])
+def test_an_enhanced_image_keeps_its_depth_opacity_and_colour_space(
+    tmp_path, bits, suffix, space, packed
+):
     colours = data.astronaut()[100:132, 200:248] / 255
     picture = np.dstack([colours, np.full(colours.shape[:2], 0.6)])
     path = tmp_path / f"skin.{suffix}"
-    sc.io.write_image(path, picture, bits=bits if suffix == "png" else None)
+    sc.io.write_image(path, picture, bits=bits)
     node = compat.new_material("Mine").node_tree.nodes.new("ShaderNodeTexImage")
     original = node.image = bpy.data.images.load(str(path))
     if suffix == "png" or space == "Non-Color":
         original.colorspace_settings.name = space
+    if packed:
+        original.alpha_mode = "CHANNEL_PACKED"
     result = sb.enhance_texture(node)
+    assert (result.alpha_mode == "CHANNEL_PACKED") == packed
     assert result.is_float == original.is_float
     assert result.colorspace_settings.is_data == (space == "Non-Color")
     shrunk = np.reshape(result.pixels[:], (32, 2, 48, 2, 4)).mean(axis=(1, 3))

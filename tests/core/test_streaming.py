@@ -18,6 +18,7 @@ from distributed import Client, LocalCluster
 from imaging import shrink
 
 import scalecraft as sc
+from scalecraft.chunked import running
 from scalecraft.cli import _large
 from scalecraft.io import _streaming, tiff
 
@@ -190,7 +191,8 @@ def test_a_killed_run_resumes_and_is_never_taken_for_whole(command, tmp_path, la
     assert list(tmp_path.iterdir()) == [output]
 
 
-def test_a_cluster_survives_the_death_of_a_worker(command, tmp_path, large):
+def test_a_cluster_survives_the_death_of_a_worker(command, monkeypatch, tmp_path, large):
+    monkeypatch.setattr(running, "_BATCH", 5)
     source, expected = large
     output = tmp_path / "out.fits"
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}

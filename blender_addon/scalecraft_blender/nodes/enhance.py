@@ -45,9 +45,10 @@ def enhance_steps(node: Any, factor: int, seed: int) -> Steps[Any]:
     copy.name = f"{image.name} x{factor} (invented detail)"
     if not image.is_float:  # float pixels were made linear on loading, whatever their file held
         copy.colorspace_settings.name = image.colorspace_settings.name
-        copy.alpha_mode = image.alpha_mode
     elif image.colorspace_settings.is_data:
         copy.colorspace_settings.is_data = True
+    if not image.is_float or image.alpha_mode != "STRAIGHT":  # those were premultiplied, too
+        copy.alpha_mode = image.alpha_mode
     node.image = copy
     image.use_fake_user = image.use_fake_user or not image.users
     return node.image
