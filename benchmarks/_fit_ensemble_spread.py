@@ -9,6 +9,7 @@ from skimage import data
 
 from scalecraft.measures._spread import energies, inputs, regression
 from scalecraft.multifractal.magnification import magnify
+from scalecraft.textures.shrinking import shrink
 
 PICTURES = [
     "astronaut",
@@ -34,15 +35,10 @@ TERMS = 6
 RIDGE = 0.001
 
 
-def shrunk(image, factor):
-    rows, columns = (size // factor for size in image.shape)
-    return image[: rows * factor, : columns * factor].reshape(rows, factor, -1, factor).mean((1, 3))
-
-
 def variants(picture, random):
     """A picture as it is, and as telescopes and microscopes would see it."""
     yield picture
-    yield shrunk(picture, 2)
+    yield shrink(picture, 2)
     yield ndimage.gaussian_filter(picture, 1)
     sources = (picture / picture.max()) ** 4
     for blur, light in ((0.7, picture / 255), (2, picture / 255), (1, sources), (2.5, sources)):
@@ -62,7 +58,7 @@ def cases(random):
                 side = min(64 * factor, min(variant.shape) // factor * factor)
                 top, left = (random.integers(size - side + 1) for size in variant.shape)
                 truth = variant[top : top + side, left : left + side]
-                coarse = shrunk(truth, factor)
+                coarse = shrink(truth, factor)
                 mean = np.mean([magnify(coarse, factor, seed=seed) for seed in range(6)], axis=0)
                 level, shape = energies(coarse)
                 for y, x in groups(coarse, factor, random):

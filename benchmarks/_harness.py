@@ -1,5 +1,7 @@
 """What the benchmarks share. Each script prints one section of docs/benchmarks.md."""
 
+import contextlib
+import ctypes
 import os
 import sys
 import time
@@ -36,6 +38,21 @@ def peak_bytes(function):
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+@contextlib.contextmanager
+def quiet():
+    """Keep Cycles' progress, which it prints from C, out of the report."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def table(header, rows):

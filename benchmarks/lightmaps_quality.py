@@ -3,9 +3,7 @@
 The reference bakes take some minutes. Name a folder as the argument to keep them between runs.
 """
 
-import contextlib
 import ctypes
-import os
 import sys
 import tempfile
 import time
@@ -14,7 +12,7 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-from _harness import table
+from _harness import quiet, table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
@@ -26,21 +24,6 @@ from scalecraft_blender.lightmaps.baking import bake_lightmaps
 SIZE = 512
 SAMPLES = (4, 16)
 REFERENCE_SAMPLES = 64
-
-
-@contextlib.contextmanager
-def quiet():
-    """Keep Cycles' progress out of the report."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    with Path(os.devnull).open("w") as nowhere:
-        os.dup2(nowhere.fileno(), 1)
-    try:
-        yield
-    finally:
-        ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
 
 
 def open_image_denoise(bake):

@@ -1,14 +1,12 @@
 """The speed of the textures, in the core and in Cycles, beside the noises they stand in for."""
 
-import contextlib
 import functools
-import os
 import sys
 from pathlib import Path
 
 import bpy
 import numpy as np
-from _harness import best_times, table
+from _harness import best_times, quiet, table
 from pyfastnoiselite.pyfastnoiselite import FastNoiseLite, FractalType
 
 import scalecraft as sc
@@ -19,19 +17,6 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from texture_stage import show, stage
 
 SHAPE = (2048, 2048)
-
-
-@contextlib.contextmanager
-def quiet():
-    """Blender prints its progress from C."""
-    sys.stdout.flush()
-    kept = os.dup(1)
-    with Path(os.devnull).open("w") as nowhere:
-        os.dup2(nowhere.fileno(), 1)
-        try:
-            yield
-        finally:
-            os.dup2(kept, 1)
 
 
 def core():

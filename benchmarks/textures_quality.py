@@ -7,8 +7,7 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-from _harness import table
-from textures import quiet
+from _harness import quiet, table
 
 import scalecraft as sc
 import scalecraft_blender as sb
