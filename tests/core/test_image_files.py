@@ -127,6 +127,15 @@ def test_a_geotiffs_nodata_is_nan(tmp_path, dtype, nodata, lazy):
     np.testing.assert_array_equal(read, [[1, np.nan], [3, 4]])
 
 
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_geotiffs_nodata_may_have_a_decimal_comma(tmp_path, lazy):
+    path, expected = tmp_path / "a.tif", [[1, np.nan], [3, 4]]
+    data = np.array([[1, -99.5], [3, 4]], "f4")
+    tifffile.imwrite(path, data, extratags=[(42113, "s", 0, "-99,5")])
+    np.testing.assert_array_equal(sc.io.read_image(path, lazy=lazy).data, expected)
+    np.testing.assert_array_equal(sc.io.read_heightmap(path, lazy=lazy).heights, expected)
+
+
 def test_exr_goes_through_another_process_where_libraries_clash(tmp_path, monkeypatch):
     data = noise((5, 4, 3), "f4")
     monkeypatch.setattr("scalecraft.io.exr._CLASHES", True)

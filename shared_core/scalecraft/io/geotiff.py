@@ -1,6 +1,5 @@
 """GeoTIFF elevation models, and plain TIFFs used as heightmaps."""
 
-import contextlib
 import math
 import re
 import warnings
@@ -14,7 +13,7 @@ from .._errors import InputError
 from .._types import Array
 from ._image_file import require_memory
 from ._stored_heights import EQUATOR_RADIUS, StoredHeights, metres_of_degrees
-from .tiff import GDAL_NODATA, damage_raised
+from .tiff import damage_raised, nodata_of
 
 _PIXEL_SCALE, _TIEPOINT, _TRANSFORMATION, _KEYS = 33550, 33922, 34264, 34735
 _GDAL_METADATA = 42112
@@ -44,9 +43,7 @@ def read(path: Path, lazy: bool) -> StoredHeights:
         if page.photometric == tifffile.PHOTOMETRIC.PALETTE:
             values = (page.colormap.T >> 8).astype(np.uint8)[values]
         tags = {tag.code: tag.value for tag in page.tags}
-    nodata = None
-    with contextlib.suppress(KeyError, ValueError):
-        nodata = float(str(tags[GDAL_NODATA]).strip("\0 ").replace(",", "."))
+        nodata = nodata_of(page)
     keys = _keys(tags)
     matrix = _matrix(path, tags, keys)
     if matrix is None:

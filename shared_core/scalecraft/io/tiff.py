@@ -22,7 +22,7 @@ from ._streaming import Raw, Stored, append_pixels
 
 Steps = dict[str, tuple[float, str]]
 
-GDAL_NODATA = 42113
+_GDAL_NODATA = 42113
 _SMALL_BYTES = 64 * 2**20
 _MICRONS = ("um", "micron", "microns", "\u00b5m", "\u03bcm", "\\u00b5m")
 _MICRON = "\u00b5m"
@@ -52,11 +52,17 @@ def open_lazily(path: Path) -> ImageFile:
     return read(path, lazy=True)
 
 
+def nodata_of(page: Any) -> float | None:
+    """The value that stands for no data in a GeoTIFF's page, if it names one."""
+    try:
+        return float(str(page.tags.valueof(_GDAL_NODATA)).strip("\0 ").replace(",", "."))
+    except ValueError:
+        return None
+
+
 def _pixels(path: Path, file: Any, lazy: bool) -> Any:
     """With NaN where a GeoTIFF says that there is no data."""
-    series, nodata = file.series[0], None
-    with contextlib.suppress(ValueError):
-        nodata = float(str(file.pages.first.tags.valueof(GDAL_NODATA)).strip("\0 "))
+    series, nodata = file.series[0], nodata_of(file.pages.first)
     window: Callable[[Path, Box], Array] = _decoded_window
     if series.dataoffset is not None:
         window = Raw(series.dataoffset, series.shape, file.byteorder + series.dtype.char)
