@@ -8,6 +8,9 @@ from scalecraft.measures.ensemble import magnify_ensemble
 from scalecraft.multifractal.magnification import magnify
 
 RANDOM = np.random.default_rng(0)
+TOO_NARROW = pytest.mark.xfail(
+    raises=AssertionError, strict=True, reason="a known limit: the interval holds about 70%"
+)
 
 
 def shrunk(image, factor):
@@ -31,9 +34,13 @@ def coverage(truth, **options):
     [
         data.gravel()[100:292, 100:292],
         data.hubble_deep_field()[300:492, 300:492, 1],
+        pytest.param(data.page()[:188, :192], marks=TOO_NARROW),
+        pytest.param(
+            np.random.default_rng(0).poisson(data.cell()[200:392, 200:392]), marks=TOO_NARROW
+        ),
         RANDOM.normal(size=(192, 192)),
     ],
-    ids=["gravel", "stars", "white noise"],
+    ids=["gravel", "stars", "page", "photons", "white noise"],
 )
 def test_the_interval_holds_the_truth_about_as_often_as_it_says(truth):
     assert 0.8 <= coverage(truth) <= 0.95
