@@ -1,4 +1,4 @@
-"""Fit the table of weights in scalecraft/measures/_spread.py, and print it.
+"""Fit the table of weights in scalecraft/measures/spread.py, and print it.
 
 Only pictures that scikit-image ships are used, so the real files of the benchmarks stay unseen.
 """
@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage, optimize, special
 from skimage import data
 
-from scalecraft.measures._spread import energies, inputs, regression
+from scalecraft.measures.spread import energies, inputs, regression
 from scalecraft.multifractal.magnification import magnify
 from scalecraft.textures.shrinking import shrink
 

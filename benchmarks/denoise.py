@@ -7,7 +7,7 @@ from _harness import best_times, data_folder, peak_bytes, table
 from skimage.restoration import denoise_nl_means
 
 import scalecraft as sc
-from scalecraft._tiles import available_cores
+from scalecraft.base.runner import available_cores
 
 RIDGE, BM3D = "`ridge`", "bm3d"
 NL_MEANS, SKIMAGE = "`nl_means`", "scikit-image NL-means (patch 5, distance 6, h 0.8 sigma)"

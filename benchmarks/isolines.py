@@ -8,7 +8,7 @@ from _harness import best_times, data_folder, table
 
 import scalecraft as sc
 from scalecraft import isolines
-from scalecraft._tiles import available_cores
+from scalecraft.base.runner import available_cores
 from scalecraft.io import read_heightmap
 
 SIZE = 2048

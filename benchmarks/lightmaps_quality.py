@@ -18,7 +18,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import lightmap_scenes as scenes
 
-from scalecraft.photons.borders import fill_margins
+from scalecraft.lightmaps.borders import fill_margins
 from scalecraft_blender.lightmaps.baking import bake_lightmaps
 
 SIZE = 512

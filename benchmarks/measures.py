@@ -13,10 +13,10 @@ import numpy as np
 from _harness import best_times, data_folder, table
 from PIL import Image
 
+from scalecraft.fractal.analysis import self_similarity
+from scalecraft.fractal.coding import fractal_code
 from scalecraft.measures.ensemble import magnify_ensemble
 from scalecraft.measures.similarity import similarity_measure
-from scalecraft.similarity.blocks_analysis import self_similarity
-from scalecraft.similarity.fractal_code import fractal_code
 
 # Mean, deviation and entropy of the errors in table 1 of La Torre et al. (2009).
 TABLE_1 = {

@@ -4,9 +4,9 @@ import numpy as np
 from _harness import data_folder, table
 from scipy import ndimage
 
-from scalecraft.io.image import read_image
+from scalecraft.fractal.zooming import fractal_zoom
+from scalecraft.io.images.formats import read_image
 from scalecraft.measures.ensemble import magnify_ensemble
-from scalecraft.similarity.fractal_zoom import fractal_zoom
 
 FILES = {
     "Sun, AIA 171": "sun/AIA20140101_0000_0171.fits",

@@ -13,10 +13,10 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import photon_fields as fields
 
-from scalecraft.io.photons import read_photons
-from scalecraft.photons.bvh import build_tree
-from scalecraft.photons.density import METHODS, fitted_grid, photon_density
-from scalecraft.photons.rays import FAR, cast, new_rays
+from scalecraft.density.points import METHODS, fitted_grid, photon_density
+from scalecraft.io.points.formats import read_photons
+from scalecraft.lightmaps.bvh import build_tree
+from scalecraft.lightmaps.rays import FAR, cast, new_rays
 
 RAYS = 500_000
 

@@ -11,7 +11,8 @@ from pyfastnoiselite.pyfastnoiselite import FastNoiseLite, FractalType
 
 import scalecraft as sc
 import scalecraft_blender as sb
-from scalecraft.textures import elements, models
+from scalecraft.textures import elements
+from scalecraft.textures.replication import models
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from texture_stage import show, stage

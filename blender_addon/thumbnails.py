@@ -11,7 +11,7 @@ from typing import Any
 import bpy
 from PIL import Image, ImageDraw, ImageFont
 
-from scalecraft.textures.presets import MATERIALS, preset_material
+from scalecraft.textures import MATERIALS, preset_material
 from scalecraft_blender import compat
 from scalecraft_blender.nodes.gallery import THUMBNAILS
 from scalecraft_blender.nodes.groups import fills_space

@@ -29,6 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     first = next(iter(pythons.values()))
     call(first, "-m", "ruff", "check")
     call(first, "-m", "ruff", "format", "--check")
+    call(first.with_name("lint-imports"), "--no-cache")
     call(first, "-m", "mypy")
 
     # Side by side, because much of the time goes to compiling, which takes one core.

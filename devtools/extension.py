@@ -20,7 +20,7 @@ PLATFORMS = {
 # The oldest numpy in a Blender with each Python. The wheels must suit it, and it is never
 # bundled: extensions share one site-packages, which outranks Blender's own.
 _NUMPY = {"3.11": "numpy==1.24.3", "3.13": "numpy==2.2.4"}
-_BUNDLED = ("numba", "scipy", "tifffile", "imagecodecs", "OpenEXR")
+_BUNDLED = ("lazy-loader", "numba", "scipy", "tifffile", "imagecodecs", "OpenEXR")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,7 +71,7 @@ def _download_wheels(platform: str, version: str, folder: Path) -> None:
     tags = [f"--platform={tag}" for tag in PLATFORMS[platform]]
     pip = (environments.tools(), "-m", "pip", "download", "--quiet", "--only-binary=:all:")
     call(*pip, *tags, "--python-version", version, "--dest", folder, *_BUNDLED, _NUMPY[version])
-    for wheel in folder.glob("numpy-*"):
+    for wheel in [*folder.glob("numpy-*"), *folder.glob("packaging-*")]:  # Blender has these
         wheel.unlink()
 
 

@@ -7,8 +7,8 @@ import bpy
 import numpy as np
 
 import scalecraft as sc
-from scalecraft._types import Array
-from scalecraft.textures.colors import to_linear
+from scalecraft.base import Array
+from scalecraft.textures import to_linear
 
 
 def pixels_of(image: Any) -> Array:

@@ -62,14 +62,14 @@ class Worker:
     """A call under way in a subprocess, which keeps the window alive and a crash away from it."""
 
     def __init__(self, call: Call) -> None:
-        from scalecraft import _worker
+        from scalecraft.base import worker
 
         self.title = call.title
         self._scratch = storage.scratch()
         self._folder = Path(self._scratch.name)
         reports = "progress" in inspect.signature(call.function).parameters
-        _worker.save(self._folder, "call", [call.function, call.arguments, call.options, reports])
-        self._process = _worker.start(self._folder)
+        worker.save(self._folder, "call", [call.function, call.arguments, call.options, reports])
+        self._process = worker.start(self._folder)
         _running.add(self)
 
     @property
@@ -78,15 +78,15 @@ class Worker:
 
     @property
     def progress(self) -> float:
-        from scalecraft import _worker
+        from scalecraft.base import worker
 
-        return _worker.read_progress(self._folder)
+        return worker.read_progress(self._folder)
 
     def result(self) -> Any:
         """What the call returned. Its warnings and its error are raised again here."""
-        from scalecraft import _worker
+        from scalecraft.base import worker
 
-        return _worker.result(self._folder, self._process)
+        return worker.result(self._folder, self._process)
 
     def close(self) -> None:
         """Stop the process if it still runs, and remove its files."""

@@ -1,12 +1,5 @@
 """Scalecraft for napari. What it contributes is listed in napari.yaml."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from scalecraft._lazy import loader
-
-if TYPE_CHECKING:
-    from .measure_layer import add_measure
-else:
-    __getattr__ = loader(__name__, {"measure_layer": ["add_measure"]})
-
-__all__ = ["add_measure"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

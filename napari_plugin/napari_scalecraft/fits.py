@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import scalecraft as sc
-from scalecraft.io._files import reading
+from scalecraft.io import reading
 
 from . import photon_reader
 from .layers import FITS_HEADER, NOTE, LayerData, file_layer, in_memory
@@ -18,7 +18,7 @@ _ARCSECONDS = {"deg": 3600.0, "degree": 3600.0, "arcmin": 60.0, "arcsec": 1.0}
 
 def get_reader(path: str | Sequence[str]) -> Callable[[str], list[LayerData]] | None:
     """The reader for images or for events. A damaged file is accepted too, to be explained."""
-    from scalecraft.io.fits import image_hdus
+    from scalecraft.io import image_hdus
 
     if not isinstance(path, str | Path):
         return None
@@ -31,7 +31,7 @@ def get_reader(path: str | Sequence[str]) -> Callable[[str], list[LayerData]] | 
 
 def read(path: str) -> list[LayerData]:
     """A layer for each image HDU, with its header. Only the first is visible."""
-    from scalecraft.io.fits import image_hdus
+    from scalecraft.io import image_hdus
 
     with reading(path, "FITS") as source:
         numbers = image_hdus(source)

@@ -7,9 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from napari.utils.transforms import CompositeAffine
 
-from scalecraft import InputError
-from scalecraft._types import Array
-from scalecraft.chunked import arrays
+from scalecraft import InputError, base
+from scalecraft.base import Array
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
@@ -29,7 +28,7 @@ def full_resolution(layer: Any) -> Any:
 
 def in_memory(data: Any) -> Array:
     """Layer data as an array, unless it is lazy and too large for that."""
-    return arrays.in_memory(data, "The layer", "Crop it, or work on a region.")
+    return base.in_memory(data, "The layer", "Crop it, or work on a region.")
 
 
 def file_layer(data: Array, name: str) -> LayerData:
@@ -105,7 +104,7 @@ def inherited_metadata(source: Any, factor: int = 1, note: str = "") -> dict[str
     metadata = {NOTE: " ".join(filter(None, [source.metadata.get(NOTE), note]))}
     header = source.metadata.get(FITS_HEADER)
     if header is not None:
-        from scalecraft.io._wcs import magnified_header
+        from scalecraft.io import magnified_header
 
         metadata[FITS_HEADER] = magnified_header(header, factor)
     return metadata

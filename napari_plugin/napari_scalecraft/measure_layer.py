@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft._types import Array
-from scalecraft.measures.image import MeasureImage
+from scalecraft.base import Array
+from scalecraft.measures import MeasureImage
 
 from .layers import FITS_HEADER, NOTE, TRANSFORMS, plane_index
 from .waiting import with_a_word
@@ -64,7 +64,7 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[Any]] | None:
 
 
 def _read(path: str) -> list[Any]:
-    from scalecraft.io.measure import read_measure
+    from scalecraft.io import read_measure
 
     measure = read_measure(path)
     with_a_word("Working out the mean", measure.mean)
@@ -86,7 +86,7 @@ def write_layer(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
     """napari's writer hook. Its dialog has asked before replacing a file."""
     import copy
 
-    from scalecraft.io.measure import write_measure
+    from scalecraft.io import write_measure
 
     carried = meta["metadata"].get(MEASURE)
     if not isinstance(carried, MeasureImage):

@@ -16,7 +16,7 @@ _POINTS_ACROSS = 600
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
     """Decline images, napari's own CSV files, and tables without coordinates."""
-    from scalecraft.io.photons import is_photon_list
+    from scalecraft.io import is_photon_list
 
     with contextlib.suppress(Exception):  # whoever reads a damaged file will say what is wrong
         if all(is_photon_list(Path(each)) for each in _listed(path)):
@@ -26,7 +26,7 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
 
 def read_points(path: str | list[str]) -> list[Any]:
     """A Points layer for each list, with the other columns as its features."""
-    from scalecraft.io.photons import read_photons
+    from scalecraft.io import read_photons
 
     layers = []
     for each in _listed(path):

@@ -1,7 +1,7 @@
 """File > Open Sample. Nothing here needs a download."""
 
 import scalecraft as sc
-from scalecraft._types import Array
+from scalecraft.base import Array
 
 from .layers import LayerData, file_layer
 from .waiting import with_a_word

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from mathutils import Vector
 
-from scalecraft import InputError, _worker
+from scalecraft import InputError
+from scalecraft.base import worker
 from scalecraft.contours.on_mesh import mesh_contours
 from scalecraft_blender import add_contours, add_terrain
 
@@ -79,5 +80,5 @@ def test_the_result_crosses_from_a_worker(tmp_path):
     corners = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 1.0]])
     options = {"resolution": 16, "smoothing": 1, "min_area": 0, "drape": False}
     lines = mesh_contours(corners, np.array([[0, 1, 2]]), 0.4, **options)
-    _worker.save(tmp_path, "lines", lines)
-    np.testing.assert_equal(tuple(_worker.load(tmp_path, "lines")), tuple(lines))
+    worker.save(tmp_path, "lines", lines)
+    np.testing.assert_equal(tuple(worker.load(tmp_path, "lines")), tuple(lines))

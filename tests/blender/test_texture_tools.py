@@ -11,7 +11,8 @@ from texture_stage import emit, shoot, stage
 
 import scalecraft as sc
 import scalecraft_blender as sb
-from scalecraft.textures import models, presets
+from scalecraft.textures.materials import presets
+from scalecraft.textures.replication import models
 from scalecraft_blender import compat
 from scalecraft_blender.nodes import gallery, settings
 from scalecraft_blender.nodes.groups import stored_texture

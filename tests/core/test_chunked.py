@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import scalecraft as sc
-from scalecraft.chunked.arrays import Cache, Cached, View
+from scalecraft.base.lazy import Cache, Cached, View
 
 
 @pytest.fixture(scope="module")

@@ -5,11 +5,11 @@ from skimage import data
 from skimage.restoration import denoise_nl_means
 
 import scalecraft as sc
-from scalecraft._tiles import Runner
-from scalecraft.similarity import _groups, blocks
-from scalecraft.similarity._matching import nearest_patches
-from scalecraft.similarity.denoise_options import METHODS, Options
-from scalecraft.similarity.denoiser import Denoiser
+from scalecraft.base.runner import Runner
+from scalecraft.denoising import blocks, groups
+from scalecraft.denoising.denoiser import Denoiser
+from scalecraft.denoising.nearest import nearest_patches
+from scalecraft.denoising.options import METHODS, Options
 
 CLEAN = data.camera()[100:196, 200:312].astype(float)
 
@@ -32,11 +32,11 @@ def test_the_blend_solves_its_constrained_least_squares_problem():
     raw = group.copy()
     matrix, identity = np.zeros((width, width), np.float32), np.eye(width, dtype=np.float32)
     noise, weights = np.zeros(width, np.float32), np.zeros(2 * width, np.float32)
-    _groups.whiten(group, spread, count, size, noise)
-    _groups.gram(group, count, size, matrix)
-    _groups.invert(matrix, count, noise, 1.0, identity)
-    _groups.make_blend(matrix, count, noise, identity, weights)
-    _groups.multiply(matrix, raw, count, size, result)
+    groups.whiten(group, spread, count, size, noise)
+    groups.gram(group, count, size, matrix)
+    groups.invert(matrix, count, noise, 1.0, identity)
+    groups.make_blend(matrix, count, noise, identity, weights)
+    groups.multiply(matrix, raw, count, size, result)
 
     white = patches / np.sqrt(variances.mean(axis=0))
     gram, ones = white @ white.T, np.ones((count, 1))

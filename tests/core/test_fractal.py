@@ -6,11 +6,11 @@ from scipy import ndimage
 from skimage import data
 
 from scalecraft import InputError
+from scalecraft.fractal.coding import fractal_code
+from scalecraft.fractal.ifs import IFSMap, PlaceDependentIFS
+from scalecraft.fractal.zooming import fractal_zoom
 from scalecraft.measures.image import MeasureImage
 from scalecraft.measures.similarity import similarity_measure
-from scalecraft.similarity.fractal_code import fractal_code
-from scalecraft.similarity.fractal_ifs import IFSMap, PlaceDependentIFS
-from scalecraft.similarity.fractal_zoom import fractal_zoom
 
 EXAMPLE_1 = [IFSMap(0.5, 0, 0.5, 0), IFSMap(0.5, 0.5, 0.5, 0.5)]
 EXAMPLE_2 = [*EXAMPLE_1, IFSMap(0.5, 0, 0.5, 0.1)]

@@ -138,7 +138,7 @@ def test_a_geotiffs_nodata_may_have_a_decimal_comma(tmp_path, lazy):
 
 def test_exr_goes_through_another_process_where_libraries_clash(tmp_path, monkeypatch):
     data = noise((5, 4, 3), "f4")
-    monkeypatch.setattr("scalecraft.io.exr._CLASHES", True)
+    monkeypatch.setattr("scalecraft.io.images.exr._CLASHES", True)
     sc.io.write_image(tmp_path / "a.exr", data)
     np.testing.assert_array_equal(sc.io.read_image(tmp_path / "a.exr").data, data)
 

@@ -9,10 +9,10 @@ from skimage import data
 
 import scalecraft as sc
 from scalecraft import isolines
-from scalecraft._tiles import Runner
+from scalecraft.base.runner import Runner
 from scalecraft.contours import filling, painting
-from scalecraft.contours._paths import Paths
-from scalecraft.contours._wavelets import project
+from scalecraft.contours.paths import Paths
+from scalecraft.contours.wavelets import project
 
 METHODS = ["least_squares", "main", "auxiliary"]
 RADIUS = np.hypot(*(np.indices((256, 256)) - 127.5))

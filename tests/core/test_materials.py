@@ -5,7 +5,7 @@ from skimage import color, data
 from texture_statistics import seam_ratio
 
 import scalecraft as sc
-from scalecraft.textures import presets
+from scalecraft.textures.materials import presets
 
 NAMES = ("base_color", "roughness", "metallic", "height", "normal")
 

@@ -8,10 +8,10 @@ from scipy import stats
 from skimage import data
 
 from scalecraft import InputError
+from scalecraft.denoising.blocks import METHODS
+from scalecraft.denoising.removal import denoise
+from scalecraft.fractal.analysis import self_similarity
 from scalecraft.measures.similarity import similarity_measure
-from scalecraft.similarity.blocks import METHODS
-from scalecraft.similarity.blocks_analysis import self_similarity
-from scalecraft.similarity.denoising import denoise
 
 CLEAN = data.camera()[150:174, 200:228] / 255
 NOISY = CLEAN + np.random.default_rng(0).normal(0, 0.03, CLEAN.shape)

@@ -5,7 +5,7 @@ from photon_fields import best_gaussian, draw, error, filaments, shadows_and_cau
 from scipy import ndimage
 
 from scalecraft import Cancelled, InputError
-from scalecraft.photons.density import METHODS, fitted_grid, photon_density, photon_mesh
+from scalecraft.density.points import METHODS, fitted_grid, photon_density, photon_mesh
 
 POINTS = np.random.default_rng(0).uniform(0, [40, 56], (20_000, 2))
 

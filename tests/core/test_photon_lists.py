@@ -10,7 +10,7 @@ from astropy.wcs import WCS
 
 from scalecraft import InputError
 from scalecraft.io import read_image
-from scalecraft.io.photons import read_photons
+from scalecraft.io.points.formats import read_photons
 
 STORM = '"id","x [nm]","y [nm]","intensity [photon]"\n1,20718.5,925.25,71.5\n2,1155.75,711.5,44\n'
 POINTS = [[925.25, 20718.5], [711.5, 1155.75]]

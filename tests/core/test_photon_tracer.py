@@ -6,15 +6,15 @@ import trimesh
 from scipy import ndimage
 
 from scalecraft import Cancelled, InputError
-from scalecraft._tiles import Runner
-from scalecraft.photons.baking import bake
-from scalecraft.photons.bvh import build_tree
-from scalecraft.photons.rays import FAR, cast, new_rays
-from scalecraft.photons.refinement import refine
-from scalecraft.photons.scene import Lamp, Material, Scene, Surface
-from scalecraft.photons.smoothing import full_links, smooth
-from scalecraft.photons.texels import overlaps, rasterise, signed_areas
-from scalecraft.photons.unwrap import Shell, unwrap
+from scalecraft.base.runner import Runner
+from scalecraft.density.diffusion import full_links, smooth
+from scalecraft.lightmaps.baking import bake
+from scalecraft.lightmaps.bvh import build_tree
+from scalecraft.lightmaps.rays import FAR, cast, new_rays
+from scalecraft.lightmaps.refinement import refine
+from scalecraft.lightmaps.scene import Lamp, Material, Scene, Surface
+from scalecraft.lightmaps.texels import overlaps, rasterise, signed_areas
+from scalecraft.lightmaps.unwrapping import Shell, unwrap
 
 SQUARE = np.array([[[0, 0], [1, 0], [1, 1]], [[0, 0], [1, 1], [0, 1]]], float)
 GREY, BLACK = Material((0.6, 0.6, 0.6)), Material()

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import scalecraft as sc
-from scalecraft.textures import presets
+from scalecraft.textures.materials import presets
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "version1.recipe.json"
 

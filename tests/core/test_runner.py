@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import scalecraft as sc
-from scalecraft._hashing import hash_cell, normal, poisson, uniform
-from scalecraft._tiles import Runner, tiles
+from scalecraft.base.hashing import hash_cell, normal, poisson, uniform
+from scalecraft.base.runner import Runner, tiles
 
 
 def test_tiles_cover_a_plane_once():
@@ -72,7 +72,7 @@ def test_hashed_numbers_follow_their_laws_and_neighbours_are_unrelated():
 def test_a_cached_kernel_is_compiled_again_when_its_helpers_file_changes(tmp_path):
     package = tmp_path / "toy"
     package.mkdir()
-    head = "from scalecraft._jit import inlined, kernel\n"
+    head = "from scalecraft.base import inlined, kernel\n"
     (package / "outer.py").write_text(f"{head}from .inner import g\n@kernel\ndef f(): return g()")
     script = "from toy.outer import f; print(f(), len(f.stats.cache_hits))"
     for value, expected in ((1, "1 0"), (1, "1 1"), (22, "22 0")):

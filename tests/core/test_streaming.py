@@ -19,18 +19,17 @@ from imaging import shrink
 
 import scalecraft as sc
 from scalecraft.chunked import running
-from scalecraft.cli import _large
-from scalecraft.io import _streaming, tiff
+from scalecraft.io.images import streaming, tiff
 
 MICRON = "\u00b5m"
 
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(_streaming, "CHUNK", 48)
-    monkeypatch.setattr(_streaming, "_BAND_BYTES", 5000)
+    monkeypatch.setattr(streaming, "CHUNK", 48)
+    monkeypatch.setattr(streaming, "_BAND_BYTES", 5000)
     monkeypatch.setattr(tiff, "_SMALL_BYTES", 0)
-    monkeypatch.setattr(_large, "_LARGE_BYTES", 0)
+    monkeypatch.setattr("scalecraft.cli.common.large._LARGE_BYTES", 0)
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ import pytest
 from mesh_checks import assert_sound, boundary_edges, hills, rasterised, true_error
 
 import scalecraft as sc
-from scalecraft.meshing import _insertion, _wavelets, refined
+from scalecraft.meshing import insertion, refined, wavelets
 from scalecraft.meshing.holes import filled
 from scalecraft.meshing.nodes import DIAGONALS
 
@@ -117,11 +117,11 @@ def test_every_wavelet_and_diagonal_rule(wavelet, diagonal):
     ],
 )
 def test_the_wavelets_have_the_textbook_filters_and_invert(name, taps, first):
-    grid, wavelet = hills((21, 30)), _wavelets.WAVELETS[name]
-    coarse, details = _wavelets.analyse(grid, wavelet)
+    grid, wavelet = hills((21, 30)), wavelets.WAVELETS[name]
+    coarse, details = wavelets.analyse(grid, wavelet)
     under = grid[8 + first :, 12 + first :][: len(taps), : len(taps)]
     assert coarse[4, 6] == pytest.approx(taps @ under @ taps)
-    assert np.allclose(_wavelets.synthesise(coarse, details, wavelet, grid.shape), grid)
+    assert np.allclose(wavelets.synthesise(coarse, details, wavelet, grid.shape), grid)
 
 
 def test_the_contour_rule_runs_along_a_cliff():
@@ -201,7 +201,7 @@ def test_the_mesh_does_not_depend_on_the_room_it_starts_with(monkeypatch):
     heights = hills((60, 70))
     heights[20:30, 5:50] = np.nan
     expected = sc.triangulate(heights, 1)
-    monkeypatch.setattr(_insertion, "_FIRST_ROOM", 1)
+    monkeypatch.setattr(insertion, "_FIRST_ROOM", 1)
     assert np.array_equal(sc.triangulate(heights, 1).faces, expected.faces)
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import scalecraft as sc
 from napari_scalecraft.widgets.magnify import MagnifyWidget
-from scalecraft.chunked import magnification
+from scalecraft.multifractal import lazy as magnification
 
 
 def test_only_the_view_is_made_and_it_lies_over_the_source(

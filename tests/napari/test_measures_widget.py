@@ -3,7 +3,7 @@ from skimage import data
 
 from napari_scalecraft.measure_layer import measure_of
 from napari_scalecraft.widgets.measure import MeasureWidget
-from scalecraft.similarity.denoising import denoise
+from scalecraft.denoising.removal import denoise
 
 STACK = np.random.default_rng(0).normal(data.camera()[150:182, 200:240], 8, (3, 32, 40))
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from scalecraft import InputError
-from scalecraft import _checks as check
-from scalecraft.io._files import read_text, reading
+from scalecraft.base import check
+from scalecraft.io import read_text, reading
 
 from . import schema, sweeps
 
@@ -75,7 +75,7 @@ def read_tasks(path: Path) -> list[Task]:
 
 def texture_of(table: dict[str, Any]) -> Any:
     """The texture or material that a [[material]] table describes."""
-    from scalecraft.textures.lookup import changed, described
+    from scalecraft.textures import changed, described
 
     parameters = table.get("parameters", {})
     found = described(str(table["texture"]), prefer_material=not parameters)

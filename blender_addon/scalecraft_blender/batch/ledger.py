@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from scalecraft.io._files import write_errors, writing
+from scalecraft.io import write_errors, writing
 
 from .job import Task
 

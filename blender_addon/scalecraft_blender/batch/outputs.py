@@ -6,8 +6,7 @@ from pathlib import Path
 import bpy
 
 from scalecraft import InputError
-from scalecraft.io._files import write_errors, writing
-from scalecraft.io.png import without_text
+from scalecraft.io import without_text, write_errors, writing
 
 from .job import Task
 from .schema import PICTURES

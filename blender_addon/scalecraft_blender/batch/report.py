@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from scalecraft import InputError
-from scalecraft.io._files import check_output, writing
+from scalecraft.io import check_output, writing
 
 from .job import Task
 from .ledger import Ledger

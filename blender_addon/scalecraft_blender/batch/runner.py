@@ -106,7 +106,7 @@ def _here(tasks: list[Task], ledger: Ledger) -> Iterator[tuple[Task, Outcome]]:
 def _on_workers(
     tasks: list[Task], everything: list[Task], job: Path, overwrite: bool, scheduler: str
 ) -> Iterator[tuple[Task, Outcome]]:
-    from scalecraft.chunked.running import connected
+    from scalecraft.chunked import connected
 
     places = {task: f"{number}/{len(everything)}" for number, task in enumerate(everything, 1)}
     with connected(scheduler) as client:

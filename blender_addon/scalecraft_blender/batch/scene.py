@@ -12,7 +12,7 @@ import numpy as np
 from mathutils import Euler, Vector
 
 from scalecraft import InputError
-from scalecraft import _checks as check
+from scalecraft.base import check
 
 from .. import compat, register
 from .job import Setup, texture_of

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from scalecraft import InputError
-from scalecraft import _checks as check
-from scalecraft._spacing import checked_spacing
-from scalecraft.io.heightmap import ENCODINGS, checked_range
+from scalecraft.base import check, checked_spacing
+from scalecraft.io import ENCODINGS, checked_range
 
 #: Called with the key's full name and its value. Gives the value in its plain form.
 Check: TypeAlias = Callable[[str, Any], Any]

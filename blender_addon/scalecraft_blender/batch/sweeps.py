@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from scalecraft import InputError
-from scalecraft import _checks as check
+from scalecraft.base import check
 
 MOST_TASKS = 100_000
 _PLACEHOLDER = re.compile(r"\{(\w+)(?::(0?\d?(?:\.\d)?[dfg]?))?\}")

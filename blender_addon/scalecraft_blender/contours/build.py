@@ -7,9 +7,8 @@ import bpy
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft import _checks as check
-from scalecraft._types import Array
-from scalecraft.contours.on_mesh import MeshContours, mesh_contours
+from scalecraft.base import Array, check
+from scalecraft.contours import MeshContours, mesh_contours
 
 from .. import compat
 from ..jobs import Call, Steps, run_blocking

@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 import bpy
 
 from scalecraft import InputError
-from scalecraft import _checks as check
-from scalecraft._types import PathLike
-from scalecraft.photons import baking
-from scalecraft.photons.refinement import refine_all
+from scalecraft.base import PathLike, check
+from scalecraft.lightmaps import bake, check_options, refine_all, require_memory
 
 from ..jobs import Call, Steps, run_blocking
 from . import outputs, uvs
@@ -98,12 +96,12 @@ def bake_steps(
     max_error: float,
 ) -> Steps[Baked]:
     """`bake_lightmaps` as a job."""
-    resolution = baking.check_options(resolution, photons, seconds, seed, method)[0]
+    resolution = check_options(resolution, photons, seconds, seed, method)[0]
     check.choice("output", output, ("image", "mesh"))
     max_error = check.number("max_error", max_error, above=0)
     baked = _checked(objects)
     pages = [baked] if atlas else [[obj] for obj in baked]
-    baking.require_memory(0, len(pages), resolution)
+    require_memory(0, len(pages), resolution)
     saved = folder is not None and output == "image"
     paths = outputs.file_paths(pages, folder or ".", overwrite) if saved else None
     plans = yield from uvs.plan_steps(pages, resolution, new_uvs)
@@ -112,7 +110,7 @@ def bake_steps(
         uvs.lend(undo, plans)
         scene = export_scene(pages, rendered)
     budget = {"photons": photons, "seconds": seconds, "seed": seed, "method": method}
-    lightmaps = yield Call("Baking", baking.bake, scene, resolution, **budget)
+    lightmaps = yield Call("Baking", bake, scene, resolution, **budget)
     if output == "mesh":
         surfaces = [surface for surface in scene.surfaces if surface.lightmap_uvs is not None]
         lit = yield Call("Meshing", refine_all, surfaces, lightmaps.images, max_error)

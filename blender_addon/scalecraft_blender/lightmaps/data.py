@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from scalecraft._types import Array
+from scalecraft.base import Array
 
 from ..trees import add_node
 

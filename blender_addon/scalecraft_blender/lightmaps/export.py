@@ -9,8 +9,8 @@ import bpy
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft._types import Array
-from scalecraft.photons.scene import Scene, Surface, as_texture
+from scalecraft.base import Array
+from scalecraft.lightmaps import Scene, Surface, as_texture
 
 from .data import LIT_SOURCE, UV_MAP, borrow, modifiers_of, read
 from .preview import PREVIEW
@@ -61,7 +61,7 @@ def triangle_corners(mesh: Any) -> tuple[Array, Array]:
 
 def export_scene(pages: list[list[Any]], rendered: set[Any]) -> Scene:
     """The scene, with the objects of each lightmap to be baked."""
-    from scalecraft.photons.baking import require_memory
+    from scalecraft.lightmaps import require_memory
 
     page_of = {obj: page for page, objects in enumerate(pages) for obj in objects}
     translator, lamps = Translator(), []

@@ -9,9 +9,9 @@ import numpy as np
 from mathutils import Matrix
 
 from scalecraft import InputError
-from scalecraft._types import Array, PathLike
-from scalecraft.io._files import check_output, writing
-from scalecraft.photons.refinement import LitMesh
+from scalecraft.base import Array, PathLike
+from scalecraft.io import check_output, writing
+from scalecraft.lightmaps import LitMesh
 
 from ..images import stored_path
 from ..trees import add_node

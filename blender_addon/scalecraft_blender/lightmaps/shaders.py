@@ -9,8 +9,8 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from scalecraft._types import Array
-from scalecraft.photons.scene import BLACK, Colour, Lamp, Material
+from scalecraft.base import Array
+from scalecraft.lightmaps import BLACK, Colour, Lamp, Material
 
 from .. import compat
 from ..images import read_pixels

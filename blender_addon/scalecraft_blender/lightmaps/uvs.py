@@ -14,8 +14,8 @@ import bpy
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft._types import Array
-from scalecraft.photons.unwrap import Shell, unwrap_pages
+from scalecraft.base import Array
+from scalecraft.lightmaps import Shell, unwrap_pages
 
 from ..jobs import Call, Steps
 from ..trees import add_node

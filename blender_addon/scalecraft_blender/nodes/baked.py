@@ -7,10 +7,8 @@ from typing import Any
 import bpy
 import numpy as np
 
-from scalecraft.io._files import writing
-from scalecraft.io.maps import bake_tile, map_paths
-from scalecraft.textures.cascade import Cascade
-from scalecraft.textures.material import Material
+from scalecraft.io import bake_tile, map_paths, writing
+from scalecraft.textures import Cascade, Material
 
 from .. import storage
 from ..images import load_packed, stored_path

@@ -11,9 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scalecraft.textures.cascade import Cascade
-from scalecraft.textures.cascade_kernels import tabulated
-from scalecraft.textures.multipliers import LogNormal
+from scalecraft.textures import Cascade, LogNormal, tabulated
 
 from . import common
 from .builder import Graph, Operand, Port, Term, group

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import bpy
 import numpy as np
 
-from scalecraft._types import Array
-from scalecraft.textures._frozen import fingerprint
+from scalecraft.base import Array
+from scalecraft.textures import fingerprint
 
 from .builder import Graph, Operand, Port, Term, find, group
 from .tags import KEY

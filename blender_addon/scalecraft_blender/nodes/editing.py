@@ -7,16 +7,23 @@ from typing import Any
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft._types import Array
-from scalecraft.textures import elements, models
-from scalecraft.textures.cascade import Cascade
-from scalecraft.textures.colors import LUMINANCE
-from scalecraft.textures.events import Events, Layer
-from scalecraft.textures.leaves import DeadLeaves
-from scalecraft.textures.material import Texture
-from scalecraft.textures.multipliers import LogNormal, PowerUniform
-from scalecraft.textures.replication import Replication
-from scalecraft.textures.shrinking import shrink
+from scalecraft.base import Array
+from scalecraft.textures import (
+    LUMINANCE,
+    Cascade,
+    DeadLeaves,
+    Events,
+    Layer,
+    LogNormal,
+    PowerUniform,
+    Replication,
+    Texture,
+    element_from_image,
+    random_rotation,
+    shrink,
+    stroke,
+)
+from scalecraft.textures import leaf as plain_leaf
 
 from ..images import linear_pixels
 from .groups import remove_if_unused, stored_texture, texture_node_group
@@ -99,9 +106,9 @@ def _starter(family: str) -> Texture:
         return Cascade(LogNormal(0.45), min_size=2**-8, max_size=1, hurst=0.25)
     if family == "dead_leaves":
         return DeadLeaves(2**-9, 0.5, exponent=2.5, grey="uniform")
-    layers = models.random_rotation(12)
+    layers = random_rotation(12)
     fading = [dataclasses.replace(layer, weight=0.85**layer.level) for layer in layers]
-    return Replication(elements.stroke(128), fading, smooth=True)
+    return Replication(stroke(128), fading, smooth=True)
 
 
 def _set_cell(cell: Any, events: Events) -> None:
@@ -132,7 +139,7 @@ def _drafted_leaves(draft: Any, old: DeadLeaves) -> DeadLeaves:
         if leaf[..., 3].min() >= 0.5:  # no transparency, so it is a mask
             leaf = (leaf[..., :3] @ LUMINANCE > 0.2).astype(np.float32)
     elif draft.leaf == "image":
-        leaf = elements.leaf() if old.picture is None else old.leaf
+        leaf = plain_leaf() if old.picture is None else old.leaf
     palette = [tuple(item.color) for item in draft.palette] or None
     return dataclasses.replace(old, leaf=leaf, palette=palette)
 
@@ -150,7 +157,7 @@ def _drafted_replication(node: Any, old: Replication, sliders: dict[str, Any]) -
     element, background = old.element, node.inputs["Background"].default_value
     background = tuple(background)[:3] if old.has_color else background
     if draft.image is not None:
-        element, background = elements.element_from_image(_picture(draft.image))
+        element, background = element_from_image(_picture(draft.image))
     order = "reverse" if draft.reverse else "forward"
     new = dataclasses.replace(
         old, element=element, layers=layers, background=background, order=order, smooth=draft.smooth

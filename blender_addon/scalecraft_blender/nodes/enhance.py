@@ -6,8 +6,8 @@ from typing import Any
 import bpy
 
 import scalecraft as sc
-from scalecraft import _memory
-from scalecraft.io.enhanced_texture import write_enhanced
+from scalecraft.base import memory
+from scalecraft.io import write_enhanced
 
 from .. import storage
 from ..images import load_packed, pixels_of
@@ -36,7 +36,7 @@ def enhance_steps(node: Any, factor: int, seed: int) -> Steps[Any]:
             f"{image.name} would become {columns} x {rows} pixels, and {_LARGEST} a side is the "
             "most that renderers take: lower the factor."
         )
-    _memory.require(64 * rows * columns, f"An image of {columns} x {rows}", "Lower the factor.")
+    memory.require(64 * rows * columns, f"An image of {columns} x {rows}", "Lower the factor.")
     options = {"repeats": getattr(node, "extension", "") == "REPEAT", "seed": seed}
     name = f"{bpy.path.clean_name(image.name)}_x{factor}.{'exr' if image.is_float else 'png'}"
     with storage.scratch() as folder:

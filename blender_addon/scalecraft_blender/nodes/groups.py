@@ -7,13 +7,20 @@ from typing import Any
 
 import bpy
 
-from scalecraft.io import recipe
-from scalecraft.textures._frozen import fingerprint
-from scalecraft.textures.cascade import Cascade
-from scalecraft.textures.leaves import DeadLeaves
-from scalecraft.textures.material import Texture, checked_texture, family_name, natural_size
-from scalecraft.textures.multipliers import LogNormal, PowerUniform, power_for
-from scalecraft.textures.replication import Replication
+from scalecraft.io import from_text, to_text
+from scalecraft.textures import (
+    Cascade,
+    DeadLeaves,
+    LogNormal,
+    PowerUniform,
+    Replication,
+    Texture,
+    checked_texture,
+    family_name,
+    fingerprint,
+    natural_size,
+    power_for,
+)
 
 from . import cascade, common, leaves, replication
 from .builder import Graph, group
@@ -50,7 +57,7 @@ def texture_node_group(texture: Texture, *, solid: bool = False) -> Any:
         fingerprint(texture),
     )
     if RECIPE not in tree:
-        tree[RECIPE], tree[FAMILY], tree[SOLID] = recipe.to_text(texture), name, solid
+        tree[RECIPE], tree[FAMILY], tree[SOLID] = to_text(texture), name, solid
         tree.description = (type(texture).__doc__ or "").partition("\n")[0].rstrip(".")
     return tree
 
@@ -70,7 +77,7 @@ def fills_space(texture: Texture) -> bool:
 
 def stored_texture(tree: Any) -> Texture:
     """The texture that a group was built from."""
-    return checked_texture(recipe.from_text(tree[RECIPE]))
+    return checked_texture(from_text(tree[RECIPE]))
 
 
 def node_texture(node: Any) -> Texture:

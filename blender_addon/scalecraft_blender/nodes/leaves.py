@@ -10,9 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scalecraft.textures import _distortion
-from scalecraft.textures._frozen import fingerprint
-from scalecraft.textures.leaves import DeadLeaves
+from scalecraft.textures import (
+    DISTORTION_DEVIATION,
+    DISTORTION_OCTAVES,
+    DISTORTION_ROUGHNESS,
+    DeadLeaves,
+    fingerprint,
+)
 
 from . import common
 from .builder import Graph, Operand, Port, Term, group
@@ -177,9 +181,9 @@ def _first_state(graph: Graph, form: _Form) -> common.State:
 def _distorted(graph: Graph, point: Term, solid: bool) -> Term:
     """The point, in largest radii, moved by noise as strong as the core's."""
     seeded = point + graph.math("FRACTION", graph["Seed"] * (0.618, 0.755, 0.57)) * 50
-    inputs: list[Operand] = [seeded, 0.7, _distortion.OCTAVES - 1, _distortion.ROUGHNESS]
+    inputs: list[Operand] = [seeded, 0.7, DISTORTION_OCTAVES - 1, DISTORTION_ROUGHNESS]
     _, noise = graph.node("TexNoise", inputs)
-    strength = graph["Distortion"] * (_distortion.DEVIATION / _NOISE_DEVIATION)
+    strength = graph["Distortion"] * (DISTORTION_DEVIATION / _NOISE_DEVIATION)
     moved = (noise - 0.5).times_plus(strength * (1, 1, 1 if solid else 0), point)
     return graph.mix(point, moved, graph["Distortion"] > 0)
 

@@ -8,8 +8,8 @@ import bpy
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft.io import recipe
-from scalecraft.textures.material import BARE_COLOR, BARE_ROUGHNESS, Coat, Material, as_material
+from scalecraft.io import from_text, to_text
+from scalecraft.textures import BARE_COLOR, BARE_ROUGHNESS, Coat, Material, as_material
 
 from .. import compat
 from .builder import Graph, Operand, Term
@@ -87,7 +87,7 @@ def live_material(material: Material, solid: bool) -> Any:
         return surface | glow(material, surface["Base Color"])
 
     made = principled_material(material.name, build)
-    made[RECIPE], made.diffuse_color = recipe.to_text(material), viewport_color(material)
+    made[RECIPE], made.diffuse_color = to_text(material), viewport_color(material)
     # Else Cycles samples the whole surface as a lamp, which costs much and adds little.
     made.cycles.emission_sampling = "NONE"
     return made
@@ -109,7 +109,7 @@ def read_back(made: Any) -> Material:
         plain = as_material(node_texture(node))
         coat = dataclasses.replace(plain.coats[0], scale=_scale(node) / plain.size)
         return dataclasses.replace(plain, coats=[coat], name=made.name)
-    material = as_material(recipe.from_text(made[RECIPE]))
+    material = as_material(from_text(made[RECIPE]))
     boost = 1.0
     if material.relief and (bumping := made.node_tree.nodes.get(_BUMP)):
         depth = bumping.inputs["Distance"].default_value * bumping.inputs["Strength"].default_value

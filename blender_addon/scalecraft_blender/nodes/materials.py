@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft import _checks as check
-from scalecraft.textures import lookup
-from scalecraft.textures.cascade import Cascade
-from scalecraft.textures.material import Material, Texture, as_material
+from scalecraft.base import check
+from scalecraft.textures import Cascade, Material, Texture, as_material, described
 
 from ..jobs import Steps, run_blocking
 from .baked import baked_maps_steps, baked_values_steps
@@ -67,7 +65,7 @@ def material_steps(
                 f"{getattr(obj, 'name', obj)} cannot take a material: use a local mesh or curve."
             )
     if isinstance(source, str | os.PathLike):
-        source = lookup.described(os.fspath(source), prefer_material=True)
+        source = described(os.fspath(source), prefer_material=True)
     material = as_material(source)
     solid = check.choice("mapping", mapping, MAPPINGS) == "object"
     if mapping == "auto":

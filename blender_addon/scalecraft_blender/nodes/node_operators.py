@@ -112,11 +112,11 @@ class SCALECRAFT_OT_use_model(_OnNode):
     model: EnumProperty(name="Model", description="The layers to start from", items=MODELS)
 
     def change(self, node: Any, draft: Any) -> None:
-        from scalecraft.textures import models
+        from scalecraft.textures import MODELS
 
         from .editing import set_layers
 
-        set_layers(draft, models.MODELS[self.model](3))
+        set_layers(draft, MODELS[self.model](3))
 
 
 class SCALECRAFT_OT_edit_list(_OnNode):

@@ -67,7 +67,7 @@ class SCALECRAFT_OT_add_material(_OnSelection):
     seed: _SEED
 
     def steps(self, context: Any) -> Steps[str]:
-        from scalecraft.textures.presets import preset_material
+        from scalecraft.textures import preset_material
 
         material = preset_material(self.preset, self.seed)
         return self.assign(_selection(context), material, mapping=self.mapping)
@@ -158,7 +158,7 @@ class SCALECRAFT_OT_match_photo(_OnSelection, ImportHelper):
         return False
 
     def steps(self, context: Any) -> Steps[str]:
-        from scalecraft.textures.matching import match_photo
+        from scalecraft.textures import match_photo
 
         from ..images import linear_pixels
 
@@ -185,7 +185,7 @@ class SCALECRAFT_OT_load_recipe(_OnSelection, ImportHelper):
     mapping: _MAPPING
 
     def steps(self, context: Any) -> Steps[str]:
-        from scalecraft.io.recipe import read_recipe
+        from scalecraft.io import read_recipe
 
         described = read_recipe(bpy.path.abspath(self.filepath))
         return (yield from self.assign(_selection(context), described, mapping=self.mapping))
@@ -202,7 +202,7 @@ class SCALECRAFT_OT_save_recipe(_OnMaterial, ExportHelper):
     filter_glob: _RECIPES
 
     def steps(self, context: Any) -> Steps[str]:
-        from scalecraft.io.recipe import write_recipe
+        from scalecraft.io import write_recipe
 
         from .live import read_back
 

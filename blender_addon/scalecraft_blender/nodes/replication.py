@@ -11,10 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft._types import Array
-from scalecraft.textures._stamping import FAINTEST, LARGER
-from scalecraft.textures.events import ADD, LARGEST, OVERLAY, decode, posed, ways_of_combining
-from scalecraft.textures.replication import Replication
+from scalecraft.base import Array
+from scalecraft.textures import (
+    ADD,
+    FAINTEST,
+    LARGER,
+    LARGEST,
+    OVERLAY,
+    Replication,
+    decode,
+    posed,
+    ways_of_combining,
+)
 
 from . import common
 from .builder import Graph, Operand, Port, Term, group

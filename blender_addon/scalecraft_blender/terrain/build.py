@@ -10,13 +10,9 @@ import numpy as np
 from mathutils import Matrix
 
 import scalecraft as sc
-from scalecraft import _checks as check
-from scalecraft._spacing import checked_spacing
-from scalecraft._types import Array
-from scalecraft.io.heightmap import ENCODINGS, Heightmap, checked_range
-from scalecraft.io.normal_map import normal_map_png
-from scalecraft.meshing import _options, triangulate
-from scalecraft.meshing.models import placed
+from scalecraft.base import Array, check, checked_spacing
+from scalecraft.io import ENCODINGS, Heightmap, checked_range, normal_map_png
+from scalecraft.meshing import METHODS, grid_shape, placed, target, triangulate
 
 from ..jobs import Call, Steps, run_blocking
 from . import material as looks
@@ -84,9 +80,9 @@ def add_terrain(
     normal_map, material
         Whether to bake the full grid's normals, and to add a slope-and-height material.
     """
-    tolerance, budget = _options.target(max_error, max_triangles)
+    tolerance, budget = target(max_error, max_triangles)
     recipe = Recipe(
-        method=check.choice("method", method, _options.METHODS),
+        method=check.choice("method", method, METHODS),
         encoding=check.choice("encoding", encoding, ENCODINGS),
         columns=0 if columns is None else check.integer("columns", columns, minimum=2),
         exaggeration=check.number("exaggeration", exaggeration, minimum=1e-6),
@@ -117,7 +113,7 @@ def add_terrain(
         recipe.source, recipe.image = "IMAGE", source
     else:
         array = check.real_array("source", source)
-        _options.grid_shape(array)
+        grid_shape(array)
         recipe.source, array = "ARRAY", array.astype(check.float_type(array.dtype), copy=False)
     return run_blocking(add_steps(recipe, array, name, normal_map, material, guess=False))
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from scalecraft._types import Array
+from scalecraft.base import Array
 
 _UV_NAME = "UVMap"
 

@@ -9,11 +9,9 @@ import bpy
 import numpy as np
 
 import scalecraft as sc
-from scalecraft._types import Array
-from scalecraft.io._stored_heights import StoredHeights
-from scalecraft.io.heightmap import Heightmap, decode, read_heightmap
-from scalecraft.meshing.holes import filled
-from scalecraft.meshing.mountains import mountains
+from scalecraft.base import Array
+from scalecraft.io import Heightmap, StoredHeights, decode, read_heightmap
+from scalecraft.meshing import filled, mountains
 
 from ..images import read_pixels
 from ..jobs import Call, Steps

@@ -18,7 +18,7 @@ from qtpy.QtWidgets import (
 )
 
 from scalecraft import Cancelled, InputError
-from scalecraft._types import Progress
+from scalecraft.base import Progress
 
 from .controls import LayerChoice
 

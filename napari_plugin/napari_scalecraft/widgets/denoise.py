@@ -9,11 +9,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QLabel
 from superqt import QLabeledDoubleSlider
 
-from scalecraft import _memory
-from scalecraft._types import Array, Progress
-from scalecraft.similarity.denoise_options import Options
-from scalecraft.similarity.denoiser import Denoiser, NoiseLike
-from scalecraft.similarity.denoising import denoise
+from scalecraft.base import Array, Progress, memory
+from scalecraft.denoising import Denoiser, NoiseLike, Options, denoise
 
 from ..layers import add_result, channel_axis, full_resolution
 from .base import LayerWidget
@@ -70,7 +67,7 @@ class DenoiseWidget(LayerWidget):
         layer, (noise, options) = self.layer, self._settings()
         data, colours = full_resolution(layer), channel_axis(layer)
         wants_residual = self.residual.isChecked()
-        _memory.require(
+        memory.require(
             np.prod(data.shape, dtype=float) * (data.dtype.itemsize + 8 * (1 + wants_residual)),
             f"Denoising {layer.name}",
             "Use the command: scalecraft denoise.",

@@ -7,9 +7,7 @@ from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QSpinBox, QWidget
 from superqt import QCollapsible
 
-from scalecraft.similarity import blocks
-from scalecraft.similarity.denoise_options import Options
-from scalecraft.similarity.noise import Noise
+from scalecraft.denoising import Noise, Options, blocks
 
 from .base import LayerWidget
 from .controls import optional_number

@@ -10,10 +10,8 @@ from napari.qt.threading import create_worker
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from scalecraft import Cancelled, InputError
-from scalecraft._tiles import Runner, Tile
-from scalecraft._types import Array
-from scalecraft.similarity.denoise_options import Options
-from scalecraft.similarity.denoiser import Denoiser, NoiseLike
+from scalecraft.base import Array, Runner, Tile
+from scalecraft.denoising import Denoiser, NoiseLike, Options
 
 from ..layers import (
     PREVIEW,

@@ -7,9 +7,8 @@ from napari.layers import Points
 from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QSpinBox
 
 from scalecraft import InputError
-from scalecraft._types import Array
-from scalecraft.io._photon_columns import plain_name
-from scalecraft.io._photon_list import grid_header
+from scalecraft.base import Array
+from scalecraft.io import grid_header, plain_name
 
 from ..layers import FITS_HEADER, placement
 from ..photon_reader import SKY
@@ -69,7 +68,7 @@ class DensityWidget(LayerWidget):
 
     def start(self) -> None:
         """Estimate the density in a thread, and add it when done."""
-        from scalecraft.photons.density import fitted_grid, photon_density
+        from scalecraft.density import fitted_grid, photon_density
 
         layer, method = self.layer, _METHODS[self.method.currentText()]
         shown = np.asarray(layer.shown)

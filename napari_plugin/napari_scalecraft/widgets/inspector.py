@@ -21,9 +21,9 @@ from qtpy.QtWidgets import (
 )
 
 from scalecraft import InputError
-from scalecraft._types import PathLike, Progress
-from scalecraft.io._files import writing
-from scalecraft.measures.image import MeasureImage
+from scalecraft.base import PathLike, Progress
+from scalecraft.io import writing
+from scalecraft.measures import MeasureImage
 
 from ..layers import TRANSFORMS, placement
 from ..measure_layer import measure_of, shown_plane

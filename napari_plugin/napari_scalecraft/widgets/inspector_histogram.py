@@ -10,8 +10,8 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QFont, QImage, QPainter, QPen, QPolygonF
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from scalecraft._types import Array
-from scalecraft.measures.distribution import Distribution
+from scalecraft.base import Array
+from scalecraft.measures import Distribution
 
 # From the palette of Okabe and Ito, which is safe for colour-blind readers.
 CURSOR, OBSERVED = "#56b4e9", "#e69f00"

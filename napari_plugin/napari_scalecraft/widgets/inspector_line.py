@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft._types import Array, Progress
-from scalecraft.measures.distribution import Profile
-from scalecraft.measures.image import MeasureImage
+from scalecraft.base import Array, Progress
+from scalecraft.measures import MeasureImage, Profile
 
 from .inspector_histogram import CURSOR, OBSERVED
 

@@ -8,8 +8,8 @@ from napari.layers import Image
 from qtpy.QtWidgets import QDoubleSpinBox, QGridLayout, QHBoxLayout, QLineEdit, QWidget
 
 from scalecraft import InputError
-from scalecraft._types import Array, Progress
-from scalecraft.measures.image import MeasureImage
+from scalecraft.base import Array, Progress
+from scalecraft.measures import MeasureImage
 
 from ..layers import FITS_HEADER, add_result, full_resolution, in_memory, plane_index
 from ..measure_layer import as_shown, measure_of

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from scalecraft._types import Array
-from scalecraft.measures.distribution import Distribution
+from scalecraft.base import Array
+from scalecraft.measures import Distribution
 
 from ..layers import keeping_selection, placement
 

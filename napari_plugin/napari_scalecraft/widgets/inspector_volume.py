@@ -7,9 +7,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from scalecraft._tiles import Runner
-from scalecraft._types import Array, Progress
-from scalecraft.measures.image import MeasureImage
+from scalecraft.base import Array, Progress, Runner
+from scalecraft.measures import MeasureImage
 
 from ..layers import placement
 

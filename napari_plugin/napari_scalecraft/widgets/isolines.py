@@ -12,15 +12,10 @@ from napari.utils.colormaps import ensure_colormap
 from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QCheckBox, QComboBox, QFileDialog, QHBoxLayout, QLineEdit
 
-from scalecraft import InputError, _memory
-from scalecraft._checks import real_array
-from scalecraft._tiles import Runner
-from scalecraft._types import Array, Progress
-from scalecraft.contours import painting
-from scalecraft.contours.finding import find_lines
-from scalecraft.io._line_source import source_of
-from scalecraft.io.isolines import write_isolines
-from scalecraft.io.line_csv import titled, write_table
+from scalecraft import InputError
+from scalecraft.base import Array, Progress, Runner, memory, real_array
+from scalecraft.contours import find_lines, prepare
+from scalecraft.io import source_of, titled, write_isolines, write_table
 
 from ..layers import TRANSFORMS, full_resolution, placement
 from .base import LayerWidget
@@ -237,7 +232,7 @@ class IsolinesWidget(LayerWidget):
         section, data, rgb = shown_section(self.viewer, source), full_resolution(source), source.rgb
         rows, columns = (data.shape[axis] for axis in section.axes)
         what = f"Tracing a plane of {rows:,} x {columns:,} pixels"
-        _memory.require(rows * columns * _BYTES_A_PIXEL, what, "Crop the layer first.")
+        memory.require(rows * columns * _BYTES_A_PIXEL, what, "Crop the layer first.")
         survey = self._survey
         if survey is None:
             self.run(lambda _: Survey(data, rgb, section), self._surveyed)
@@ -249,7 +244,7 @@ class IsolinesWidget(LayerWidget):
             levels, remark = choose()
             plane = real_array("The layer", brightness(section.of(data), rgb))
             lines = find_lines(plane, levels, *settings, Runner(progress=progress))
-            painting.prepare()
+            prepare()
             return Traced(source, section, plane, lines), remark
 
         self.run(work, self._show)

@@ -6,7 +6,7 @@ import numpy as np
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QLineEdit, QSlider, QWidget
 
-from scalecraft._types import Array
+from scalecraft.base import Array
 
 _LEGEND_ENTRIES = 12
 _LEGEND_COLUMNS = 3

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft._checks import real_array
-from scalecraft._types import Array
-from scalecraft.contours._levels import choose_levels, data_range, parse_levels, sky
+from scalecraft.base import Array, real_array
+from scalecraft.contours import choose_levels, data_range, parse_levels, sky
 
 from .isolines_results import brightness
 from .isolines_section import Section

@@ -11,8 +11,8 @@ import numpy as np
 from qtpy.QtCore import QObject, Qt, Signal
 from qtpy.QtWidgets import QWidget
 
-from scalecraft._types import Array
-from scalecraft.contours import Isolines, painting
+from scalecraft.base import Array
+from scalecraft.contours import Isolines, draw
 
 from ..layers import PREVIEW, keeping_selection
 from .isolines_section import Section, to_world, unit_ratios
@@ -95,7 +95,7 @@ class Overlay(QObject):
         to_picture = np.diag([*1 / pixel, 1]) @ matrix
         to_picture[:2, 2] -= origin / pixel
         width *= self._parent.devicePixelRatioF()
-        self._put(painting.draw(lines, to_picture, (rows, columns), colours, width), origin, pixel)
+        self._put(draw(lines, to_picture, (rows, columns), colours, width), origin, pixel)
         self._drawn = (pixel, low, high)
 
     def centre_on(self, source: Any, section: Section, point: tuple[float, float]) -> None:

@@ -7,10 +7,10 @@ from napari.layers import Shapes
 from skimage.measure import label
 
 from scalecraft import InputError
-from scalecraft._types import Array, Progress
-from scalecraft.contours import Isolines, filling
+from scalecraft.base import Array, Progress
+from scalecraft.contours import Isolines, bands
 from scalecraft.io import ImageFile
-from scalecraft.textures.colors import LUMINANCE
+from scalecraft.textures import LUMINANCE
 
 from ..layers import FITS_HEADER
 from .isolines_section import Section, to_world
@@ -82,7 +82,7 @@ def as_shapes(traced: Traced, colours: Array, options: dict[str, Any], progress:
 
 def as_labels(traced: Traced, regions: bool) -> Array:
     """Labels for the plane: the count of levels below each pixel, or a number for each region."""
-    bands = filling.bands(traced.lines, traced.plane)
-    labels = np.asarray(label(bands, connectivity=1), np.int32) if regions else bands
+    between = bands(traced.lines, traced.plane)
+    labels = np.asarray(label(between, connectivity=1), np.int32) if regions else between
     flat = [axis for axis in range(len(traced.section.corner)) if axis not in traced.section.axes]
     return np.expand_dims(labels, flat)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft._types import Array
+from scalecraft.base import Array
 
 from ..layers import full_resolution
 

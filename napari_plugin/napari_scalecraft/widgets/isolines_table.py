@@ -7,7 +7,7 @@ import numpy as np
 from qtpy.QtCore import QAbstractTableModel, Qt, Signal
 from qtpy.QtWidgets import QAbstractItemView, QHBoxLayout, QPushButton, QTableView, QWidget
 
-from scalecraft._types import Array
+from scalecraft.base import Array
 
 
 class _Columns(QAbstractTableModel):

@@ -7,7 +7,7 @@ from napari.layers import Image
 from qtpy.QtWidgets import QComboBox, QDoubleSpinBox, QSpinBox
 
 import scalecraft as sc
-from scalecraft._types import Progress
+from scalecraft.base import Progress
 
 from .. import layers
 from .base import LayerWidget
@@ -65,9 +65,8 @@ class MagnifyWidget(LayerWidget):
 
     def magnify(self) -> None:
         """Start the work. The layer is added when it is done."""
-        from scalecraft.multifractal._plan import survey
-        from scalecraft.multifractal.magnification import invented_note
-        from scalecraft.similarity.fractal_zoom import fractal_zoom
+        from scalecraft.fractal import fractal_zoom
+        from scalecraft.multifractal import invented_note, survey
 
         source, factor, conserve = (
             self.layer,

@@ -8,8 +8,8 @@ from napari.layers import Image
 from qtpy.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QSpinBox
 
 from scalecraft import InputError
-from scalecraft._types import Array, Progress
-from scalecraft.measures.image import MeasureImage
+from scalecraft.base import Array, Progress
+from scalecraft.measures import MeasureImage
 
 from .. import layers
 from ..measure_layer import add_measure
@@ -116,7 +116,7 @@ class MeasureWidget(LayerWidget):
         self.run(functools.partial(measure_analysis.work_out, data, rgb, block), done)
 
     def _similarity(self, layer: Any) -> Plan:
-        from scalecraft.measures.similarity import similarity_measure
+        from scalecraft.measures import similarity_measure
 
         method = _METHODS[self.method.currentText()]
         if method == "nl_means" and not self.search.value():
@@ -134,7 +134,7 @@ class MeasureWidget(LayerWidget):
         return make, {"name": name, "metadata": metadata, **layers.placement(layer)}
 
     def _ensemble(self, layer: Any) -> Plan:
-        from scalecraft.measures.ensemble import magnify_ensemble
+        from scalecraft.measures import magnify_ensemble
 
         factor, count = int(self.factor.currentText()), self.count.value()
         make = functools.partial(

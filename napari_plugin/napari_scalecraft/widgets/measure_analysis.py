@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from scalecraft._types import Progress
+from scalecraft.base import Progress
 
 from .. import layers
 from .inspector_histogram import CURSOR, OBSERVED, PINS
 
 
 def work_out(data: Any, rgb: bool, block: int, progress: Progress) -> list[Any]:
-    from scalecraft._tiles import Runner
-    from scalecraft.similarity.blocks import METHODS
-    from scalecraft.similarity.blocks_analysis import self_similarity
+    from scalecraft.base import Runner
+    from scalecraft.denoising import METHODS
+    from scalecraft.fractal import self_similarity
 
     plane = layers.in_memory(data)
     plane = plane[..., :3].mean(axis=-1) if rgb else plane

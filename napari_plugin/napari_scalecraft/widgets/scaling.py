@@ -6,7 +6,7 @@ import numpy as np
 from napari.layers import Image, Shapes
 
 from scalecraft import InputError
-from scalecraft._types import Array, Progress
+from scalecraft.base import Array, Progress
 
 from .. import layers
 from .base import LayerWidget
@@ -34,10 +34,8 @@ class ScalingWidget(LayerWidget):
 
     def measure(self) -> None:
         """Start the work. The plot and the figures appear when it is done."""
-        from scalecraft._planes import Planes
-        from scalecraft._tiles import Runner
-        from scalecraft.multifractal.estimation import quiet_estimate
-        from scalecraft.multifractal.report import draw, power_spectrum
+        from scalecraft.base import Planes, Runner
+        from scalecraft.multifractal import draw, power_spectrum, quiet_estimate
 
         source = self.layer
         axis = layers.channel_axis(source)

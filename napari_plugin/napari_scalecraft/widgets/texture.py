@@ -8,7 +8,7 @@ import numpy as np
 from qtpy.QtWidgets import QComboBox, QFileDialog, QSpinBox
 
 import scalecraft as sc
-from scalecraft._types import Progress
+from scalecraft.base import Progress
 
 from .base import WorkWidget
 
@@ -20,7 +20,7 @@ class TextureWidget(WorkWidget):
     """Opens a preset or a recipe as a layer to zoom into without end."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        from scalecraft.textures.presets import TEXTURES
+        from scalecraft.textures import TEXTURES
 
         super().__init__(napari_viewer)
         self.texture = self.add_row(
@@ -49,8 +49,7 @@ class TextureWidget(WorkWidget):
 
     def open(self) -> None:
         """Start the work. The layer is added when it is done."""
-        from scalecraft.textures.lookup import described
-        from scalecraft.textures.material import reseeded
+        from scalecraft.textures import described, reseeded
 
         name, texture = self.texture.currentText(), described(self.texture.currentData(), False)
         if self.seed.value() >= 0:

@@ -1,1 +1,5 @@
-"""Images that are made a window at a time: endless zoom, dask, and work beyond memory."""
+"""Running work on lazy arrays, on threads or a cluster. It knows no method."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

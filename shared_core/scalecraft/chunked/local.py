@@ -4,8 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._types import Array
-from .arrays import Box, LazyArray, is_dask, within
+from ..base import Array, Box, LazyArray, is_dask, within
 
 # The most rows or columns that a chunk of a dask result is given.
 _LARGEST_CHUNK = 2048

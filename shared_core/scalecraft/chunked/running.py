@@ -7,9 +7,7 @@ import platform
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from .._errors import InputError
-from .._tiles import Runner
-from .arrays import Box
+from ..base import Box, InputError, Runner
 
 # A scheduler gets tasks in batches, which cost it less than single ones, and holds two at most.
 _BATCH = 1000

@@ -1,34 +1,36 @@
 """The ``scalecraft`` command.
 
-Each public module here holds one command: the function of the same name. The modules import
-the core inside that function or through the lazy ``scalecraft``, so that ``--help`` is quick.
+Each module here holds one command: the function of the same name. At its top it imports
+declarations alone, and the rest of the core when it runs, so that ``--help`` is quick.
 """
 
 import atexit
 import gc
 import importlib
 import pkgutil
+import sys
 import warnings
 from collections.abc import Sequence
 
 import typer
 
-from .._errors import InputError
-from ._console import complain, show_warning
+from ..base import InputError
+from .common.console import complain, show_warning
 
 
-def _build() -> typer.Typer:
+def _build(chosen: str = "") -> typer.Typer:
+    """With the chosen command alone, if there is such a one, and else with all."""
     app = typer.Typer(
         help="Multiscale image methods. Each command has its own --help.",
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
     )
-    for module in pkgutil.iter_modules(__path__):
-        if not module.name.startswith("_"):
-            app.command()(
-                getattr(importlib.import_module(f".{module.name}", __name__), module.name)
-            )
+    app.callback()(lambda: None)  # or a single command would need no name
+    names = [module.name for module in pkgutil.iter_modules(__path__) if not module.ispkg]
+    names.remove("__main__")
+    for name in [chosen] if chosen in names else names:
+        app.command()(getattr(importlib.import_module(f".{name}", __name__), name))
     return app
 
 
@@ -40,7 +42,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         try:
-            _build()(arguments, prog_name="scalecraft")
+            _build(*(sys.argv[1:] if arguments is None else arguments)[:1])(
+                arguments, prog_name="scalecraft"
+            )
         except InputError as error:
             complain(f"Error: {error}")
             raise SystemExit(1) from None

@@ -8,10 +8,10 @@ import typer
 
 import scalecraft as sc
 
-from ._console import Hdu, ImageInput, Overwrite, complain, progress_bar
+from .common.console import Hdu, ImageInput, Overwrite, complain, progress_bar
 
 if TYPE_CHECKING:
-    from .._planes import Planes
+    from ..base import Planes
 
 
 def analyze(
@@ -30,11 +30,9 @@ def analyze(
     overwrite: Overwrite = False,
 ) -> None:
     """Measure how an image scales: H, tau(q), and whether it is scale-invariant."""
-    from .. import _checks as check
-    from .._planes import Planes
-    from .._tiles import Runner
-    from ..io._files import check_output, writing
-    from ..multifractal.estimation import quiet_estimate
+    from ..base import Planes, Runner, check
+    from ..io import check_output, writing
+    from ..multifractal import quiet_estimate
 
     if output is not None:
         check.choice(
@@ -63,7 +61,7 @@ def analyze(
 
 
 def _write_figures(path: Path, scaling: "sc.Scaling") -> None:
-    from ..multifractal._octaves import ORDERS
+    from ..multifractal import ORDERS
 
     names = ("hurst", "hurst_error", "slope", "noise", "fit_range", "quality", "warning")
     figures = {"format": "scalecraft-scaling", "version": 1}
@@ -75,7 +73,7 @@ def _write_figures(path: Path, scaling: "sc.Scaling") -> None:
 def _write_plot(path: Path, name: str, scaling: "sc.Scaling", planes: "Planes") -> None:
     from matplotlib.figure import Figure
 
-    from ..multifractal.report import draw, power_spectrum
+    from ..multifractal import draw, power_spectrum
 
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     draw(figure.subplots(1, 2), scaling, power_spectrum(planes))

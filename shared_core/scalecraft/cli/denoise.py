@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .._errors import InputError
-from ._console import Hdu, Overwrite, Scheduler, Workers, complain, progress_bar
+from ..base import InputError
+from .common.console import Hdu, Overwrite, Scheduler, Workers, complain, progress_bar
 
 _NOISE = "Noise (estimated unless given)"
 _BLOCKS = "Methods other than ridge"
@@ -62,8 +62,7 @@ def denoise(
     overwrite: Overwrite = False,
 ) -> None:
     """Remove the noise from an image, or from every image in a folder."""
-    from ..similarity.denoise_options import Options
-    from ..similarity.noise import Noise, even_noise
+    from ..denoising import Noise, Options, even_noise
 
     settings: dict[str, Any] = {
         "method": method, "strength": strength, "repair": repair, "neighbours": neighbours, "h": h,
@@ -101,7 +100,7 @@ def _is_folder(path: Path) -> bool:
 
 def _folder_pairs(source: Path, target: Path, extension: str | None) -> list[tuple[Path, Path]]:
     """Each image of a folder with its result's path. The results' folder is made."""
-    from ..io.image import EXTENSIONS, format_of
+    from ..io import EXTENSIONS, format_of
 
     if target.resolve() == source.resolve():
         raise InputError(f"The results would replace the images in {source}: name another folder.")
@@ -137,14 +136,13 @@ def _denoise_file(
     scheduler: str | None,
     overwrite: bool,
 ) -> None:
-    from ..chunked.arrays import is_lazy
-    from ..io.image import check_image_output
-    from ..similarity.denoising import denoise
-    from ..similarity.noise import estimate_noise
-    from . import _large
+    from ..base import is_lazy
+    from ..denoising import denoise, estimate_noise
+    from ..io import check_image_output
+    from .common import large
 
     check_image_output(target, overwrite, scheduler)
-    image = _large.read_for(source, hdu, target, scheduler)
+    image = large.read_for(source, hdu, target, scheduler)
     # Stains go first, so that neighbouring planes are those of depth or time. Colours go last.
     rank = {"C": 0, "Y": 2, "X": 3, "S": 4}
     order = sorted(range(len(image.axes)), key=lambda axis: rank.get(image.axes[axis], 1))
@@ -155,7 +153,7 @@ def _denoise_file(
         result = denoise(data, channel_axis=colours, progress=progress, **settings)
     note = f"Denoised by Scalecraft ({settings['method']})."
     result = result.transpose([order.index(axis) for axis in range(len(order))])
-    _large.write(target, image.with_data(result, note), overwrite, scheduler, settings["workers"])
+    large.write(target, image.with_data(result, note), overwrite, scheduler, settings["workers"])
     found = ""
     is_estimated = settings["noise"] is None and settings["h"] is None
     if is_estimated and "C" not in image.axes and not is_lazy(data):

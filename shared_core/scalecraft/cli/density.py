@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ._console import Overwrite, Workers, progress_bar
+from .common.console import Overwrite, Workers, progress_bar
 
 
 def density(
@@ -56,13 +56,9 @@ def density(
     """
     import numpy as np
 
-    from .. import _checks as check
-    from .._errors import InputError
-    from ..io._files import check_output
-    from ..io.image import format_of, write_image
-    from ..io.mesh import FORMATS, write_mesh
-    from ..io.photons import read_photons
-    from ..photons.density import fitted_grid, mesh_density, photon_density
+    from ..base import InputError, check
+    from ..density import fitted_grid, mesh_density, photon_density
+    from ..io import FORMATS, check_output, format_of, read_photons, write_image, write_mesh
 
     kind = "mesh" if output.suffix.lower() in FORMATS else format_of(output)
     check_output(output, overwrite)

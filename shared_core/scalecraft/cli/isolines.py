@@ -7,7 +7,7 @@ import typer
 
 import scalecraft as sc
 
-from ._console import Hdu, Overwrite, Workers, progress_bar
+from .common.console import Hdu, Overwrite, Workers, progress_bar
 
 if TYPE_CHECKING:
     from ..io import ImageFile
@@ -63,11 +63,15 @@ def isolines(
 ) -> None:
     """Trace contour lines, smooth them without crossings, and measure them."""
     from ..contours import isolines as find
-    from ..contours._levels import parse_levels
-    from ..io._files import check_output
-    from ..io._line_source import source_of
-    from ..io.isolines import check_lines_output, write_isolines
-    from ..io.line_csv import titled, write_table
+    from ..contours import parse_levels
+    from ..io import (
+        check_lines_output,
+        check_output,
+        source_of,
+        titled,
+        write_isolines,
+        write_table,
+    )
 
     check_lines_output(output, overwrite)
     if table is not None:
@@ -109,7 +113,7 @@ def _read(path: Path, heightmap: bool, hdu: str | None, plane: int | None) -> tu
     if heightmap or _is_terrain(path):
         if hdu is not None or plane is not None:
             raise sc.InputError(f"{path} is read as one heightmap: leave out --hdu and --plane.")
-        from ..io.heightmap import read_heightmap
+        from ..io import read_heightmap
 
         terrain = read_heightmap(path)
         return terrain, terrain.heights
@@ -121,13 +125,13 @@ def _read(path: Path, heightmap: bool, hdu: str | None, plane: int | None) -> tu
 
 def _is_terrain(path: Path) -> bool:
     """Whether a file is of a height format, or a TIFF that lies on a map."""
-    from ..io._files import reading
+    from ..io import reading
 
     if path.suffix.lower() not in (".tif", ".tiff"):
         return path.name.lower().endswith(_HEIGHTS_ONLY)
     import tifffile
 
-    from ..io.tiff import damage_raised
+    from ..io import damage_raised
 
     with reading(path, "TIFF"), damage_raised(), tifffile.TiffFile(path) as file:
         return bool(file.is_geotiff)
@@ -137,7 +141,7 @@ def _grey(image: "ImageFile") -> "ImageFile":
     """A colour picture's brightness, with missing data where it is wholly transparent."""
     import numpy as np
 
-    from ..textures.colors import LUMINANCE
+    from ..textures import LUMINANCE
 
     if image.channel_axis is None:
         return image
@@ -150,7 +154,7 @@ def _grey(image: "ImageFile") -> "ImageFile":
 
 
 def _one_plane(image: "ImageFile", plane: int) -> "ImageFile":
-    from .. import _checks as check
+    from ..base import check
 
     planes = image.data.reshape(-1, *image.data.shape[-2:])
     plane = check.integer("--plane", plane, minimum=0, maximum=len(planes) - 1)

@@ -7,7 +7,7 @@ import typer
 
 import scalecraft as sc
 
-from ._console import Overwrite, Seed, Workers, progress_bar
+from .common.console import Overwrite, Seed, Workers, progress_bar
 
 
 def match(
@@ -23,12 +23,8 @@ def match(
     """Fit a texture and its colours to a photo. `scalecraft texture` renders the recipe."""
     import dataclasses
 
-    from ..io._files import check_output
-    from ..io._image_file import picture
-    from ..io.image import format_of
-    from ..io.recipe import write_recipe
-    from ..textures.matching import match_photo
-    from ..textures.material import family_name
+    from ..io import check_output, format_of, picture, write_recipe
+    from ..textures import family_name, match_photo
 
     if output.suffix.lower() != ".json":
         raise sc.InputError(f"The output is a recipe, and {output} does not end in .json.")

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._errors import InputError
-from .._types import Progress
-from ._console import Overwrite, Workers, progress_bar
+from ..base import InputError, Progress
+from .common.console import Overwrite, Workers, progress_bar
 
 if TYPE_CHECKING:
-    from ..io.heightmap import Heightmap
+    from ..io import Heightmap
     from ..meshing import Mesh
 
 
@@ -84,10 +83,9 @@ def terrain(
     overwrite: Overwrite = False,
 ) -> None:
     """Turn a heightmap into a light mesh that passes within --max-error of every sample."""
-    from .. import _checks as check
-    from ..io.heightmap import read_heightmap
-    from ..io.mesh import check_mesh_output, write_mesh
-    from ..meshing._options import target
+    from ..base import check
+    from ..io import check_mesh_output, read_heightmap, write_mesh
+    from ..meshing import target
 
     asked: Iterable[float | None] = max_error if max_error else (None,)
     tolerances = [target(value, max_triangles)[0] for value in asked]
@@ -167,7 +165,7 @@ def _common_base(land: "Heightmap", max_error: float, exaggeration: float) -> fl
     """One underside for all tiles, so that their prints stand level."""
     import numpy as np
 
-    from ..io.mesh import thickness
+    from ..io import thickness
 
     bands = (land.heights[top : top + 64] for top in range(0, land.heights.shape[0], 64))
     lowest = np.fmin.reduce([np.fmin.reduce(band, axis=None) for band in bands])
@@ -200,9 +198,8 @@ def _tiled(
     options: dict[str, Any],
     progress: Progress,
 ) -> Iterator[tuple[str, "Mesh"]]:
-    from .._tiles import Runner
-    from ..meshing import triangulate_tiles
-    from ..meshing.holes import filled
+    from ..base import Runner
+    from ..meshing import filled, triangulate_tiles
 
     heights = filled(land.heights) if fill else land.heights
     names = _tile_names(land.heights.shape, size)

@@ -9,10 +9,10 @@ import typer
 
 import scalecraft as sc
 
-from ._console import Overwrite, Scheduler, Workers, progress_bar
+from .common.console import Overwrite, Scheduler, Workers, progress_bar
 
 if TYPE_CHECKING:
-    from .._types import Array
+    from ..base import Array
 
 
 def _cascade(text: str) -> Any:
@@ -74,22 +74,21 @@ def texture(
     overwrite: Overwrite = False,
 ) -> None:
     """Render a texture or material. PNG and JPEG get a picture; other formats keep the values."""
-    from ..io.image import check_image_output
-    from ..io.maps import map_paths
-    from ..textures import lookup
+    from ..io import check_image_output, map_paths
+    from ..textures import changed, described
 
     if power is not None and sigma is not None:
         raise sc.InputError("--power and --sigma belong to different laws: give one of them.")
     if scheduler is not None and (maps or tileable):
         raise sc.InputError("--maps and --tileable are made in one piece: leave out --scheduler.")
     if element is None:
-        made = lookup.described(source, prefer_material=maps)
+        made = described(source, prefer_material=maps)
     else:
         made = sc.preset(source, element=_linear_picture(element))
     options = {"kernel": kernel, "power": power, "sigma": sigma, "min_size": min_size}
     options |= {"max_size": max_size, "hurst": hurst, "anisotropy": anisotropy, "angle": angle}
     options |= {"leaf": leaf, "min_radius": min_radius, "max_radius": max_radius}
-    made = lookup.changed(made, options | {"exponent": exponent, "seed": seed}, _option)
+    made = changed(made, options | {"exponent": exponent, "seed": seed}, _option)
     if output.suffix.lower() == ".json":
         sc.io.write_recipe(output, made, overwrite=overwrite)
         typer.echo(f"Wrote the recipe {output}.")
@@ -118,27 +117,27 @@ def _write_render(
     workers: int | None,
 ) -> None:
     """A large render is streamed to its file, where the format allows that."""
-    from ..chunked.textures import Rendered
-    from ..io.image import format_of
-    from . import _large
+    from ..io import format_of
+    from ..textures import Rendered
+    from .common import large
 
     shape, origin, pixel_size, tileable = window
     is_picture = format_of(output) in ("png", "jpeg")
     render = _renderer(source, is_picture)
     values: Any
-    if not tileable and _large.in_chunks(output, 4 * shape[0] * shape[1], scheduler):
+    if not tileable and large.in_chunks(output, 4 * shape[0] * shape[1], scheduler):
         values = Rendered(render, shape, origin, pixel_size)
     else:
         with progress_bar("Rendering") as progress:
             values = render(*window, workers=workers, progress=progress)
         values = _pictured(source, values) if is_picture else values
     image = sc.io.ImageFile(values, "YXS"[: values.ndim])
-    _large.write(output, image, overwrite, scheduler, workers)
+    large.write(output, image, overwrite, scheduler, workers)
 
 
 def _linear_picture(path: Path) -> "Array":
-    from ..io._image_file import picture
-    from ..textures.colors import to_linear
+    from ..io import picture
+    from ..textures import to_linear
 
     image = sc.io.read_image(path)
     data = picture(image, "An element", (1, 2, 3, 4)) / (image.white or 1)
@@ -167,7 +166,7 @@ def _pictured(source: Any, values: "Array") -> "Array":
     """Colours are made sRGB, and unbounded greys are stretched to black and white."""
     import numpy as np
 
-    from ..textures.colors import to_srgb
+    from ..textures import to_srgb
 
     if values.ndim == 3:
         return to_srgb(values)

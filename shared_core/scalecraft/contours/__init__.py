@@ -1,6 +1,5 @@
 """Isolines: tracing, B-spline wavelet smoothing without crossings, and measuring."""
 
-from .finding import isolines
-from .lines import Isoline, Isolines
+import lazy_loader
 
-__all__ = ["Isoline", "Isolines", "isolines"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -4,13 +4,11 @@ import math
 
 import numpy as np
 
-from .._jit import kernel
-from .._tiles import Runner
-from .._types import Array
-from ._paths import between
-from ._tracing import trace
+from ..base import Array, Runner, kernel
 from .finding import as_plane
 from .lines import Isolines
+from .paths import between
+from .tracing import trace
 
 
 def bands(lines: Isolines, plane: Array) -> Array:

@@ -5,17 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
-from .._planes import Planes
-from .._tiles import Runner
-from .._types import Array, Progress
-from ._levels import choose_levels, explain
-from ._measuring import geometry
-from ._paths import joined
-from ._smoothing import smooth
-from ._tracing import trace
-from ._wavelets import METHODS
+from ..base import Array, Planes, Progress, Runner, check
+from .levels import choose_levels, explain
 from .lines import Isolines
+from .measuring import geometry
+from .paths import joined
+from .smoothing import smooth
+from .tracing import trace
+from .wavelets import METHODS
 
 MOST_SMOOTHING = 16
 

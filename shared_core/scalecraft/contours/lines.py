@@ -8,13 +8,10 @@ from typing import Any, overload
 
 import numpy as np
 
-from .. import _checks as check
-from .._errors import InputError
-from .._tiles import Runner
-from .._types import Array, Progress
-from ._curves import Curves, curves, cut_to
-from ._measuring import fluxes, geometry
-from ._paths import Paths, as_pairs, joined
+from ..base import Array, InputError, Progress, Runner, check
+from .curves import Curves, curves, cut_to
+from .measuring import fluxes, geometry
+from .paths import Paths, as_pairs, joined
 
 # A view is true to a quarter of a screen pixel: half of that for the cubics, half for the segments.
 _VIEW_ERROR = 0.125

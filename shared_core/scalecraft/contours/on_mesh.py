@@ -5,14 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _checks as check
-from .._errors import InputError
-from .._jit import kernel
-from .._tiles import Runner
-from .._types import Array, Progress
-from ._levels import choose_levels, data_range
-from ._paths import as_pairs
+from ..base import Array, InputError, Progress, Runner, check, kernel
 from .finding import checked_smoothing, find_lines
+from .levels import choose_levels, data_range
+from .paths import as_pairs
 
 MOST_RESOLUTION = 8192
 # An automatic interval gives at most this many levels.

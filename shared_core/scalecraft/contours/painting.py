@@ -5,12 +5,10 @@ import math
 
 import numpy as np
 
-from .._jit import bare_kernel, inlined
-from .._tiles import Runner
-from .._types import Array
-from ._paths import between, dot, norm, scaled
+from ..base import Array, Runner, bare_kernel, inlined
 from .finding import isolines
 from .lines import Isolines
+from .paths import between, dot, norm, scaled
 
 # With screen pixels larger than this, a line's own points are close enough to look smooth.
 _REFINE_BELOW = 0.5

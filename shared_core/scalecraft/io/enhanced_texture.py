@@ -4,11 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._tiles import Runner
-from .._types import Array, Progress
-from ..multifractal.magnification import invented_note, magnify
-from ._image_file import ImageFile
-from .image import format_of, write_image
+from ..base import Array, Progress, Runner
+from ..multifractal import invented_note, magnify
+from .images.formats import format_of, write_image
+from .images.image_file import ImageFile
 
 # A repeating image is magnified with this much of its other side round it, so that it still tiles.
 _MARGIN = 24

@@ -6,15 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError
-from .._tiles import Runner
-from .._types import Array, PathLike, Progress
-from ..textures.colors import to_srgb
-from ..textures.maps import MaterialMaps, material_maps
-from ..textures.material import Material
-from ._files import check_output, writing
-from ._image_file import ImageFile
-from .image import format_of, write_image
+from ..base import Array, InputError, PathLike, Progress, Runner
+from ..textures import Material, MaterialMaps, material_maps, to_srgb
+from .files import check_output, writing
+from .images.formats import format_of, write_image
+from .images.image_file import ImageFile
 
 #: The bits that each map gets in a PNG. Slopes show the steps of 8.
 MAP_BITS = {"base_color": 8, "roughness": 8, "metallic": 8, "height": 16, "normal": 16}

@@ -11,16 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
-from .. import _memory as memory
-from .._errors import InputError
-from .._types import Array, PathLike
-from ..measures.blocks import Blocks
-from ..measures.image import MeasureImage
-from ..measures.patches import Patches
-from ..measures.source import Samples, Source
-from ._files import reading, writing
-from .npy import read_header
+from ..base import Array, InputError, PathLike, check, memory
+from ..measures import Blocks, MeasureImage, Patches, Samples, Source
+from .files import reading, writing
+from .images.npy import read_header
 
 FORMAT = "scalecraft measure"
 VERSION = 1

@@ -3,8 +3,7 @@
 import imagecodecs
 import numpy as np
 
-from .._tiles import Runner, Tile, tiles
-from .._types import Array, Progress
+from ..base import Array, Progress, Runner, Tile, tiles
 
 
 def normal_map_png(

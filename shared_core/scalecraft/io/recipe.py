@@ -14,17 +14,22 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
-from .._errors import InputError
-from .._types import Array, PathLike
-from ..textures._frozen import LARGEST_IMAGE
-from ..textures.cascade import Cascade
-from ..textures.events import Events, Layer
-from ..textures.leaves import DeadLeaves
-from ..textures.material import Coat, Material, Texture, checked_texture
-from ..textures.multipliers import LogNormal, PowerUniform
-from ..textures.replication import Replication
-from ._files import read_text, reading, writing
+from ..base import Array, InputError, PathLike, check
+from ..textures import (
+    LARGEST_IMAGE,
+    Cascade,
+    Coat,
+    DeadLeaves,
+    Events,
+    Layer,
+    LogNormal,
+    Material,
+    PowerUniform,
+    Replication,
+    Texture,
+    checked_texture,
+)
+from .files import read_text, reading, writing
 
 FORMAT = "scalecraft recipe"
 VERSION = 1

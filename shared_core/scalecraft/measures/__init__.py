@@ -1,1 +1,5 @@
 """Measure-valued images: a probability distribution at every pixel."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -6,11 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks as check
-from .._errors import InputError
-from .._tiles import Runner, Tile
-from .._types import Array
-from ..similarity.blocks import BlockModel, Matching, check_size, matching
+from ..base import Array, InputError, Runner, Tile, check
+from ..denoising import BlockModel, Matching, check_size, matching
 from .distribution import Origins
 from .source import Index, Source
 

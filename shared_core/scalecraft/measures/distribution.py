@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks as check
-from .._errors import InputError
-from .._types import Array
-from . import _statistics as statistics
+from ..base import Array, InputError, check
+from . import statistics
 
 
 class Origins(NamedTuple):

@@ -6,18 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .. import _checks as check
-from .. import _memory as memory
-from .._hashing import hash_cell, normal
-from .._jit import kernel
-from .._planes import Planes
-from .._tiles import Runner
-from .._types import Array, Progress
-from ..multifractal.magnification import invented_note, magnify
-from ..multifractal.scaling import Scaling
-from ._spread import unresolved_variance
+from ..base import Array, Planes, Progress, Runner, check, hash_cell, kernel, memory, normal
+from ..multifractal import Scaling, invented_note, magnify
 from .image import MeasureImage, channels_as_planes
 from .source import Samples
+from .spread import unresolved_variance
 
 _MOST_MEMBERS = 2**16
 # Far from the octaves whose hashes `magnify` uses.

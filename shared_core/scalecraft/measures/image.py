@@ -8,13 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
-from .. import _memory as memory
-from .._errors import InputError
-from .._planes import Planes
-from .._tiles import Runner, Tile
-from .._types import Array, Progress
-from . import _statistics as statistics
+from ..base import Array, InputError, Planes, Progress, Runner, Tile, check, memory
+from . import statistics
 from .distribution import Distribution, Origins, Profile, binning
 from .source import Index, Samples, Source, Statistic, checked_weights
 

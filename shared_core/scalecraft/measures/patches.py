@@ -6,12 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks as check
-from .._errors import InputError
-from .._jit import inlined, kernel
-from .._tiles import Tile
-from .._types import Array
-from ..similarity.blocks import matching
+from ..base import Array, InputError, Tile, check, inlined, kernel
+from ..denoising import matching
 from .distribution import Origins
 from .source import Index, Source
 

@@ -5,14 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
-from .. import _memory as memory
-from .._planes import Planes
-from .._tiles import Runner
-from .._types import Progress
-from ..similarity import blocks
-from ..similarity.denoise_options import Options
-from ..similarity.denoiser import Denoiser, NoiseLike
+from ..base import Planes, Progress, Runner, check, memory
+from ..denoising import Denoiser, NoiseLike, Options, blocks
 from .blocks import Blocks
 from .image import MeasureImage
 from .patches import Patches

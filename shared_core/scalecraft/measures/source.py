@@ -7,11 +7,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .. import _checks as check
-from .._errors import InputError
-from .._tiles import Runner, Tile, tiles
-from .._types import Array
-from . import _statistics as statistics
+from ..base import Array, InputError, Runner, Tile, check, tiles
+from . import statistics
 from .distribution import Origins
 
 #: The index of a plane along the leading axes.

@@ -1,7 +1,5 @@
 """Heightmaps to adaptive triangle meshes with a true bound on the vertical error."""
 
-from .mesh import Mesh
-from .tiling import triangulate_tiles
-from .triangulation import Triangulator, triangulate
+import lazy_loader
 
-__all__ = ["Mesh", "Triangulator", "triangulate", "triangulate_tiles"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

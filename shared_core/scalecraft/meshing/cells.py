@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import bare_inlined, bare_kernel, bare_step
-from .._tiles import Runner
-from .._types import Array
-from ._cell_errors import measure_level, measure_smallest, new_band, sample, saturate
-from ._patch import Patch, working_tolerance
-from ._raster import worst_sample
+from ..base import Array, Runner, bare_inlined, bare_kernel, bare_step
+from .cell_errors import measure_level, measure_smallest, new_band, sample, saturate
 from .mesh import Mesh
+from .patch import Patch, working_tolerance
+from .raster import worst_sample
 
 # A cell's corners as (row, column) steps from its centre, counter-clockwise, the first repeated.
 _CORNERS = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1), (-1, -1)])

@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from .._errors import InputError
-from .._jit import bare_kernel
-from .._tiles import Runner
-from .._types import Array, Progress
+from ..base import Array, InputError, Progress, Runner, bare_kernel
 from .mesh import Mesh
 
 NO_DATA = "heights has no data: every sample is NaN or marked as missing."

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._tiles import Tile
-from .._types import Array
+from ..base import Array, Tile
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,15 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._hashing import hash_cell, uniform
-from .._jit import bare_inlined, bare_kernel, bare_step, int64
-from .._tiles import Runner
-from .._types import Array
-from . import _wavelets
-from ._patch import Patch, beside, working_tolerance
-from ._raster import Point, area, point, worst_sample
+from ..base import Array, Runner, bare_inlined, bare_kernel, bare_step, hash_cell, int64, uniform
+from . import wavelets
 from .holes import filled
 from .mesh import Mesh
+from .patch import Patch, beside, working_tolerance
+from .raster import Point, area, point, worst_sample
 
 DIAGONALS = ("fixed", "alternate", "random", "shortest", "shortest_3d", "contour")
 _FIXED, _ALTERNATE, _RANDOM, _SHORTEST, _SHORTEST_3D, _CONTOUR = range(len(DIAGONALS))
@@ -29,7 +26,7 @@ class NodeTree:
         self, patch: Patch, runner: Runner, wavelet: str, diagonal: str, denoise: float
     ) -> None:
         self._patch = patch
-        self._wavelet = _wavelets.WAVELETS[wavelet]
+        self._wavelet = wavelets.WAVELETS[wavelet]
         self._rule = DIAGONALS.index(diagonal)
         # The samples that stay leaves of their own, at their own height.
         self._exact = np.isnan(patch.heights)
@@ -40,13 +37,13 @@ class NodeTree:
         for seam in patch.seams:
             self._exact[seam] = True
         if denoise:
-            grid = _wavelets.denoised(grid, self._wavelet, denoise)
+            grid = wavelets.denoised(grid, self._wavelet, denoise)
         self._grids = [grid]
         # At each level, the largest detail in the subtree of each node, over the node's slack.
         self._details = [np.where(self._exact, np.float32(np.inf), np.float32(0))]
         while 2 ** len(self._grids) < min(patch.heights.shape):
             runner.report(1 - 0.7 / len(self._grids))
-            grid, details = _wavelets.analyse(grid, self._wavelet)
+            grid, details = wavelets.analyse(grid, self._wavelet)
             size = 2 ** len(self._grids)
             strength = np.sqrt(sum(d**2 for d in details)) / patch.slack[::size, ::size]
             for top, left in np.ndindex(2, 2):

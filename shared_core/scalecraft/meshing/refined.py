@@ -9,14 +9,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._errors import Cancelled
-from .._tiles import Runner, Tile
-from .._types import Array
-from . import _boundary, _thinning
-from ._halfedges import NONE, Net
-from ._insertion import Growth, simplify_line
-from ._patch import Patch, View, cut, working_tolerance
+from ..base import Array, Cancelled, Runner, Tile
+from . import boundary, thinning
+from .halfedges import NONE, Net
+from .insertion import Growth, simplify_line
 from .mesh import Mesh, joined
+from .patch import Patch, View, cut, working_tolerance
 
 # Small tiles stay in the processor's cache, which halves the time; but seams cost triangles.
 _TILE_SIZES = (256, 1024)
@@ -144,15 +142,15 @@ def _thinned(grown: Net, patch: Patch, inner: Array, tolerance: float) -> tuple[
     vertices, triangles = grown.counts
     net = Net(grown.points[:vertices].copy(), grown.edges[: 4 * triangles].copy(), grown.counts)
     if patch.shore is not None:
-        _boundary.carve(net, patch.heights)
+        boundary.carve(net, patch.heights)
     kinds = np.zeros(vertices, np.uint8)
-    _boundary.classify(net, kinds)
+    boundary.classify(net, kinds)
     if patch.seams:
         xs, ys = net.points[:, :2].astype(np.intp).T
-        kinds[np.isnan(inner[ys, xs])] = _boundary.PINNED
-    rim, ends = np.empty(_thinning.RIM_SIZE, np.int64), np.empty((_thinning.RIM_SIZE, 6))
-    job = _thinning.Job(inner, patch.slack, tolerance, patch.is_single, kinds, rim, ends)
-    _thinning.align_edges(net, job)
-    _thinning.merge_vertices(net, job)
+        kinds[np.isnan(inner[ys, xs])] = boundary.PINNED
+    rim, ends = np.empty(thinning.RIM_SIZE, np.int64), np.empty((thinning.RIM_SIZE, 6))
+    job = thinning.Job(inner, patch.slack, tolerance, patch.is_single, kinds, rim, ends)
+    thinning.align_edges(net, job)
+    thinning.merge_vertices(net, job)
     faces = net.edges.reshape(-1, 4, 2)[:, :3, 0]
     return net.points, faces.compress(faces[:, 0] != NONE, axis=0)

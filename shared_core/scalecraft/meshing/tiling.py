@@ -5,16 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
-from .._errors import InputError
-from .._tiles import Runner, Tile
-from .._types import Progress
-from . import _options
-from ._patch import checked_view, cut
+from ..base import InputError, Progress, Runner, Tile, check
+from . import checks
 from .cells import CellTree
 from .holes import NO_DATA, unpinched
 from .mesh import Mesh, moved
 from .nodes import NodeTree
+from .patch import checked_view, cut
 from .refined import LARGEST_TILE, overlapping_tiles, refine
 
 
@@ -54,11 +51,11 @@ def triangulate_tiles(
         Row by row, with the vertices in the coordinates of the whole grid. A tile without a
         surface is left out.
     """
-    options = _options.node_options(method, wavelet, diagonal, denoise)
-    tolerances = [_options.tolerance(max_error)]
+    options = checks.node_options(method, wavelet, diagonal, denoise)
+    tolerances = [checks.tolerance(max_error)]
     size = check.integer("tile_size", tile_size, minimum=1, maximum=LARGEST_TILE)
     source = heights if hasattr(heights, "shape") else check.real_array("heights", heights)
-    shape = _options.grid_shape(source)
+    shape = checks.grid_shape(source)
     view = checked_view(viewpoint, view_distance, spacing, shape)
     runner, quiet = Runner(workers, progress), Runner(1)
     tiles = overlapping_tiles(*([*range(0, samples - 1, size), samples - 1] for samples in shape))

@@ -5,18 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
-from .. import _memory
-from .._errors import InputError
-from .._tiles import Runner, Tile
-from .._types import Progress
-from . import _options
-from ._budget import within_budget
-from ._patch import checked_view, cut
+from ..base import InputError, Progress, Runner, Tile, check, memory
+from . import checks
+from .budget import within_budget
 from .cells import CellTree
 from .holes import NO_DATA, filled, unpinched
 from .mesh import Mesh
 from .nodes import NodeTree
+from .patch import checked_view, cut
 from .refined import Refinement
 
 # What a method needs at least, before the mesh itself.
@@ -54,15 +50,15 @@ class Triangulator:
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> None:
-        options = _options.node_options(method, wavelet, diagonal, denoise)
+        options = checks.node_options(method, wavelet, diagonal, denoise)
         runner = Runner(workers, progress)
         grid = check.real_array("heights", heights)
-        rows, columns = _options.grid_shape(grid)
+        rows, columns = checks.grid_shape(grid)
         self._view = checked_view(viewpoint, view_distance, spacing, (rows, columns))
         advice = "Mesh it piece by piece, with triangulate_tiles or --tile-size."
         what = f"A grid of {rows:,} x {columns:,}"
         if grid.size > 2**20:
-            _memory.require(grid.size * _BYTES_A_SAMPLE[method], what, advice)
+            memory.require(grid.size * _BYTES_A_SAMPLE[method], what, advice)
         if grid.size > 2**30:
             raise InputError(f"{what} is too large for one mesh. {advice}")
         known = np.count_nonzero(np.isfinite(grid))
@@ -90,7 +86,7 @@ class Triangulator:
         progress: Progress | None = None,
     ) -> Mesh:
         """The mesh within ``max_error`` (by default 1), or the best within ``max_triangles``."""
-        max_error, budget = _options.target(max_error, max_triangles)
+        max_error, budget = checks.target(max_error, max_triangles)
         if budget is None:
             return self.levels([max_error], progress=progress)[0]
         method, runner = self._method, Runner(self._workers, progress)
@@ -108,7 +104,7 @@ class Triangulator:
         self, max_errors: Iterable[float], *, progress: Progress | None = None
     ) -> list[Mesh]:
         """Levels of detail: a mesh for each tolerance, in the order given."""
-        tolerances = _options.tolerances(max_errors)
+        tolerances = checks.tolerances(max_errors)
         runner = Runner(self._workers, progress)
         meshes = self._method.meshes(tolerances, runner)
         runner.report(1.0)
@@ -199,7 +195,7 @@ def triangulate(
     >>> mesh.max_error <= 0.5 and len(mesh.faces) < 100
     True
     """
-    _options.target(max_error, max_triangles)
+    checks.target(max_error, max_triangles)
     runner = Runner(workers, progress)
     share = 0.3 if fill or method != "refined" else 0.0
     surface = Triangulator(

@@ -7,12 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, ScalingWarning
-from .._planes import Planes
-from .._tiles import Runner
-from .._types import Array, Progress
-from ..textures.multipliers import PowerUniform, power_for
-from ._octaves import ORDERS, SECOND, Octaves, measure
+from ..base import Array, InputError, Planes, Progress, Runner, ScalingWarning
+from ..textures import PowerUniform, power_for
+from .octaves import ORDERS, SECOND, Octaves, measure
 from .scaling import Scaling
 
 _FIRST = 2  # the index of q = 1 in ORDERS

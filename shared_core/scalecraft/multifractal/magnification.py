@@ -5,24 +5,20 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _memory
-from .._planes import Planes
-from .._tiles import Runner, Tile, tiles
-from .._types import Array, Progress
-from ..chunked.arrays import is_lazy
-from ._plan import Plan
-from ._step import TILE, Step, magnified_tile
+from ..base import Array, Planes, Progress, Runner, Tile, is_lazy, memory, tiles
+from .plan import Plan
 from .scaling import Scaling
+from .step import TILE, Step, magnified_tile
 
 
 def magnify(
     image: ArrayLike,
     factor: int,
     scaling: Scaling | str | None = None,
-    conserve: str = "mean",
+    conserve: str = Plan.conserve,
     seed: int = 0,
     *,
-    detail: float = 1.0,
+    detail: float = Plan.detail,
     maximum: float | None = None,
     channel_axis: int | None = None,
     workers: int | None = None,
@@ -74,15 +70,15 @@ def magnify(
     >>> np.allclose(fine.reshape(3, 4, 4, 4).mean(axis=(1, 3)), image)
     True
     """
-    plan = Plan.checked(factor, scaling, conserve, seed, detail, maximum)
+    plan = Plan.among(locals())
     runner = Runner(workers, progress)
     if is_lazy(image):
-        from ..chunked.magnification import magnified
+        from .lazy import magnified
 
         return cast(Array, magnified(image, plan, channel_axis, runner))
     planes = Planes(image, channel_axis)
     rows, columns = (size * plan.factor for size in planes.shape)
-    _memory.require(
+    memory.require(
         1.25 * planes.view.size * plan.factor**2 * planes.dtype.itemsize,
         f"Magnifying by {plan.factor} to {rows} x {columns} pixels",
         "Crop the image, lower the factor, or use a dask array or magnify_pyramid, which are lazy.",

@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._planes import Planes
-from .._types import Array
+from ..base import Array, Planes
 from .scaling import Scaling
 
 _LARGEST = 2048
@@ -24,7 +23,7 @@ def power_spectrum(planes: Planes) -> Spectrum:
     """The spectrum of the middle of the image, under a Hann window, over a few of its planes."""
     from scipy import fft
 
-    from .._gaps import filled
+    from ..base import filled
 
     rows, columns = (min(size, _LARGEST) for size in planes.shape)
     top, left = (planes.shape[0] - rows) // 2, (planes.shape[1] - columns) // 2

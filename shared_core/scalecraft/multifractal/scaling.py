@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
-from .._errors import InputError
-from ..textures.multipliers import LogNormal, PowerUniform, check_law
+from ..base import InputError, check
+from ..textures import LogNormal, PowerUniform, check_law
 
 HIGHEST_ORDER = 6
 

@@ -1,1 +1,5 @@
 """Textures: frozen descriptions of an infinite plane, and the materials made of them."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -6,9 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import _checks as check
-from .._errors import InputError
-from .._types import Array
+from ..base import Array, InputError, check
 
 #: "#rrggbb", "#rrggbbaa", or three or four linear numbers.
 ColorLike: TypeAlias = str | Sequence[float]

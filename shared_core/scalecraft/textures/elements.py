@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._errors import InputError
-from .._types import Array
-from ._frozen import frozen_image
+from ..base import Array, InputError
+from .frozen import frozen_image
 
 
 def element_from_image(image: Array) -> tuple[Array, float | tuple[float, ...]]:

@@ -4,10 +4,7 @@ import warnings
 
 import numpy as np
 
-from .. import _checks as check
-from .._errors import InputError
-from .._planes import Planes
-from .._types import Array
+from ..base import Array, InputError, Planes, check
 
 
 def shrink(

@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-from .. import _checks as check
-from .. import _memory
-from .._errors import InputError
+from ..base import InputError, check, memory
 
 # Beyond this many pixels from the plane's origin, float64 no longer places a shape to 1/1000 px.
 _FARTHEST_PIXEL = 2.0**42
@@ -46,7 +44,7 @@ class Window:
     def require_memory(self, channels: int = 1) -> None:
         """Refuse a float32 render that cannot fit."""
         rows, columns = self.shape
-        _memory.require(
+        memory.require(
             4 * rows * columns * channels,
             f"A texture of {rows} x {columns} pixels",
             "Render it in windows, each with its own origin.",

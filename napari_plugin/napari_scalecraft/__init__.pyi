@@ -1,0 +1,1 @@
+from .measure_layer import add_measure as add_measure

@@ -1,0 +1,5 @@
+"""What every method stands on: checks, options, errors, compiling, threads and lazy arrays."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,186 @@
+"""Short float32 vectors that numba keeps in registers, with arithmetic operators.
+
+They are LLVM's portable vectors, so any processor runs them. They exist only inside kernels:
+`Vector` is there for annotations. Indices are into the flat memory of a contiguous array, and are
+never checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias, cast
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from .jit import bare_inlined
+
+Vector: TypeAlias = Any
+
+
+FLOAT = ir.FloatType()
+INDEX = ir.IntType(32)
+
+
+class VectorType(types.Type):  # type: ignore[misc]
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(name=f"float32x{width}")
+
+
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: VectorType) -> None:
+        super().__init__(manager, kind, ir.VectorType(FLOAT, kind.width))
+
+
+register_model(VectorType)(_VectorModel)
+
+
+def primitive(typer: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], intrinsic(typer))
+
+
+def shuffled(builder: Any, value: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.VectorType(INDEX, len(order))(order))
+
+
+def _widened(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any:
+    """A vector as it is, or a number in every lane."""
+    if isinstance(kind, VectorType):
+        return value
+    return broadcast(builder, context.cast(builder, value, kind, types.float32), width)
+
+
+def broadcast(builder: Any, number: Any, width: int) -> Any:
+    first = builder.insert_element(ir.VectorType(FLOAT, width)(None), number, INDEX(0))
+    return shuffled(builder, first, [0] * width)
+
+
+def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    width = next(kind.width for kind in signature.args if isinstance(kind, VectorType))
+    pairs = zip(values, signature.args, strict=True)
+    return [_widened(context, builder, value, kind, width) for value, kind in pairs]
+
+
+def _define(function: Any, instruction: str) -> None:
+    """Give vectors an arithmetic operator. One operand may be a number."""
+
+    class Template(AbstractTemplate):  # type: ignore[misc]
+        def generic(self, kinds: Any, _: Any) -> Any:
+            vectors = {kind for kind in kinds if isinstance(kind, VectorType)}
+            return vectors.pop()(*kinds) if len(vectors) == 1 else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = _operands(context, builder, signature, values)
+        return getattr(builder, instruction)(*operands, flags=("contract",))
+
+    infer_global(function)(Template)
+    for kinds in ((VectorType,) * 2, (VectorType, types.Number), (types.Number, VectorType)):
+        lower_builtin(function, *kinds)(lower)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _instruction)
+    _define(getattr(operator, f"i{_name}"), _instruction)
+
+
+def address_of(context: Any, builder: Any, kind: Any, array: Any, start: Any, width: int) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [start]), ir.VectorType(FLOAT, width).as_pointer())
+
+
+def holds_lanes(array: Any) -> bool:
+    """Whether an array's type is one that vectors can be read from."""
+    return bool(array.dtype == types.float32 and array.layout == "C")
+
+
+def loader(result: VectorType) -> Callable[..., Any]:
+    def load(_: Any, array: Any, start: Any) -> Any:
+        def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            address = address_of(context, builder, array, values[0], values[1], result.width)
+            return builder.load(address, align=4)
+
+        return (result(array, types.intp), lower) if holds_lanes(array) else None
+
+    return primitive(load)
+
+
+@primitive
+def store(_: Any, array: Any, start: Any, value: Any) -> Any:
+    """Write the lanes to ``array.flat[start:]``."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> None:
+        address = address_of(context, builder, array, values[0], values[1], value.width)
+        builder.store(values[2], address, align=4)
+
+    return (types.void(array, types.intp, value), lower) if holds_lanes(array) else None
+
+
+@primitive
+def lane(_: Any, value: Any, index: Any) -> Any:
+    """One number of a vector."""
+
+    def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return types.float32(value, types.intp), lower
+
+
+def _chooser(comparison: str) -> Callable[..., Any]:
+    def choose(_: Any, first: Any, second: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            a, b = _operands(context, builder, signature, values)
+            return builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+        return first(first, second), lower
+
+    return primitive(choose)
+
+
+#: Lane by lane. The second argument may be a number, and is the answer where the first is NaN.
+least = _chooser("<")
+greatest = _chooser(">")
+
+
+def _comparer(comparison: str) -> Callable[..., Any]:
+    def compare(_: Any, first: Any, second: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            operands = _operands(context, builder, signature, values)
+            answers = builder.fcmp_ordered(comparison, *operands)
+            bits = builder.bitcast(answers, ir.IntType(answers.type.count))
+            return builder.zext(bits, ir.IntType(64))
+
+        return types.int64(first, second), lower
+
+    return primitive(compare)
+
+
+#: An integer whose bit ``i`` says whether ``first <= second``, or ``<``, in lane ``i``.
+at_most = _comparer("<=")
+below = _comparer("<")
+
+
+@primitive
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set. One must be."""
+
+    def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return builder.cttz(values[0], cgutils.true_bit)
+
+    return types.int64(types.int64), lower
+
+
+load8 = loader(VectorType(8))
+
+
+@bare_inlined
+def total(a: Vector) -> float:
+    """The sum of the first three lanes."""
+    result: float = lane(a, 0) + lane(a, 1) + lane(a, 2)
+    return result
+
+
+@bare_inlined
+def dot(a: Vector, b: Vector) -> float:
+    return total(a * b)

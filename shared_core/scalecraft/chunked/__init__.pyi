@@ -1,0 +1,9 @@
+from .local import applied as applied
+from .resuming import workshop as workshop
+from .running import Executor as Executor
+from .running import connected as connected
+from .running import executor as executor
+from .windowed import Windowed as Windowed
+from .wrapping import CHUNK as CHUNK
+from .wrapping import DEEPEST as DEEPEST
+from .wrapping import as_dask as as_dask

@@ -1,0 +1,64 @@
+"""A dask array that can be sliced quickly, however many chunks it has."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dask.array
+import numpy as np
+
+from ..base import Array, Box, LazyArray, box_shape
+
+
+class Windowed(dask.array.Array):  # type: ignore[misc]
+    """To compute a slice, dask lists every chunk of the whole: millions, in a deep pyramid.
+
+    So a plain slice of this array is a new, small dask array, made straight from its source.
+    """
+
+    _origin: tuple[str, LazyArray, Sequence[int]] | None = None
+
+    @classmethod
+    def of(cls, source: LazyArray, chunks: Sequence[int]) -> "Windowed":
+        meta = np.empty((0,) * source.ndim, source.dtype)
+        plain = dask.array.from_array(source, tuple(chunks), name=False, fancy=False, meta=meta)
+        result = cls(plain.dask, plain.name, plain.chunks, meta=meta)
+        result._origin = (plain.name, source, chunks)
+        return result
+
+    def __getitem__(self, key: Any) -> Any:
+        parts = key if isinstance(key, tuple) else (key,)
+        is_plain = len(parts) <= self.ndim and all(map(_is_plain, parts))
+        # Assigning to a dask array renames it, and then the source no longer describes it.
+        if not is_plain or self._origin is None or self._origin[0] != self.name:
+            return super().__getitem__(key)
+        _, source, chunks = self._origin
+        parts += (slice(None),) * (self.ndim - len(parts))
+        chosen = [range(size)[part] for size, part in zip(self.shape, parts, strict=True)]
+        box = tuple(
+            slice(at, at + 1) if isinstance(at, int) else slice(at.start, at.stop) for at in chosen
+        )
+        if min(box_shape(box)) <= 0:
+            return super().__getitem__(key)
+        kept = [axis for axis, at in enumerate(chosen) if not isinstance(at, int)]
+        return Windowed.of(_Cropped(source, box, kept), [chunks[axis] for axis in kept])
+
+
+def _is_plain(part: object) -> bool:
+    if isinstance(part, slice):
+        return part.step in (None, 1)
+    return isinstance(part, int | np.integer) and not isinstance(part, bool)
+
+
+class _Cropped(LazyArray):
+    """A box of an array, with only the axes ``kept``: along the others it is one long."""
+
+    def __init__(self, source: LazyArray, box: Box, kept: list[int]) -> None:
+        super().__init__([box_shape(box)[axis] for axis in kept], source.dtype)
+        self._source, self._box, self._kept = source, box, kept
+
+    def window(self, box: Box) -> Array:
+        wanted = list(self._box)
+        for axis, part in zip(self._kept, box, strict=True):
+            start = self._box[axis].start
+            wanted[axis] = slice(start + part.start, start + part.stop)
+        return self._source[tuple(wanted)].reshape(box_shape(box))

@@ -1,0 +1,50 @@
+"""What the commands share: common options, messages and the progress bar."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...base import Progress
+
+ImageInput = Annotated[
+    Path,
+    typer.Argument(metavar="INPUT", help="A FITS, TIFF, OME-Zarr, PNG, JPEG, EXR or npy image."),
+]
+ImageOutput = Annotated[Path, typer.Argument(help="Its extension says the format.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]
+Seed = Annotated[int, typer.Option(help="Another seed gives another random result.")]
+Workers = Annotated[int | None, typer.Option(help="Threads to use.", show_default="all cores")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="A dask scheduler.", show_default="local threads"),
+]
+Hdu = Annotated[
+    str | None,
+    typer.Option(help="FITS: the HDU's number or name.", show_default="the first image"),
+]
+
+
+def complain(message: str) -> None:
+    """Print one line on standard error."""
+    typer.echo(" ".join(message.split()), err=True)
+
+
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """A `warnings.showwarning` for people: the message without its source line."""
+    complain(f"Warning: {message}")
+
+
+@contextlib.contextmanager
+def progress_bar(title: str) -> Iterator[Progress]:
+    """A ``progress`` callback that draws a bar in a terminal, and nothing in a log."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress as Bar
+
+    console = Console(stderr=True)
+    with Bar(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(escape(title), total=1.0)
+        yield lambda done: bar.update(task, completed=done)

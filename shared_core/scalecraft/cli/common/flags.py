@@ -1,0 +1,68 @@
+"""A command's flags, made from the core's declarations."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Collection
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from ...base import Option, declared
+
+_Command = TypeVar("_Command", bound=Callable[..., None])
+
+
+def flags(
+    *owners: type, without: Collection[str] = (), **changes: dict[str, Any]
+) -> Callable[[_Command], _Command]:
+    """Give a command a flag for each declared option. Their values arrive in its ``**options``.
+
+    They follow its positional parameters. One that the command has itself gets no second flag.
+    ``changes`` holds, by an option's name, the facts in which its flag differs.
+    """
+
+    def decorate(command: _Command) -> _Command:
+        own = list(inspect.signature(command).parameters.values())[:-1]
+        taken = {*without, *(parameter.name for parameter in own)}
+        specs = {name: spec for owner in owners for name, spec in declared(owner).items()}
+        made = [
+            _parameter(dataclasses.replace(spec, **changes.get(name, {})))
+            for name, spec in specs.items()
+            if name not in taken
+        ]
+        place = sum(parameter.kind is not parameter.KEYWORD_ONLY for parameter in own)
+        vars(command)["__signature__"] = inspect.Signature([*own[:place], *made, *own[place:]])
+        return command
+
+    return decorate
+
+
+def flag_name(name: str) -> str:
+    """An option's name as it is typed."""
+    return f"--{name.replace('_', '-')}"
+
+
+def _parameter(spec: Option) -> inspect.Parameter:
+    choices = f" One of {', '.join(map(str, spec.choices))}." if spec.choices else ""
+    unit = f" Unit: {spec.unit}." if spec.unit.isascii() and spec.unit else ""
+    kind: Any = str if spec.kind is object else spec.kind
+    is_whole = kind is int and spec.convert is not None  # whose own message is the better one
+    flag = typer.Option(
+        *([flag_name(spec.name)] if spec.default is False else []),
+        help=spec.help + choices + unit,
+        show_default=spec.unset or spec.default is not None,
+        rich_help_panel=spec.group or None,
+        metavar="INTEGER" if is_whole else None,
+        callback=_whole if is_whole else None,
+    )
+    kind = float if is_whole else kind
+    return inspect.Parameter(
+        spec.name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=inspect.Parameter.empty if spec.default is dataclasses.MISSING else spec.default,
+        annotation=Annotated[kind | None if spec.default is None else kind, flag],
+    )
+
+
+def _whole(value: float | None) -> float | None:
+    return int(value) if value is not None and float(value).is_integer() else value

@@ -1,0 +1,14 @@
+from .filling import bands as bands
+from .finding import find_lines as find_lines
+from .finding import isolines as isolines
+from .levels import choose_levels as choose_levels
+from .levels import data_range as data_range
+from .levels import parse_levels as parse_levels
+from .levels import sky as sky
+from .lines import Isoline as Isoline
+from .lines import Isolines as Isolines
+from .on_mesh import MeshContours as MeshContours
+from .on_mesh import mesh_contours as mesh_contours
+from .painting import draw as draw
+from .painting import prepare as prepare
+from .paths import as_pairs as as_pairs

@@ -1,0 +1,232 @@
+"""Taking one volume, or any window of it, to a denoising method and back."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..base import Array, InputError, Runner, check
+from . import blocks, ridge
+from .nl_means import nl_means
+from .noise import Noise, even_noise, fit_noise, sample_windows, smoothed, stabilised, variance_at
+from .options import Options
+from .repair import FILL_DEPTH, REPAIR_HALO, fill_gaps, repair_spikes
+
+NoiseLike: TypeAlias = Noise | float | Sequence[Noise | float] | None
+
+# In noise deviations. The squares of larger values would overflow float32 when summed.
+_LARGEST = 1e12
+# Non-local means compares patches better once their finest grain is damped by this much.
+_GUIDE_BLUR = 0.11
+
+
+class Denoiser:
+    """All that `denoise` takes from a whole volume. After that, the work is local.
+
+    The volume is (channel, plane, row, column), and may be lazy: only a sample is read. For any
+    window, `apply` gives the whole's result at pixels `halo` or more from the window's cut edges.
+
+    Attributes
+    ----------
+    noise, level, sigma
+        For each channel: the noise model, a typical value, and a typical deviation of the noise.
+    unit
+        For each channel, what one unit of `standardised` data is worth.
+    """
+
+    def __init__(self, volume: Any, noise: NoiseLike, options: Options) -> None:
+        self.options = options
+        windows = list(sample_windows(volume.shape[1:]))
+        samples = [np.asarray(volume[(slice(None), *window)]) for window in windows]
+        channels = range(volume.shape[0])
+        if noise is None and (options.h is None or options.repair):
+            self.noise = [fit_noise([piece[c] for piece in samples]) for c in channels]
+        else:
+            self.noise = _models(0.0 if noise is None else noise, len(channels))
+        pixels = np.concatenate([piece.reshape(len(piece), -1) for piece in samples], axis=1)
+        pixels = pixels[:, :: pixels.shape[1] // 100_000 | 1].astype(np.float64)
+        self.level, self.sigma = np.array(list(map(_typical, pixels, self.noise))).T
+        self.unit = np.where(self.sigma > 0, self.sigma, 1.0)
+        if options.h is not None:
+            spread = np.nan_to_num(np.abs(pixels - self.level[:, np.newaxis]), posinf=0)
+            self.unit[:] = np.median(spread[spread > 0]) if spread.any() else 1.0
+        gain, variance = np.array([dataclasses.astuple(model) for model in self.noise]).T
+        self._gain = gain / self.unit
+        self._variance = (gain * self.level + variance) / self.unit / self.unit
+        self._rotation = _components(self._scaled(pixels), self.sigma > 0)
+
+    @property
+    def halo(self) -> tuple[int, int]:
+        """How far a result depends on other pixels: in planes, and in rows and columns."""
+        options, settings = self.options, self.options.matching(1.0)
+        extra = FILL_DEPTH + (REPAIR_HALO if options.repair else 0)
+        if options.method == "ridge":
+            return ridge.PLANE_HALO * options.neighbours, ridge.HALO + extra
+        if settings.search is None:
+            raise InputError(f"{options.method} can be done in parts only with a search window.")
+        reach = settings.shrink * (settings.search + settings.block) + settings.block
+        return options.neighbours, reach + 2 * settings.step + extra
+
+    def window(self, volume: Array, origin: tuple[int, int], runner: Runner | None = None) -> Array:
+        """Denoise the window whose first pixel has the (row, column) ``origin`` in the whole."""
+        result = np.empty(volume.shape, check.float_type(volume.dtype))
+        self.apply(volume, result, runner or Runner(1), origin)
+        return result
+
+    def apply(
+        self, volume: Array, result: Array, runner: Runner, origin: tuple[int, int] = (0, 0)
+    ) -> None:
+        """Write a window's denoised values into ``result``."""
+        options = self.options
+        result[...] = volume
+        if options.repair:
+            self._repair(result, runner.part(0, 0.2))
+            runner = runner.part(0.2, 1)
+        active = (self.sigma > 0) | (options.h is not None)
+        if options.strength == 0 or not active.any():
+            runner.report(1.0)
+        elif options.method in blocks.METHODS:
+            self._blocks(result, active, origin, runner)
+        else:
+            data = self.standardised(result)
+            if options.method == "ridge":
+                change = self._ridge(data, origin, runner)
+            else:
+                change = nl_means(data, **self.nl_means_arguments(data), runner=runner)
+            # Adding the change keeps the digits that float32 lacks, and leaves gaps as they are.
+            change -= data
+            for channel in np.flatnonzero(active):
+                for target, step in zip(result[channel], change[channel], strict=True):
+                    step[np.isnan(step)] = 0
+                    target += step.astype(target.dtype, copy=False) * float(self.unit[channel])
+
+    def standardised(self, volume: Array) -> Array:
+        """A volume as float32 around 0 in units of the noise, with NaN for no data."""
+        data = np.empty(volume.shape, np.float32)
+        for plane in range(volume.shape[1]):
+            for top in range(0, volume.shape[2], 256):
+                data[:, plane, top : top + 256] = self._scaled(volume[:, plane, top : top + 256])
+        return data
+
+    def _scaled(self, channels: Array) -> Array:
+        with np.errstate(over="ignore"):
+            scaled = ((channels.T - self.level) / self.unit).T
+        return np.where(np.abs(scaled) < _LARGEST, scaled, np.nan)
+
+    def _model(self, strength: float) -> tuple[Array, Array]:
+        """Gain and variance for standardised data. A channel with no noise gets a trace of it."""
+        gain = self._gain * strength**2
+        variance = np.where(self.sigma > 0, self._variance * strength**2, 1e-6)
+        model = np.array([gain, variance], np.float32).reshape(2, -1, 1, 1, 1)
+        return model[0], model[1]
+
+    def _repair(self, volume: Array, runner: Runner) -> None:
+        data = self.standardised(volume)
+        gaps = _fill(data)
+        for index, part in runner.stages(np.ndindex(*data.shape[:2])):
+            c = index[0]
+            values, spikes = repair_spikes(data[index], self._gain[c], self._variance[c], part)
+            spikes &= ~gaps[index]
+            volume[index][spikes] = values[spikes] * self.unit[c] + self.level[c]
+
+    def _ridge(self, data: Array, origin: tuple[int, int], runner: Runner) -> Array:
+        gaps = _fill(data)
+        estimate = ridge.ridge(
+            data,
+            *self._model(self.options.strength),
+            self._rotation,
+            origin=origin,
+            neighbours=self.options.neighbours,
+            runner=runner,
+        )
+        estimate[gaps] = np.nan
+        return estimate
+
+    def nl_means_arguments(self, data: Array) -> dict[str, Any]:
+        """The guide and the settings with which `nl_means` weighs standardised data."""
+        options, settings = self.options, self.options.matching(1.0)
+        guide = data.copy()
+        _fill(guide)
+        if options.h is None:
+            kept = 2 * _GUIDE_BLUR**2 + (1 - 2 * _GUIDE_BLUR) ** 2  # of the noise's deviation
+            for plane in range(guide.shape[1]):
+                part = guide[:, plane : plane + 1]
+                part[...] = smoothed(stabilised(part, *self._model(1.0)), _GUIDE_BLUR) / kept
+            h, floor = settings.h, 2.0 * options.strength**2
+        else:
+            h, floor = settings.h / self.unit[0], 0.0
+        return {
+            "guide": guide,
+            "block": settings.block,
+            "search": settings.search,
+            "h": h,
+            "power": settings.power,
+            "floor": floor,
+            "neighbours": options.neighbours,
+        }
+
+    def _blocks(
+        self, volume: Array, active: Array, origin: tuple[int, int], runner: Runner
+    ) -> None:
+        for channel, part in runner.stages(np.flatnonzero(active)):
+            settings = self.options.matching(float(self.sigma[channel]))
+            # A window starts on the whole's grid of blocks, and of halved pixels.
+            top, left = (-start % (2 * settings.step) for start in origin)
+            plane = volume[channel, 0, top:, left:]
+            plane[...] = blocks.block_mean(plane, settings, part)
+
+
+def _models(noise: Any, channels: int) -> list[Noise]:
+    """One model for each channel, from any form that `denoise` takes."""
+    if isinstance(noise, Noise):
+        return [noise] * channels
+    if isinstance(noise, numbers.Real):
+        return [even_noise("noise", noise)] * channels
+    listed = isinstance(noise, list | tuple) or (isinstance(noise, np.ndarray) and noise.ndim == 1)
+    if listed and len(noise) == channels:
+        return [_models(item, 1)[0] for item in noise]
+    raise InputError(
+        "noise must be a Noise(gain, variance), a standard deviation, or one of them for each of "
+        f"the {channels} channels, not {check.shown(noise)}."
+    )
+
+
+def _typical(pixels: Array, noise: Noise) -> tuple[float, float]:
+    """A value at which the model's variance is positive, and the RMS of the noise."""
+    pixels = pixels[np.isfinite(pixels)]
+    if pixels.size == 0:
+        pixels = np.zeros(1)
+    low, middle, high = np.percentile(pixels, (1, 50, 99))
+    variance = variance_at(np.clip(pixels, low, high), noise.gain, noise.variance).mean()
+    darkest = noise.gain - noise.variance / noise.gain if noise.gain else middle
+    return max(middle, darkest), math.sqrt(variance)
+
+
+def _components(pixels: Array, noisy: Array) -> Array | None:
+    """The principal axes of standardised (channel, pixel), strongest first, as rows.
+
+    There are none unless the noisy channels share their edges, as the colours of a photograph do
+    and different stains do not, while each has noise of its own, as grey saved as RGB has not.
+    """
+    steps = (pixels[:, 4:] - pixels[:, :-4]) / math.sqrt(2)
+    steps = steps[:, np.isfinite(steps).all(axis=0)]
+    if np.count_nonzero(noisy) < 2 or steps.shape[1] < 64:
+        return None
+    covariance = np.cov(steps)
+    shared = covariance[np.ix_(noisy, noisy)]
+    signal = np.sqrt(np.maximum(shared.diagonal() - 1, 0.05))
+    correlations = (shared / np.outer(signal, signal))[np.triu_indices(len(shared), 1)]
+    if correlations.mean() < 0.6 or np.linalg.eigvalsh(shared)[0] < 0.6:
+        return None
+    return np.linalg.eigh(covariance)[1].T[::-1].astype(np.float32)
+
+
+def _fill(data: Array) -> Array:
+    """Bridge the gaps of a standardised volume in place, and say where they were."""
+    gaps: Array = np.isnan(data)
+    for channel, plane in np.argwhere(gaps.any(axis=(2, 3))):
+        fill_gaps(data[channel, plane])
+    return gaps

@@ -1,0 +1,1 @@
+"""Images, with what their files say about them."""

@@ -1,0 +1,1 @@
+"""Isolines and their measurements."""

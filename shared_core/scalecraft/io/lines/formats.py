@@ -1,0 +1,72 @@
+"""Writing isolines in any of the formats, chosen by the file's extension."""
+
+from pathlib import Path
+from typing import Any
+
+from ...base import InputError, PathLike, Progress, Runner, check
+from ...contours import Isolines
+from ..files import check_output, writing
+from . import ds9, geojson, svg
+from . import tables as line_csv
+from .source import source_of
+
+_WRITERS = {
+    ".svg": svg.write,
+    ".geojson": geojson.write,
+    ".json": geojson.write,
+    ".csv": line_csv.write,
+    ".reg": ds9.write,
+}
+_ONE_PLANE = (".svg", ".reg")
+
+
+def write_isolines(
+    path: PathLike,
+    lines: Isolines,
+    source: Any = None,
+    *,
+    pixels: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> None:
+    """Write isolines as SVG curves, GeoJSON, a CSV of their points, or DS9 regions (.reg).
+
+    Parameters
+    ----------
+    path
+        The extension says the format.
+    lines
+        What `scalecraft.isolines` gave.
+    source
+        What they were traced on: an array, or the result of `read_image` or `read_heightmap`.
+        It gives the flux, the size of a pixel, and sky or map coordinates.
+    pixels
+        Keep pixel coordinates and units, whatever the source has.
+    overwrite
+        Whether an existing file may be replaced.
+    progress
+        Called with the fraction done. Whatever it raises stops the work.
+    """
+    if not isinstance(lines, Isolines):
+        raise InputError(f"lines must be the result of isolines(), not {check.shown(lines)}.")
+    extension = check_lines_output(path, overwrite, lines.shape)
+    described = source_of(source, lines.shape, pixels)
+    with (
+        writing(path, overwrite) as temporary,
+        temporary.open("w", encoding="utf-8", newline="") as file,
+    ):
+        _WRITERS[extension](file, lines, described, Runner(progress=progress))
+
+
+def check_lines_output(path: PathLike, overwrite: bool, shape: tuple[int, ...] = ()) -> str:
+    """Refuse a path that cannot take the lines of an image of ``shape``. Returns its extension."""
+    extension = Path(path).suffix.lower()
+    if extension not in _WRITERS:
+        raise InputError(f"Cannot write lines to {path}: use one of {', '.join(_WRITERS)}.")
+    if extension in _ONE_PLANE and any(size > 1 for size in shape[:-2]):
+        raise InputError(
+            f"{extension} holds the lines of one plane, and this is a stack of shape {shape}: "
+            "choose a plane (--plane), or write .csv or .geojson."
+        )
+    check_output(path, overwrite)
+    return extension

@@ -1,0 +1,157 @@
+"""What the line writers need to know of an image: its values, pixel size and world coordinates."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...base import Array, InputError, Runner, check
+from ...contours import Isoline, Isolines, as_pairs
+from ..heights.heightmap import Heightmap
+from ..images.image_file import ImageFile
+
+
+class World(NamedTuple):
+    """Two coordinates besides row and column."""
+
+    names: tuple[str, str]
+    #: From (row, column) pairs to pairs of these coordinates.
+    convert: Callable[[Array], Array]
+    #: DS9's name for a sky frame that it knows.
+    sky_frame: str | None = None
+    on_map: bool = False
+    epsg: int | None = None
+
+
+class Source(NamedTuple):
+    values: Array | None = None
+    spacing: tuple[float, float] = (1.0, 1.0)
+    unit: str = "pixel"
+    world: World | None = None
+    #: FITS images are shown with their first row at the bottom.
+    rows_up: bool = False
+
+    def table(self, lines: Isolines) -> dict[str, Array]:
+        """The lines' measurements, numbered from 1, with their centres in world coordinates too."""
+        table = {"line": np.arange(1, len(lines) + 1)}
+        table |= lines.measure(self.values, spacing=self.spacing)
+        if self.world is not None:
+            centres = self.world.convert(np.column_stack([table["row"], table["column"]]))
+            table |= dict(zip(self.world.names, centres.T, strict=True))
+        return table
+
+
+def source_of(source: Any, shape: tuple[int, ...], pixels: bool = False) -> Source:
+    """Describe an array, `ImageFile` or `Heightmap` whose lines were traced at ``shape``."""
+    if source is None:
+        return Source()
+    if isinstance(source, ImageFile):
+        result = _of_image(source, pixels)
+    elif isinstance(source, Heightmap):
+        result = _of_heightmap(source)
+    else:
+        result = Source(check.real_array("source", source))
+    assert result.values is not None
+    if result.values.shape[-2:] != shape[-2:]:
+        raise InputError(
+            f"The lines come from an image of shape {shape}, "
+            f"and source has the shape {result.values.shape}."
+        )
+    # One plane of a cube may come with the whole cube, which then gives coordinates but no flux.
+    values = result.values if result.values.shape == shape else None
+    return Source(values, rows_up=result.rows_up) if pixels else result._replace(values=values)
+
+
+def placed(lines: Isolines, world: World | None, runner: Runner) -> Iterator[tuple[Isoline, Array]]:
+    """Each line with its points in ``world``, or as (column, row), reporting the progress."""
+    points, offsets = as_pairs(lines._paths.points), lines._paths.offsets
+    for first, last in lines._paths.batches():
+        runner.report(offsets[first] / offsets[-1])
+        batch = points[offsets[first] : offsets[last]]
+        batch = batch[:, ::-1] if world is None else world.convert(batch)
+        if not np.isfinite(batch).all():
+            raise InputError(
+                "Some lines lie where the world coordinates are not defined, such as off the sky: "
+                "write them in pixel coordinates (--pixels)."
+            )
+        parts = np.split(batch, offsets[first + 1 : last] - offsets[first])
+        yield from zip((lines[index] for index in range(first, last)), parts, strict=True)
+
+
+def _of_image(image: ImageFile, pixels: bool) -> Source:
+    spacing = (abs(image.scale[-2]), abs(image.scale[-1]))
+    if pixels or image.units[-2] != image.units[-1]:
+        return Source(image.data, rows_up=image.has_fits_header)
+    world = _sky(image.header) if image.has_fits_header else None
+    if world is None and not image.has_fits_header and image.units[-1] != "pixel":
+        world = World(("x", "y"), lambda points: (points * spacing)[:, ::-1])
+    return Source(image.data, spacing, image.units[-1], world, image.has_fits_header)
+
+
+def _of_heightmap(land: Heightmap) -> Source:
+    world = None
+    if land.transform is not None:
+        matrix = np.reshape(land.transform, (2, 3))
+
+        def convert(points: Array) -> Array:
+            return np.asarray(points[:, ::-1] @ matrix[:, :2].T + matrix[:, 2])
+
+        world = World(("x", "y"), convert, on_map=True, epsg=land.epsg)
+    unit = "m" if land.has_spacing else "pixel"
+    return Source(check.real_array("source", land.heights), land.spacing, unit, world)
+
+
+def _sky(header: Any) -> World | None:
+    """The header's celestial coordinates in degrees, if its rows and columns have them."""
+    from astropy.utils.exceptions import AstropyWarning
+    from astropy.wcs import WCS
+
+    from ..images.wcs import drop_table_distortions
+
+    header = header.copy()
+    drop_table_distortions(header)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AstropyWarning)
+            wcs = WCS(header, naxis=2)
+    except (ValueError, KeyError, MemoryError) as error:  # the last is how WCSLIB fails, too
+        reason = str(error).strip().splitlines()[-1]
+        warnings.warn(f"The header's world coordinates cannot be used ({reason}).", stacklevel=2)
+        return None
+    if not wcs.has_celestial:
+        return None
+    order = [wcs.wcs.lng, wcs.wcs.lat]
+    kind = wcs.wcs.ctype[order[0]][:4]
+    names = {"RA--": ("ra", "dec"), "GLON": ("glon", "glat")}.get(kind, ("longitude", "latitude"))
+
+    def convert(points: Array) -> Array:
+        degrees: Array = wcs.all_pix2world(points[:, ::-1], 0)[:, order]
+        if kind == "HPLN":  # solar longitudes run either way from the disc's centre
+            degrees[:, 0] = (degrees[:, 0] + 180) % 360 - 180
+        return degrees
+
+    if kind != "RA--":
+        return World(names, convert, "galactic" if kind == "GLON" else None)
+    system, equinox = wcs.wcs.radesys, wcs.wcs.equinox
+    if system == "ICRS" or (system == "FK5" and (equinox == 2000 or math.isnan(equinox))):
+        return World(names, convert, system.lower())
+    return _in_icrs(wcs, World(names, convert))
+
+
+def _in_icrs(wcs: Any, world: World) -> World:
+    """Equatorial coordinates of another equinox, which a region file has no way to state."""
+    from astropy.coordinates import SkyCoord
+    from astropy.wcs.utils import wcs_to_celestial_frame
+
+    try:
+        frame = wcs_to_celestial_frame(wcs)
+    except ValueError:  # apparent places, for one
+        return world
+
+    def convert(points: Array) -> Array:
+        icrs = SkyCoord(*world.convert(points).T, unit="deg", frame=frame).icrs
+        return np.column_stack([icrs.ra.deg, icrs.dec.deg])
+
+    return World(world.names, convert, "icrs")

@@ -1,0 +1,25 @@
+"""Wavefront OBJ."""
+
+from pathlib import Path
+from typing import TextIO
+
+from ...base import Array
+from ...meshing import Model, vertex_normals, y_up
+
+_LINES_AT_ONCE = 2**16
+
+
+def write(path: Path, model: Model) -> None:
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        file.write("# Scalecraft terrain: x east, y up, -z north\no Terrain\n")
+        _lines(file, "v %.10g %.10g %.10g\n", y_up(model.positions))
+        _lines(file, "vt %.7f %.7f\n", model.uvs)
+        _lines(file, "vn %.4f %.4f %.4f\n", y_up(vertex_normals(model)))
+        file.write("s 1\n")
+        _lines(file, "f %d/%d/%d %d/%d/%d %d/%d/%d\n", (model.faces + 1).repeat(3, axis=1))
+
+
+def _lines(file: TextIO, pattern: str, rows: Array) -> None:
+    for first in range(0, len(rows), _LINES_AT_ONCE):
+        part = rows[first : first + _LINES_AT_ONCE]
+        file.write(pattern * len(part) % tuple(part.ravel().tolist()))

@@ -1,0 +1,24 @@
+"""Binary STL."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from ...meshing import Model, face_normals
+
+_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+_FACETS_AT_ONCE = 2**18
+
+
+def write(path: Path, model: Model) -> None:
+    with path.open("wb") as file:
+        file.write(b"Scalecraft terrain: x east, y north, z up".ljust(80))
+        file.write(struct.pack("<I", len(model.faces)))
+        for first in range(0, len(model.faces), _FACETS_AT_ONCE):
+            faces = model.faces[first : first + _FACETS_AT_ONCE]
+            normals = face_normals(model.positions, faces)
+            facets = np.zeros(len(faces), _FACET)
+            facets["normal"] = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+            facets["corners"] = model.positions[faces]
+            facets.tofile(file)

@@ -1,0 +1,1 @@
+"""Lists of photons and localisations."""

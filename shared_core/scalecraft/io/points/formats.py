@@ -1,0 +1,187 @@
+"""Reading lists of photons: FITS events, ThunderSTORM and other CSV files, and npy."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from ...base import Array, InputError, PathLike
+from ..files import reading
+from . import columns as naming
+from .events import EventTable, has_events
+from .photon_list import PhotonList, Sky
+from .sky import flatten_sky
+from .text import TextTable
+
+FITS_EXTENSIONS = tuple(
+    name + more for name in (".fits", ".fit", ".fts", ".evt") for more in ("", ".gz")
+)
+TEXT_EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".xls")
+
+
+class _ArrayTable:
+    """An npy file: records with names, or rows of (row, column) and perhaps a weight."""
+
+    def __init__(self, path: Path) -> None:
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+        if array.dtype.names and array.ndim == 1:
+            columns = {name: array[name] for name in array.dtype.names}
+        elif array.ndim == 2 and array.shape[1] in (2, 3) and array.dtype.kind in "iuf":
+            columns = dict(zip(("row", "column", "weight"), array.T, strict=False))
+        else:
+            raise InputError(
+                f"{path} holds {array.dtype} of shape {array.shape}: a list of points is (n, 2) "
+                "numbers, or (n, 3) with weights."
+            )
+        self._columns = {
+            name: np.array(values, np.float64)
+            for name, values in columns.items()
+            if values.ndim == 1 and values.dtype.kind in "iuf"
+        }
+        self.names = list(self._columns)
+
+    def read(self, needed: Sequence[str]) -> dict[str, Array]:
+        return self._columns
+
+
+_Table: TypeAlias = TextTable | EventTable | _ArrayTable
+
+
+def read_photons(
+    path: PathLike,
+    *,
+    columns: tuple[str, str] | None = None,
+    weights: str | None = None,
+    hdu: int | str | None = None,
+) -> PhotonList:
+    """Read the points of a FITS event list, a CSV table or an npy file.
+
+    Parameters
+    ----------
+    columns
+        The names of the x and y columns, or in a table without a header their numbers from 1.
+        By default x and y, or else RA and DEC or L and B, whichever the field fills better.
+    weights
+        The name of the column of weights. By default one called "weight", or else 1 each.
+    hdu
+        For FITS: the table's number or name.
+    """
+    if columns is not None and (isinstance(columns, str) or len(columns) != 2):
+        raise InputError(f"columns must be the two names of x and y, not {columns!r}.")
+    with reading(path, "photon list") as source:
+        table = _open(source, columns, hdu)
+        pairs = _candidates(source, table, columns)
+        if weights is None:
+            weights = next(
+                (n for n in table.names if naming.plain_name(n) in ("weight", "weights")), None
+            )
+        else:
+            weights = naming.find_column(source, table.names, weights)
+        needed = [name for pair in pairs for name in pair] + ([weights] if weights else [])
+        values = _complete_rows(source, table.read(needed), needed)
+        points, unit, sky = min(
+            (_plane(source, table, pair, values) for pair in pairs),
+            key=lambda plane: _box_on_sky(plane[0]) if pairs[1:] else 0,
+        )
+    return PhotonList(
+        points, values[weights] if weights else np.ones(len(points)), unit, values, sky
+    )
+
+
+def is_photon_list(path: Path) -> bool:
+    """Whether a file is plainly a list of points, and not an image or a layer that napari saved."""
+    name = path.name.lower()
+    if name.endswith(FITS_EXTENSIONS):
+        return has_events(path)
+    if name.endswith(".npy"):
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+        if not array.dtype.names:
+            return bool(array.ndim == 2 and array.shape[1] in (2, 3) and len(array) > 3)
+    names = _open(path, None, None).names
+    return bool(naming.coordinate_pairs(names)) and "axis-0" not in names
+
+
+def _open(path: Path, columns: tuple[str, str] | None, hdu: int | str | None) -> _Table:
+    def fits(names: Sequence[str]) -> bool:
+        if columns is None:
+            return bool(naming.coordinate_pairs(names))
+        wanted = {naming.plain_name(str(name)) for name in columns}
+        return not all(map(str.isdigit, wanted)) and wanted <= set(map(naming.plain_name, names))
+
+    name = path.name.lower()
+    if name.endswith(FITS_EXTENSIONS):
+        return EventTable(path, hdu, fits)
+    if hdu is not None:
+        raise InputError(f"hdu is for FITS files, and {path} is not one: leave it out.")
+    if name.endswith(".npy"):
+        return _ArrayTable(path)
+    if name.endswith(TEXT_EXTENSIONS):
+        return TextTable(path, fits)
+    raise InputError(
+        f"{path} has no known extension for a list of points: use .fits, .csv or .npy."
+    )
+
+
+def _candidates(
+    path: Path, table: _Table, columns: tuple[str, str] | None
+) -> list[tuple[str, str]]:
+    """The (x, y) columns: one pair, or the several systems in which the sky is given."""
+    if columns is not None:
+        x, y = (naming.find_column(path, table.names, name) for name in columns)
+        return [(x, y)]
+    pairs = naming.coordinate_pairs(table.names)
+    if pairs:
+        return [pair for pair in pairs if _on_sky(pair)] if _on_sky(pairs[0]) else pairs[:1]
+    if table.names != ["1", "2"]:
+        raise naming.no_coordinates(path, table.names)
+    warnings.warn(f"{path} has no header: its columns are taken as x and y.", stacklevel=3)
+    return [("1", "2")]
+
+
+def _on_sky(pair: tuple[str, str]) -> bool:
+    return tuple(map(naming.plain_name, pair)) in (*naming.EQUATORIAL, *naming.GALACTIC)
+
+
+def _box_on_sky(points: Array) -> float:
+    """The area of the points' box. One that is barely smaller is no reason for another system."""
+    return float(np.round(5 * np.log(np.ptp(points, axis=0).prod() + 1e-300)))
+
+
+def _complete_rows(path: Path, values: dict[str, Array], needed: list[str]) -> dict[str, Array]:
+    complete = np.all([np.isfinite(values[name]) for name in needed], axis=0)
+    if not complete.any():
+        raise InputError(f"{path} has no row with numbers in the columns {naming.listed(needed)}.")
+    if complete.all():
+        return values
+    warnings.warn(
+        f"{path}: {np.count_nonzero(~complete):,} of {len(complete):,} rows lack one of "
+        f"{naming.listed(needed)}, and are left out.",
+        stacklevel=3,
+    )
+    return {name: column[complete] for name, column in values.items()}
+
+
+def _plane(
+    path: Path, table: _Table, pair: tuple[str, str], values: dict[str, Array]
+) -> tuple[Array, str, Sky | None]:
+    """The points in these columns, their unit, and where they are on the sky."""
+    events = table if isinstance(table, EventTable) else None
+    x, y = (values[name] for name in pair)
+    unit, other = (events.unit(name) if events else naming.unit_of(name) for name in pair)
+    if unit and other and unit != other:
+        raise InputError(f"{path}: {pair[0]!r} is in {unit}, but {pair[1]!r} in {other}.")
+    if not _on_sky(pair):
+        return np.column_stack([y, x]), unit or other, events.projection(pair) if events else None
+    if unit.lower().startswith("rad"):
+        x, y = np.degrees(x), np.degrees(y)
+    if np.abs(y).max() > 90.001:
+        raise InputError(f"{path}: the latitude {pair[1]!r} reaches {np.abs(y).max():g} degrees.")
+    galactic = tuple(map(naming.plain_name, pair)) in naming.GALACTIC
+    points, sky = flatten_sky(x, y, galactic)
+    return (
+        points,
+        "deg",
+        sky._replace(cards=sky.cards + (events.frame() if events and not galactic else ())),
+    )

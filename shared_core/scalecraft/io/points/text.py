@@ -1,0 +1,156 @@
+"""Tables of points as text, as programs and spreadsheets save them."""
+
+import contextlib
+import csv
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...base import Array, InputError
+from ..files import read_text
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+#: The header is looked for in this many lines, below any title or comments.
+_HEAD = 200
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+_COMMENT = re.compile(r"\s*(#(?!N/A)|%|sep=.$)")
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median|min|max):?", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?[\d.,]*\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
+#: A number whose one mark could as well group thousands.
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_TIDY = str.maketrans({"\N{MINUS SIGN}": "-", **dict.fromkeys(" '\xa0\u202f\u2019")})
+
+
+class TextTable:
+    """A table whose header is the first line that ``fits``. Without one, columns are numbered."""
+
+    def __init__(self, path: Path, fits: Callable[[Sequence[str]], bool]) -> None:
+        self._path = path
+        self._lines = read_text(path).split("\n")
+        self._start, self._delimiter, self.names = self._header(fits)
+
+    def _header(self, fits: Callable[[Sequence[str]], bool]) -> tuple[int, str, list[str]]:
+        """The first line of data, the delimiter, and the names."""
+        fallback = None
+        for index, line in enumerate(self._lines[:_HEAD]):
+            splits = [(mark, _cells(line.lstrip("#% "), mark)) for mark in _DELIMITERS]
+            for mark, cells in splits:
+                following = self._lines[index + 1 : index + _HEAD]
+                row = next((text for text in following if _is_data(text, mark)), None)
+                if fits(cells) and (row is None or len(_cells(row, mark)) > 1):
+                    return index + 1, mark, cells
+            mark, cells = next((split for split in splits if len(split[1]) > 1), splits[0])
+            if not _is_data(line, mark):
+                continue
+            if len(cells) > 1 and all(_NUMBER.fullmatch(cell) for cell in cells if cell):
+                if fallback is None or fallback[1] != mark:
+                    return index, mark, [str(number + 1) for number in range(len(cells))]
+                break
+            if fallback is None or len(cells) > len(fallback[2]):
+                fallback = index + 1, mark, cells
+        if fallback is None:
+            raise InputError(f"{self._path} holds no table: it has only blank lines or comments.")
+        return fallback
+
+    def read(self, needed: Sequence[str]) -> dict[str, Array]:
+        """Every column of numbers. Other text in a ``needed`` one is an error."""
+        for name in needed:
+            if self.names.count(name) > 1:
+                raise InputError(f"{self._path} has two columns called {name!r}: rename one.")
+        with contextlib.suppress(ValueError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # that there are no rows, which the caller says
+            mark = None if self._delimiter == " " else self._delimiter
+            table = np.loadtxt(self._lines[self._start :], delimiter=mark, quotechar='"', ndmin=2)
+            if table.shape[1] == len(self.names):
+                return dict(zip(self.names, np.ascontiguousarray(table.T), strict=True))
+        return self._read_carefully(needed)
+
+    def _read_carefully(self, needed: Sequence[str]) -> dict[str, Array]:
+        rows = self._rows(max(map(self.names.index, needed)) + 1)
+        decimal = self._decimal_mark(
+            [row[self.names.index(n)] for row in rows.values() for n in needed]
+        )
+        columns = {}
+        for index, name in enumerate(self.names):
+            values = []
+            for line, row in rows.items():
+                value = _number(row[index], decimal)
+                if value is None and name in needed:
+                    raise InputError(
+                        f"{self._path}, line {line}: {row[index][:40]!r} in the column {name!r} "
+                        "is not a number."
+                    )
+                if value is None:
+                    break
+                values.append(value)
+            else:
+                columns[name] = np.array(values, np.float64)
+        columns.pop("", None)
+        return columns
+
+    def _rows(self, least: int) -> dict[int, list[str]]:
+        """The cells of each line of data, by its number."""
+        rows, width = {}, len(self.names)
+        for number, line in enumerate(self._lines[self._start :], self._start + 1):
+            cells = _cells(line, self._delimiter) if _is_data(line, self._delimiter) else self.names
+            if cells == self.names:  # a header comes again where files were joined
+                continue
+            if _SUMMARY.fullmatch(cells[0]):
+                warnings.warn(
+                    f"{self._path}, line {number}: {cells[0]!r} is left out.", stacklevel=2
+                )
+                continue
+            if any(cells[width:]) or len(cells) < least:
+                raise InputError(
+                    f"{self._path}, line {number}: {width} values are needed, not {len(cells)}."
+                )
+            rows[number] = cells + [""] * (width - len(cells))
+        return rows
+
+    def _decimal_mark(self, cells: list[str]) -> str:
+        """The first number that can be read in one way only decides for all."""
+        for cell in cells:
+            cell = cell.translate(_TIDY)
+            marks = re.sub(r"[^.,]", "", cell)
+            if marks and _NUMBER.fullmatch(cell) and not _GROUPED.fullmatch(cell):
+                return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")
+        doubtful = next((cell for cell in cells if "," in cell), None)
+        if doubtful is None:
+            return "."
+        if self._delimiter != ";" and _GROUPED.fullmatch(doubtful):
+            raise InputError(
+                f"{self._path}: the comma in {doubtful!r} could mark decimals or thousands. "
+                "Save the file with decimal points and no grouping."
+            )
+        return ","
+
+
+def _is_data(line: str, delimiter: str) -> bool:
+    return bool(line.strip(f'{delimiter} \t"\x1a\xa0')) and not _COMMENT.match(line)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":  # a unit in brackets belongs to the name before it
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: +[\[(]\S*[\])])?', line)]
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    else:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _number(cell: str, decimal: str) -> float | None:
+    """NaN for a missing value, and None for text."""
+    if cell.lower() in _MISSING:
+        return np.nan
+    group = "," if decimal == "." else "."
+    whole, point, rest = cell.translate(_TIDY).partition(decimal)
+    if group in whole and not re.fullmatch(rf"[+-]?\d{{1,3}}(\{group}\d{{3}})+", whole):
+        return None
+    try:
+        return float(whole.replace(group, "") + "." * len(point) + rest)
+    except ValueError:
+        return None

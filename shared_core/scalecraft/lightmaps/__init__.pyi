@@ -1,0 +1,14 @@
+from .baking import bake as bake
+from .baking import check_options as check_options
+from .baking import require_memory as require_memory
+from .refinement import LitMesh as LitMesh
+from .refinement import refine_all as refine_all
+from .scene import BLACK as BLACK
+from .scene import Colour as Colour
+from .scene import Lamp as Lamp
+from .scene import Material as Material
+from .scene import Scene as Scene
+from .scene import Surface as Surface
+from .scene import as_texture as as_texture
+from .unwrapping import Shell as Shell
+from .unwrapping import unwrap_pages as unwrap_pages

@@ -1,0 +1,97 @@
+"""The edges of charts: filling the margins round them, and stitching the seams between them."""
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from ..base import Array
+from .bvh import Tree
+from .rays import cast, new_rays
+from .surfaces import COORDINATES, NORMAL, PAGE, POSITION, Surfaces, corner_values
+
+_SAMPLES_A_TEXEL = 3
+#: How firmly a covered texel and one in the margin hold their values, against one seam sample.
+_HOLD_COVERED, _HOLD_MARGIN = 0.1, 0.01
+_ITERATIONS = 40
+
+
+def fill_margins(image: Array, covered: Array) -> Array:
+    """Give each texel outside the charts the value of the nearest inside."""
+    if covered.all() or not covered.any():
+        return image
+    rows, columns = ndimage.distance_transform_edt(
+        ~covered, return_distances=False, return_indices=True
+    )
+    nearest: Array = rows.astype(np.intp) * covered.shape[1] + columns
+    return np.asarray(image.reshape(-1, 3).take(nearest, axis=0))
+
+
+def stitch(images: Array, covers: Array, seams: Array, surfaces: Surfaces, tree: Tree) -> None:
+    """Change (page, row, column, RGB) least, so that bilinear lookups agree across the seams."""
+    if not len(seams):
+        return
+    gaps = _gaps(seams, surfaces, tree, covers.shape[-1], covers.size)
+    touched = np.unique(gaps.indices)
+    gaps = gaps[:, touched]
+    texels = images.reshape(-1, 3)
+    hold = _HOLD_MARGIN + _HOLD_COVERED * covers.ravel()[touched]
+    system = (gaps.T @ gaps + sparse.diags(hold)).tocsr()
+    before = texels[touched].astype(np.float64)
+    texels[touched] = np.maximum(_solve(system, hold[:, np.newaxis] * before, before), 0)
+
+
+def _gaps(seams: Array, surfaces: Surfaces, tree: Tree, size: int, count: int) -> sparse.csr_array:
+    """The matrix from texels to the difference between the two sides, at points along the seams."""
+    faces, ends = surfaces.faces[seams[:, :, 0].ravel() // 3], seams.reshape(-1, 2, 1) % 3
+    uvs, points, normals = (
+        np.take_along_axis(corner_values(faces, part), ends, axis=1).reshape(-1, 2, 2, 4)
+        for part in (COORDINATES, POSITION, NORMAL)
+    )
+    lengths = np.linalg.norm(uvs[:, :, 1, 2:] - uvs[:, :, 0, 2:], axis=-1).max(axis=1)
+    counts = np.clip(np.ceil(_SAMPLES_A_TEXEL * lengths), 1, 8 * size).astype(np.intp)
+    seam = np.repeat(np.arange(len(seams)), counts)
+    along = (np.arange(len(seam)) - (np.cumsum(counts) - counts)[seam] + 0.5) / counts[seam]
+
+    def at(values: Array) -> Array:
+        starts, stops = values[seam, :, 0], values[seam, :, 1]
+        result: Array = starts + (stops - starts) * along[:, np.newaxis, np.newaxis]
+        return result
+
+    span = points[:, 0, 1, :3] - points[:, 0, 0, :3]
+    texel = (span / np.maximum(lengths, 1e-3)[:, np.newaxis])[seam]
+    free = _in_the_open(tree, at(points)[:, 0, :3], at(normals)[:, 0, :3], texel)
+    places = at(uvs)[free, :, 2:] - 0.5
+    pages = surfaces.tags[seams[seam[free], :, 0] // 3, PAGE].astype(np.intp)
+    corners = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
+    cells = np.floor(places)[:, :, np.newaxis] + corners
+    weights = np.prod(1 - np.abs(cells - places[:, :, np.newaxis]), axis=-1) * [[1], [-1]]
+    # An edge much shorter than a texel still has one sample, which must not count in full.
+    weights *= np.sqrt(_SAMPLES_A_TEXEL * lengths / counts)[seam[free], np.newaxis, np.newaxis]
+    x, y = np.moveaxis(np.clip(cells, 0, size - 1).astype(np.intp), -1, 0)
+    columns = (pages[..., np.newaxis] * size + y) * size + x
+    starts = np.arange(0, weights.size + 1, 8)
+    return sparse.csr_array((weights.ravel(), columns.ravel(), starts), (len(weights), count))
+
+
+def _in_the_open(tree: Tree, points: Array, normals: Array, texel: Array) -> Array:
+    """Whether no wall stands on a seam at these points. ``texel`` is one texel's step along it."""
+    across = np.cross(normals, texel)
+    rays = new_rays(len(points))
+    rays[:, :3] = points + 0.3 * normals * np.linalg.norm(texel, axis=1, keepdims=True) - across
+    rays[:, 4:7], rays[:, 7] = across, 2
+    return cast(tree, rays, any_hit=True).triangles < 0
+
+
+def _solve(system: sparse.csr_array, target: Array, guess: Array) -> Array:
+    """Conjugate gradients with a diagonal preconditioner, for each column."""
+    inverse = 1 / system.diagonal()[:, np.newaxis]
+    solution, residual = guess.copy(), target - system @ guess
+    direction, previous = np.zeros_like(guess), np.ones(guess.shape[1])
+    for _ in range(_ITERATIONS):
+        size = np.einsum("ij,ij->j", residual, inverse * residual) + 1e-300
+        direction = inverse * residual + direction * (size / previous)
+        pushed = system @ direction
+        step = size / (np.einsum("ij,ij->j", direction, pushed) + 1e-300)
+        solution += step * direction
+        residual -= step * pushed
+        previous = size
+    return solution

@@ -1,0 +1,205 @@
+"""A scene's lamps, glowing triangles and sky as the tables that kernels read."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import Array, InputError, Vector, bare_inlined, dot, int64, lane
+from .geometry import on_circle, pick
+from .scene import Lamp, Scene, as_texture
+from .simd import load4
+from .surfaces import MATERIAL, Surfaces, areas, in_order
+
+POINT, RECTANGLE, ELLIPSE, MESH, SUN, SKY = range(6)
+_KINDS = {"point": POINT, "rectangle": RECTANGLE, "ellipse": ELLIPSE, "sun": SUN}
+#: The vectors in a row of `Lights.rows`. STRENGTH is the intensity along AXIS, or a sun's
+#: irradiance. SHAPE is (radius or spread's scale, 1 - cos of the half angle, fade, softness).
+STRENGTH, PLACE, SIDE_X, SIDE_Y, AXIS, SHAPE = range(6)
+#: With more glowing objects than this, a texel's sample goes to one of them and not to each.
+_MOST_MESH_LIGHTS = 16
+
+
+class Lights(NamedTuple):
+    """The sky, if it shines, is the last light."""
+
+    #: (light): its kind, and the range of `glowing` that a mesh takes.
+    kinds: Array
+    rows: Array
+    #: The triangles that emit, and the cumulative chance of each within its light.
+    glowing: Array
+    glow_chances: Array
+    #: (triangle): the chance of a point on it, a unit of area.
+    densities: Array
+    #: (row, column): radiance, and in the last lane the chance of a direction, a steradian.
+    sky: Array
+    #: The cumulative chances of the sky's rows, then those of the columns of each row.
+    sky_chances: Array
+    #: The z of the rows' borders.
+    sky_heights: Array
+
+
+def gather(scene: Scene, surfaces: Surfaces, centre: Array, radius: float) -> tuple[Lights, Array]:
+    """The tables, and roughly the watts that each light sends into a sphere of ``radius``."""
+    kinds, rows, powers = [], [], []
+    disc = math.pi * radius**2
+    for lamp in scene.lamps:
+        row = _lamp_row(lamp, centre)
+        kind = _KINDS[lamp.kind]
+        spread = {POINT: 2 * math.pi * row[SHAPE, 1], SUN: disc}.get(kind, math.pi)
+        if row[STRENGTH].any():
+            kinds.append((kind, 0, 0))
+            rows.append(row)
+            powers.append(row[STRENGTH].sum() * spread)
+    glowing, glow_chances, densities, groups = _mesh_lights(scene, surfaces)
+    for start, stop, power in groups:
+        kinds.append((MESH, start, stop))
+        rows.append(np.zeros((6, 4)))
+        powers.append(power)
+    sky, sky_chances, sky_heights, sky_total = _sky(as_texture(scene.world))
+    if sky_total > 0:
+        kinds.append((SKY, 0, 0))
+        rows.append(np.zeros((6, 4)))
+        rows[-1][SIDE_X : AXIS + 1, :3] = scene.world_rotation
+        powers.append(sky_total * disc)
+    if not kinds:
+        raise InputError(
+            f"The scene has no light to bake on {in_order(scene)[0].name}: "
+            "add a lamp, an emissive material or a lit world."
+        )
+    tables = np.array(kinds, np.int64), np.array(rows, np.float32), glowing, glow_chances, densities
+    return Lights(*tables, sky, sky_chances, sky_heights), np.array(powers)
+
+
+def _lamp_row(lamp: Lamp, centre: Array) -> Array:
+    row = np.zeros((6, 4))
+    power = as_texture(lamp.power)[0, 0]
+    row[PLACE, :3] = lamp.position - centre
+    row[SIDE_X : AXIS + 1, :3] = lamp.frame
+    row[AXIS] /= -(np.linalg.norm(row[AXIS]) or np.inf)
+    widest = 2 * math.pi if lamp.kind == "point" else math.pi
+    default = 0.0 if lamp.kind == "sun" else widest
+    half = min(default if lamp.angle is None else lamp.angle, widest) / 2
+    if lamp.kind in ("rectangle", "ellipse"):
+        half = max(half, 0.01)
+    opening = 2 * math.sin(half / 2) ** 2
+    if lamp.kind == "point":
+        row[STRENGTH, :3] = power / (4 * math.pi) * (opening > 0)
+        row[SHAPE] = lamp.radius, opening, lamp.blend * opening, lamp.soft
+    elif lamp.kind == "sun":
+        row[STRENGTH, :3] = power * row[AXIS].any()
+        row[SHAPE, 1] = opening
+    else:
+        # Slats of a grid narrow the beam: radiance falls as tan(half) - tan(angle), power kept.
+        tangent = math.tan(min(half, 1.57079))
+        row[STRENGTH, :3] = power / math.pi * tangent / (tangent - half) * row[AXIS].any()
+        row[SHAPE, :2] = 1 / tangent, opening
+    return row
+
+
+def _mesh_lights(
+    scene: Scene, surfaces: Surfaces
+) -> tuple[Array, Array, Array, list[tuple[int, int, float]]]:
+    radiances = np.array([as_texture(each.emission).mean() * 3 for each in scene.materials])
+    glowing = np.flatnonzero(radiances[surfaces.tags[:, MATERIAL]])
+    sizes = areas(surfaces.faces[glowing])
+    glowing, sizes = glowing[sizes > 0], sizes[sizes > 0]
+    powers = 2 * math.pi * sizes * radiances[surfaces.tags[glowing, MATERIAL]]
+    ends = np.cumsum([0] + [len(surface.corners) for surface in in_order(scene)])
+    borders = np.unique(np.searchsorted(glowing, ends))
+    if len(borders) > _MOST_MESH_LIGHTS + 1:
+        borders = borders[[0, -1]]
+    chances, densities = np.empty(len(glowing)), np.zeros(len(surfaces.faces), np.float32)
+    groups = []
+    for start, stop in pairwise(borders):
+        running = np.cumsum(powers[start:stop])
+        chances[start:stop] = running / running[-1]
+        densities[glowing[start:stop]] = powers[start:stop] / running[-1] / sizes[start:stop]
+        groups.append((start, stop, running[-1]))
+    return glowing, chances, densities, groups
+
+
+def _sky(radiance: Array) -> tuple[Array, Array, Array, float]:
+    rows, columns = radiance.shape[:2]
+    heights = -np.cos(np.linspace(0, math.pi, rows + 1))
+    brightness = radiance.sum(axis=2, dtype=np.float64)
+    flux = brightness * (np.diff(heights) * 2 * math.pi / columns)[:, np.newaxis]
+    across = np.cumsum(flux + 1e-300, axis=1)
+    down = np.cumsum(across[:, -1])
+    chances = np.concatenate([down / down[-1], (across / across[:, -1:]).ravel()])
+    sky = np.dstack([radiance, brightness / down[-1]]).astype(np.float32, order="C")
+    return sky, chances, heights, float(flux.sum())
+
+
+@bare_inlined
+def part_of(lights: Lights, light: int, part: int) -> Vector:
+    """One vector of a light's row."""
+    return load4(lights.rows, 24 * light + 4 * part)
+
+
+@bare_inlined
+def beam(lights: Lights, light: int, direction: Vector) -> float:
+    """A point or area lamp's intensity in a unit direction, as a share of its STRENGTH."""
+    shape = part_of(lights, light, SHAPE)
+    cosine = dot(direction, part_of(lights, light, AXIS))
+    if lights.kinds[light, 0] != POINT:
+        return max(cosine - math.sqrt(max(1.0 - cosine * cosine, 0.0)) * lane(shape, 0), 0.0)
+    if lane(shape, 1) >= 2:
+        return 1.0
+    inside: float = min(max((cosine - 1.0 + lane(shape, 1)) / (lane(shape, 2) + 1e-12), 0.0), 1.0)
+    return inside * inside * (3 - 2 * inside)
+
+
+@bare_inlined
+def soft_falloff(lights: Lights, light: int, distance: float) -> float:
+    """The share of a sphere's light that a soft point lamp gives at a distance. 1 for others."""
+    radius = lights.rows[light, SHAPE, 0] * lights.rows[light, SHAPE, 3]
+    return float(1 / (1 + (radius / (distance + 1e-30)) ** 2))
+
+
+@bare_inlined
+def point_on_area(lights: Lights, light: int, u: float, v: float) -> Vector:
+    x, y = u - 0.5, v - 0.5
+    if lights.kinds[light, 0] == ELLIPSE:
+        x, y = on_circle(v)
+        x, y = x * math.sqrt(u) / 2, y * math.sqrt(u) / 2
+    offset = part_of(lights, light, SIDE_X) * x + part_of(lights, light, SIDE_Y) * y
+    return part_of(lights, light, PLACE) + offset
+
+
+@bare_inlined
+def point_on_mesh(lights: Lights, light: int, u: float, v: float) -> tuple[int, float, float]:
+    """A glowing triangle, chosen by its power, and the weights of its corners 1 and 2."""
+    entry, u = pick(lights.glow_chances, lights.kinds[light, 1], lights.kinds[light, 2], u)
+    return lights.glowing[entry], math.sqrt(u) * v, math.sqrt(u) * (1 - v)
+
+
+@bare_inlined
+def towards_sky(lights: Lights, u: float, v: float) -> tuple[Vector, Vector]:
+    """A direction chosen by brightness, and its entry of `Lights.sky`."""
+    rows, columns, light = lights.sky.shape[0], lights.sky.shape[1], len(lights.kinds) - 1
+    row, u = pick(lights.sky_chances, int64(0), rows, u)
+    start = rows + row * columns
+    entry, v = pick(lights.sky_chances, start, start + columns, v)
+    z = lights.sky_heights[row] * (1 - u) + lights.sky_heights[row + 1] * u
+    x, y = on_circle(1 - (entry - start + v) / columns)
+    flat = part_of(lights, light, SIDE_X) * x + part_of(lights, light, SIDE_Y) * y
+    direction = flat * math.sqrt(max(1 - z * z, 0.0)) + part_of(lights, light, AXIS) * z
+    return direction, load4(lights.sky, 4 * (entry - rows))
+
+
+@bare_inlined
+def sky_at(lights: Lights, direction: Vector) -> Vector:
+    """The entry of `Lights.sky` in a unit direction."""
+    rows, columns, light = lights.sky.shape[0], lights.sky.shape[1], len(lights.kinds) - 1
+    if rows * columns == 1:
+        return load4(lights.sky, 0)
+    x, y = (
+        dot(direction, part_of(lights, light, SIDE_X)),
+        dot(direction, part_of(lights, light, SIDE_Y)),
+    )
+    z = min(max(dot(direction, part_of(lights, light, AXIS)), -1.0), 1.0)
+    row = min(max(int((0.5 + math.asin(z) / math.pi) * rows), 0), rows - 1)
+    column = min(max(int((0.5 - math.atan2(y, x) / (2 * math.pi)) * columns), 0), columns - 1)
+    return load4(lights.sky, 4 * (row * columns + column))

@@ -1,0 +1,13 @@
+from .blocks import Blocks as Blocks
+from .distribution import Distribution as Distribution
+from .distribution import Profile as Profile
+from .ensemble import magnify_ensemble as magnify_ensemble
+from .image import MeasureImage as MeasureImage
+from .patches import Patches as Patches
+from .similarity import similarity_measure as similarity_measure
+from .source import Samples as Samples
+from .source import Source as Source
+from .statistics import cleaned as cleaned
+from .statistics import condensed as condensed
+from .statistics import expectation as expectation
+from .statistics import mean_and_variance as mean_and_variance

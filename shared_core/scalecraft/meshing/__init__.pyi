@@ -1,0 +1,15 @@
+from .checks import METHODS as METHODS
+from .checks import grid_shape as grid_shape
+from .checks import target as target
+from .holes import filled as filled
+from .land import mountains as mountains
+from .mesh import Mesh as Mesh
+from .models import Model as Model
+from .models import closed as closed
+from .models import face_normals as face_normals
+from .models import placed as placed
+from .models import vertex_normals as vertex_normals
+from .models import y_up as y_up
+from .tiling import triangulate_tiles as triangulate_tiles
+from .triangulation import Triangulator as Triangulator
+from .triangulation import triangulate as triangulate

@@ -1,0 +1,11 @@
+from .estimation import estimate_scaling as estimate_scaling
+from .estimation import quiet_estimate as quiet_estimate
+from .lazy import magnify_pyramid as magnify_pyramid
+from .magnification import invented_note as invented_note
+from .magnification import magnify as magnify
+from .octaves import ORDERS as ORDERS
+from .options import MagnifyOptions as MagnifyOptions
+from .plan import survey as survey
+from .report import draw as draw
+from .report import power_spectrum as power_spectrum
+from .scaling import Scaling as Scaling

@@ -1,0 +1,92 @@
+"""From an image's scaling to what each step of its magnification adds."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, cast
+
+import numpy as np
+
+from ..base import Array, Part, View, plane_axes
+from .estimation import fitted
+from .octaves import measure
+from .options import MagnifyOptions
+from .scaling import Scaling
+from .step import Step
+
+# For an image too small or too flat to measure.
+_FALLBACK = Scaling(0.5)
+# Optics and sensors steepen nearly every real spectrum towards its fine end: dB an octave.
+_STEEPENING = 0.5
+# The share of the last bend that the next octave repeats.
+_BEND_KEPT = 0.4
+_STEEPEST = 15.0
+# The share of the noise's power that a step carries into the new octave.
+_NOISE_LEFT = 0.35
+# A plane of more pixels than these windows hold is measured on them.
+_WINDOWS, _WINDOW = 4, 512
+
+
+class Plan(MagnifyOptions):
+    """The steps that the options of a magnification come to."""
+
+    @property
+    def steps(self) -> int:
+        return self.factor.bit_length() - 1
+
+    def steps_for(self, channels: Any) -> list[Step]:
+        """The steps for a (channel, row, column) image, which may be lazy."""
+        stated = cast(Scaling | None, self.scaling)
+        scaling = stated or fitted(measure(_sampled(channels))) or _FALLBACK
+        # Following the local power already makes the detail somewhat intermittent, and the next
+        # step's blur of that power undoes about half of what the multipliers add.
+        intermittency = 2 * float(np.clip(-scaling.tau(2) - 0.05, 0, 0.2)) * math.log(2)
+        return [
+            Step(
+                self.seed,
+                octave,
+                float(np.clip(_decay(scaling, octave), 0, _STEEPEST)),
+                intermittency,
+                scaling.noise * _NOISE_LEFT**octave,
+                self.detail,
+                math.inf if self.maximum is None else self.maximum,
+            )
+            for octave in range(self.steps)
+        ]
+
+
+def survey(image: Any, channel_axis: int | None) -> tuple[Scaling | None, str]:
+    """The scaling to magnify with, and why the invented detail deserves extra doubt, or "".
+
+    A stack is judged by its middle plane, and gets None: each of its planes is measured anew.
+    """
+    view = View(image, plane_axes(image, channel_axis))
+    stack = view.shape[:-3]
+    scaling = fitted(measure(_sampled(Part(view, tuple(size // 2 for size in stack)))))
+    doubt = ""
+    if scaling is not None and scaling.warning:
+        doubt = f"{scaling.warning} The new detail follows the trend of its finest scales."
+    return scaling if math.prod(stack) == 1 else None, doubt
+
+
+def _decay(scaling: Scaling, octave: int) -> float:
+    """How much less power a new octave has than the one before, in dB."""
+    if not scaling.trend:
+        return 10 * math.log10(2) * (-scaling.slope - 2)
+    finest, *coarser = scaling.trend
+    before = float(np.average(coarser, weights=[2, 1][: len(coarser)])) if coarser else finest
+    bend = max(finest - before, 0.0)
+    return float(finest + _BEND_KEPT * bend * (2 - 0.5**octave) + _STEEPENING * min(octave + 1, 2))
+
+
+def _sampled(channels: Any) -> Iterator[Array]:
+    """The channels' mean: whole, or in evenly spread windows where it is large."""
+    spans = [
+        [slice(None)]
+        if size <= _WINDOWS * _WINDOW
+        else [slice(at, at + _WINDOW) for at in np.linspace(0, size - _WINDOW, _WINDOWS, dtype=int)]
+        for size in channels.shape[1:]
+    ]
+    for rows in spans[0]:
+        for columns in spans[1]:
+            window = np.asarray(channels[:, rows, columns], np.float64)
+            yield np.where(np.isfinite(window), window, np.nan).mean(axis=0)

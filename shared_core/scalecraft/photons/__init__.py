@@ -1,1 +1,0 @@
-"""Photon tracing, lightmaps, and images from lists of points."""

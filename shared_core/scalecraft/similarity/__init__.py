@@ -1,1 +1,0 @@
-"""Self-similarity: patch matching, noise models, denoising and fractal transforms."""

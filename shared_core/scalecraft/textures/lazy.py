@@ -1,0 +1,72 @@
+"""Textures as lazy arrays."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..base import Array, Box, InputError, LazyArray, box_shape, check
+from ..chunked import CHUNK, DEEPEST, as_dask
+from .window import Window
+
+
+class Rendered(LazyArray):
+    """A window of a texture, given by its ``render`` method or another of that form."""
+
+    def __init__(
+        self, render: Callable[..., Array], shape: object, origin: object, pixel_size: object
+    ) -> None:
+        self._render, self._window = render, Window.checked(shape, origin, pixel_size)
+        colours = render((1, 1), self._window.origin, self._window.pixel_size).shape[2:]
+        super().__init__((*self._window.shape, *colours), np.float32)
+
+    def window(self, box: Box) -> Array:
+        (row, column), size = self._window.origin, self._window.pixel_size
+        corner = (row + box[0].start * size, column + box[1].start * size)
+        return self._render(box_shape(box[:2]), corner, size, workers=1)[:, :, *box[2:]]
+
+
+def render_lazy(
+    texture: Any,
+    shape: tuple[int, int],
+    origin: tuple[float, float] = (0, 0),
+    pixel_size: float = 1.0,
+    *,
+    chunks: int | tuple[int, int] = CHUNK,
+) -> Any:
+    """``texture.render(shape, origin, pixel_size)`` as a dask array, for any texture or material.
+
+    Examples
+    --------
+    >>> import scalecraft as sc
+    >>> render_lazy(sc.Cascade(), (100_000, 100_000))[:4, -3:].compute().shape
+    (4, 3)
+    """
+    if not hasattr(texture, "render"):
+        raise InputError(f"texture must be a texture or a material, not {check.shown(texture)}.")
+    sides = check.shape("chunks", chunks if np.ndim(chunks) else (chunks, chunks))
+    rendered = Rendered(texture.render, shape, origin, pixel_size)
+    return as_dask(rendered, (*sides, *rendered.shape[2:]))
+
+
+def render_pyramid(
+    texture: Any,
+    shape: tuple[int, int],
+    factor: int,
+    origin: tuple[float, float] = (0, 0),
+    pixel_size: float = 1.0,
+) -> list[Any]:
+    """Lazy renders of one window with ``factor`` times finer pixels, half of that, and so on.
+
+    The last level has ``shape`` and ``pixel_size``. New detail appears down to the texture's own
+    smallest size. Hand the list to napari as a multiscale image.
+    """
+    window = Window.checked(shape, origin, pixel_size)
+    count = check.doublings("factor", factor)
+    if 2**count > DEEPEST:
+        raise InputError(f"factor must be at most {DEEPEST} for a pyramid, not {2**count}.")
+    rows, columns = window.shape
+    return [
+        render_lazy(texture, (rows << n, columns << n), origin, window.pixel_size / 2**n)
+        for n in range(count, -1, -1)
+    ]

@@ -1,0 +1,1 @@
+"""Materials: textures laid over one another, their presets and their maps."""

@@ -1,0 +1,70 @@
+"""Textures and finished materials by name."""
+
+import functools
+from collections.abc import Callable
+
+from ...base import Array, InputError, check
+from .. import elements
+from ..cascade.multipliers import LogNormal, PowerUniform
+from ..cascade.texture import Cascade
+from ..leaves.texture import DeadLeaves
+from ..replication import models
+from ..replication.texture import Replication
+from . import finishes
+from .material import Material, Texture, reseeded
+
+#: Each model's own element, background and number of layers.
+_REPLICATIONS: dict[str, tuple[Callable[[], Array], float, int]] = {
+    "random_rotation": (elements.stroke, 0.5, 3),
+    "cheese": (elements.hole, 0.85, 2),
+    "brick": (elements.half_brick, 0.5, 3),
+    "noise": (elements.speck, 0.5, 4),
+    "scatter": (lambda: elements.leaf(96)[..., 0] * (elements.leaf(96)[..., 3] >= 0.5), 0.1, 3),
+}
+_OTHERS: dict[str, Callable[[], Texture]] = {
+    "cascade": Cascade,
+    "clouds": functools.partial(Cascade, LogNormal(0.4), hurst=0.5),
+    "quiet_sun": functools.partial(Cascade, PowerUniform(0.85), hurst=0.55),
+    "dead_leaves": DeadLeaves,
+}
+TEXTURES = (*_OTHERS, *_REPLICATIONS)
+MATERIALS = tuple(finishes.FINISHES)
+
+
+def preset(name: str, seed: int = 0, *, element: Array | None = None) -> Texture:
+    """A texture by name.
+
+    Parameters
+    ----------
+    name
+        The cascades "cascade", "clouds" and "quiet_sun"; the paper's "dead_leaves"; or the
+        replication models "random_rotation", "cheese", "brick", "noise" and "scatter". Any other
+        name that `preset_material` knows gives that material's first texture.
+    element
+        A picture, grey, linear RGB or RGBA, for a replication model to stamp instead of its own.
+
+    Examples
+    --------
+    >>> preset("brick", seed=3).render((64, 64)).shape
+    (64, 64)
+    """
+    name = check.choice("name", name, dict.fromkeys([*TEXTURES, *MATERIALS]))
+    if name in _REPLICATIONS:
+        draw, level, count = _REPLICATIONS[name]
+        layers = models.MODELS[name](count)
+        if element is None:
+            return Replication(draw(), layers, level, seed)
+        image, background = elements.element_from_image(element)
+        return Replication(image, layers, background, seed, smooth=True)
+    if element is not None:
+        raise InputError(f"element is for the models {', '.join(_REPLICATIONS)}, not for {name}.")
+    return reseeded(_OTHERS[name]() if name in _OTHERS else preset_material(name).texture, seed)
+
+
+def preset_material(name: str, seed: int = 0) -> Material:
+    """A finished material by name.
+
+    "clouds", "solar_granulation", "rust", "lichen", "marble", "granite", "terrazzo", "pebbles",
+    "leaf_litter", "camouflage", "cheese", "brick_wall", "woven_cloth", "concrete" or "lava".
+    """
+    return reseeded(finishes.FINISHES[check.choice("name", name, MATERIALS)](), seed)

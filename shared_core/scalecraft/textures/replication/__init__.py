@@ -1,0 +1,1 @@
+"""Replication: one small image, stamped at several sizes."""
