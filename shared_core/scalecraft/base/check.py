@@ -151,3 +151,10 @@ def real_values(name: str, array: Any) -> Any:
 def float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """The dtype of a result: float32 where that holds the input exactly, else float64."""
     return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
+
+
+def named_numbers(name: str, value: Any, parts: tuple[str, ...]) -> tuple[float, ...]:
+    """A finite number for each of the parts."""
+    if not np.iterable(value) or len(values := tuple(value)) != len(parts):
+        raise InputError(f"{name} must be ({', '.join(parts)}), not {shown(value)}.")
+    return tuple(number(name, each) for each in values)

@@ -12,3 +12,5 @@ from .on_mesh import mesh_contours as mesh_contours
 from .painting import draw as draw
 from .painting import prepare as prepare
 from .paths import as_pairs as as_pairs
+from .options import IsolineOptions as IsolineOptions
+from .options import MeshContourOptions as MeshContourOptions

@@ -6,3 +6,6 @@ from .points import mesh_density as mesh_density
 from .points import photon_density as photon_density
 from .points import photon_mesh as photon_mesh
 from .pyramid import smooth_regions as smooth_regions
+from .options import DensityOptions as DensityOptions
+from .options import DensityMeshOptions as DensityMeshOptions
+from .options import USUAL_NEIGHBOURS as USUAL_NEIGHBOURS

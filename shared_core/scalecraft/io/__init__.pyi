@@ -47,3 +47,7 @@ from .recipe import from_text as from_text
 from .recipe import read_recipe as read_recipe
 from .recipe import to_text as to_text
 from .recipe import write_recipe as write_recipe
+from .options import HeightmapOptions as HeightmapOptions
+from .options import PhotonListOptions as PhotonListOptions
+from .options import MeshFileOptions as MeshFileOptions
+from .options import LineFileOptions as LineFileOptions

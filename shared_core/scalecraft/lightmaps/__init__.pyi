@@ -12,3 +12,4 @@ from .scene import Surface as Surface
 from .scene import as_texture as as_texture
 from .unwrapping import Shell as Shell
 from .unwrapping import unwrap_pages as unwrap_pages
+from .options import LightmapOptions as LightmapOptions

@@ -13,3 +13,7 @@ from .models import y_up as y_up
 from .tiling import triangulate_tiles as triangulate_tiles
 from .triangulation import Triangulator as Triangulator
 from .triangulation import triangulate as triangulate
+from .options import MeshOptions as MeshOptions
+from .options import TileOptions as TileOptions
+from .options import TerrainOptions as TerrainOptions
+from .options import LandOptions as LandOptions

@@ -1,0 +1,28 @@
+"""The options of a bake."""
+
+from dataclasses import dataclass
+
+from ..base import Choice, Options, option, seed_option
+
+_METHODS = {
+    "adaptive": Choice("Adaptive", "Remove the noise and keep the edges"),
+    "pyramid": Choice("Pyramid", "Pereberin's pyramid: wider filters where photons are few"),
+    "histogram": Choice("None", "Leave the noise in, for another denoiser"),
+}
+
+
+@dataclass(frozen=True)
+class LightmapOptions(Options):
+    resolution: int = option(
+        512, "Each lightmap's side.", label="Size", unit="px", minimum=4, maximum=8192
+    )
+    photons: int | None = option(
+        None, "How many photons to send out.", minimum=1, unset="40 a covered texel"
+    )
+    seconds: float | None = option(
+        None, "The time to spend. More gives finer bounced light.", above=0, usual=(0.1, 600)
+    )
+    seed: int = seed_option("set of photons")
+    method: str = option(
+        "adaptive", "How photons become an image.", label="Smoothing", choices=_METHODS
+    )
