@@ -12,6 +12,9 @@ from .environments import BPY, ROOT, call
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--python", choices=BPY, help="use this version alone")
+    parser.add_argument(
+        "--quick", action="store_true", help="use one Python, and leave out the slow tests"
+    )
     parser.add_argument("pytest", nargs="*", help="arguments for pytest; put -- before options")
 
 
@@ -20,6 +23,8 @@ def run(arguments: argparse.Namespace) -> int:
     available = environments.interpreters()
     pythons = {}
     for version in [arguments.python] if arguments.python else BPY:
+        if arguments.quick and pythons:
+            break
         if version in available:
             pythons[version] = environments.project(version)
         else:
@@ -44,6 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
                 "-m",
                 "pytest",
                 "-q",
+                *(["-m", "not slow"] if arguments.quick else []),
                 *arguments.pytest,
             ]
             process = subprocess.Popen(

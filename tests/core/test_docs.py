@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from public import CORE, REFERENCE
 
 import scalecraft as sc
 import scalecraft_blender
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-PUBLIC = [getattr(package, name) for package in (sc, sc.io) for name in package.__all__]
-MODULES = sorted({item.__module__ for item in PUBLIC if ">>>" in (item.__doc__ or "")})
+MODULES = sorted({item.__module__ for item in CORE.values() if ">>>" in (item.__doc__ or "")})
 
 
 def anchors(page):
@@ -36,6 +36,5 @@ def test_docstring_examples(name):
 
 
 def test_the_reference_lists_every_public_name():
-    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    names = [*sc.__all__, *sc.io.__all__, *scalecraft_blender.__all__]
-    assert not [name for name in names if not re.search(rf"`(\w+\.)?{name}\b", text)]
+    names = [*sc.__all__, *scalecraft_blender.__all__]
+    assert not [name for name in names if not re.search(rf"`(\w+\.)?{name}\b", REFERENCE)]

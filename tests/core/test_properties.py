@@ -1,82 +1,92 @@
-"""Invariants on seeded random cases, and the parsers on damaged files."""
+"""Invariants on generated cases, and the parsers on damaged files."""
 
 import warnings
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from imaging import shrink
 from mesh_checks import rasterised
 
 import scalecraft as sc
 from scalecraft_blender.batch.job import read_tasks
 
-SEEDS = range(12)
+#: The same cases on every run. No deadline, since a first call compiles.
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=12)
+seeds = st.integers(0, 2**31)
 
 
-def random_image(rng, least=1):
+@st.composite
+def images(draw, least=1):
     """Any small shape, offset, size of values and dtype; rough, smooth or in plateaus."""
-    image = rng.normal(size=rng.integers(least, 50, 2))
-    for axis in range(rng.integers(3)):
+    side = st.integers(least, 49)
+    image = np.random.default_rng(draw(seeds)).normal(size=draw(st.tuples(side, side)))
+    for axis in range(draw(st.integers(0, 2))):
         image = image.cumsum(axis)
-    image = np.round(image) if rng.random() < 0.3 else image
-    image = (image + rng.choice([0, 30])) * 10.0 ** rng.integers(-6, 7)
-    return image.astype(rng.choice(["f4", ">f4", "f8"]))
+    image = np.round(image) if draw(st.booleans()) else image
+    image = (image + draw(st.sampled_from([0, 30]))) * 10.0 ** draw(st.integers(-6, 6))
+    return image.astype(draw(st.sampled_from(["f4", ">f4", "f8"])))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_magnification_conserves(seed):
-    rng = np.random.default_rng(seed)
-    image, factor = random_image(rng), int(rng.choice([2, 4, 8]))
-    image[rng.random(image.shape) < rng.choice([0, 0.1])] = np.nan
+@settings(seeded, max_examples=40)
+@given(images(), st.sampled_from([2, 4, 8]), st.sampled_from([0, 0.1]), seeds)
+def test_magnification_conserves(image, factor, gaps, seed):
+    image.flat[1:] = np.where(
+        np.random.default_rng(seed).random(image.size - 1) < gaps, np.nan, image.flat[1:]
+    )
     result = sc.magnify(image, factor, seed=seed)
     spread = np.nanmax(image) - np.nanmin(image)
     np.testing.assert_allclose(shrink(result, factor), image, rtol=0, atol=1e-5 * spread)
     assert np.nanmin(result) >= 0 or np.nanmin(image) < 0
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_window_of_a_texture_is_part_of_the_whole(seed):
-    rng = np.random.default_rng(seed)
-    texture = sc.preset(["clouds", "dead_leaves", "cheese", "cascade"][seed % 4], seed=seed)
-    origin, size, (top, left) = (
-        rng.integers(-9999, 9999, 2),
-        rng.choice([0.25, 1, 2]),
-        rng.integers(20, size=2),
-    )
+@pytest.mark.parametrize("name", ["clouds", "dead_leaves", "cheese", "cascade"])
+@seeded
+@given(
+    seed=seeds,
+    origin=st.tuples(*[st.integers(-9999, 9999)] * 2),
+    size=st.sampled_from([0.25, 1, 2]),
+    corner=st.tuples(*[st.integers(0, 19)] * 2),
+)
+def test_a_window_of_a_texture_is_part_of_the_whole(name, seed, origin, size, corner):
+    texture, (top, left) = sc.preset(name, seed=seed), corner
     whole = texture.render((40, 40), origin, size, workers=1)
-    part = texture.render((20, 20), origin + size * np.array([top, left]), size, workers=3)
+    part = texture.render((20, 20), origin + size * np.array(corner), size, workers=3)
     np.testing.assert_allclose(part, whole[top : top + 20, left : left + 20], atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_mesh_keeps_its_bound(seed):
-    rng = np.random.default_rng(seed)
-    heights = random_image(rng, least=2)
-    bound = float(np.ptp(heights)) * rng.choice([0.01, 0.2])
-    mesh = sc.triangulate(heights, bound, ["refined", "cells", "nodes"][seed % 3])
-    assert abs(rasterised(mesh.vertices, mesh.faces, heights.shape) - heights).max() <= bound * (
-        1 + 1e-6
-    )
+@pytest.mark.parametrize("method", ["refined", "cells", "nodes"])
+@seeded
+@given(heights=images(least=2), share=st.sampled_from([0.01, 0.2]))
+def test_a_mesh_keeps_its_bound(method, heights, share):
+    bound = float(np.ptp(heights)) * share
+    mesh = sc.triangulate(heights, bound, method)
+    error = abs(rasterised(mesh.vertices, mesh.faces, heights.shape) - heights).max()
+    assert error <= bound * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_files_give_back_what_was_written(tmp_path, seed):
-    image = random_image(np.random.default_rng(seed))
-    path = tmp_path / ["a.fits", "a.tif", "a.npy", "a.zarr", "a.ome.tif", "a.fits.fz"][seed % 6]
+@pytest.mark.parametrize("name", ["a.fits", "a.tif", "a.npy", "a.zarr", "a.ome.tif", "a.fits.fz"])
+@seeded
+@given(image=images())
+def test_files_give_back_what_was_written(tmp_path_factory, name, image):
+    path = tmp_path_factory.mktemp("written") / name
     sc.io.write_image(path, image)
     np.testing.assert_array_equal(sc.io.read_image(path).data, image)
 
 
-def damaged(raw, rng):
+AWKWARD = [b"-1", b"1e999", b"nan", b"9" * 20, b"[]", b"{}", b'""', b"\0", b"\n", b"true", b"0"]
+
+
+@st.composite
+def damaged(draw, raw):
     """With a few bytes changed, cut out, repeated or replaced by awkward text."""
     raw = bytearray(raw)
-    awkward = [b"-1", b"1e999", b"nan", b"9" * 20, b"[]", b"{}", b'""', b"\0", b"\n", b"true", b"0"]
-    for _ in range(rng.integers(1, 4)):
-        start = rng.integers(len(raw) + 1)
-        part = slice(start, start + rng.integers(1, 6))
-        raw[part] = [rng.bytes(1), b"", raw[part] * 2, awkward[rng.integers(len(awkward))]][
-            rng.integers(4)
-        ]
+    for _ in range(draw(st.integers(1, 3))):
+        start = draw(st.integers(0, len(raw)))
+        part = slice(start, start + draw(st.integers(1, 5)))
+        others = st.sampled_from([b"", raw[part] * 2])
+        raw[part] = draw(st.binary(min_size=1, max_size=1) | others | st.sampled_from(AWKWARD))
     return bytes(raw)
 
 
@@ -110,16 +120,20 @@ PARSERS = {
 
 @pytest.mark.parametrize("name", PARSERS)
 def test_a_damaged_file_is_read_or_gets_one_line(tmp_path, name):
-    (write, read), path, rng = PARSERS[name], tmp_path / name, np.random.default_rng(0)
+    (write, read), path, messages = PARSERS[name], tmp_path / name, []
     write(path)
     read(path)
-    raw, messages = path.read_bytes(), []
-    for _ in range(300):
-        path.write_bytes(damaged(raw, rng))
+
+    @settings(seeded, max_examples=300)
+    @given(damaged(path.read_bytes()))
+    def try_reading(raw):
+        path.write_bytes(raw)
         try:
             with warnings.catch_warnings(action="ignore"):
                 read(path)
         except sc.InputError as error:
             messages.append(str(error))
+
+    try_reading()
     assert len(messages) > 100
     assert not [message for message in messages if "\n" in message]

@@ -86,7 +86,15 @@ def test_importing_the_package_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_every_public_name_exists():
-    for package in (sc, sc.io):
-        for name in package.__all__:
-            assert getattr(package, name).__doc__
+def test_a_cached_kernel_follows_its_helper_through_a_stub(tmp_path):
+    package = tmp_path / "toy" / "tools"
+    package.mkdir(parents=True)
+    head = "from scalecraft.base import inlined, kernel\n"
+    (package / "__init__.py").write_text("from .inner import g")
+    (package / "__init__.pyi").write_text("from .inner import g as g")
+    outer = f"{head}from .tools import g\n@kernel\ndef f(): return g()"
+    (package.parent / "outer.py").write_text(outer)
+    for value in (1, 22):
+        (package / "inner.py").write_text(f"{head}@inlined\ndef g(): return {value}")
+        command = [sys.executable, "-c", "from toy.outer import f; print(f())"]
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == value
