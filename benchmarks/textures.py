@@ -51,7 +51,7 @@ def cycles():
     show(plane, "ShaderNodeTexVoronoi", "Distance", Detail=7)
     materials = {peer: plane.active_material}
     leaves = functools.partial(sc.DeadLeaves, 1, 256)
-    stamps = functools.partial(sc.Replication, elements.stroke(256))
+    stamps = functools.partial(sc.Replication, elements.stroke_element(256))
     for name, texture, solid in [
         ("Cascade", sc.Cascade(), False),
         ("Cascade 3D, log-normal, H = 0.5", sc.Cascade(sc.LogNormal(), hurst=0.5), True),

@@ -6,10 +6,10 @@ from skimage.restoration import denoise_nl_means
 
 import scalecraft as sc
 from scalecraft.base.runner import Runner
-from scalecraft.denoising import blocks, groups
+from scalecraft.denoising import groups
 from scalecraft.denoising.denoiser import Denoiser
 from scalecraft.denoising.nearest import nearest_patches
-from scalecraft.denoising.options import METHODS, Options
+from scalecraft.denoising.options import BLOCK_METHODS, METHODS, DenoiseOptions
 
 CLEAN = data.camera()[100:196, 200:312].astype(float)
 
@@ -82,7 +82,7 @@ def test_quality_beside_scikit_image():
     assert error(sc.denoise(image), CLEAN) < 0.9 * peer
 
 
-@pytest.mark.parametrize("method", blocks.METHODS)
+@pytest.mark.parametrize("method", BLOCK_METHODS)
 def test_the_block_methods_remove_noise_and_gain_from_a_window(method):
     image = noisy(CLEAN[:64, :64], 30)
     whole = error(sc.denoise(image, method=method), CLEAN[:64, :64])
@@ -240,7 +240,11 @@ def test_colours_help_each_other_and_stains_stay_apart():
 
 @pytest.mark.parametrize(
     "options",
-    [Options(repair=True), Options("nl_means"), Options("cross_scale", search=2, isometries=False)],
+    [
+        DenoiseOptions(repair=True),
+        DenoiseOptions("nl_means"),
+        DenoiseOptions("cross_scale", search=2, isometries=False),
+    ],
     ids=lambda options: options.method,
 )
 def test_a_window_with_its_halo_equals_the_whole(options):

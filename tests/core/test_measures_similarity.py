@@ -8,7 +8,7 @@ from scipy import stats
 from skimage import data
 
 from scalecraft import InputError
-from scalecraft.denoising.blocks import METHODS
+from scalecraft.denoising import BLOCK_METHODS
 from scalecraft.denoising.removal import denoise
 from scalecraft.fractal.analysis import self_similarity
 from scalecraft.measures.similarity import similarity_measure
@@ -58,7 +58,7 @@ def published(image, row, column, method, block, h, power, isometries, search=No
     return np.array(values), np.array(weights) / np.sum(weights)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", BLOCK_METHODS)
 @pytest.mark.parametrize(
     "settings",
     [
@@ -84,7 +84,7 @@ def test_pixels_have_the_published_distribution(method, settings):
         assert pixel.observed == image[place]
 
 
-@pytest.mark.parametrize("method", [*METHODS, "nl_means"])
+@pytest.mark.parametrize("method", [*BLOCK_METHODS, "nl_means"])
 @pytest.mark.parametrize(
     "settings", [{"h": None, "block": None}, {"h": 0.05, "block": 4, "power": 1, "search": 3}]
 )
@@ -99,7 +99,7 @@ def test_the_mean_is_the_denoised_image(method, settings):
         np.testing.assert_allclose(measure.moment(1), expected, atol=2e-5)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", BLOCK_METHODS)
 def test_h_of_zero_and_of_infinity_are_the_limits(method):
     found = list(fits(NOISY, 8, 12, method, 4, method == "cross_scale"))
     best, every = min(found, key=lambda fit: fit[1])[0], np.mean([fit[0] for fit in found], axis=0)
@@ -151,7 +151,7 @@ def test_tiles_threads_and_stacks_change_nothing():
     assert whole.at(64, 63, 1).mean() == pytest.approx(whole.mean()[1, 64, 63], abs=1e-3)
 
 
-@pytest.mark.parametrize("method", [*METHODS, "nl_means"])
+@pytest.mark.parametrize("method", [*BLOCK_METHODS, "nl_means"])
 @pytest.mark.parametrize("h", [None, 0, 1])
 def test_constant_and_empty_images(method, h):
     measure = similarity_measure(np.full((16, 17), 0.1), method, h=h)
@@ -160,7 +160,7 @@ def test_constant_and_empty_images(method, h):
     assert np.isnan(similarity_measure(np.full((16, 17), np.nan), method, h=h).mean()).all()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", BLOCK_METHODS)
 def test_self_similarity_gathers_every_fit(method):
     found = [
         fit

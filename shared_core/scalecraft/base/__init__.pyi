@@ -56,6 +56,8 @@ from .options import required as required
 from .options import seed_option as seed_option
 from .planes import Planes as Planes
 from .planes import plane_axes as plane_axes
+from .redeclaring import documented as documented
+from .redeclaring import option_like as option_like
 from .runner import Runner as Runner
 from .runner import Tile as Tile
 from .runner import tiles as tiles
@@ -78,3 +80,4 @@ from .vectors import primitive as primitive
 from .vectors import shuffled as shuffled
 from .vectors import store as store
 from .vectors import total as total
+from .worker import compute_and_write as compute_and_write

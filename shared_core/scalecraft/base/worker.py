@@ -1,12 +1,13 @@
 """Running one call of the core in a process of its own, which is given a folder.
 
 The folder carries the call in and the result out, as JSON and npy files. Values may be arrays,
-numbers, strings, paths, lists, tuples, dicts, and the core's own classes and functions.
+numbers, strings, paths, lists, tuples, dicts, and the core's own classes, functions and partials.
 """
 
 import contextlib
 import functools
 import importlib
+import inspect
 import json
 import os
 import subprocess
@@ -14,12 +15,15 @@ import sys
 import tempfile
 import threading
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .aliases import Progress
 from .errors import InputError
+from .runner import Runner
 
 
 def save(folder: Path, name: str, value: object) -> None:
@@ -42,6 +46,8 @@ def load(folder: Path, name: str) -> Any:
                 return Path(text)
             case {"dict": items}:
                 return dict(items)
+            case {"partial": (function, arguments, options)}:
+                return functools.partial(function, *arguments, **options)
             case {"name": qualified}:
                 return _resolve(qualified)
             case {"tuple": items, "class": kind}:
@@ -88,6 +94,22 @@ def run_apart(function: object, *arguments: object) -> Any:
             return result(Path(scratch), process)
 
 
+def compute_and_write(
+    compute: Callable[..., Any], write: Callable[..., Any], *, progress: Progress | None = None
+) -> Any:
+    """``write(compute())`` as one call, so that a large result never leaves its process.
+
+    Give each its other arguments with `functools.partial`. Both get ``progress`` if they take it.
+    """
+
+    def call(function: Callable[..., Any], stage: Runner, *arguments: Any) -> Any:
+        reports = "progress" in inspect.signature(function).parameters
+        return function(*arguments, **{"progress": stage.report} if reports else {})
+
+    runner = Runner(progress=progress)
+    return call(write, runner.part(0.7, 1), call(compute, runner.part(0, 0.7)))
+
+
 def read_progress(folder: Path) -> float:
     """The fraction that the worker has done."""
     with contextlib.suppress(OSError):
@@ -112,6 +134,8 @@ def _encode(value: Any, arrays: list[Any]) -> object:
     if isinstance(value, tuple):
         kind = None if type(value) is tuple else _encode(type(value), arrays)
         return {"tuple": _encode(list(value), arrays), "class": kind}
+    if isinstance(value, functools.partial):
+        return {"partial": _encode([value.func, value.args, value.keywords], arrays)}
     if hasattr(value, "__qualname__"):
         return {"name": f"{value.__module__}:{value.__qualname__}"}
     return {"state": _encode(vars(value), arrays), "class": _encode(type(value), arrays)}

@@ -73,10 +73,10 @@ def _write_figures(path: Path, scaling: "sc.Scaling") -> None:
 def _write_plot(path: Path, name: str, scaling: "sc.Scaling", planes: "Planes") -> None:
     from matplotlib.figure import Figure
 
-    from ..multifractal import draw, power_spectrum
+    from ..multifractal import plot_scaling, power_spectrum
 
     figure = Figure(figsize=(10, 4.4), layout="constrained")
-    draw(figure.subplots(1, 2), scaling, power_spectrum(planes))
+    plot_scaling(figure.subplots(1, 2), scaling, power_spectrum(planes))
     lines = [name, ";  ".join(scaling.summary().splitlines()), scaling.warning]
     figure.suptitle("\n".join(filter(None, lines)), fontsize=9, parse_math=False)
     figure.savefig(path, dpi=120)

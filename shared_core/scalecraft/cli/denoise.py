@@ -7,51 +7,19 @@ from typing import Annotated, Any
 import typer
 
 from ..base import InputError
+from ..denoising import DenoiseOptions, NoiseOptions
 from .common.console import Hdu, Overwrite, Scheduler, Workers, complain, progress_bar
-
-_NOISE = "Noise (estimated unless given)"
-_BLOCKS = "Methods other than ridge"
+from .common.flags import flag_name, flags
 
 
-def _option(text: str, panel: str, default: str | bool = False) -> Any:
-    return typer.Option(help=text, rich_help_panel=panel, show_default=default)
-
-
+@flags(DenoiseOptions, NoiseOptions)
 def denoise(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="An image, or a folder of them.")],
     target: Annotated[
         Path,
         typer.Argument(metavar="OUTPUT", help="A file or a folder. TIFF and FITS keep floats."),
     ],
-    method: Annotated[
-        str, typer.Option(help="ridge, nl_means, translation, shift, affine or cross_scale.")
-    ] = "ridge",
-    strength: Annotated[float, typer.Option(help="Above 1 is smoother, below 1 grainier.")] = 1.0,
-    repair: Annotated[
-        bool, typer.Option("--repair", help="First replace hot pixels and cosmic rays.")
-    ] = False,
-    neighbours: Annotated[
-        int, typer.Option(help="Also look for patches in this many planes before and after.")
-    ] = 0,
-    sigma: Annotated[float | None, _option("The deviation of even noise.", _NOISE)] = None,
-    gain: Annotated[float | None, _option("Image units a photon.", _NOISE)] = None,
-    variance: Annotated[float | None, _option("The variance at the value 0.", _NOISE)] = None,
-    h: Annotated[
-        float | None, _option("The weights' scale, in image units.", _BLOCKS, "from the noise")
-    ] = None,
-    power: Annotated[float | None, _option("The exponent in the weights.", _BLOCKS, "2")] = None,
-    block: Annotated[
-        int | None, _option("The side of a block, in pixels.", _BLOCKS, "8; nl_means 5")
-    ] = None,
-    search: Annotated[
-        int | None, _option("How many pixels away to look.", _BLOCKS, "everywhere; nl_means 5")
-    ] = None,
-    step: Annotated[
-        int | None, _option("The spacing of blocks.", _BLOCKS, "a block; half with --search")
-    ] = None,
-    isometries: Annotated[
-        bool | None, _option("Try blocks turned and mirrored.", _BLOCKS, "for cross_scale")
-    ] = None,
+    *,
     extension: Annotated[
         str | None,
         typer.Option(help="For a folder: the results' format, such as tif.", show_default="as is"),
@@ -60,23 +28,11 @@ def denoise(
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
+    **options: Any,
 ) -> None:
     """Remove the noise from an image, or from every image in a folder."""
-    from ..denoising import Noise, Options, even_noise
-
-    settings: dict[str, Any] = {
-        "method": method, "strength": strength, "repair": repair, "neighbours": neighbours, "h": h,
-        "power": power, "block": block, "search": search, "step": step, "isometries": isometries,
-    }  # fmt: skip
-    Options(**settings)
-    noise = None
-    if sigma is not None:
-        if gain is not None or variance is not None:
-            raise InputError("Give either --sigma, or --gain and --variance.")
-        noise = even_noise("sigma", sigma)
-    elif gain is not None or variance is not None:
-        noise = Noise(gain or 0.0, variance or 0.0)
-    settings |= {"noise": noise, "workers": workers}
+    noise = NoiseOptions.among(options).model(flag_name)
+    settings = vars(DenoiseOptions.among(options)) | {"noise": noise, "workers": workers}
     if not _is_folder(source):
         if extension is not None:
             raise InputError("--extension is for folders: a file's format follows from its name.")

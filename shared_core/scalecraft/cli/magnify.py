@@ -1,12 +1,12 @@
 """``scalecraft magnify``."""
 
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 import scalecraft as sc
 
-from ..multifractal import MagnifyOptions
+from ..multifractal import MagnifyOptions, ScalingOptions
 from .common.console import (
     Hdu,
     ImageInput,
@@ -20,15 +20,11 @@ from .common.console import (
 from .common.flags import flags
 
 
-@flags(MagnifyOptions)
+@flags(MagnifyOptions, ScalingOptions)
 def magnify(
     source: ImageInput,
     output: ImageOutput,
     *,
-    hurst: Annotated[
-        float | None,
-        typer.Option(help="State H: 0 is rough, 1 is smooth.", show_default="measured"),
-    ] = None,
     hdu: Hdu = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
@@ -40,6 +36,7 @@ def magnify(
     from ..multifractal import invented_note, survey
     from .common import large
 
+    hurst = options.pop("hurst")
     times, doubt = MagnifyOptions(**options).factor, ""
     if hurst is not None:
         if options["scaling"] is not None:

@@ -3,26 +3,44 @@
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
 import scalecraft as sc
 
+from ..base import Array, declared
+from ..textures import MapOptions, RenderOptions
 from .common.console import Overwrite, Scheduler, Workers, progress_bar
+from .common.flags import flag_name, flags
 
-if TYPE_CHECKING:
-    from ..base import Array
+_PANELS = {
+    sc.Material: "Materials",
+    sc.Replication: "Replications",
+    sc.DeadLeaves: "Dead leaves",
+    **dict.fromkeys((sc.PowerUniform, sc.LogNormal, sc.Cascade), "Cascades"),
+}
+# These flags change the texture that INPUT names, so none has a default of its own.
+_FLAGS: dict[str, dict[str, Any]] = {
+    name: {"default": None, "unset": "", "group": panel}
+    for owner, panel in _PANELS.items()
+    for name in declared(owner)
+}
+_FLAGS["palette"] |= {"kind": list[str], "help": 'A colour, "#rrggbb". Repeat it for more.'}
+_FLAGS["angle"]["group"] = _FLAGS["seed"]["group"] = ""
 
 
-def _cascade(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Cascades")
-
-
-def _leaves(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Dead leaves")
-
-
+@flags(
+    RenderOptions,
+    MapOptions,
+    *reversed(_PANELS),
+    without=["name"],
+    shape={"kind": tuple[int, int]},
+    origin={"kind": tuple[float, float]},
+    pixel_size={"default": None, "unset": "1, or a material's tile"},
+    antialias={"default": None, "unset": "what suits the output"},
+    **_FLAGS,
+)
 def texture(
     source: Annotated[
         str,
@@ -35,60 +53,36 @@ def texture(
     output: Annotated[
         Path, typer.Argument(help=".exr, .tif, .fits, .npy, .png or .jpg; .json saves the recipe.")
     ],
-    shape: Annotated[tuple[int, int], typer.Option(help="Rows and columns.")] = (1024, 1024),
-    origin: Annotated[
-        tuple[float, float], typer.Option(help="Row and column of the corner, in texture units.")
-    ] = (0, 0),
-    pixel_size: Annotated[
-        float | None,
-        typer.Option(
-            help="A pixel's side in texture units.", show_default="1, or a material's tile"
-        ),
-    ] = None,
-    tileable: Annotated[bool, typer.Option("--tileable", help="Make the edges wrap.")] = False,
+    *,
     maps: Annotated[
         bool, typer.Option("--maps", help="Write base colour, roughness, height and normal maps.")
     ] = False,
     element: Annotated[
         Path | None, typer.Option(help="Your own picture, for a replication model to stamp.")
     ] = None,
-    kernel: Annotated[
-        str | None, _cascade("disc, diamond, cosine, bell, halo, ripple, bump.")
-    ] = None,
-    power: Annotated[float | None, _cascade("Use power-uniform multipliers of this T.")] = None,
-    sigma: Annotated[float | None, _cascade("Use log-normal multipliers of this width.")] = None,
-    min_size: Annotated[float | None, _cascade("The smallest diameter.")] = None,
-    max_size: Annotated[float | None, _cascade("The largest diameter.")] = None,
-    hurst: Annotated[float | None, _cascade("0 is rough, 1 is smooth.")] = None,
-    anisotropy: Annotated[float | None, _cascade("The shapes' length over their width.")] = None,
-    angle: Annotated[float | None, _cascade("The direction of their length, in degrees.")] = None,
-    leaf: Annotated[str | None, _leaves("disc, ellipse or polygon.")] = None,
-    min_radius: Annotated[float | None, _leaves("The smallest radius.")] = None,
-    max_radius: Annotated[float | None, _leaves("The largest radius.")] = None,
-    exponent: Annotated[float | None, _leaves("Radii have the density r to minus this.")] = None,
-    seed: Annotated[
-        int | None, typer.Option(help="Another seed gives another picture.", show_default="INPUT's")
-    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
+    **options: Any,
 ) -> None:
     """Render a texture or material. PNG and JPEG get a picture; other formats keep the values."""
-    from ..io import check_image_output, map_paths
-    from ..textures import changed, described
+    from ..io import check_image_output, load_texture, map_paths
+    from ..textures import changed_texture
 
-    if power is not None and sigma is not None:
+    shape, origin, pixel_size, tileable = map(options.pop, declared(RenderOptions))
+    normal, antialias = map(options.pop, declared(MapOptions))
+    sampling = {} if antialias is None else {"antialias": antialias}
+    if normal != MapOptions.normal and not maps:
+        raise sc.InputError("--normal is for the normal map: add --maps.")
+    if options["power"] is not None and options["sigma"] is not None:
         raise sc.InputError("--power and --sigma belong to different laws: give one of them.")
     if scheduler is not None and (maps or tileable):
         raise sc.InputError("--maps and --tileable are made in one piece: leave out --scheduler.")
     if element is None:
-        made = described(source, prefer_material=maps)
+        made = load_texture(source, prefer_material=maps)
     else:
         made = sc.preset(source, element=_linear_picture(element))
-    options = {"kernel": kernel, "power": power, "sigma": sigma, "min_size": min_size}
-    options |= {"max_size": max_size, "hurst": hurst, "anisotropy": anisotropy, "angle": angle}
-    options |= {"leaf": leaf, "min_radius": min_radius, "max_radius": max_radius}
-    made = changed(made, options | {"exponent": exponent, "seed": seed}, _option)
+    made = changed_texture(made, options, flag_name)
     if output.suffix.lower() == ".json":
         sc.io.write_recipe(output, made, overwrite=overwrite)
         typer.echo(f"Wrote the recipe {output}.")
@@ -100,17 +94,20 @@ def texture(
     if maps:
         map_paths(output, overwrite)
         with progress_bar("Rendering") as progress:
-            result = sc.material_maps(made, *window, workers=workers, progress=progress)
+            result = sc.material_maps(
+                made, *window, normal=normal, workers=workers, progress=progress, **sampling
+            )
         written = [*sc.io.write_maps(output, result, overwrite=overwrite, workers=workers).values()]
     else:
         check_image_output(output, overwrite, scheduler)
-        _write_render(made, window, output, overwrite, scheduler, workers)
+        _write_render(made, window, sampling, output, overwrite, scheduler, workers)
     typer.echo(f"Wrote {', '.join(map(str, written))}: {shape[0]} x {shape[1]} pixels.")
 
 
 def _write_render(
     source: Any,
     window: tuple[Any, Any, float, bool],
+    sampling: dict[str, int],
     output: Path,
     overwrite: bool,
     scheduler: str | None,
@@ -123,7 +120,7 @@ def _write_render(
 
     shape, origin, pixel_size, tileable = window
     is_picture = format_of(output) in ("png", "jpeg")
-    render = _renderer(source, is_picture)
+    render = _renderer(source, is_picture, sampling)
     values: Any
     if not tileable and large.in_chunks(output, 4 * shape[0] * shape[1], scheduler):
         values = Rendered(render, shape, origin, pixel_size)
@@ -135,7 +132,7 @@ def _write_render(
     large.write(output, image, overwrite, scheduler, workers)
 
 
-def _linear_picture(path: Path) -> "Array":
+def _linear_picture(path: Path) -> Array:
     from ..io import picture
     from ..textures import to_linear
 
@@ -149,20 +146,20 @@ def _linear_picture(path: Path) -> "Array":
     return data
 
 
-def _option(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _renderer(source: Any, is_picture: bool) -> Callable[..., "Array"]:
+def _renderer(source: Any, is_picture: bool, sampling: dict[str, int]) -> Callable[..., Array]:
     """Leaves that have colours give those, and in a picture they get smooth outlines."""
+    if sampling and not isinstance(source, sc.DeadLeaves | sc.Replication):
+        raise sc.InputError("--antialias is for dead leaves, replications and --maps.")
     if not isinstance(source, sc.DeadLeaves):
-        return cast(Callable[..., "Array"], source.render)
+        return functools.partial(source.render, **sampling)
     has_color = source.palette is not None or getattr(source.leaf, "ndim", 0) == 3
-    render = source.render_color if has_color else source.render
-    return functools.partial(render, antialias=2) if is_picture else render
+    antialias = sampling.get("antialias", 2 if is_picture else None)
+    return functools.partial(
+        source.render_color if has_color else source.render, antialias=antialias
+    )
 
 
-def _pictured(source: Any, values: "Array") -> "Array":
+def _pictured(source: Any, values: Array) -> Array:
     """Colours are made sRGB, and unbounded greys are stretched to black and white."""
     import numpy as np
 

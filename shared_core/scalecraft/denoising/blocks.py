@@ -6,84 +6,17 @@ approximations are a distribution at each pixel, whose mean is the denoised imag
 
 import itertools
 import math
-import numbers
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base import Array, InputError, Runner, Tile, check, fast_kernel, kernel, tiles
-from .blocks_fit import PLACES, Fits, Pool, Problem, fit, pool_statistics, weigh
+from .blocks_fit import PLACES, Fits, Pool, Problem, fit_block, pool_statistics, weigh_fits
+from .options import Matching
 
-METHODS = ("translation", "shift", "affine", "cross_scale")
-# The best h for each method, in noise deviations.
-_H_PER_SIGMA = {"translation": 1.0, "shift": 0.9, "affine": 0.7, "cross_scale": 0.35}
 # More than this many pixel comparisons in a plane take a quarter of an hour on one core.
 _MOST_WORK = 3e12
 _WORK_PER_JOB = 2e8
-
-
-@dataclass(frozen=True)
-class Matching:
-    """Checked settings. Make them with `matching`."""
-
-    method: str
-    block: int
-    h: float
-    power: float
-    isometries: bool
-    search: int | None
-    step: int
-    max_alpha: float
-
-    @property
-    def shrink(self) -> int:
-        """How many times wider than a range block a domain block is."""
-        return 2 if self.method == "cross_scale" else 1
-
-
-def matching(
-    method: str,
-    *,
-    h: float,
-    block: int = 8,
-    power: float = 2,
-    isometries: bool | None = None,
-    search: int | None = None,
-    step: int | None = None,
-    max_alpha: float = 1.0,
-) -> Matching:
-    """Check the settings. The defaults are the paper's; a search window overlaps its blocks."""
-    method = check.choice("method", method, METHODS)
-    block = check.integer("block", block, minimum=2, maximum=64)
-    if search is not None:
-        search = check.integer("search", search, minimum=1, maximum=256)
-    if step is None:
-        step = block if search is None else block // 2
-    if isometries not in (None, True, False):
-        raise InputError(f"isometries must be True or False, not {check.shown(isometries)}.")
-    return Matching(
-        method,
-        block,
-        up_to_infinity("h", h),
-        check.number("power", power, above=0, maximum=16),
-        method == "cross_scale" if isometries is None else bool(isometries),
-        search,
-        check.integer("step", step, minimum=1, maximum=block),
-        up_to_infinity("max_alpha", max_alpha),
-    )
-
-
-def up_to_infinity(name: str, value: object) -> float:
-    """A number from zero to infinity, both included."""
-    if isinstance(value, numbers.Real) and value == math.inf:
-        return math.inf
-    return check.number(name, value, minimum=0)
-
-
-def typical_h(method: str, sigma: float) -> float:
-    """The h that removes noise of deviation ``sigma`` best."""
-    return _H_PER_SIGMA[check.choice("method", method, METHODS)] * sigma
 
 
 def starts(size: int, block: int, step: int) -> Array:
@@ -245,11 +178,6 @@ class BlockModel:
         return Atoms(np.where(np.isfinite(observed), plain, np.nan), weights, origins[:, :2])
 
 
-def block_mean(plane: Array, settings: Matching, runner: Runner) -> Array:
-    """Denoise one plane of any real dtype. Pixels without data stay as they are."""
-    return BlockModel(plane, settings).moments(runner)[0]
-
-
 def _standardised(plane: Array) -> tuple[float, float, Array]:
     """A centre, a unit, and the plane in those terms as float32 with NaN for no data."""
     stride = max(math.isqrt(plane.size) // 256, 1)
@@ -313,8 +241,8 @@ def _add_moments(
     block = problem.block
     for top in tops:
         for left in lefts:
-            fits = fit(problem, top, left)
-            weights, count = weigh(fits.squared_error, problem.h, problem.power)
+            fits = fit_block(problem, top, left)
+            weights, count = weigh_fits(fits.squared_error, problem.h, problem.power)
             for y in range(max(top, row), min(top + block, row + sums.shape[1])):
                 for x in range(max(left, column), min(left + block, column + sums.shape[2])):
                     sums[0, y - row, x - column] += 1
@@ -329,8 +257,8 @@ def _add_moments(
 @kernel
 def _block_atoms(problem: Problem, top: int, left: int, cell: Tile) -> tuple[Array, Array, Array]:
     """One block's changes to a cell's pixels, their weights, and their (top, left, isometry)."""
-    fits = fit(problem, top, left)
-    weights, count = weigh(fits.squared_error, problem.h, problem.power)
+    fits = fit_block(problem, top, left)
+    weights, count = weigh_fits(fits.squared_error, problem.h, problem.power)
     pool, width = fits.pool, cell.right - cell.left
     changes = np.empty(((cell.bottom - cell.top) * width, count))
     kept, origins = np.empty(count), np.empty((count, 3), np.int64)

@@ -199,7 +199,7 @@ def _range_statistics(plane: Array, top: int, left: int, block: int) -> tuple[in
 
 
 @kernel
-def fit(problem: Problem, top: int, left: int) -> Fits:
+def fit_block(problem: Problem, top: int, left: int) -> Fits:
     """Fit the range block at (top, left), over its known pixels, by each domain and isometry."""
     block, turns = problem.block, problem.turns
     pixels, level, spread = _range_statistics(problem.plane, top, left, block)
@@ -231,7 +231,7 @@ def fit(problem: Problem, top: int, left: int) -> Fits:
 
 
 @kernel
-def weigh(squared_error: Array, h: float, power: float) -> tuple[Array, int]:
+def weigh_fits(squared_error: Array, h: float, power: float) -> tuple[Array, int]:
     """Probabilities in proportion to exp(-(error / h) ** power), and how many are above zero.
 
     They are taken relative to the best fit, so that h = 0 selects it and nothing underflows.

@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base import Array, InputError, Runner, check
+from ..base import Array, InputError, Runner, check, declared
 from . import blocks, ridge
 from .nl_means import nl_means
-from .noise import Noise, even_noise, fit_noise, sample_windows, smoothed, stabilised, variance_at
-from .options import Options
+from .noise import Noise, NoiseOptions, fit_noise, sample_windows, smoothed, stabilised, variance_at
+from .options import BLOCK_METHODS, DenoiseOptions
 from .repair import FILL_DEPTH, REPAIR_HALO, fill_gaps, repair_spikes
 
 NoiseLike: TypeAlias = Noise | float | Sequence[Noise | float] | None
@@ -37,7 +37,7 @@ class Denoiser:
         For each channel, what one unit of `standardised` data is worth.
     """
 
-    def __init__(self, volume: Any, noise: NoiseLike, options: Options) -> None:
+    def __init__(self, volume: Any, noise: NoiseLike, options: DenoiseOptions) -> None:
         self.options = options
         windows = list(sample_windows(volume.shape[1:]))
         samples = [np.asarray(volume[(slice(None), *window)]) for window in windows]
@@ -88,7 +88,7 @@ class Denoiser:
         active = (self.sigma > 0) | (options.h is not None)
         if options.strength == 0 or not active.any():
             runner.report(1.0)
-        elif options.method in blocks.METHODS:
+        elif options.method in BLOCK_METHODS:
             self._blocks(result, active, origin, runner)
         else:
             data = self.standardised(result)
@@ -176,7 +176,7 @@ class Denoiser:
             # A window starts on the whole's grid of blocks, and of halved pixels.
             top, left = (-start % (2 * settings.step) for start in origin)
             plane = volume[channel, 0, top:, left:]
-            plane[...] = blocks.block_mean(plane, settings, part)
+            plane[...] = blocks.BlockModel(plane, settings).moments(part)[0]
 
 
 def _models(noise: Any, channels: int) -> list[Noise]:
@@ -184,7 +184,7 @@ def _models(noise: Any, channels: int) -> list[Noise]:
     if isinstance(noise, Noise):
         return [noise] * channels
     if isinstance(noise, numbers.Real):
-        return [even_noise("noise", noise)] * channels
+        return [Noise(0.0, declared(NoiseOptions)["sigma"].checked(noise, "noise") ** 2)] * channels
     listed = isinstance(noise, list | tuple) or (isinstance(noise, np.ndarray) and noise.ndim == 1)
     if listed and len(noise) == channels:
         return [_models(item, 1)[0] for item in noise]

@@ -20,7 +20,7 @@ from ..base import (
 )
 from ..chunked import applied
 from .denoiser import Denoiser, NoiseLike
-from .options import Options
+from .options import DenoiseOptions
 
 
 @dataclass
@@ -42,7 +42,7 @@ class _Denoising:
 
 
 def denoised(
-    image: Any, noise: NoiseLike, options: Options, channel_axis: int | None, runner: Runner
+    image: Any, noise: NoiseLike, options: DenoiseOptions, channel_axis: int | None, runner: Runner
 ) -> Any:
     """Only the samples for the noise's estimate are read now."""
     *stack, channel, row, column = plane_axes(image, channel_axis)

@@ -1,14 +1,13 @@
 """The Poisson-Gaussian noise model, and its estimation from one image."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
-from ..base import Array, InputError, Planes, check
+from ..base import Array, InputError, Options, Planes, declared, documented, option, option_like
 
 # The least variance, in squared photons. A fitted line may cross zero within the image's range.
 _DARKEST = 0.05
@@ -21,40 +20,49 @@ _BAND_ROWS = 32
 _BANDS = ((2, 7), (5, 7), (7, 15))
 _BINS = 20
 _LEAST_BLOCKS = 24
+_STATED: dict[str, Any] = {"unset": "estimated", "group": "Noise"}
 
 
+@documented
 @dataclass(frozen=True)
-class Noise:
-    """Noise whose variance grows with the signal: ``Var[y] = gain * E[y] + variance``.
+class Noise(Options):
+    """Noise whose variance grows with the signal: ``Var[y] = gain * E[y] + variance``."""
 
-    Attributes
-    ----------
-    gain
-        Image units a photon. Zero for noise that is the same everywhere.
-    variance
-        The variance at the value 0, in squared image units. A camera with read noise ``r`` and a
-        pedestal ``p`` has ``r**2 - gain * p``, which is often negative.
-    """
-
-    gain: float = 0.0
-    variance: float = 0.0
+    gain: float = option(0.0, "Image units a photon. 0 for noise that is even.", minimum=0)
+    variance: float = option(
+        0.0,
+        "The variance at the value 0, in squared image units: the read noise squared, less the "
+        "gain times the pedestal. It is often negative.",
+    )
 
     def __post_init__(self) -> None:
-        gain = check.number("gain", self.gain, minimum=0)
-        variance = check.number("variance", self.variance)
-        if gain == 0 and variance < 0:
-            raise InputError(f"With no gain, variance must be at least 0, not {variance:g}.")
-        object.__setattr__(self, "gain", gain)
-        object.__setattr__(self, "variance", variance)
+        super().__post_init__()
+        if self.gain == 0 and self.variance < 0:
+            raise InputError(f"With no gain, variance must be at least 0, not {self.variance:g}.")
 
     def sigma(self, value: Any) -> Any:
         """The standard deviation at a true value, or at each of an array of them."""
         return np.sqrt(variance_at(np.asarray(value, np.float64), self.gain, self.variance))
 
 
-def even_noise(name: str, sigma: object) -> Noise:
-    """The model of noise with one standard deviation, which is checked under ``name``."""
-    return Noise(0.0, check.number(name, sigma, minimum=0, maximum=1e150) ** 2)
+@dataclass(frozen=True)
+class NoiseOptions(Options):
+    """The two ways in which an interface lets a user state the noise."""
+
+    sigma: float | None = option(
+        None, "The deviation of even noise.", minimum=0, maximum=1e150, **_STATED
+    )
+    gain: float | None = option_like(Noise, "gain", default=None, **_STATED)
+    variance: float | None = option_like(Noise, "variance", default=None, **_STATED)
+
+    def model(self, spell: Callable[[str], str] = str) -> Noise | None:
+        """None if nothing is stated. ``spell`` gives a name as the user typed it."""
+        if self.gain is None and self.variance is None:
+            return None if self.sigma is None else Noise(0.0, self.sigma**2)
+        if self.sigma is not None:
+            sigma, gain, variance = map(spell, declared(NoiseOptions))
+            raise InputError(f"Give either {sigma}, or {gain} and {variance}.")
+        return Noise(self.gain or 0.0, self.variance or 0.0)
 
 
 def variance_at(value: Array, gain: Any, variance: Any) -> Array:
@@ -77,6 +85,8 @@ def stabilised(value: Array, gain: Any, variance: Any) -> Array:
 
 def smoothed(image: Array, side: float) -> Array:
     """Filter the last two axes with (side, 1 - 2 side, side)."""
+    from scipy import ndimage
+
     taps = side, 1 - 2 * side, side
     result: Array = ndimage.correlate1d(ndimage.correlate1d(image, taps, axis=-2), taps, axis=-1)
     return result

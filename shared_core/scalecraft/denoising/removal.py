@@ -8,7 +8,7 @@ import numpy as np
 from ..base import Array, InputError, Planes, Progress, Runner, is_lazy, memory
 from .denoiser import Denoiser, NoiseLike
 from .lazy import denoised
-from .options import Options
+from .options import DenoiseOptions
 
 # How many float32 copies of an image the work takes at most, besides the result.
 _COPIES = 6
@@ -17,11 +17,11 @@ _COPIES = 6
 def denoise(
     image: Any,
     noise: NoiseLike = None,
-    method: str = "ridge",
+    method: str = DenoiseOptions.method,
     *,
-    strength: float = 1.0,
-    repair: bool = False,
-    neighbours: int = 0,
+    strength: float = DenoiseOptions.strength,
+    repair: bool = DenoiseOptions.repair,
+    neighbours: int = DenoiseOptions.neighbours,
     channel_axis: int | None = None,
     h: float | None = None,
     power: float | None = None,
@@ -83,9 +83,7 @@ def denoise(
     >>> bool(np.std(denoise(noisy) - clean) < np.std(noisy - clean) / 4)
     True
     """
-    options = Options(
-        method, strength, repair, neighbours, h, power, block, search, step, isometries, max_alpha
-    )
+    options = DenoiseOptions.among(locals())
     runner = Runner(workers, progress)
     if is_lazy(image):
         return cast(Array, denoised(image, noise, options, channel_axis, runner))

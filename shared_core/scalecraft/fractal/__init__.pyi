@@ -3,4 +3,7 @@ from .coding import FractalCode as FractalCode
 from .coding import fractal_code as fractal_code
 from .ifs import IFSMap as IFSMap
 from .ifs import PlaceDependentIFS as PlaceDependentIFS
+from .options import AnalysisOptions as AnalysisOptions
+from .options import CodeOptions as CodeOptions
+from .options import ZoomOptions as ZoomOptions
 from .zooming import fractal_zoom as fractal_zoom

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Array, InputError, Progress, Runner, check, fast_kernel, kernel
-from ..denoising import BlockModel, Problem, fit, matching, one_plane
+from ..denoising import BlockModel, Problem, block_matching, fit_block, one_plane
+from .options import AnalysisOptions
 
 # Larger images are represented by a random choice of their range blocks.
 _MOST_FITS = 2**28
@@ -41,12 +42,12 @@ class SelfSimilarity:
 
 def self_similarity(
     image: Array,
-    method: str = "affine",
+    method: str = AnalysisOptions.method,
     *,
-    block: int = 8,
+    block: int = AnalysisOptions.block,
     isometries: bool | None = None,
-    max_alpha: float = 1.0,
-    bins: int = 100,
+    max_alpha: float = AnalysisOptions.max_alpha,
+    bins: int = AnalysisOptions.bins,
     max_error: float | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -58,14 +59,15 @@ def self_similarity(
     range, and slopes from -2 to 2. Blocks with missing pixels are not used as ranges. Beyond 268
     million fits, a fixed random choice of range blocks stands for all.
     """
-    settings = matching(method, h=0, block=block, isometries=isometries, max_alpha=max_alpha)
-    bins = check.integer("bins", bins, minimum=1, maximum=65536)
+    options = AnalysisOptions.among(locals())
+    settings = block_matching(method, h=0, block=block, isometries=isometries, max_alpha=max_alpha)
+    bins, max_error = options.bins, options.max_error
     model = BlockModel(one_plane(image), settings)
     places, deviations = _whole_blocks(model)
     if max_error is None:
         known = model.plane[np.isfinite(model.plane)]
         max_error = (float(known.max()) - float(known.min())) or 1.0
-    top = check.number("max_error", max_error, above=0)
+    top = check.number("max_error", max_error)  # a range can overflow
     if len(places) * model.fits_per_block > _MOST_FITS:
         order = np.random.RandomState(0).permutation(len(places))  # a stream that numpy has frozen
         places = places[order[: max(_MOST_FITS // model.fits_per_block, 1)]]
@@ -135,7 +137,7 @@ def _add(
 def _tally(problem: Problem, places: Array, scale: float, counts: Array, sums: Array) -> None:
     pool, slope_scale = problem.pool, (counts.shape[2] - 1) / 4
     for k in range(len(places)):
-        fits = fit(problem, places[k, 0], places[k, 1])
+        fits = fit_block(problem, places[k, 0], places[k, 1])
         if problem.shrink == 1:  # a block is not compared with itself
             for d in range(len(pool.tops)):
                 if pool.tops[d] == places[k, 0] and pool.lefts[d] == places[k, 1]:

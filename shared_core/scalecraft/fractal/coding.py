@@ -1,5 +1,6 @@
 """Block fractal coding with one or many parents (La Torre et al. 2009, sections 3.6 and 3.7)."""
 
+import dataclasses
 import functools
 import math
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..base import Array, InputError, Progress, Runner, check, memory
-from ..denoising import halved, isometry_table, matching, one_plane
+from ..denoising import block_matching, halved, isometry_table, one_plane
 from .collage import Collage, find_parents, paint
+from .options import CodeOptions
 from .transform import FractalTransform, Links
 
 _CONTRACTION_STEPS = 8
@@ -78,13 +80,13 @@ class FractalCode(FractalTransform):
 def fractal_code(
     image: Array,
     *,
-    block: int = 8,
-    parents: int = 1,
-    h: float = math.inf,
-    power: float = 2,
-    isometries: bool = True,
+    block: int = CodeOptions.block,
+    parents: int = CodeOptions.parents,
+    h: float = CodeOptions.h,
+    power: float = CodeOptions.power,
+    isometries: bool = CodeOptions.isometries,
     search: int | None = None,
-    max_alpha: float = 0.95,
+    max_alpha: float = CodeOptions.max_alpha,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> FractalCode:
@@ -98,17 +100,9 @@ def fractal_code(
     >>> bool(np.abs(fractal_code(ramp).decode() - ramp).max() < 1e-3)
     True
     """
-    plane = one_plane(image)
-    settings = matching(
-        "cross_scale",
-        h=h,
-        block=block,
-        power=power,
-        isometries=isometries,
-        search=search,
-        step=block,
-        max_alpha=max_alpha,
-    )
+    options, plane = dataclasses.asdict(CodeOptions.among(locals())), one_plane(image)
+    parents = options.pop("parents")
+    settings = block_matching("cross_scale", step=block, **options)
     if not np.isfinite(plane).all():
         raise InputError("A fractal code needs data at every pixel: fill the NaN, or crop them.")
     collage = find_parents(plane, settings, parents, Runner(workers, progress))

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import WIDTH, Array, InputError, Runner, below, check, kernel, load, memory, splat
-from ..denoising import BlockModel, Matching, Problem, fit, isometry_table, weigh
+from ..base import WIDTH, Array, InputError, Runner, below, kernel, load, memory, splat
+from ..denoising import BlockModel, Matching, Problem, fit_block, isometry_table, weigh_fits
 
 _PIXELS_PER_JOB = 2**19
 
@@ -26,7 +26,7 @@ def find_parents(plane: Array, settings: Matching, parents: int, runner: Runner)
     model.check_work()
     if np.isnan(model.problem.plane).any():
         raise InputError("The image's values span more than 15 decades: set the outliers to NaN.")
-    parents = min(check.integer("parents", parents, minimum=1), model.fits_per_block)
+    parents = min(parents, model.fits_per_block)
     grid = (len(model.tops), len(model.lefts), parents, 3)
     memory.require(12.0 * np.prod(grid, dtype=float), "The code", "Use fewer parents.")
     places, maps = np.zeros(grid, np.int32), np.zeros(grid)
@@ -103,9 +103,9 @@ def _choose(
     chosen, least = np.empty(places.shape[2], np.int64), np.empty((1, places.shape[2]), np.float32)
     for number in range(first, last):
         i, j = number // len(lefts), number % len(lefts)
-        fits = fit(problem, tops[i], lefts[j])
+        fits = fit_block(problem, tops[i], lefts[j])
         _least(fits.squared_error.reshape(-1), chosen, least[0])
-        chances, pool, total = weigh(least, problem.h, problem.power)[0], fits.pool, 0.0
+        chances, pool, total = weigh_fits(least, problem.h, problem.power)[0], fits.pool, 0.0
         for k in range(len(chosen)):
             total += chances[0, k]
         for k in range(len(chosen)):

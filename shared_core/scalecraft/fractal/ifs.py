@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..base import Array, InputError, check, memory
-from ..denoising import up_to_infinity, weigh
+from ..denoising import weigh_fits
+from .options import CodeOptions
 from .transform import FractalTransform, Links
 
 
@@ -78,7 +79,8 @@ class PlaceDependentIFS(FractalTransform):
         values = check.real_array("signal", signal).astype(np.float64)
         domains = check.integer("domains", domains, minimum=1)
         ranges = check.integer("ranges", ranges, minimum=domains + 1)
-        h, power = up_to_infinity("h", h), check.number("power", power, above=0, maximum=16)
+        weighing = CodeOptions(h=h, power=power)
+        h, power = weighing.h, weighing.power
         if values.ndim != 1 or len(values) < 2 * ranges or not np.isfinite(values).all():
             raise InputError(f"signal must be a vector of at least {2 * ranges} finite numbers.")
         within = (np.arange(len(values) // ranges) + 0.5) / (len(values) // ranges)
@@ -92,7 +94,9 @@ class PlaceDependentIFS(FractalTransform):
             alpha, beta, errors = _regress(
                 np.interp((i + within) / ranges, midpoints, values), pool
             )
-            chances = weigh((errors[np.newaxis] / unit**2).astype(np.float32), h / unit, power)[0]
+            chances = weigh_fits(
+                (errors[np.newaxis] / unit**2).astype(np.float32), h / unit, power
+            )[0]
             for k, (j, sign) in enumerate(choices):
                 shift = (i - j if sign > 0 else i + j + 1) / ranges
                 grey = float(alpha[k]), float(beta[k])

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from ..base import Array, Planes, Progress, Runner, check, filled, memory
-from ..denoising import check_size, halved, matching
+from ..base import Array, Planes, Progress, Runner, filled, memory
+from ..denoising import block_matching, check_size, halved
 from .collage import find_parents, paint
+from .options import ZoomOptions
 
-_SETTINGS = matching("cross_scale", h=math.inf, block=3, search=3, step=1, max_alpha=1.5)
+_SETTINGS = block_matching("cross_scale", h=math.inf, block=3, search=3, step=1, max_alpha=1.5)
 _PARENTS = 4
 
 
@@ -16,7 +17,7 @@ def fractal_zoom(
     image: Array,
     factor: int,
     *,
-    conserve: str = "mean",
+    conserve: str = ZoomOptions.conserve,
     channel_axis: int | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -28,8 +29,8 @@ def fractal_zoom(
     but the new detail is invented, not observed. As with `magnify`, block means (or sums, with
     ``conserve="sum"``) give the input back, non-negative planes stay so, and NaN stays put.
     """
-    planes, steps = Planes(image, channel_axis), check.doublings("factor", factor)
-    summed = check.choice("conserve", conserve, ("mean", "sum")) == "sum"
+    options, planes = ZoomOptions.among(locals()), Planes(image, channel_axis)
+    steps, summed = options.factor.bit_length() - 1, options.conserve == "sum"
     check_size(planes.shape, _SETTINGS)
     count, area = math.prod(planes.view.shape[:-2]), 4.0**steps
     size = math.prod(planes.shape) * (area * (count * planes.dtype.itemsize + 32) + 200)

@@ -1,13 +1,12 @@
 """Material maps as image files, each in the encoding that renderers expect of it."""
 
 import contextlib
-import dataclasses
 from pathlib import Path
 
 import numpy as np
 
 from ..base import Array, InputError, PathLike, Progress, Runner
-from ..textures import Material, MaterialMaps, material_maps, to_srgb
+from ..textures import MaterialMaps, to_srgb
 from .files import check_output, writing
 from .images.formats import format_of, write_image
 from .images.image_file import ImageFile
@@ -58,21 +57,10 @@ def map_paths(path: PathLike, overwrite: bool) -> dict[str, Path]:
     }
 
 
-def bake_tile(
-    path: PathLike, material: Material, resolution: int, *, progress: Progress | None = None
-) -> dict[str, Path]:
-    """Write the maps of one repeating tile, with row 0 at the bottom, where V = 0 is."""
-    runner = Runner(progress=progress)
-    maps = material_maps(
-        material,
-        (resolution, resolution),
-        tileable=True,
-        normal="directx",  # which is OpenGL's once the rows are reversed
-        antialias=2 if resolution <= 2048 else 1,
-        progress=runner.part(0, 0.7).report,
-    )
-    flipped = dataclasses.replace(maps, **{name: getattr(maps, name)[::-1] for name in MAP_BITS})
-    return write_maps(path, flipped, progress=runner.part(0.7, 1).report)
+def write_texture(path: PathLike, pixels: Array, *, note: str) -> None:
+    """Write pixels whose bottom row is their first as an 8-bit PNG or a float EXR."""
+    image = ImageFile(pixels[::-1], "YXS", white=1, note=note)
+    write_image(path, image, bits=8 if format_of(path) == "png" else None)
 
 
 def _whole_numbers(data: Array, name: str) -> Array:

@@ -10,6 +10,7 @@ import json
 import math
 import warnings
 import zlib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ import numpy as np
 from ..base import Array, InputError, PathLike, check
 from ..textures import (
     LARGEST_IMAGE,
+    MATERIALS,
+    TEXTURES,
     Cascade,
     Coat,
     DeadLeaves,
@@ -28,6 +31,8 @@ from ..textures import (
     Replication,
     Texture,
     checked_texture,
+    preset,
+    preset_material,
 )
 from .files import read_text, reading, writing
 
@@ -67,6 +72,16 @@ def read_recipe(path: PathLike) -> Texture | Material:
             return from_text(text)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
+
+
+def load_texture(source: str, prefer_material: bool = False) -> Texture | Material:
+    """The recipe at a path, or else the preset of a name, of which some are both kinds."""
+    if Path(source).suffix:
+        return read_recipe(source)
+    typed = source.lower().replace("-", "_").replace(" ", "_")
+    name = check.choice("The texture", typed, dict.fromkeys([*TEXTURES, *MATERIALS]))
+    is_material = name in MATERIALS and (prefer_material or name not in TEXTURES)
+    return preset_material(name) if is_material else preset(name)
 
 
 def write_recipe(path: PathLike, texture: Texture | Material, *, overwrite: bool = False) -> None:

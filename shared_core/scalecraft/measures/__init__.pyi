@@ -3,6 +3,8 @@ from .distribution import Distribution as Distribution
 from .distribution import Profile as Profile
 from .ensemble import magnify_ensemble as magnify_ensemble
 from .image import MeasureImage as MeasureImage
+from .options import EnsembleOptions as EnsembleOptions
+from .options import SimilarityOptions as SimilarityOptions
 from .patches import Patches as Patches
 from .similarity import similarity_measure as similarity_measure
 from .source import Samples as Samples

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..base import Array, InputError, Runner, Tile, check
-from ..denoising import BlockModel, Matching, check_size, matching
+from ..denoising import BlockModel, Matching, block_matching, check_size
 from .distribution import Origins
 from .source import Index, Source
 
@@ -71,4 +71,4 @@ class Blocks(Source):
         image, h = arrays["image"], arrays["h"]
         if image.ndim < 2 or h.shape != image.shape[:-2] or np.any(h < 0):
             raise InputError("The image and its values of h do not fit together.")
-        return cls(image, matching(h=0, **settings), h)
+        return cls(image, block_matching(h=0, **settings), h)

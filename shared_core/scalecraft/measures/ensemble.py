@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..base import Array, Planes, Progress, Runner, check, hash_cell, kernel, memory, normal
+from ..base import Array, Planes, Progress, Runner, hash_cell, kernel, memory, normal
 from ..multifractal import Scaling, invented_note, magnify
 from .image import MeasureImage, channels_as_planes
+from .options import MOST_MEMBERS, EnsembleOptions
 from .source import Samples
 from .spread import unresolved_variance
 
-_MOST_MEMBERS = 2**16
 # Far from the octaves whose hashes `magnify` uses.
 _FIRST_STREAM = 2**32
 
@@ -20,12 +20,12 @@ _FIRST_STREAM = 2**32
 def magnify_ensemble(
     image: Any,
     factor: int,
-    count: int = 32,
-    seed: int = 0,
+    count: int = EnsembleOptions.count,
+    seed: int = EnsembleOptions.seed,
     *,
     scaling: Scaling | str | None = None,
-    conserve: str = "mean",
-    calibrate: bool = True,
+    conserve: str = EnsembleOptions.conserve,
+    calibrate: bool = EnsembleOptions.calibrate,
     channel_axis: int | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -44,10 +44,8 @@ def magnify_ensemble(
     >>> low.shape, bool((low < high).all())
     ((32, 32), True)
     """
-    planes, factor = Planes(image, channel_axis), 1 << check.doublings("factor", factor)
-    count = check.integer("count", count, minimum=2, maximum=_MOST_MEMBERS)
-    seed = check.integer("seed", seed)
-    summed = check.choice("conserve", conserve, ("mean", "sum")) == "sum"
+    options, planes = EnsembleOptions.among(locals()), Planes(image, channel_axis)
+    factor, count, seed = options.factor, options.count, options.seed
     coarse = channels_as_planes(image, channel_axis).astype(planes.dtype)
     memory.require(
         float(factor) ** 2 * (coarse.nbytes * (count + 3) + 40 * math.prod(planes.shape))
@@ -56,7 +54,7 @@ def magnify_ensemble(
         "Crop the image, or lower the factor or the count.",
     )
     runner = Runner(workers, progress)
-    seeds = [(seed * _MOST_MEMBERS + number) % 2**63 for number in range(count)]
+    seeds = [(seed * MOST_MEMBERS + number) % 2**63 for number in range(count)]
     shape = (*coarse.shape[:-2], planes.shape[0] * factor, planes.shape[1] * factor)
     members = np.empty((count, *shape), planes.dtype)
     for (number, own), stage in runner.part(0, 0.8).stages(enumerate(seeds)):
@@ -74,7 +72,7 @@ def magnify_ensemble(
         stream = _FIRST_STREAM + number // planes.view.shape[-3]  # channels share their grain
         _calibrate(members[:, *index], coarse[index], seeds, stream, stage)
     runner.report(1.0)
-    if summed:
+    if options.conserve == "sum":
         members /= factor**2
         coarse /= factor**2
     measure = MeasureImage(Samples(members, observed=coarse), channel_axis)

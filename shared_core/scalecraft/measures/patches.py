@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..base import Array, InputError, Tile, check, inlined, kernel
-from ..denoising import matching
+from ..denoising import block_matching
 from .distribution import Origins
 from .source import Index, Source
 
@@ -71,7 +71,7 @@ class Patches(Source):
     @classmethod
     def restore(cls, settings: Mapping[str, Any], arrays: Mapping[str, Array]) -> Self:
         image, guide, rules = arrays["image"], arrays["guide"], arrays["rules"]
-        checked = matching("translation", h=0, **settings)
+        checked = block_matching("translation", h=0, **settings)
         grey = (*image.shape[:-2], 1, *image.shape[-2:])
         fitting = guide.shape in (image.shape, grey) and rules.shape == (*image.shape[:-2], 2)
         if guide.ndim < 3 or checked.search is None or not fitting:

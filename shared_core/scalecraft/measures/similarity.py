@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Planes, Progress, Runner, check, memory
-from ..denoising import Denoiser, NoiseLike, Options, blocks
+from ..base import Planes, Progress, Runner, memory
+from ..denoising import DenoiseOptions, Denoiser, NoiseLike
 from .blocks import Blocks
 from .image import MeasureImage
+from .options import SimilarityOptions
 from .patches import Patches
 
 
 def similarity_measure(
     image: Any,
-    method: str = "affine",
-    block: int | None = 8,
-    h: float | None = 0.1,
-    power: float = 2,
+    method: str = SimilarityOptions.method,
+    block: int | None = SimilarityOptions.block,
+    h: float | None = SimilarityOptions.h,
+    power: float = SimilarityOptions.power,
     *,
     search: int | None = None,
     step: int | None = None,
@@ -66,16 +67,7 @@ def similarity_measure(
     True
     """
     planes = Planes(image, channel_axis)
-    options = Options(
-        method=check.choice("method", method, (*blocks.METHODS, "nl_means")),
-        h=h,
-        power=power,
-        block=block,
-        search=search,
-        step=step,
-        isometries=isometries,
-        max_alpha=max_alpha,
-    )
+    options = DenoiseOptions(**vars(SimilarityOptions.among(locals())))
     patches, settings, runner = method == "nl_means", options.matching(1.0), Runner(1, progress)
     size = planes.view.size * (planes.view.itemsize + 3 * planes.dtype.itemsize + 4.0)
     memory.require(

@@ -96,7 +96,7 @@ def magnified(image: Any, plan: Plan, channel_axis: int | None, runner: Runner) 
 def magnify_pyramid(
     image: Any,
     factor: int,
-    seed: int = 0,
+    seed: int = Plan.seed,
     *,
     scaling: Scaling | str | None = None,
     conserve: str = Plan.conserve,

@@ -10,13 +10,16 @@ from .plan import Plan
 from .scaling import Scaling
 from .step import TILE, Step, magnified_tile
 
+# A repeating image is magnified with this much of its other side round it, so that it still tiles.
+_MARGIN = 24
+
 
 def magnify(
     image: ArrayLike,
     factor: int,
     scaling: Scaling | str | None = None,
     conserve: str = Plan.conserve,
-    seed: int = 0,
+    seed: int = Plan.seed,
     *,
     detail: float = Plan.detail,
     maximum: float | None = None,
@@ -88,6 +91,31 @@ def magnify(
         _magnify_plane(planes.view[index], view[index], plan, stage)
     if plan.conserve == "sum":
         result /= plan.factor**2
+    return result
+
+
+def magnify_texture(
+    pixels: Array, factor: int, *, repeats: bool, seed: int, progress: Progress | None = None
+) -> Array:
+    """Magnify RGBA so that it still tiles if it ``repeats``. An opaque image comes back as RGB."""
+    margin = min(_MARGIN, *pixels.shape[:2]) if repeats else 0
+    padded = np.pad(pixels[..., :3], [(margin, margin), (margin, margin), (0, 0)], mode="wrap")
+    result = magnify(
+        padded,
+        factor,
+        seed=seed,
+        maximum=1.0 if pixels.max() <= 1 else None,
+        channel_axis=2,
+        progress=progress,
+    )
+    rows, columns = (side * factor for side in pixels.shape[:2])
+    result = result[margin * factor :, margin * factor :][:rows, :columns]
+    if (pixels[..., 3] < 1).any():  # interpolated, since invented holes in an outline are wrong
+        from scipy import ndimage
+
+        mode = "grid-wrap" if repeats else "nearest"
+        alpha = ndimage.zoom(pixels[..., 3], factor, order=1, mode=mode, grid_mode=True)
+        result = np.dstack([result, alpha])
     return result
 
 

@@ -45,3 +45,12 @@ class MagnifyOptions(Options):
     maximum: float | None = option(
         None, "A value that new pixels must not pass.", unset="the white of a photograph"
     )
+
+
+@dataclass(frozen=True)
+class ScalingOptions(Options):
+    """How an interface lets a user state a `Scaling`."""
+
+    hurst: float | None = option(
+        None, "State H: 0 is rough, 1 is smooth.", label="H", usual=(0, 1.5), unset="measured"
+    )

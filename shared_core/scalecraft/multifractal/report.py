@@ -47,7 +47,7 @@ def power_spectrum(planes: Planes) -> Spectrum:
     return Spectrum(centres[used] / counts[used], totals[used] / counts[used])
 
 
-def draw(axes: Any, scaling: Scaling, spectrum: Spectrum) -> None:
+def plot_scaling(axes: Any, scaling: Scaling, spectrum: Spectrum) -> None:
     """Plot the spectrum and tau(q) on two matplotlib axes."""
     (spectrum_axes, tau_axes), (frequency, power) = axes, spectrum
     spectrum_axes.loglog(frequency, power, ".-", color=_MEASURED, label="measured", linewidth=1)

@@ -33,7 +33,7 @@ def element_from_image(image: Array) -> tuple[Array, float | tuple[float, ...]]:
     return element, tuple(background.tolist())
 
 
-def stroke(side: int = 64) -> Array:
+def stroke_element(side: int = 64) -> Array:
     """A curved stroke less its own half turn, so that its mean is 0."""
     y, x = _coordinates(side)
     arc = np.hypot(y + 0.05, x + 0.25) - 0.5
@@ -83,7 +83,7 @@ def thread(side: int = 96) -> Array:
     return _rounded(body * (0.9 + fibres), 1024)
 
 
-def leaf(side: int = 192) -> Array:
+def leaf_element(side: int = 192) -> Array:
     """A toothed leaf with a stalk and veins, as light RGBA for a palette to tint."""
     y, x = _coordinates(side)
     y = y - 0.09 * np.sin(2 * x + 0.5)
@@ -99,6 +99,12 @@ def leaf(side: int = 192) -> Array:
     rgba = np.dstack([tone, tone**1.15, tone**1.3, alpha])
     rows = np.flatnonzero(alpha.any(axis=1))
     return _rounded(np.clip(rgba[rows[0] - 1 : rows[-1] + 2], 0, 1))
+
+
+def grey_leaf(side: int = 96) -> Array:
+    """The leaf as a grey cut-out."""
+    leaf = leaf_element(side)
+    return np.asarray(leaf[..., 0] * (leaf[..., 3] >= 0.5))
 
 
 def _coordinates(side: int) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base import Array, InputError, check
+from .colors import is_list
 
 LARGEST_IMAGE = 4096
 
@@ -25,6 +26,18 @@ def settle(instance: object, **fields: object) -> None:
     """Replace fields of a frozen instance by their checked values."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)
+
+
+def checked_list(name: str, items: Any, kind: type, most: int) -> tuple[Any, ...]:
+    """From one to ``most`` instances of a class."""
+    if not is_list(items) or not 1 <= len(items) <= most:
+        raise InputError(
+            f"{name} must be a list of 1 to {most} {kind.__name__}, not {check.shown(items)}."
+        )
+    for index, item in enumerate(items):
+        if not isinstance(item, kind):
+            raise InputError(f"{name}[{index}] must be a {kind.__name__}, not {check.shown(item)}.")
+    return tuple(items)
 
 
 def fingerprint(value: Any) -> str:

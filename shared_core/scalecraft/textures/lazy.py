@@ -14,9 +14,9 @@ class Rendered(LazyArray):
     """A window of a texture, given by its ``render`` method or another of that form."""
 
     def __init__(
-        self, render: Callable[..., Array], shape: object, origin: object, pixel_size: object
+        self, render: Callable[..., Array], shape: Any, origin: Any, pixel_size: float
     ) -> None:
-        self._render, self._window = render, Window.checked(shape, origin, pixel_size)
+        self._render, self._window = render, Window(shape, origin, pixel_size)
         colours = render((1, 1), self._window.origin, self._window.pixel_size).shape[2:]
         super().__init__((*self._window.shape, *colours), np.float32)
 
@@ -29,8 +29,8 @@ class Rendered(LazyArray):
 def render_lazy(
     texture: Any,
     shape: tuple[int, int],
-    origin: tuple[float, float] = (0, 0),
-    pixel_size: float = 1.0,
+    origin: tuple[float, float] = Window.origin,
+    pixel_size: float = Window.pixel_size,
     *,
     chunks: int | tuple[int, int] = CHUNK,
 ) -> Any:
@@ -53,15 +53,15 @@ def render_pyramid(
     texture: Any,
     shape: tuple[int, int],
     factor: int,
-    origin: tuple[float, float] = (0, 0),
-    pixel_size: float = 1.0,
+    origin: tuple[float, float] = Window.origin,
+    pixel_size: float = Window.pixel_size,
 ) -> list[Any]:
     """Lazy renders of one window with ``factor`` times finer pixels, half of that, and so on.
 
     The last level has ``shape`` and ``pixel_size``. New detail appears down to the texture's own
     smallest size. Hand the list to napari as a multiscale image.
     """
-    window = Window.checked(shape, origin, pixel_size)
+    window = Window(shape, origin, pixel_size)
     count = check.doublings("factor", factor)
     if 2**count > DEEPEST:
         raise InputError(f"factor must be at most {DEEPEST} for a pyramid, not {2**count}.")

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, Runner, Tile, check, tiles
+from ..base import Array, Runner, Tile, tiles
+from .options import MapOptions
 from .window import Window
 
 # Automatic antialiasing stops here, because its cost is the square.
@@ -25,7 +26,7 @@ def samples_per_side(antialias: int | None, window: Window, finest: float) -> in
     """The checked ``antialias``. By default, samples are at most ``finest`` units apart."""
     if antialias is None:
         return min(math.ceil(window.pixel_size / finest), _MOST_AUTOMATIC)
-    return check.integer("antialias", antialias, minimum=1, maximum=16)
+    return MapOptions(antialias=antialias).antialias
 
 
 def grid_of(window: Window, tile: Tile, samples: int) -> Grid:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base import Array
+from ...base import Array, Choice
 
 #: Logarithms of the multipliers at which `Kernel.mass` is tabulated.
 LOG_LIMIT = 16.0
@@ -23,7 +23,15 @@ _PROFILES: dict[str, Callable[[Array], Array]] = {
     "ripple": lambda d: np.cos(np.pi * np.exp(np.exp(d / 2))) ** 2,
     "bump": lambda d: np.exp(-1 / np.maximum(1 - d**4, 1e-3)),
 }
-KERNELS = tuple(_PROFILES)
+KERNELS = {
+    "disc": Choice("Disc", "Flat discs with hard edges"),
+    "diamond": Choice("Diamond", "Flat diamonds with hard edges"),
+    "cosine": Choice("Cosine", "Round domes"),
+    "bell": Choice("Bell", "Soft blobs"),
+    "halo": Choice("Halo", "Blobs with a faint ring"),
+    "ripple": Choice("Ripple", "Concentric rings"),
+    "bump": Choice("Bump", "Faint, flat-topped blobs"),
+}
 
 
 class Kernel(NamedTuple):
@@ -47,7 +55,7 @@ def integral(name: str, function: Callable[[Array], Array]) -> Array:
 
 
 @functools.cache
-def tabulated(name: str) -> Kernel:
+def kernel_tables(name: str) -> Kernel:
     """The tables of a kernel."""
     fractions = np.minimum(np.arange(_STEPS + 2) / _STEPS, 1)
     profile = _PROFILES[name](np.sqrt(fractions))

@@ -6,20 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...base import Array, InputError, check
+from ...base import Array, InputError, Options, check, documented, option
 
 
+@documented
 @dataclass(frozen=True)
-class PowerUniform:
-    """W = (1 + T) u^T with u uniform: bounded above, with deep dark spots.
+class PowerUniform(Options):
+    """W = (1 + T) u^T with u uniform: bounded above, with deep dark spots."""
 
-    ``power`` is T, from 0 (no contrast) to 8. The quiet Sun has 0.85.
-    """
-
-    power: float = 0.7
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "power", check.number("power", self.power, minimum=0, maximum=8))
+    power: float = option(
+        0.7,
+        "How unevenly detail is spread: T of power-uniform multipliers. The quiet Sun has 0.85.",
+        label="Intermittency",
+        minimum=0,
+        maximum=8,
+        usual=(0, 2),
+    )
 
     def moment(self, q: ArrayLike) -> Array:
         """E W^q, which is infinite from q = -1/T down."""
@@ -28,14 +30,14 @@ class PowerUniform:
             return np.asarray((1 + self.power) ** q / np.maximum(1 + q * self.power, 0))
 
 
+@documented
 @dataclass(frozen=True)
-class LogNormal:
-    """ln W is normal with deviation ``sigma``, from 0 to 2: rare, very bright spots."""
+class LogNormal(Options):
+    """ln W is normal: rare, very bright spots."""
 
-    sigma: float = 0.28
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "sigma", check.number("sigma", self.sigma, minimum=0, maximum=2))
+    sigma: float = option(
+        0.28, "The deviation of ln W, for log-normal multipliers W.", minimum=0, maximum=2
+    )
 
     def moment(self, q: ArrayLike) -> Array:
         """E W^q."""

@@ -7,16 +7,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...base import Array, InputError, Progress, Runner, check
+from ...base import (
+    Array,
+    InputError,
+    Options,
+    Progress,
+    Runner,
+    check,
+    documented,
+    option,
+    seed_option,
+)
 from ..window import Window
-from .kernels import KERNELS, integral, tabulated
+from .kernels import KERNELS, integral, kernel_tables
 from .multipliers import LogNormal, PowerUniform, check_law
 
 _MOST_OCTAVES = 40
 
 
+@documented
 @dataclass(frozen=True)
-class Cascade:
+class Cascade(Options):
     """An infinite plane of shapes of all sizes, each multiplying the light beneath it.
 
     The texture is positive with mean 1. Its spectrum falls as k^-(2 + 2 hurst + tau(2)).
@@ -25,19 +36,6 @@ class Cascade:
     ----------
     multiplier
         The law of the shapes' multipliers. A wider law gives a more intermittent texture.
-    kernel
-        The shape. "disc" and "diamond" are flat with hard edges; "cosine", "bell" and "bump" are
-        smooth; "halo" has one ring and "ripple" has several.
-    min_size, max_size
-        The range of diameters, in texture units. Lowering ``min_size`` adds detail and keeps
-        the rest of the picture.
-    hurst
-        The order of fractional integration, up to 2: 0 is rough, 0.5 like clouds, 1 smooth.
-    seed
-        Another seed gives another plane.
-    anisotropy, angle
-        The shapes' length over their width, at unchanged area, and the direction of their
-        length in degrees anticlockwise from the rows.
 
     References
     ----------
@@ -54,28 +52,36 @@ class Cascade:
     """
 
     multiplier: PowerUniform | LogNormal = field(default_factory=PowerUniform)
-    kernel: str = "disc"
-    min_size: float = 1
-    max_size: float = 256
-    hurst: float = 0.0
-    seed: int = 0
+    kernel: str = option("disc", "What the cascade is made of.", label="Shape", choices=KERNELS)
+    min_size: float = option(
+        1, "The smallest diameter. Lowering it adds detail and keeps the rest.", minimum=1e-12
+    )
+    max_size: float = option(256, "The largest diameter, in texture units.", above=0, maximum=1e12)
+    hurst: float = option(
+        0.0,
+        "The order of fractional integration: 0 is rough, 0.5 like clouds, 1 smooth.",
+        label="Smoothness (H)",
+        minimum=0,
+        maximum=2,
+        usual=(0, 1),
+    )
+    seed: int = seed_option("picture")
     _: KW_ONLY
-    anisotropy: float = 1.0
-    angle: float = 0.0
+    anisotropy: float = option(
+        1.0,
+        "The shapes' length over their width, at unchanged area.",
+        label="Stretch",
+        minimum=0.01,
+        maximum=100,
+        usual=(1, 10),
+    )
+    angle: float = option(
+        0.0, "The direction of the shapes' length, anticlockwise from the rows.", unit="degrees"
+    )
 
     def __post_init__(self) -> None:
         check_law(self.multiplier)
-        check.choice("kernel", self.kernel, KERNELS)
-        plain = {
-            "min_size": check.number("min_size", self.min_size, minimum=1e-12),
-            "max_size": check.number("max_size", self.max_size, above=0, maximum=1e12),
-            "hurst": check.number("hurst", self.hurst, minimum=0, maximum=2),
-            "seed": check.integer("seed", self.seed),
-            "anisotropy": check.number("anisotropy", self.anisotropy, minimum=0.01, maximum=100),
-            "angle": check.number("angle", self.angle),
-        }
-        for name, value in plain.items():
-            object.__setattr__(self, name, value)
+        super().__post_init__()
         if not 1 < self.max_size / self.min_size <= 2**_MOST_OCTAVES:
             raise InputError(
                 f"max_size ({self.max_size:g}) must be above min_size ({self.min_size:g}), "
@@ -94,9 +100,9 @@ class Cascade:
     def render(
         self,
         shape: tuple[int, int],
-        origin: tuple[float, float] = (0, 0),
-        pixel_size: float = 1.0,
-        tileable: bool = False,
+        origin: tuple[float, float] = Window.origin,
+        pixel_size: float = Window.pixel_size,
+        tileable: bool = Window.tileable,
         *,
         workers: int | None = None,
         progress: Progress | None = None,
@@ -118,7 +124,7 @@ class Cascade:
         from .raster import Shapes
         from .rendering import Model, render
 
-        window = Window.checked(shape, origin, pixel_size, tileable)
+        window = Window(shape, origin, pixel_size, tileable)
         window.require_memory()
         law = self.multiplier
         shapes = Shapes(
@@ -133,7 +139,7 @@ class Cascade:
             period_rows=0.0,
             period_columns=0.0,
         )
-        model = Model(shapes, tabulated(self.kernel), float(self._growth(1.0)), self.hurst)
+        model = Model(shapes, kernel_tables(self.kernel), float(self._growth(1.0)), self.hurst)
         return render(model, window, Runner(workers, progress))
 
     def _growth(self, q: ArrayLike) -> Array:

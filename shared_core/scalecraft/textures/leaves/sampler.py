@@ -2,18 +2,15 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...base import Array, InputError
-from ..distortion import displacement
 from ..sampling import Grid
 from ..window import Window
+from .distortion import displacement
 from .dropping import DEEPEST, SLAB_BITS, Band, Canvas, Outline, drop_slab
-
-if TYPE_CHECKING:
-    from .texture import DeadLeaves
+from .model import LeafModel
 
 # Enough to spread the cost of visiting a cell, few enough to skip cells that are settled.
 _LEAVES_A_CELL = 4.0
@@ -24,7 +21,7 @@ _FARTHEST_CELL = 2.0**48
 class LeafSampler:
     """Samples one texture on any grid of one window."""
 
-    def __init__(self, texture: "DeadLeaves", window: Window) -> None:
+    def __init__(self, texture: LeafModel, window: Window) -> None:
         self.texture = texture
         self._outline, area = _outline(texture)
         self._bands = _bands(texture, window, area)
@@ -64,7 +61,7 @@ class LeafSampler:
 class LeafSamples:
     """What lies on top at each sample. Bare ground is 0 in every output."""
 
-    def __init__(self, texture: "DeadLeaves", keys: Array, spots: Array, covered: Array) -> None:
+    def __init__(self, texture: LeafModel, keys: Array, spots: Array, covered: Array) -> None:
         self._texture, self._keys, self._spots = texture, keys, spots
         self.mask = covered
 
@@ -107,7 +104,7 @@ class LeafSamples:
         return np.asarray((self._keys % 2**SLAB_BITS + 1) * self.mask)
 
 
-def _outline(texture: "DeadLeaves") -> tuple[Outline, float]:
+def _outline(texture: LeafModel) -> tuple[Outline, float]:
     """The leaf of radius 1, and its area."""
     normals, stencil = np.empty((0, 2)), np.empty((0, 0), bool)
     area, reach = math.pi, 1.0
@@ -124,7 +121,7 @@ def _outline(texture: "DeadLeaves") -> tuple[Outline, float]:
     return Outline(normals, stencil, aspect, angle, spread, reach), area * aspect
 
 
-def _bands(texture: "DeadLeaves", window: Window, unit_area: float) -> list[Band]:
+def _bands(texture: LeafModel, window: Window, unit_area: float) -> list[Band]:
     """Cut the radii into octaves, largest first, each with cells that hold a few leaves a slab."""
     least, most = texture.min_radius, texture.max_radius
     if window.tileable:

@@ -11,7 +11,8 @@ from ..leaves.texture import DeadLeaves
 from ..replication import models
 from ..replication.events import Events, Layer
 from ..replication.texture import Replication
-from .material import Coat, Material
+from .coats import Coat
+from .material import Material
 
 _tile = functools.partial(Material, size=1024)
 
@@ -173,7 +174,7 @@ def leaf_litter() -> Material:
     ]
     autumn += ["#6d4526", "#7f7a30", "#c4873f", "#84552f"]
     leaves = DeadLeaves(
-        55, 115, leaf=elements.leaf(), distortion=0.2, grey="uniform", palette=autumn
+        55, 115, leaf=elements.leaf_element(), distortion=0.2, grey="uniform", palette=autumn
     )
     shadow = [(0.1, (0.06, 0.05, 0.04)), (0.5, (0.65, 0.62, 0.6)), (0.8, (1.25, 1.25, 1.25))]
     coats = [

@@ -1,22 +1,23 @@
 """The images that a renderer needs of a material: colour, roughness, metal, height, normal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...base import Array, Progress, Runner, Tile, check, tiles
+from ...base import Array, Runner, Tile, tiles
 from .. import colors
 from ..cascade.texture import Cascade
-from ..leaves.sampler import LeafSampler
 from ..leaves.texture import DeadLeaves
-from ..replication.stamping import StampSampler
+from ..options import MapOptions
 from ..sampling import grid_of, pixel_means
 from ..window import Window
-from .material import BARE_COLOR, BARE_ROUGHNESS, Coat, Material, Texture, as_material
+from .coats import BARE_COLOR, BARE_ROUGHNESS, Coat, Texture
 
-NORMAL_STYLES = ("opengl", "directx")
+if TYPE_CHECKING:
+    from ..leaves.sampler import LeafSampler
+
 _TILE = 256
 
 
@@ -53,58 +54,26 @@ class _Fields(NamedTuple):
     mask: Array | float = 1.0
 
 
-def material_maps(
-    texture: Texture | Material,
-    shape: tuple[int, int],
-    origin: tuple[float, float] = (0, 0),
-    pixel_size: float | None = None,
-    tileable: bool = False,
-    *,
-    normal: str = "opengl",
-    antialias: int = 2,
-    workers: int | None = None,
-    progress: Progress | None = None,
+def painted(
+    coats: Sequence[Coat], relief: float, window: Window, options: MapOptions, runner: Runner
 ) -> MaterialMaps:
-    """The maps of a `Material`, or of any texture in its own colours.
-
-    Parameters
-    ----------
-    shape, origin, tileable
-        As for a texture's ``render``.
-    pixel_size
-        By default 1 for a texture, and for a material what makes the image one tile wide.
-    normal
-        With "opengl" green points towards row 0, with "directx" away from it.
-    antialias
-        The samples a side in each pixel of dead leaves and replications.
-
-    Notes
-    -----
-    The maps take 36 bytes a pixel, and each cascade 4 more while they are made.
-    """
-    material = as_material(texture)
-    if pixel_size is None:
-        pixel_size = material.size / check.shape("shape", shape)[1] if material is texture else 1.0
-    window = Window.checked(shape, origin, pixel_size, tileable)
-    green = 1 if check.choice("normal", normal, NORMAL_STYLES) == "opengl" else -1
-    samples = check.integer("antialias", antialias, minimum=1, maximum=16)
-    textures = list(dict.fromkeys((coat.texture, coat.scale) for coat in material.coats))
+    """The maps of coats that are ``relief`` high together."""
+    green, samples = 1 if options.normal == "opengl" else -1, options.antialias
+    textures = list(dict.fromkeys((coat.texture, coat.scale) for coat in coats))
     window.require_memory(9 + len(textures))
-    runner = Runner(workers, progress)
     share = 0.4 / len(textures)
     sources = [
         _source(each, _scaled(window, scale), samples, runner.part(at * share, (at + 1) * share))
         for at, (each, scale) in enumerate(textures)
     ]
-    used = [textures.index((coat.texture, coat.scale)) for coat in material.coats]
+    used = [textures.index((coat.texture, coat.scale)) for coat in coats]
     color, normals = (np.empty((*window.shape, 3), np.float32) for _ in range(2))
     roughness, metallic, height = (np.empty(window.shape, np.float32) for _ in range(3))
-    relief = material.relief
 
     def paint(tile: Tile) -> None:
         fields = [source(tile) for source in sources]
         surface = _Surface(tile.shape)
-        for coat, index in zip(material.coats, used, strict=True):
+        for coat, index in zip(coats, used, strict=True):
             surface.lay(coat, fields[index])
         color[tile.slices] = np.clip(surface.color, 0, 1)
         roughness[tile.slices] = surface.roughness[..., 0]
@@ -151,13 +120,16 @@ def _mixed(below: Array, above: Array | float, opacity: Array | float) -> Array:
 
 def _scaled(window: Window, scale: float) -> Window:
     origin = (window.origin[0] * scale, window.origin[1] * scale)
-    return Window.checked(window.shape, origin, window.pixel_size * scale, window.tileable)
+    return Window(window.shape, origin, window.pixel_size * scale, window.tileable)
 
 
 def _source(
     texture: Texture, window: Window, samples: int, runner: Runner
 ) -> Callable[[Tile], _Fields]:
     """The function that gives a texture's fields in a tile of the window."""
+    from ..leaves.sampler import LeafSampler
+    from ..replication.stamping import StampSampler
+
     if isinstance(texture, Cascade):
         values = texture.render(
             window.shape,
@@ -181,7 +153,7 @@ def _cascade_fields(values: Array) -> _Fields:
     return _Fields(factor, factor, factor)
 
 
-def _leaf_fields(sampler: LeafSampler, window: Window, tile: Tile, samples: int) -> _Fields:
+def _leaf_fields(sampler: "LeafSampler", window: Window, tile: Tile, samples: int) -> _Fields:
     leaves = sampler(grid_of(window, tile, samples))
     mask, factor, height, color = (
         pixel_means(np.atleast_3d(field), samples)

@@ -16,11 +16,11 @@ from .. import colors
 from ..cascade.multipliers import LogNormal
 from ..cascade.texture import Cascade
 from ..leaves.texture import DeadLeaves
+from ..options import MatchOptions
 from ..shrinking import shrink
-from .maps import material_maps
-from .material import Coat, Material
+from .coats import Coat
+from .material import Material, material_maps
 
-FAMILIES = ("auto", "cascade", "dead_leaves")
 _SMALLEST, _FITTED_SIDE = 32, 384
 _DIRECTIONS = ((0, 1), (-1, 1), (1, 0), (1, 1))  # 0, 45, 90 and 135 degrees anticlockwise
 _ROUNDS = 6
@@ -49,10 +49,10 @@ class _Search(NamedTuple):
 
 def match_photo(
     image: Array,
-    family: str = "auto",
+    family: str = MatchOptions.family,
     *,
     linear: bool = False,
-    seed: int = 0,
+    seed: int = MatchOptions.seed,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Material:
@@ -72,8 +72,7 @@ def match_photo(
     linear
         Whether the values are linear, as in an EXR file, and not sRGB.
     """
-    check.choice("family", family, FAMILIES)
-    seed = check.integer("seed", seed)
+    seed = MatchOptions.among(locals()).seed
     photo = _prepared(image, linear)
     runner = Runner(workers, progress)
     wanted = _signature(photo.tones)

@@ -1,127 +1,53 @@
 """Materials: textures laid over one another as coats, with colours, roughness and relief."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeVar, cast
 
-from ...base import Array, InputError, Progress, check
-from .. import colors as coloring
+from ...base import Array, InputError, Options, Progress, Runner, check, documented, option
+from ..cascade.multipliers import LogNormal, PowerUniform
 from ..cascade.texture import Cascade
-from ..frozen import settle
+from ..frozen import checked_list, settle
 from ..leaves.texture import DeadLeaves
-from ..replication.texture import Replication
+from ..options import MapOptions
+from ..window import Window
+from .coats import Coat, Texture, checked_texture
+from .maps import MaterialMaps, painted
 
-Texture: TypeAlias = Cascade | DeadLeaves | Replication
 Described = TypeVar("Described", bound="Texture | Material")
 
-SOURCES = ("factor", "height")
-BLENDS = ("cover", "multiply")
-#: What lies under the first coat: a linear grey, and a roughness.
-BARE_COLOR, BARE_ROUGHNESS = 0.18, 0.6
 _MOST_COATS = 8
+_LAWS = {"power": PowerUniform, "sigma": LogNormal}
 
 
+@documented
 @dataclass(frozen=True)
-class Coat:
-    """One texture's part in a `Material`.
-
-    Every texture has a *factor* and a *height* between 0 and 1. A cascade's are ``Q / (1 + Q)`` of
-    its value Q, and a replication's are its value. Dead leaves have a uniform number for each
-    leaf, and their domes.
-
-    Parameters
-    ----------
-    colors
-        A ramp over ``source``: colours, or (position, colour) pairs. A colour is "#rrggbb" or
-        linear RGB, and a fourth number is its opacity. By default the texture's own colours.
-    scale
-        The texture's units in one of the material's: more makes its pattern finer.
-    source
-        "factor" or "height".
-    blend
-        "cover" hides what lies below, as far as the coat is opaque. "multiply" tints it and adds
-        to its relief.
-    roughness
-        A number, or a pair for ``source`` 0 and 1. By default the roughness below stays.
-    metallic
-        Between 0 and 1, where the coat covers.
-    relief
-        How many of the material's units a height of 1 is.
-    """
-
-    texture: Texture
-    colors: Sequence[Any] | None = None
-    _: KW_ONLY
-    scale: float = 1.0
-    source: str = "factor"
-    blend: str = "cover"
-    roughness: float | Sequence[float] | None = None
-    metallic: float = 0.0
-    relief: float = 0.0
-
-    def __post_init__(self) -> None:
-        checked_texture(self.texture)
-        settle(
-            self,
-            colors=None if self.colors is None else coloring.ramp("colors", self.colors),
-            scale=check.number("scale", self.scale, minimum=1e-9, maximum=1e9),
-            source=check.choice("source", self.source, SOURCES),
-            blend=check.choice("blend", self.blend, BLENDS),
-            roughness=None if self.roughness is None else _checked_roughness(self.roughness),
-            metallic=check.number("metallic", self.metallic, minimum=0, maximum=1),
-            relief=check.number("relief", self.relief, minimum=0, maximum=1e12),
-        )
-
-    @property
-    def ramp(self) -> coloring.Ramp | None:
-        """``colors`` as (position, RGBA) pairs."""
-        return None if self.colors is None else tuple(self.colors)
-
-    @property
-    def roughness_range(self) -> tuple[float, float] | None:
-        """``roughness`` as a pair."""
-        return None if self.roughness is None else _checked_roughness(self.roughness)
-
-
-@dataclass(frozen=True)
-class Material:
+class Material(Options):
     """Coats from the bottom up, which `material_maps` turns into images and Blender into nodes.
 
     Parameters
     ----------
     coats
         Up to 8 `Coat`.
-    size
-        The texture units across one tile: a baked image, the UV square, or a metre of an object.
-    glow
-        The strength with which the surface emits its own colour.
-    name
-        What a host calls it.
     """
 
     coats: Sequence[Coat]
-    size: float = 512.0
+    size: float = option(
+        512.0,
+        "The texture units across one tile: a baked image, the UV square, or a metre of an object.",
+        minimum=1e-6,
+        maximum=1e12,
+    )
     _: KW_ONLY
-    glow: float = 0.0
-    name: str = "Material"
+    glow: float = option(0.0, "How strongly it emits its own colour.", minimum=0, maximum=1e6)
+    name: str = option("Material", "What a host calls it.")
 
     def __post_init__(self) -> None:
-        if not coloring.is_list(self.coats) or not 1 <= len(self.coats) <= _MOST_COATS:
-            raise InputError(
-                f"coats must be a list of 1 to {_MOST_COATS} Coat, not {check.shown(self.coats)}."
-            )
-        for index, coat in enumerate(self.coats):
-            if not isinstance(coat, Coat):
-                raise InputError(f"coats[{index}] must be a Coat, not {check.shown(coat)}.")
+        settle(self, coats=checked_list("coats", self.coats, Coat, _MOST_COATS))
         if not isinstance(self.name, str):
             raise InputError(f"name must be text, not {check.shown(self.name)}.")
-        settle(
-            self,
-            coats=tuple(self.coats),
-            size=check.number("size", self.size, minimum=1e-6, maximum=1e12),
-            glow=check.number("glow", self.glow, minimum=0, maximum=1e6),
-        )
+        super().__post_init__()
 
     @property
     def texture(self) -> Texture:
@@ -136,27 +62,70 @@ class Material:
     def render(
         self,
         shape: tuple[int, int],
-        origin: tuple[float, float] = (0, 0),
-        pixel_size: float = 1.0,
-        tileable: bool = False,
+        origin: tuple[float, float] = Window.origin,
+        pixel_size: float = Window.pixel_size,
+        tileable: bool = Window.tileable,
         *,
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> Array:
         """The base colour in a window, as linear RGB."""
-        from .maps import material_maps
-
         return material_maps(
             self, shape, origin, pixel_size, tileable, workers=workers, progress=progress
         ).base_color
 
 
-def checked_texture(texture: object) -> Texture:
-    if not isinstance(texture, Cascade | DeadLeaves | Replication):
-        raise InputError(
-            f"texture must be a Cascade, DeadLeaves or Replication, not {check.shown(texture)}."
-        )
-    return texture
+def material_maps(
+    texture: Texture | Material,
+    shape: tuple[int, int],
+    origin: tuple[float, float] = Window.origin,
+    pixel_size: float | None = None,
+    tileable: bool = Window.tileable,
+    *,
+    normal: str = MapOptions.normal,
+    antialias: int = MapOptions.antialias,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> MaterialMaps:
+    """The maps of a `Material`, or of any texture in its own colours.
+
+    Parameters
+    ----------
+    shape, origin, tileable
+        As for a texture's ``render``.
+    pixel_size
+        By default 1 for a texture, and for a material what makes the image one tile wide.
+    normal
+        With "opengl" green points towards row 0, with "directx" away from it.
+    antialias
+        The samples a side in each pixel of dead leaves and replications.
+
+    Notes
+    -----
+    The maps take 36 bytes a pixel, and each cascade 4 more while they are made.
+    """
+    material = as_material(texture)
+    if pixel_size is None:
+        pixel_size = material.size / check.shape("shape", shape)[1] if material is texture else 1.0
+    window = Window(shape, origin, pixel_size, tileable)
+    options, runner = MapOptions(normal, antialias), Runner(workers, progress)
+    return painted(material.coats, material.relief, window, options, runner)
+
+
+def tile_maps(
+    material: Material, resolution: int, *, progress: Progress | None = None
+) -> MaterialMaps:
+    """The maps of one repeating tile, with row 0 at the bottom, where V = 0 is."""
+    maps = material_maps(
+        material,
+        (resolution, resolution),
+        tileable=True,
+        normal="directx",  # which is OpenGL's once the rows are reversed
+        antialias=2 if resolution <= 2048 else 1,
+        progress=progress,
+    )
+    flipped = {name: image[::-1] for name, image in vars(maps).items() if name != "relief"}
+    return dataclasses.replace(maps, **flipped)
 
 
 def as_material(source: object) -> Material:
@@ -184,6 +153,29 @@ def reseeded(source: Described, seed: int) -> Described:
     return cast(Described, dataclasses.replace(source, coats=coats))
 
 
+def changed_texture(
+    source: Texture | Material, options: Mapping[str, Any], spell: Callable[[str], str] = str
+) -> Texture | Material:
+    """With the options that are not None: its fields, "seed", and a cascade's "power" or "sigma".
+
+    ``spell`` gives an option's name as the user typed it, for messages.
+    """
+    given = {name: value for name, value in options.items() if value is not None}
+    seed = given.pop("seed", None)
+    fields = [field.name for field in dataclasses.fields(source)]
+    changes: dict[str, Any] = {}
+    for name, value in given.items():
+        field = "multiplier" if name in _LAWS else name
+        if field not in fields:
+            raise InputError(
+                f"{spell(name)} does not apply to a {type(source).__name__}: "
+                "save its recipe as .json to see what can be changed."
+            )
+        changes[field] = _LAWS[name](value) if name in _LAWS else value
+    result = dataclasses.replace(source, **changes)
+    return result if seed is None else reseeded(result, seed)
+
+
 def family_name(texture: Texture) -> str:
     return "Dead Leaves" if isinstance(texture, DeadLeaves) else type(texture).__name__
 
@@ -195,11 +187,3 @@ def natural_size(texture: Texture) -> float:
     if isinstance(texture, DeadLeaves):
         return min(8.0 * texture.max_radius, 2048.0 * texture.min_radius)
     return 4.0 * max(texture.stamp_size(layer) for layer in texture.layers)
-
-
-def _checked_roughness(value: Any) -> tuple[float, float]:
-    ends = list(value) if coloring.is_list(value) else [value, value]
-    if len(ends) != 2:
-        raise InputError(f"roughness must be one number or two, not {check.shown(value)}.")
-    low, high = (check.number("roughness", end, minimum=0, maximum=1) for end in ends)
-    return low, high

@@ -11,15 +11,16 @@ from ..leaves.texture import DeadLeaves
 from ..replication import models
 from ..replication.texture import Replication
 from . import finishes
-from .material import Material, Texture, reseeded
+from .coats import Texture
+from .material import Material, reseeded
 
 #: Each model's own element, background and number of layers.
 _REPLICATIONS: dict[str, tuple[Callable[[], Array], float, int]] = {
-    "random_rotation": (elements.stroke, 0.5, 3),
+    "random_rotation": (elements.stroke_element, 0.5, 3),
     "cheese": (elements.hole, 0.85, 2),
     "brick": (elements.half_brick, 0.5, 3),
     "noise": (elements.speck, 0.5, 4),
-    "scatter": (lambda: elements.leaf(96)[..., 0] * (elements.leaf(96)[..., 3] >= 0.5), 0.1, 3),
+    "scatter": (elements.grey_leaf, 0.1, 3),
 }
 _OTHERS: dict[str, Callable[[], Texture]] = {
     "cascade": Cascade,

@@ -7,63 +7,69 @@ from typing import Any
 
 import numpy as np
 
-from ...base import Array, InputError, check
+from ...base import Array, InputError, Options, check, documented, option
 from ..colors import is_list
 from ..frozen import settle
 
 ADD, OVERLAY, LARGEST = range(3)
 #: The factor of each presence code: none, positive, negative, and one not in use.
 SIGNS = (0.0, 1.0, -1.0, 0.0)
+#: A stamp is not zero above this squared magnitude, and larger only by this factor of it. Ties
+#: are common, and the margins decide them alike in the core and in a renderer's arithmetic.
+FAINTEST = 1e-8
+LARGER = 1.001
 #: How far probabilities may be from summing to 1, so that thirds can be typed as 0.333.
 _SLACK = 2e-3
 _LARGEST_TABLE = 64
 _LARGEST_MASK = 2048
 
 
+def _chance(name: str, value: object) -> float:
+    return check.number(f"The probability {name}", value, minimum=0, maximum=1)
+
+
+def _turns(name: str, value: Any) -> tuple[float, ...]:
+    if not is_list(value) or len(value) != 4:
+        raise InputError(f"{name} must be four probabilities, not {check.shown(value)}.")
+    turns = tuple(_chance(f"{name}[{index}]", chance) for index, chance in enumerate(value))
+    _check_sum(name, turns)
+    return turns
+
+
+def _event(event: str, default: float | None = 0.0) -> Any:
+    unset = "what the other two leave" if default is None else ""
+    help = f"The probability that {event}."
+    return option(default, help, minimum=0, maximum=1, unset=unset, convert=_chance)
+
+
+@documented
 @dataclass(frozen=True, kw_only=True)
-class Events:
+class Events(Options):
     """The chances of what happens at one replication point.
 
-    Parameters
-    ----------
-    positive, negative, none
-        The element is stamped as it is, stamped with its sign changed, or left out. They sum to 1.
-    turns
-        The chances of 0, 1, 2 and 3 quarter turns, as `numpy.rot90` makes them. They sum to 1.
-    mirror
-        The chance that the element is first flipped left to right.
-    add, overlay, largest
-        The stamp is added to the picture, replaces it where the stamp is not zero, or replaces it
-        where the stamp is larger in magnitude. They sum to 1.
-
-    ``positive`` and ``add`` default to what the other two of their three leave.
+    ``positive``, ``negative`` and ``none`` sum to 1, and so do ``add``, ``overlay``, ``largest``.
     """
 
-    positive: float | None = None
-    negative: float = 0.0
-    none: float = 0.0
-    turns: Sequence[float] = (1.0, 0.0, 0.0, 0.0)
-    mirror: float = 0.0
-    add: float | None = None
-    overlay: float = 0.0
-    largest: float = 0.0
+    positive: float | None = _event("the element is stamped as it is", None)
+    negative: float = _event("the element is stamped with its sign changed")
+    none: float = _event("nothing is stamped")
+    turns: Sequence[float] = option(
+        (1.0, 0.0, 0.0, 0.0),
+        "The probabilities of 0, 1, 2 and 3 quarter turns anticlockwise. They sum to 1.",
+        convert=_turns,
+    )
+    mirror: float = _event("the stamp is first flipped left to right")
+    add: float | None = _event("the stamp is added to what lies there", None)
+    overlay: float = _event("the stamp hides what lies under its parts that are not zero")
+    largest: float = _event("the stamp shows only where it is larger in magnitude")
 
     def __post_init__(self) -> None:
-        if not is_list(self.turns) or len(self.turns) != 4:
-            raise InputError(f"turns must be four probabilities, not {check.shown(self.turns)}.")
-        turns = tuple(_chance(f"turns[{index}]", value) for index, value in enumerate(self.turns))
-        _check_sum("turns", turns)
-        settle(self, turns=turns, mirror=_chance("mirror", self.mirror))
-        self._settle_three("positive", "negative", "none")
-        self._settle_three("add", "overlay", "largest")
-
-    def _settle_three(self, first: str, *others: str) -> None:
-        rest = {name: _chance(name, getattr(self, name)) for name in others}
-        given = getattr(self, first)
-        left = round(max(1 - sum(rest.values()), 0.0), 12)
-        chances = {first: left if given is None else _chance(first, given), **rest}
-        _check_sum(f"{first}, {others[0]} and {others[1]}", list(chances.values()))
-        settle(self, **chances)
+        super().__post_init__()
+        for first, *others in (("positive", "negative", "none"), ("add", "overlay", "largest")):
+            rest = [getattr(self, name) for name in others]
+            if getattr(self, first) is None:
+                settle(self, **{first: round(max(1 - sum(rest), 0.0), 12)})
+            _check_sum(f"{first}, {others[0]} and {others[1]}", [getattr(self, first), *rest])
 
     def _chances(self) -> Array:
         """The chance of each code: 2 bits of presence, 2 of turns, 1 of mirror, 2 of combining."""
@@ -74,8 +80,9 @@ class Events:
         return np.asarray(joint / joint.sum())
 
 
+@documented
 @dataclass(frozen=True)
-class Layer:
+class Layer(Options):
     """The stamps of one size, placed every half stamp.
 
     Parameters
@@ -83,27 +90,21 @@ class Layer:
     events
         One `Events` for all points, or a table of them (a list of rows) that repeats over the
         plane. ``None`` in the table leaves its point empty.
-    level
-        The stamps are the element shrunk ``2**level`` times.
-    weight
-        The factor of every stamp.
     mask_shape
         The (rows, columns) of the control mask, after which the layer repeats: a multiple of the
         table's shape. By default the layers get sizes that share no factor beyond their tables'.
     """
 
     events: Events | Sequence[Sequence[Events | None]]
-    level: int = 0
-    weight: float = 1.0
+    level: int = option(
+        0, "How many times the stamps are halved.", minimum=0, maximum=20, usual=(0, 12)
+    )
+    weight: float = option(1.0, "The factor of every stamp.", minimum=-1e6, maximum=1e6)
     mask_shape: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
-        settle(
-            self,
-            events=_checked_table(self.events),
-            level=check.integer("level", self.level, minimum=0, maximum=20),
-            weight=check.number("weight", self.weight, minimum=-1e6, maximum=1e6),
-        )
+        settle(self, events=_checked_table(self.events))
+        super().__post_init__()
         if self.mask_shape is not None:
             shape = check.shape("mask_shape", self.mask_shape)
             if max(shape) > _LARGEST_MASK or np.mod(shape, self.table_shape).any():
@@ -140,7 +141,7 @@ def draw_masks(layers: Sequence[Layer], seed: int) -> tuple[Array, ...]:
     return tuple(masks)
 
 
-def decode(codes: Array) -> tuple[Array, Array, Array]:
+def decode_mask(codes: Array) -> tuple[Array, Array, Array]:
     """The sign, the pose (turns + 4 * mirror) and the way of combining of each code."""
     return np.array(SIGNS, np.float32)[codes & 3], (codes >> 2) & 7, codes >> 5
 
@@ -179,10 +180,6 @@ def _next_prime(least: int, taken: set[int]) -> int:
         number += 1
     taken.add(number)
     return number
-
-
-def _chance(name: str, value: object) -> float:
-    return check.number(f"The probability {name}", value, minimum=0, maximum=1)
 
 
 def _check_sum(name: str, chances: Sequence[float]) -> None:

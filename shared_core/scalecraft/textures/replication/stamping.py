@@ -1,22 +1,16 @@
 """Evaluating a replication texture at any samples: four stamps a layer."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base import Array, bare_kernel, inlined
 from ..sampling import Grid
 from ..window import Window
-from .events import ADD, OVERLAY, decode, posed, ways_of_combining
+from .events import ADD, FAINTEST, LARGER, OVERLAY, decode_mask, posed, ways_of_combining
+from .model import StampModel, area_resized
 
-if TYPE_CHECKING:
-    from .texture import Replication
-
-#: A stamp is not zero above this squared magnitude, and larger only by this factor of it. Ties
-#: are common, and the margins decide them alike in the core and in a renderer's arithmetic.
-FAINTEST = 1e-8
-LARGER = 1.001
 # A smooth stamp is not enlarged beyond this many texels a side.
 _LARGEST_STAMP = 2048
 
@@ -48,7 +42,7 @@ class Axis(NamedTuple):
 class StampSampler:
     """Samples one texture on any grid of one window, whose samples are ``step`` apart."""
 
-    def __init__(self, texture: "Replication", window: Window, step: float) -> None:
+    def __init__(self, texture: StampModel, window: Window, step: float) -> None:
         self._background = np.atleast_1d(np.array(texture.background, np.float32))
         self._layers = []
         for index in texture.sequence:
@@ -74,22 +68,6 @@ class StampSampler:
         return np.moveaxis(total, 0, -1) if len(total) > 1 else total[0]
 
 
-def area_resized(square: Array, side: int) -> Array:
-    """A square image with ``side`` texels a side, each the mean of the area that it covers."""
-    if side == len(square):
-        return square
-    for _ in range(2):
-        old = len(square)
-        if old % side == 0:
-            square = square.reshape(side, old // side, *square.shape[1:]).mean(axis=1)
-        else:
-            edges = np.linspace(0, old, side + 1)[:, np.newaxis]
-            shares = np.diff(np.clip(edges - np.arange(old), 0, 1), axis=0) * side / old
-            square = np.tensordot(shares.astype(np.float32), square, axes=1)
-        square = square.swapaxes(0, 1)
-    return square
-
-
 def _spline_resized(square: Array, side: int) -> Array:
     """A square image sampled through the cubic B-spline, as a renderer's cubic filter does."""
     old = len(square)
@@ -103,7 +81,7 @@ def _spline_resized(square: Array, side: int) -> Array:
     return square
 
 
-def _stamps(texture: "Replication", index: int, step: float, spacings: list[float]) -> Stamps:
+def _stamps(texture: StampModel, index: int, step: float, spacings: list[float]) -> Stamps:
     """A layer's stamp at the resolution that suits the samples, and its tables."""
     layer, mask = texture.layers[index], texture.masks[index]
     size, image = texture.stamp_size(layer), texture.stamp(layer)
@@ -117,7 +95,7 @@ def _stamps(texture: "Replication", index: int, step: float, spacings: list[floa
         finer = side if in_step else 5 * side
         image = _spline_resized(image, min(finer, max(_LARGEST_STAMP, len(image))))
     side = len(image)
-    signs, poses, _ = decode(np.arange(128))
+    signs, poses, _ = decode_mask(np.arange(128))
     only_adds = ways_of_combining(mask) == (ADD,)
     level = np.zeros(3 if texture.has_color else 1, np.float32)
     if only_adds and size < 2 * step:
@@ -142,7 +120,7 @@ def _walks(side: int) -> Array:
     return walks
 
 
-def _lattice(texture: "Replication", index: int, window: Window) -> list[tuple[float, int]]:
+def _lattice(texture: StampModel, index: int, window: Window) -> list[tuple[float, int]]:
     """For rows and columns: the distance between points, and how many make a tile (0 if none)."""
     layer = texture.layers[index]
     spacings = [texture.stamp_size(layer) / 2 * stretch for stretch in (1, texture.stretch)]

@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from ..base import Array, hash_cell, kernel, uniform
-from .sampling import Grid
+from ...base import Array, hash_cell, kernel, uniform
+from ..sampling import Grid
+from .model import DISTORTION_DEVIATION, DISTORTION_OCTAVES, DISTORTION_ROUGHNESS
 
-#: The noise's octaves, and the strength of each against the last.
-DISTORTION_OCTAVES, DISTORTION_ROUGHNESS = 5, 0.55
-#: Its deviation along each axis, in sizes of its largest cells.
-DISTORTION_DEVIATION = 0.25
-# That of one octave: uniform numbers, less what interpolating between them averages out.
+# The deviation of one octave: uniform numbers, less what interpolating between them averages out.
 _OCTAVE_DEVIATION = 0.214
 # Keeps these hashes apart from those of the leaves' bands.
 _FIRST_STREAM = 1000
