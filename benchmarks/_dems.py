@@ -6,7 +6,7 @@ from pathlib import Path
 from _harness import data_folder
 
 import scalecraft as sc
-from scalecraft.meshing.holes import filled
+from scalecraft.meshing.holes import fill_holes
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from mesh_checks import rasterised
@@ -18,7 +18,7 @@ def real_heightmaps():
     """(name, float32 heights, spacing). Holes are filled, because the peers cannot take them."""
     for path in sorted((data_folder() / "dem").iterdir()):
         land = sc.io.read_heightmap(path, **_OPTIONS.get(path.name, {}))
-        yield path.stem, filled(land.heights).astype("f4"), land.spacing
+        yield path.stem, fill_holes(land.heights).astype("f4"), land.spacing
 
 
 def errors(vertices, faces, heights):

@@ -13,7 +13,8 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import photon_fields as fields
 
-from scalecraft.density.points import METHODS, fitted_grid, photon_density
+from scalecraft.density.options import DENSITY_METHODS
+from scalecraft.density.points import fitted_grid, photon_density
 from scalecraft.io.points.formats import read_photons
 from scalecraft.lightmaps.bvh import build_tree
 from scalecraft.lightmaps.rays import FAR, cast, new_rays
@@ -46,7 +47,7 @@ def ray_row(balls):
 
 def density_row(field, count):
     points, truth = fields.draw(field, count)
-    images = [photon_density(points, truth.shape, method=method) for method in METHODS]
+    images = [photon_density(points, truth.shape, method=method) for method in DENSITY_METHODS]
     errors, gaussian = [fields.error(i, truth) for i in images], fields.best_gaussian(points, truth)
     name = f"{field.__name__.replace('_', ' ')}, {count:,}"
     figures = (f"{each:.3f}" for each in (*errors, gaussian, errors[0] / gaussian))
@@ -60,7 +61,7 @@ def real_row(name):
     half = np.random.default_rng(0).random(len(points)) < 0.5
     unseen = photon_density(points[~half], shape, bounds, method="histogram")
     gains = []
-    for method in METHODS:
+    for method in DENSITY_METHODS:
         image = photon_density(points[half], shape, bounds, method=method)
         gains.append(1 - ((image - unseen) ** 2).sum() / ((unseen - unseen.mean()) ** 2).sum())
     start = time.perf_counter()
@@ -87,11 +88,11 @@ cases = [
     (fields.filaments, 2_000),
     (fields.sources, 30_000),
 ]
-header = ["density, photons", *METHODS, "best Gaussian", "adaptive over it", "total off by"]
+header = ["density, photons", *DENSITY_METHODS, "best Gaussian", "adaptive over it", "total off by"]
 table(header, [density_row(*case) for case in cases])
 print(
     "Real lists on their default grids: the share of the variance in the counts of one random "
     "half that the estimate from the other half explains. Counting noise keeps it below 1.\n"
 )
 files = "astro/fermi-3fhl-gc-events.fits.gz", "micro/thunderstorm_ecoli.csv"
-table(["file", "pixels", *METHODS, "adaptive's time"], [real_row(name) for name in files])
+table(["file", "pixels", *DENSITY_METHODS, "adaptive's time"], [real_row(name) for name in files])

@@ -215,3 +215,11 @@ def test_a_geotiff_gives_lines_on_its_map(command, tmp_path):
     offsets = np.array(feature["geometry"]["coordinates"]) - (600_915, 5_199_535)
     np.testing.assert_allclose(np.hypot(*offsets.T), 300, atol=1)
     assert feature["properties"]["area"] == pytest.approx(np.pi * 300**2, rel=0.01)
+
+
+def test_an_option_of_heightmaps_reads_the_file_as_one(command, tmp_path):
+    np.save(tmp_path / "a.npy", RADIUS)
+    arguments = "--levels", "10.0", "--spacing", 3, "--table", tmp_path / "table.csv"
+    assert command("isolines", tmp_path / "a.npy", tmp_path / "a.svg", *arguments).status == 0
+    (row,) = read_csv(tmp_path / "table.csv")
+    assert float(row["area [m^2]"]) == pytest.approx(np.pi * 30**2, rel=0.01)

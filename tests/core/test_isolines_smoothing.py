@@ -208,7 +208,7 @@ def test_measurements_are_shapelys():
 def test_bands_follow_the_smoothed_lines():
     image = noisy_cone(1.5)
     lines = isolines(image, [50.0, 150.0], 3, min_area=100)
-    bands = filling.bands(lines, image)
+    bands = filling.level_bands(lines, image)
     inside = shapely.contains_xy(shapely.Polygon(lines[0].points), *np.indices(image.shape))
     np.testing.assert_array_equal(bands == 0, inside)
     assert set(np.unique(bands)) == {0, 1, 2}
@@ -219,7 +219,7 @@ def test_bands_follow_the_smoothed_lines():
 def test_a_drawn_line_has_its_width_at_any_zoom(zoom):
     lines = isolines(np.indices((40, 40))[1], [20.5], 2)
     to_screen = np.array([[zoom, 0, 15 - 20 * zoom], [0, zoom, 10.3 - 20.5 * zoom], [0, 0, 1]])
-    picture = painting.draw(lines, to_screen, (30, 20), np.array([[9, 8, 7, 255]]), 3.0)
+    picture = painting.draw_lines(lines, to_screen, (30, 20), np.array([[9, 8, 7, 255]]), 3.0)
     cover = picture[..., 3] / 255
     np.testing.assert_allclose(cover.sum(axis=1), 3, atol=0.02)
     np.testing.assert_allclose(cover @ np.arange(20) / cover.sum(axis=1), 10.3, atol=0.02)

@@ -5,7 +5,8 @@ from photon_fields import best_gaussian, draw, error, filaments, shadows_and_cau
 from scipy import ndimage
 
 from scalecraft import Cancelled, InputError
-from scalecraft.density.points import METHODS, fitted_grid, photon_density, photon_mesh
+from scalecraft.density.options import DENSITY_METHODS
+from scalecraft.density.points import fitted_grid, photon_density, photon_mesh
 
 POINTS = np.random.default_rng(0).uniform(0, [40, 56], (20_000, 2))
 
@@ -42,7 +43,7 @@ def test_the_classic_estimates_are_those_of_numpy_and_scipy():
     np.testing.assert_allclose(image, blurred, atol=1e-3)
 
 
-@pytest.mark.parametrize("method", [m for m in METHODS if m != "histogram"])
+@pytest.mark.parametrize("method", [m for m in DENSITY_METHODS if m != "histogram"])
 def test_an_even_density_stays_even_up_to_the_borders(method):
     image = photon_density(POINTS, (40, 56), method=method) / (20_000 / 40 / 56)
     border = np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
@@ -50,7 +51,7 @@ def test_an_even_density_stays_even_up_to_the_borders(method):
     assert image.std() < 0.2
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", DENSITY_METHODS)
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (5, 3), (37, 70)])
 @pytest.mark.parametrize("count", [1, 300])
 def test_any_shape_keeps_the_total(method, shape, count):
@@ -100,7 +101,7 @@ def test_a_fitted_grid_holds_every_point_in_round_square_pixels():
     assert fitted_grid([[0.5, 0.25]])[0] == (1, 1)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", DENSITY_METHODS)
 def test_progress_can_cancel(method):
     def cancel(_):
         raise Cancelled

@@ -8,7 +8,7 @@ from scipy import ndimage
 from scalecraft import Cancelled, InputError
 from scalecraft.base.runner import Runner
 from scalecraft.density.diffusion import full_links, smooth
-from scalecraft.lightmaps.baking import bake
+from scalecraft.lightmaps.baking import bake_scene
 from scalecraft.lightmaps.bvh import build_tree
 from scalecraft.lightmaps.rays import FAR, cast, new_rays
 from scalecraft.lightmaps.refinement import refine
@@ -79,7 +79,7 @@ def test_a_pile_of_equal_triangles_does_not_overflow_a_rays_stack():
 def test_a_closed_furnace_follows_the_geometric_series():
     albedo = np.array([0.2, 0.5, 0.8])
     scene = Scene([unwrapped("Box", inside_box(), 32)], [Material(albedo, emission=WHITE)])
-    image = bake(scene, 32, photons=200_000).images[0]
+    image = bake_scene(scene, 32, photons=200_000).images[0]
     np.testing.assert_allclose(image.mean(axis=(0, 1)), 1 / (1 - albedo), rtol=0.01)
     assert (image.std(axis=(0, 1)) * (1 - albedo)).max() < 0.025
 
@@ -92,7 +92,7 @@ def test_glass_and_rough_mirrors_leave_a_furnace_as_it_is():
     walls = Material((0.5, 0.5, 0.5), emission=WHITE)
     materials = [walls, Material(glass=WHITE), Material(mirror=WHITE, roughness=0.4)]
     scene = Scene([*balls, unwrapped("Box", inside_box(), 16)], materials)
-    assert bake(scene, 16, photons=200_000).images.mean() == pytest.approx(2, rel=0.01)
+    assert bake_scene(scene, 16, photons=200_000).images.mean() == pytest.approx(2, rel=0.01)
 
 
 @pytest.mark.parametrize("offset", [0, 1e6])
@@ -100,7 +100,7 @@ def test_a_point_light_over_a_plane_follows_the_inverse_square(offset):
     place = np.array([0.3, -0.2, 0.8])
     surface = floor()._replace(corners=floor().corners + offset)
     scene = Scene([surface], [GREY], [Lamp("point", (10, 20, 30), place + offset)])
-    image = bake(scene, 32, photons=1000).images[0]
+    image = bake_scene(scene, 32, photons=1000).images[0]
     np.testing.assert_allclose(image, point_light(32, 10, place)[..., None] * [1, 2, 3], rtol=0.01)
 
 
@@ -109,7 +109,7 @@ def test_a_mirror_adds_the_light_of_the_lamps_image(method):
     mirror = floor(None, 1.0, materials=1)
     scene = Scene([floor(), mirror], [BLACK, Material(mirror=WHITE)])
     scene.lamps.append(Lamp("point", (40, 40, 40), (0, 0, 0.6)))
-    image = bake(scene, 32, photons=150_000, method=method).images[0, ..., 0]
+    image = bake_scene(scene, 32, photons=150_000, method=method).images[0, ..., 0]
     expected = point_light(32, 40, (0, 0, 0.6)) + point_light(32, 40, (0, 0, 1.4))
     assert image.mean() == pytest.approx(expected.mean(), rel=0.01)
     assert np.std(image / expected) < (0.15 if method == "histogram" else 0.04)
@@ -119,7 +119,7 @@ def test_a_glass_ball_focuses_the_energy_that_fresnel_lets_through():
     radius, height = 0.3, 0.42
     surfaces = [floor(), Surface("Ball", materials=1, **ball(radius, (0, 0, height), 4))]
     scene = Scene(surfaces, [BLACK, Material(glass=WHITE)], [Lamp("sun", (math.pi,) * 3)])
-    image = bake(scene, 64, photons=300_000).images[0, ..., 0]
+    image = bake_scene(scene, 64, photons=300_000).images[0, ..., 0]
     # Rays at equal steps of area across the ball, refracted twice in their own plane.
     entry = np.arcsin(np.sqrt((np.arange(4000) + 0.5) / 4000))
     within = np.arcsin(np.sin(entry) / 1.5)
@@ -137,7 +137,7 @@ def test_no_light_passes_a_wall_or_goes_from_chart_to_chart():
     wall = trimesh.creation.box((0.002, 3, 3)).triangles + np.array([0.07, 0, 0])
     scene = Scene([unwrapped("Box", inside_box(), 96), Surface("Wall", wall)], [GREY])
     scene.lamps.append(Lamp("point", (100, 100, 100), (-0.5, 0, 0)))
-    image = bake(scene, 96, photons=20_000).images[0]
+    image = bake_scene(scene, 96, photons=20_000).images[0]
     weights = np.random.default_rng(0).dirichlet(np.ones(3), 500)
     x = (weights @ scene.surfaces[0].corners)[..., 0]
     places = (weights @ scene.surfaces[0].lightmap_uvs * 96).astype(int)
@@ -152,7 +152,7 @@ def test_light_does_not_depend_on_the_size_of_texels_and_margins_are_filled():
     )
     roof = floor(None, 0.5, materials=1)
     scene = Scene([floor(uvs), roof], [BLACK, Material(clear=WHITE)], [Lamp("sun", WHITE)])
-    image = bake(scene, 32, photons=300_000).images * math.pi
+    image = bake_scene(scene, 32, photons=300_000).images * math.pi
     assert image.mean() == pytest.approx(1, abs=0.015)
     assert 0.85 < image.min() < image.max() < 1.15
 
@@ -160,7 +160,9 @@ def test_light_does_not_depend_on_the_size_of_texels_and_margins_are_filled():
 def test_both_sides_of_a_seam_agree():
     shape = ball(1, level=2)
     surface = unwrapped("Ball", shape["corners"], 48, normals=shape["normals"])
-    image = bake(Scene([surface], [GREY], [Lamp("sun", WHITE)]), 48, photons=100).images[0, ..., 0]
+    image = bake_scene(Scene([surface], [GREY], [Lamp("sun", WHITE)]), 48, photons=100).images[
+        0, ..., 0
+    ]
     middles, uvs = (
         (a + np.roll(a, 1, axis=1)) / 2 for a in (surface.corners, surface.lightmap_uvs)
     )
@@ -185,7 +187,7 @@ def test_smoothing_keeps_the_energy_and_removes_the_noise():
 def test_the_seed_decides_the_result_and_the_threads_do_not():
     scene = Scene([unwrapped("Box", inside_box(), 16)], [GREY], [Lamp("point", WHITE)])
     one, many, other = (
-        bake(scene, 16, photons=50_000, workers=workers, seed=seed)
+        bake_scene(scene, 16, photons=50_000, workers=workers, seed=seed)
         for workers, seed in ((1, 0), (3, 0), (1, -1))
     )
     assert one.photons == many.photons == 50_000
@@ -200,8 +202,8 @@ def test_a_bake_can_be_cancelled_or_given_no_time():
 
     scene = Scene([floor()], [GREY], world=WHITE)
     with pytest.raises(Cancelled):
-        bake(scene, 16, photons=10**12, progress=cancel)
-    np.testing.assert_allclose(bake(scene, 16, seconds=1e-6).images, 1, rtol=1e-4)
+        bake_scene(scene, 16, photons=10**12, progress=cancel)
+    np.testing.assert_allclose(bake_scene(scene, 16, seconds=1e-6).images, 1, rtol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -219,12 +221,12 @@ def test_a_bake_can_be_cancelled_or_given_no_time():
 )
 def test_bad_surfaces_are_named(surface, message):
     with pytest.raises(InputError, match=message):
-        bake(Scene([surface], [GREY], world=WHITE), 16, photons=10)
+        bake_scene(Scene([surface], [GREY], world=WHITE), 16, photons=10)
 
 
 def test_a_scene_needs_a_light_that_shines():
     with pytest.raises(InputError, match=r"no light.*Floor"):
-        bake(Scene([floor()], [GREY], [Lamp("sun", (0, 0, 0))]), 16)
+        bake_scene(Scene([floor()], [GREY], [Lamp("sun", (0, 0, 0))]), 16)
 
 
 def test_texels_are_cut_exactly():

@@ -109,3 +109,20 @@ def test_bad_input_is_one_line_and_writes_nothing(command, dem, name, options, w
     result = command("terrain", dem, dem.with_name(name), *options)
     assert result.status == 1 and words in result.err and result.err.count("\n") == 1
     assert sorted(dem.parent.iterdir()) == [dem, kept] and kept.read_text() == "mine"
+
+
+def test_added_detail_is_meshed_on_a_finer_grid_and_says_so(command, dem):
+    result = command("terrain", dem, dem.with_suffix(".ply"), "--detail", 2, "--seed", 3)
+    assert (result.status, "invented" in result.out) == (0, True)
+    mesh = loaded(dem.with_suffix(".ply"))
+    x, y, z = mesh.vertices.T
+    vertices = np.stack([x / 5, 79 - y / 10, z], axis=1).round(6)
+    fine = sc.magnify(sc.io.read_heightmap(dem).heights, 2, seed=3)
+    assert true_error(vertices, mesh.faces, fine) <= 1
+
+
+def test_scale_sets_the_size_unless_width_does(command, dem):
+    output = dem.with_suffix(".ply")
+    assert "one of them" in command("terrain", dem, output, "--scale", 0.1, "--width", 9).err
+    assert command("terrain", dem, output, "--scale", 0.1).status == 0
+    assert loaded(output).bounds[1, :2].tolist() == [49, 78]

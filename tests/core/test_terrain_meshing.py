@@ -4,7 +4,7 @@ from mesh_checks import assert_sound, boundary_edges, hills, rasterised, true_er
 
 import scalecraft as sc
 from scalecraft.meshing import insertion, refined, wavelets
-from scalecraft.meshing.holes import filled
+from scalecraft.meshing.holes import fill_holes
 from scalecraft.meshing.nodes import DIAGONALS
 
 every_method = pytest.mark.parametrize("method", ["refined", "cells", "nodes"])
@@ -232,7 +232,7 @@ def test_a_filled_hole_continues_a_saddle():
     rows, columns = np.ogrid[-100:100, -110:110]
     saddle = (rows**2 - columns**2) / 100
     holed = np.where(np.hypot(rows - 10, columns) < 60, np.nan, saddle)
-    assert np.abs(filled(holed) - saddle).max() < 0.02 * np.ptp(saddle[np.isnan(holed)])
+    assert np.abs(fill_holes(holed) - saddle).max() < 0.02 * np.ptp(saddle[np.isnan(holed)])
 
 
 @every_method

@@ -1,13 +1,19 @@
 """``scalecraft density``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 import typer
 
+from ..base import InputError
+from ..density import DensityMeshOptions, DensityOptions
+from ..io import PhotonListOptions
 from .common.console import Overwrite, Workers, progress_bar
+from .common.flags import flags
 
 
+@flags(DensityOptions, DensityMeshOptions, PhotonListOptions)
 def density(
     source: Annotated[
         Path, typer.Argument(metavar="INPUT", help="A FITS event list, a CSV table or an npy file.")
@@ -16,10 +22,7 @@ def density(
         Path,
         typer.Argument(help="An image (.fits, .tif, .npy, .exr, .png) or a mesh (.ply, .glb)."),
     ],
-    pixel_size: Annotated[
-        float | None,
-        typer.Option(help="A pixel's side in the points' unit.", show_default="by their number"),
-    ] = None,
+    *,
     shape: Annotated[
         tuple[int, int] | None, typer.Option(help="Rows and columns, in place of --pixel-size.")
     ] = None,
@@ -27,60 +30,31 @@ def density(
         tuple[float, float, float, float] | None,
         typer.Option(help="The least and greatest y, then x.", show_default="all points"),
     ] = None,
-    columns: Annotated[
-        tuple[str, str] | None,
-        typer.Option(help="The x and y columns, such as RA DEC.", show_default="by their names"),
-    ] = None,
-    weights: Annotated[str | None, typer.Option(help="The column of weights.")] = None,
-    hdu: Annotated[
-        str | None, typer.Option(help="FITS: the table's number or name.", show_default="EVENTS")
-    ] = None,
-    method: Annotated[
-        str, typer.Option(help="adaptive, pyramid, histogram, kernel or nearest.")
-    ] = "adaptive",
-    bandwidth: Annotated[
-        float | None, typer.Option(help="kernel: sigma in pixels.", show_default="cross-validated")
-    ] = None,
-    neighbours: Annotated[
-        int | None, typer.Option(help="nearest, pyramid: points to average.", show_default="32")
-    ] = None,
-    max_error: Annotated[
-        float, typer.Option(help="A mesh's tolerance, as a share of the mean density.")
-    ] = 0.1,
     workers: Workers = None,
     overwrite: Overwrite = False,
+    **options: Any,
 ) -> None:
     """Turn a list of photons or localisations into an image of the weight in each pixel.
 
     PNG and JPEG show the square root, from black to white. The others keep the values.
     """
-    import numpy as np
-
-    from ..base import InputError, check
     from ..density import fitted_grid, mesh_density, photon_density
-    from ..io import FORMATS, check_output, format_of, read_photons, write_image, write_mesh
+    from ..io import MESH_FORMATS, check_output, format_of, read_photons, write_image, write_mesh
 
-    kind = "mesh" if output.suffix.lower() in FORMATS else format_of(output)
+    kind = "mesh" if output.suffix.lower() in MESH_FORMATS else format_of(output)
     check_output(output, overwrite)
-    check.number("max_error", max_error, above=0)
+    how = {**vars(DensityOptions.among(options)), "workers": workers}
+    pixel_size, max_error = how.pop("pixel_size"), DensityMeshOptions.among(options).max_error
     if shape is not None and pixel_size is not None:
         raise InputError("--shape and --pixel-size both set the pixels: give one of them.")
-    photons = read_photons(source, columns=columns, weights=weights, hdu=hdu)
+    photons = read_photons(source, **vars(PhotonListOptions.among(options)))
     given = None if bounds is None else (bounds[:2], bounds[2:])
     fitted, edges = fitted_grid(photons.points, pixel_size, given)
     if shape is not None:
         fitted, edges = shape, given or edges
     with progress_bar("Estimating") as progress:
         values = photon_density(
-            photons.points,
-            fitted,
-            edges,
-            photons.weights,
-            method=method,
-            bandwidth=bandwidth,
-            neighbours=neighbours,
-            workers=workers,
-            progress=progress,
+            photons.points, fitted, edges, photons.weights, progress=progress, **how
         )
     image = photons.image(values, edges)
     height, width = image.scale

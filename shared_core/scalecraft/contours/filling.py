@@ -11,7 +11,7 @@ from .paths import between
 from .tracing import trace
 
 
-def bands(lines: Isolines, plane: Array) -> Array:
+def level_bands(lines: Isolines, plane: Array) -> Array:
     """For each pixel of the plane that ``lines`` came from, how many levels the lines put below it.
 
     Open lines enclose nothing, so this starts from the pixels' own values, and corrects those that

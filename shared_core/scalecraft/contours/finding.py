@@ -9,22 +9,20 @@ from ..base import Array, Planes, Progress, Runner, check
 from .levels import choose_levels, explain
 from .lines import Isolines
 from .measuring import geometry
+from .options import IsolineOptions
 from .paths import joined
 from .smoothing import smooth
 from .tracing import trace
-from .wavelets import METHODS
-
-MOST_SMOOTHING = 16
 
 
 def isolines(
     image: Any,
     levels: Any = 10,
-    smoothing: float = 0,
+    smoothing: float = IsolineOptions.smoothing,
     *,
-    by: str = "value",
-    method: str = "least_squares",
-    min_area: float = 0,
+    by: str = IsolineOptions.by,
+    method: str = IsolineOptions.method,
+    min_area: float = IsolineOptions.min_area,
     noise: float | None = None,
     background: float | None = None,
     workers: int | None = None,
@@ -56,10 +54,8 @@ def isolines(
     noise, background : float, optional
         For ``by="sigma"``: the noise's standard deviation and the level that it is counted from.
         By default both are estimated.
-    workers : int, optional
-        Threads to use, by default all cores. The result does not depend on it.
-    progress : callable, optional
-        Called with the fraction done. Whatever it raises stops the work.
+    workers, progress
+        The number of threads, and a function to call with the fraction done.
 
     Returns
     -------
@@ -87,25 +83,14 @@ def isolines(
     >>> circle.closed, round(circle.area)
     (True, 313)
     """
+    options = IsolineOptions.among(locals())
     runner = Runner(workers, progress)
     array = Planes(image).view[..., 0, :, :]
-    settings = checked_smoothing(smoothing, method, min_area)
     chosen = choose_levels(array, levels, by, noise, background)
-    lines = find_lines(array, chosen, *settings, runner)
+    lines = find_lines(array, chosen, options.smoothing, method, options.min_area, runner)
     for note in lines.notes:
         warnings.warn(note, stacklevel=2)
     return lines
-
-
-def checked_smoothing(
-    smoothing: object, method: object, min_area: object
-) -> tuple[float, str, float]:
-    """The three settings in their plain form."""
-    return (
-        check.number("smoothing", smoothing, minimum=0, maximum=MOST_SMOOTHING),
-        check.choice("method", method, METHODS),
-        check.number("min_area", min_area, minimum=0),
-    )
 
 
 def find_lines(

@@ -6,8 +6,8 @@ import numbers
 import numpy as np
 
 from ..base import Array, InputError, check
+from .options import IsolineOptions
 
-RULES = ("value", "percentile", "log", "sigma", "interval")
 MOST_LEVELS = 10_000
 
 # Statistics of a larger image come from about this many of its pixels.
@@ -19,19 +19,17 @@ _LAG = 4
 def choose_levels(
     image: Array,
     levels: object,
-    by: str = "value",
+    by: str = IsolineOptions.by,
     noise: float | None = None,
     background: float | None = None,
 ) -> Array:
     """Distinct, rising levels in the image's units. There may be none, for want of data."""
-    by = check.choice("by", by, RULES)
-    if by != "sigma" and (noise is not None or background is not None):
-        raise InputError(f"noise and background belong to levels by sigma, not by {by}.")
+    IsolineOptions.among(locals())
     if by == "interval":
         chosen = _multiples(image, check.number("The interval", levels, above=0))
     elif by == "sigma":
         multiples = _listed(levels)
-        base, sigma = sky(image, noise, background)
+        base, sigma = background_and_noise(image, noise, background)
         chosen = base + sigma * multiples
     elif by == "log":
         chosen = _log_steps(image, _count(levels))
@@ -71,17 +69,17 @@ def data_range(image: Array) -> tuple[float, float]:
     return low, high
 
 
-def sky(image: Array, noise: float | None, background: float | None) -> tuple[float, float]:
+def background_and_noise(
+    image: Array, noise: float | None, background: float | None
+) -> tuple[float, float]:
     """The background and the deviation of the noise on it, each estimated unless given."""
     low, high = data_range(image)
     if background is None and math.isnan(low):
         background = math.nan
     elif background is None:
         background = float(np.median(_clipped(_sample(image))))
-    else:
-        background = check.number("background", background)
     if noise is not None:
-        return background, check.number("noise", noise, above=0)
+        return float(background), float(noise)
     if not high > low:
         return background, math.nan
     from ..denoising import estimate_noise

@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -54,7 +54,17 @@ class Isoline:
         return abs(float(geometry(self._paths())[1][0]))
 
     def flux(self, image: Any) -> float:
-        """The sum of ``image`` inside, with pixels that the line cuts in part. NaN if open."""
+        """The sum of ``image`` inside, with pixels that the line cuts in part.
+
+        Parameters
+        ----------
+        image
+            The image or stack that the line was traced on, or another of its shape.
+
+        Returns
+        -------
+        The sum, or NaN for an open line.
+        """
         array = check.real_array("image", image)
         reach = (*self.plane, *np.ceil(self.points.max(axis=0) - 0.5))
         if array.ndim != len(reach) or np.any(np.array(reach) >= array.shape):
@@ -115,11 +125,18 @@ class Isolines(Sequence[Isoline]):
     def measure(self, image: Any = None, *, spacing: Any = (1.0, 1.0)) -> dict[str, Array]:
         """A table with a row for each line, ready for ``pandas.DataFrame``.
 
-        The columns are ``level``; ``closed``; ``peak``, true where higher values lie inside;
-        ``length`` and ``area`` in the units of ``spacing``, a pixel's (height, width); ``row`` and
-        ``column`` of the centre, in pixels; for a stack ``plane``, counted through its leading
-        axes; and given an ``image``, its ``flux`` inside the line. Missing data counts as zero
-        flux. An open line has NaN for its area and flux.
+        Parameters
+        ----------
+        image
+            Adds the column ``flux``, its sum inside the line. Missing data counts as zero.
+        spacing
+            A pixel's (height, width), in the unit wanted for ``length`` and ``area``.
+
+        Returns
+        -------
+        The columns ``level``; ``closed``; ``peak``, true where higher values lie inside;
+        ``length``; ``area``; ``row`` and ``column`` of the centre, in pixels; and for a stack
+        ``plane``, counted through its leading axes. An open line has NaN for its area and flux.
         """
         height, width = (
             check.number("spacing", s, above=0) for s in check.pair("spacing", spacing)
@@ -152,9 +169,18 @@ class Isolines(Sequence[Isoline]):
     ) -> "Isolines":
         """The same curves, refined or coarsened to look smooth on a screen, and still uncrossed.
 
-        ``pixel_size`` is a screen pixel in image pixels, and the result is true to a quarter of
-        it. ``window``, ((top, bottom), (left, right)), leaves out what lies well outside: a line
-        may then come in several open pieces. Lines traced without smoothing keep their corners.
+        Parameters
+        ----------
+        pixel_size
+            A screen pixel in image pixels. The result is true to a quarter of it.
+        window : ((top, bottom), (left, right)), optional
+            Leaves out what lies well outside: a line may then come in several open pieces.
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        New `Isolines`. Lines traced without smoothing keep their corners.
         """
         pixel_size = check.number("pixel_size", pixel_size, above=0)
         if window is not None:
@@ -190,10 +216,6 @@ class Isolines(Sequence[Isoline]):
         result, order = shown._curves(error, error, runner, untangle)
         return shown._with(result.flat, order)
 
-    def _bezier(self, runner: Runner) -> Paths:
-        """The control points of true curves for the lines of one plane."""
-        return self._curves(_BEZIER_ERROR, _BEZIER_FLATNESS, runner)[0].controls
-
     def _curves(
         self, error: float, flatness: float, runner: Runner, untangle: bool = True
     ) -> tuple[Curves, Array]:
@@ -221,3 +243,19 @@ class Isolines(Sequence[Isoline]):
         return replace(
             self, _paths=paths, _level_of=self._level_of[lines], _plane_of=self._plane_of[lines]
         )
+
+
+class PackedLines(NamedTuple):
+    """Lines in flat arrays, with the index of each into the levels and the flattened stack."""
+
+    paths: Paths
+    level_of: Array
+    plane_of: Array
+
+
+def packed_lines(lines: Isolines, bezier: Runner | None = None) -> PackedLines:
+    """The lines' points, or given a runner to fit them, the controls of one plane's curves."""
+    paths = lines._paths
+    if bezier is not None:
+        paths = lines._curves(_BEZIER_ERROR, _BEZIER_FLATNESS, bezier)[0].controls
+    return PackedLines(paths, lines._level_of, lines._plane_of)

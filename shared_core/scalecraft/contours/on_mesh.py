@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, InputError, Progress, Runner, check, kernel
-from .finding import checked_smoothing, find_lines
+from ..base import Array, InputError, Progress, Runner, kernel
+from .finding import find_lines
 from .levels import choose_levels, data_range
+from .lines import packed_lines
+from .options import MOST_RESOLUTION, IsolineOptions, MeshContourOptions
 from .paths import as_pairs
 
-MOST_RESOLUTION = 8192
 # An automatic interval gives at most this many levels.
 _AUTOMATIC_LEVELS = 30
 _BATCH_FACES = 2**18
@@ -40,6 +41,7 @@ def mesh_contours(
     smoothing: float,
     min_area: float,
     drape: bool,
+    method: str = IsolineOptions.method,
     progress: Progress | None = None,
 ) -> MeshContours:
     """Sample the mesh on a grid with ``resolution`` points along its longer side, and trace that.
@@ -48,19 +50,20 @@ def mesh_contours(
     off the surface: with ``drape`` its points get the surface's height instead.
     """
     runner = Runner(progress=progress)
-    settings = checked_smoothing(smoothing, "least_squares", min_area)
-    resolution = check.integer("resolution", resolution, minimum=2, maximum=MOST_RESOLUTION)
+    options = IsolineOptions.among(locals())
+    resolution = MeshContourOptions.among(locals()).resolution
     heights, corner, cell = _height_grid(vertices, faces, resolution, runner.part(0.0, 0.3))
     if interval is None:
         interval = _round_interval(heights)
     levels = choose_levels(heights, interval, "interval")
-    lines = find_lines(heights, levels, *settings, runner.part(0.3, 0.7))
+    stage = runner.part(0.3, 0.7)
+    lines = find_lines(heights, levels, options.smoothing, method, options.min_area, stage)
     if len(lines) == 0:
         raise InputError(" ".join(lines.notes))
 
     bezier = smoothing > 0 and not drape
-    paths = lines._bezier(runner.part(0.7, 1.0)) if bezier else lines._paths
-    places, line_levels = corner + as_pairs(paths.points)[:, ::-1] * cell, levels[lines._level_of]
+    paths, level_of, _ = packed_lines(lines, runner.part(0.7, 1.0) if bezier else None)
+    places, line_levels = corner + as_pairs(paths.points)[:, ::-1] * cell, levels[level_of]
     z = np.repeat(line_levels, np.diff(paths.offsets))
     if drape:
         from scipy.ndimage import map_coordinates

@@ -20,7 +20,7 @@ _UNTANGLE_BELOW = 0.25
 _PIECE = 8.0
 
 
-def draw(
+def draw_lines(
     lines: Isolines, to_screen: Array, shape: tuple[int, int], colours: Array, width: float
 ) -> Array:
     """An RGBA picture of the lines, antialiased and ``width`` pixels wide, on a clear ground.
@@ -54,10 +54,10 @@ def draw(
 
 
 @functools.cache
-def prepare() -> None:
-    """Compile what `draw` needs, so that a host can do it away from its interface."""
+def compile_drawing() -> None:
+    """Compile what `draw_lines` needs, so that a host can do it away from its interface."""
     speck = isolines(np.pad(np.ones((1, 1), np.float32), 1), [0.5])
-    draw(speck, np.diag([8.0, 8.0, 1.0]), (4, 4), np.zeros((1, 4), np.uint8), 1.0)
+    draw_lines(speck, np.diag([8.0, 8.0, 1.0]), (4, 4), np.zeros((1, 4), np.uint8), 1.0)
 
 
 @bare_kernel

@@ -33,7 +33,7 @@ _TWO_SCALE = np.array([1, 4, 6, 4, 1]) / 16
 _MAIN = np.array([3, -12, 5, 40, 5, -12, 3]) / 32
 _AUXILIARY = np.array([3, -9, -7, 45, 45, -7, -9, 3]) / 64
 
-METHODS = {
+_ANALYSES = {
     "least_squares": Analysis(np.convolve(_GRAM, _TWO_SCALE), _TWO_SCALE, True),
     "main": Analysis(_MAIN, _MAIN, False),
     "auxiliary": Analysis(_AUXILIARY, _AUXILIARY, False),
@@ -51,7 +51,7 @@ def project(paths: Paths, span: float, method: str, runner: Runner) -> tuple[Arr
 
     def work(batch: tuple[int, int]) -> None:
         scratch = np.empty((2, _measure(*paths, span, arcs, *batch)), complex)
-        _project(*paths, span, METHODS[method], arcs, targets, scratch, *batch)
+        _project(*paths, span, _ANALYSES[method], arcs, targets, scratch, *batch)
 
     runner.map(work, paths.batches())
     return targets, arcs

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from ..base import Array, InputError, Progress, Runner, check, memory
 from . import estimators
+from .options import USUAL_NEIGHBOURS, DensityMeshOptions, DensityOptions
 
 if TYPE_CHECKING:
     from ..meshing import Mesh
 
 Bounds: TypeAlias = tuple[tuple[float, float], tuple[float, float]]
-METHODS = ("adaptive", "pyramid", "histogram", "kernel", "nearest")
 _BYTES_A_PIXEL = {"adaptive": 200, "pyramid": 600, "histogram": 24, "kernel": 64, "nearest": 64}
 #: In a fitted grid this share of the points is not alone in its pixel, if its longer side can
 #: stay within these limits.
@@ -27,7 +27,7 @@ def photon_density(
     bounds: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     *,
-    method: str = "adaptive",
+    method: str = DensityOptions.method,
     bandwidth: float | None = None,
     neighbours: int | None = None,
     workers: int | None = None,
@@ -54,6 +54,8 @@ def photon_density(
         For "kernel": the Gaussian's sigma in pixels. By default it is cross-validated.
     neighbours
         For "nearest" and "pyramid": how many points to average over. By default 32.
+    workers, progress
+        The number of threads, and a function to call with the fraction done.
 
     Returns
     -------
@@ -66,18 +68,8 @@ def photon_density(
     5000
     """
     shape = check.shape("shape", shape)
-    method = check.choice("method", method, METHODS)
-    if bandwidth is not None:
-        if method != "kernel":
-            raise InputError(f"bandwidth is for the method 'kernel', not {method!r}: leave it out.")
-        bandwidth = check.number("bandwidth", bandwidth, above=0, maximum=max(*shape, 16))
-    if neighbours is not None and method not in ("nearest", "pyramid"):
-        raise InputError(
-            f"neighbours is for 'nearest' and 'pyramid', not {method!r}: leave it out."
-        )
-    count = check.integer(
-        "neighbours", 32 if neighbours is None else neighbours, minimum=2, maximum=4096
-    )
+    options = DensityOptions.among(locals())
+    check.number("bandwidth", options.bandwidth or 0, maximum=max(*shape, 16))
     memory.require(
         _BYTES_A_PIXEL[method] * math.prod(shape),
         f"A density of {shape[0]:,} x {shape[1]:,} pixels",
@@ -91,7 +83,7 @@ def photon_density(
         chosen = sign * masses > 0
         unit = sign * np.abs(masses[chosen]).max()
         sample = estimators.Sample(places[chosen], masses[chosen] / unit, shape)
-        part = _estimate(sample, method, bandwidth, count, stage)
+        part = _estimate(sample, options, stage)
         image += part * (unit * (sample.weights.sum() / part.sum()))
     runner.report(1.0)
     return image
@@ -103,17 +95,25 @@ def photon_mesh(
     bounds: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     *,
-    max_error: float = 0.1,
+    max_error: float = DensityMeshOptions.max_error,
     method: str = "pyramid",
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> "Mesh":
     """`photon_density` as a triangle mesh that is fine only where the density changes.
 
-    The vertices are (column, row, weight a pixel), with whole numbers at the centres of pixels.
-    No pixel is farther from the mesh than ``max_error`` times the mean of the density's size.
+    Parameters
+    ----------
+    points, shape, bounds, weights, method, workers, progress
+        As for `photon_density`.
+    max_error
+        No pixel is farther from the mesh than this times the mean of the density's size.
+
+    Returns
+    -------
+    A `Mesh` of (column, row, weight a pixel), with whole numbers at the centres of pixels.
     """
-    max_error = check.number("max_error", max_error, above=0)
+    max_error = DensityMeshOptions(max_error).max_error
     runner = Runner(workers, progress)
     options: dict[str, Any] = {"workers": workers, "progress": runner.part(0, 0.7).report}
     image = photon_density(points, shape, bounds, weights, method=method, **options)
@@ -142,10 +142,9 @@ def fitted_grid(
         (places.min(axis=0), places.max(axis=0)) if bounds is None else _checked_bounds(bounds)
     )
     whole = bool((places == np.rint(places)).all())
-    if pixel_size is None:
-        pixel_size = _suitable_size(places, float((high - low).max()) or 1.0)
-        pixel_size = max(pixel_size, 1.0) if whole else pixel_size  # finer pixels would be a comb
-    size = check.number("pixel_size", pixel_size, above=0)
+    if (size := DensityOptions(pixel_size=pixel_size).pixel_size) is None:
+        size = _suitable_size(places, float((high - low).max()) or 1.0)
+        size = max(size, 1.0) if whole else size  # finer pixels would be a comb
     if not (high - low).max() / size < 2**31:
         raise InputError(
             f"A pixel_size of {size:g} is too small for points {(high - low).max():g} apart."
@@ -170,16 +169,15 @@ def _suitable_size(places: Array, span: float) -> float:
     return size
 
 
-def _estimate(
-    sample: estimators.Sample, method: str, bandwidth: float | None, neighbours: int, runner: Runner
-) -> Array:
-    match method:
+def _estimate(sample: estimators.Sample, options: DensityOptions, runner: Runner) -> Array:
+    neighbours = options.neighbours or USUAL_NEIGHBOURS
+    match options.method:
         case "adaptive":
             return estimators.adaptive(sample, runner)
         case "pyramid":
             return estimators.pyramid(sample, neighbours, runner)
         case "kernel":
-            return estimators.kernel(sample, bandwidth, runner)
+            return estimators.kernel(sample, options.bandwidth, runner)
         case "nearest":
             return estimators.nearest(sample, neighbours, runner)
     return sample.histogram(sample.weights)

@@ -1,8 +1,8 @@
-from .baking import bake as bake
-from .baking import check_options as check_options
-from .baking import require_memory as require_memory
+from .baking import bake_scene as bake_scene
+from .baking import require_bake_memory as require_bake_memory
+from .options import LightmapOptions as LightmapOptions
 from .refinement import LitMesh as LitMesh
-from .refinement import refine_all as refine_all
+from .refinement import refine_surfaces as refine_surfaces
 from .scene import BLACK as BLACK
 from .scene import Colour as Colour
 from .scene import Lamp as Lamp
@@ -12,4 +12,3 @@ from .scene import Surface as Surface
 from .scene import as_texture as as_texture
 from .unwrapping import Shell as Shell
 from .unwrapping import unwrap_pages as unwrap_pages
-from .options import LightmapOptions as LightmapOptions

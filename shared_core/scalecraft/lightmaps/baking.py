@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import Array, InputError, Progress, Runner, check, memory
+from ..base import Array, InputError, Progress, Runner, memory
 from ..density import full_links, smooth, smooth_regions
 from .borders import fill_margins, stitch
 from .bvh import build_tree
@@ -17,13 +17,12 @@ from .direct import DirectLight
 from .emission import Aims, bounding_sphere, plan_aims, with_light_shares
 from .layout import check_uvs, lay_out
 from .lights import gather
+from .options import LightmapOptions
 from .scene import Material, Scene, Surface
 from .surfaces import MATERIAL, POSITION, Surfaces, corner_values, in_order, tabulate
 from .texels import Texels, find_links
 from .tracer import PhotonMap
 
-METHODS = ("adaptive", "pyramid", "histogram")
-LEAST_RESOLUTION, MOST_RESOLUTION = 4, 8192
 #: The default photons for each covered texel, and their least and most.
 _PHOTONS_A_TEXEL, _DEFAULT_RANGE = 40, (1_000_000, 200_000_000)
 _PHOTONS_A_JOB = 262144
@@ -50,20 +49,7 @@ class Lightmaps(NamedTuple):
     seconds: float
 
 
-def check_options(
-    resolution: int, photons: int | None, seconds: float | None, seed: int, method: str
-) -> tuple[int, int | None, float | None, int]:
-    """The numbers among the options of `bake`, in their plain form."""
-    check.choice("method", method, METHODS)
-    return (
-        check.integer("resolution", resolution, minimum=LEAST_RESOLUTION, maximum=MOST_RESOLUTION),
-        None if photons is None else check.integer("photons", photons, minimum=1),
-        None if seconds is None else check.number("seconds", seconds, above=0),
-        check.integer("seed", seed),
-    )
-
-
-def require_memory(triangles: int, pages: int, resolution: int) -> None:
+def require_bake_memory(triangles: int, pages: int, resolution: int) -> None:
     """Refuse a bake that cannot fit."""
     memory.require(
         900 * triangles + (220 * pages + 200) * resolution**2,
@@ -72,37 +58,26 @@ def require_memory(triangles: int, pages: int, resolution: int) -> None:
     )
 
 
-def bake(
+def bake_scene(
     scene: Scene,
-    resolution: int = 512,
+    resolution: int = LightmapOptions.resolution,
     *,
-    photons: int | None = None,
-    seconds: float | None = None,
-    seed: int = 0,
-    method: str = "adaptive",
     workers: int | None = None,
     progress: Progress | None = None,
+    **others: Any,
 ) -> Lightmaps:
-    """Bake the light on the front of the surfaces that have lightmap UVs.
+    """Bake the light on the front of the surfaces that have lightmap UVs, by `LightmapOptions`.
 
-    Parameters
-    ----------
-    resolution
-        The side of each lightmap.
-    photons, seconds
-        When to stop: at whichever comes first. The seconds include setting up and reconstructing,
-        but not compiling. With neither, 40 photons a covered texel are traced.
-    method
-        How photons become an image: "adaptive" smooths what does not stand out of the noise,
-        "pyramid" is Pereberin's count-adaptive pyramid, and "histogram" leaves the noise in.
+    It stops at ``photons`` or ``seconds``, whichever comes first. The seconds include setting up
+    and reconstructing, but not compiling.
     """
-    resolution, photons, seconds, seed = check_options(resolution, photons, seconds, seed, method)
-    runner = Runner(workers, progress)
+    options, runner = LightmapOptions(resolution, **others), Runner(workers, progress)
+    resolution, photons, seconds = options.resolution, options.photons, options.seconds
     baked = [surface for surface in scene.surfaces if surface.lightmap_uvs is not None]
     if not baked:
         raise InputError("There is nothing to bake: no surface has lightmap UVs.")
     shape = (1 + max(surface.page for surface in baked), resolution, resolution)
-    require_memory(sum(len(surface.corners) for surface in scene.surfaces), *shape[:2])
+    require_bake_memory(sum(len(surface.corners) for surface in scene.surfaces), *shape[:2])
     if seconds is not None:
         _compile()
     start = time.perf_counter()
@@ -119,7 +94,7 @@ def bake(
     tree, (texels, seams) = runner.part(0, 0.02).map(lambda task: task(), tasks)
     aims = _aims(in_order(scene), surfaces, corners, focus[3], powers)
     links = find_links(tree, surfaces, texels, runner.part(0.02, 0.04))
-    keys = np.random.SeedSequence(seed % 2**64).generate_state(2, np.uint64)
+    keys = np.random.SeedSequence(options.seed % 2**64).generate_state(2, np.uint64)
     direct = DirectLight(tree, surfaces, lights, texels, keys[0])
     indirect = PhotonMap(tree, surfaces, lights, texels.charts, keys[1])
     if photons is None and seconds is None:
@@ -129,7 +104,7 @@ def bake(
         reserve = _time_to_finish(shape, 1 + len(indirect.sums), runner)
         deadline = start + seconds - min(reserve, seconds / 2)
     _trace(direct, indirect, aims, texels, photons or 2**62, deadline, runner.part(0.04, 0.9))
-    images = _reconstruct(direct, indirect, texels, links, method, runner.part(0.9, 1))
+    images = _reconstruct(direct, indirect, texels, links, options.method, runner.part(0.9, 1))
     stitch(images, texels.covers, seams, surfaces, tree)
     rays = direct.rays + indirect.rays
     return Lightmaps(images, indirect.photons, rays, time.perf_counter() - start)
@@ -139,7 +114,7 @@ def _compile() -> None:
     """Have every kernel compiled or loaded, by a bake of next to nothing."""
     corners = np.eye(3)[np.newaxis]
     surface = Surface("", corners, lightmap_uvs=corners[..., :2])
-    bake(Scene([surface], [Material()], world=(1.0, 1.0, 1.0)), 8, photons=2, workers=1)
+    bake_scene(Scene([surface], [Material()], world=(1.0, 1.0, 1.0)), 8, photons=2, workers=1)
     _time_to_finish((1, 8, 8), 1, Runner(1))
 
 

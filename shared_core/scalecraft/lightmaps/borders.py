@@ -5,7 +5,7 @@ from scipy import ndimage, sparse
 
 from ..base import Array
 from .bvh import Tree
-from .rays import cast, new_rays
+from .rays import DX, REACH, X, Z, cast, new_rays
 from .surfaces import COORDINATES, NORMAL, PAGE, POSITION, Surfaces, corner_values
 
 _SAMPLES_A_TEXEL = 3
@@ -76,8 +76,9 @@ def _in_the_open(tree: Tree, points: Array, normals: Array, texel: Array) -> Arr
     """Whether no wall stands on a seam at these points. ``texel`` is one texel's step along it."""
     across = np.cross(normals, texel)
     rays = new_rays(len(points))
-    rays[:, :3] = points + 0.3 * normals * np.linalg.norm(texel, axis=1, keepdims=True) - across
-    rays[:, 4:7], rays[:, 7] = across, 2
+    lift = 0.3 * normals * np.linalg.norm(texel, axis=1, keepdims=True)
+    rays[:, X : Z + 1] = points + lift - across
+    rays[:, DX:REACH], rays[:, REACH] = across, 2
     return cast(tree, rays, any_hit=True).triangles < 0
 
 

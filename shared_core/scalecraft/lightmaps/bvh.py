@@ -8,6 +8,9 @@ from ..base import Array, Vector, bare_inlined, bare_kernel, greatest, lane, lea
 from .simd import load4, vector
 
 WIDTH = 8
+#: Where the planes lie among the floats of a node, and the xyz triples among those of a leaf.
+LOW_X, HIGH_X, LOW_Y, HIGH_Y, LOW_Z, HIGH_Z, NODE_SIZE = range(0, 7 * WIDTH, WIDTH)
+CORNER, EDGE_1, EDGE_2, NORMAL, LEAF_SIZE = range(0, 15 * WIDTH, 3 * WIDTH)
 #: From this depth on ranges are halved, so that no tree outgrows the stack of a ray.
 _DEEP = 20
 MAX_DEPTH = _DEEP + 12
@@ -38,7 +41,7 @@ def build_tree(corners: Array) -> Tree:
     bounds[:, 1, :3] = np.maximum(np.maximum(a, b), c)
     order = np.arange(count, dtype=np.int32)
     # Untouched pages of these cost nothing, so they have room for the worst case.
-    boxes = np.empty((count + 1, 6, WIDTH), np.float32)
+    boxes = np.empty((count + 1, NODE_SIZE // WIDTH, WIDTH), np.float32)
     children = np.empty((count + 1, WIDTH), np.int32)
     members = np.empty((count + 1, WIDTH), np.int32)
     nodes, leaves = _build(
@@ -54,7 +57,7 @@ def build_tree(corners: Array) -> Tree:
         np.empty((4, _BINS), np.float64),
     )
     members = members[:leaves].copy()
-    rows = np.zeros((count + 1, 12), np.float32)  # the last, for empty places, is never hit
+    rows = np.zeros((count + 1, LEAF_SIZE // WIDTH), np.float32)  # the last pads, and is never hit
     rows[:-1] = np.hstack([a, b - a, c - a, np.cross(b - a, c - a)])
     packed = _aligned(rows[members].transpose(0, 2, 1))
     return Tree(_aligned(boxes[:nodes]), children[:nodes].copy(), packed, members)
@@ -211,7 +214,7 @@ def _build(
             _enclose(bounds, middle, stop, parts, used)
             used += 1
         for part in range(WIDTH):
-            for side in range(6):
+            for side in range(NODE_SIZE // WIDTH):
                 unused = -_FAR if side % 2 else _FAR
                 boxes[node, side, part] = (
                     parts[part, side % 2, side // 2] if part < used else unused

@@ -25,11 +25,16 @@ from .bvh import Tree
 from .geometry import around, cone_direction, cosine_direction, unit
 from .lights import (
     AXIS,
+    CHANCE,
+    KIND,
     MESH,
+    OPENING,
     PLACE,
     POINT,
+    RADIUS,
     SHAPE,
     SKY,
+    SOFT,
     STRENGTH,
     SUN,
     Lights,
@@ -40,8 +45,8 @@ from .lights import (
     sky_at,
     towards_sky,
 )
-from .rays import FAR, Hits, cast, direction_of, new_rays, put_ray
-from .simd import load4, reversed_bits, vector
+from .rays import FAR, REACH, Hits, cast, direction_of, new_rays, put_ray
+from .simd import LANES, load4, reversed_bits, vector
 from .surfaces import EMISSION, MATERIAL, Surfaces, colour_at, lifted, surface_at
 from .texels import Texels, locate
 
@@ -50,6 +55,11 @@ _MOST_SAMPLES = 8192
 _RAYS_A_JOB = 32768
 #: A light that adds less than this share of a texel's brightness is tested only now and then.
 _FAINT = 0.05
+#: The floats of a texel's sums: a colour for each of its two halves.
+_HALVES = 2 * LANES
+#: The dimensions of a sample: a point on the light, and one in the texel. Each is scrambled by the
+#: random stream of its number, and those of the roulette follow.
+_LIGHT_U, _LIGHT_V, _TEXEL_X, _TEXEL_Y, _ROULETTE = range(5)
 
 
 def _sobol_points(count: int) -> Array:
@@ -85,7 +95,7 @@ class DirectLight:
     ) -> None:
         self._tree, self._scene, self._key = tree, (surfaces, lights, texels), key
         self._covered = np.flatnonzero(texels.charts >= 0)
-        self._sums = np.zeros((texels.charts.size, 2, 4), np.float32)
+        self._sums = np.zeros((texels.charts.size, 2, LANES), np.float32)
         self._taken = np.zeros(texels.charts.size, np.int32)
         self.irradiance = np.zeros((*texels.charts.shape, 3), np.float32)
         #: Summed over the channels.
@@ -127,9 +137,9 @@ class DirectLight:
     def _sample(self, chosen: Array) -> int:
         surfaces, lights, texels = self._scene
         added = np.maximum(self._taken[chosen], _FIRST_SAMPLES)
-        wide = bool(np.isin(lights.kinds[:, 0], (MESH, SKY)).any())
+        wide = bool(np.isin(lights.kinds[:, KIND], (MESH, SKY)).any())
         shadows, probes = (
-            _Batch(new_rays(size), np.empty((size, 4), np.float32), np.empty(size, np.int64))
+            _Batch(new_rays(size), np.empty((size, LANES), np.float32), np.empty(size, np.int64))
             for size in (int(added.sum()) * len(lights.kinds), int(added.sum()) * wide)
         )
         tally = self._sums, self._taken
@@ -141,10 +151,15 @@ class DirectLight:
         return sum(counts)
 
 
+@bare_inlined
+def _halves(sums: Array, texel: int) -> tuple[Vector, Vector]:
+    return load4(sums, _HALVES * texel), load4(sums, _HALVES * texel + LANES)
+
+
 @bare_kernel
 def _estimate(sums: Array, taken: Array, irradiance: Array, variance: Array) -> None:
     for texel in range(len(taken)):
-        first, second, count = load4(sums, 8 * texel), load4(sums, 8 * texel + 4), taken[texel]
+        (first, second), count = _halves(sums, texel), taken[texel]
         mean, gap = (first + second) / max(count, 1), (first - second) / max(count, 1)
         variance[texel] = dot(gap, gap)
         for channel in range(3):
@@ -172,10 +187,10 @@ def _share(chance: float, other: float) -> float:
 def _towards_point(lights: Lights, light: int, origin: Vector, u: float, v: float) -> Vector:
     """The step to a point of the lamp's outline, and the factor for its size from there."""
     shape, step = part_of(lights, light, SHAPE), part_of(lights, light, PLACE) - origin
-    radius, gain = float(lane(shape, 0)), 1.0
+    radius, gain = float(lane(shape, RADIUS)), 1.0
     if radius == 0:
         return step, gain
-    if not lane(shape, 3):
+    if not lane(shape, SOFT):
         gain = 1 / max(1 - radius * radius / dot(step, step), 0.01)
     moved = step + around(unit(step), radius * math.sqrt(u * gain), 0.0, v)
     return moved, gain * math.sqrt(dot(step, step) / dot(moved, moved))
@@ -192,15 +207,15 @@ def _towards(
     v: float,
 ) -> tuple[Vector, Vector]:
     """The step to a point of a light, and the irradiance from it if nothing is in the way."""
-    kind, colour, gain = lights.kinds[light, 0], part_of(lights, light, STRENGTH), 1.0
+    kind, colour, gain = lights.kinds[light, KIND], part_of(lights, light, STRENGTH), 1.0
     if kind == SUN:
-        opening = float(lane(part_of(lights, light, SHAPE), 1))
+        opening = float(lane(part_of(lights, light, SHAPE), OPENING))
         step = cone_direction(part_of(lights, light, AXIS) * -1, opening, u, v)
         return step, colour * (dot(step, normal) / (1 - opening / 2))
     if kind == SKY:
         step, colour = towards_sky(lights, u, v)
         return step, colour * (
-            dot(step, normal) * _share(lane(colour, 3), dot(step, normal) / math.pi)
+            dot(step, normal) * _share(lane(colour, CHANCE), dot(step, normal) / math.pi)
         )
     if kind == MESH:
         triangle, u, v = point_on_mesh(lights, light, u, v)
@@ -223,7 +238,7 @@ def _add(
     batch: _Batch, ray: int, origin: Vector, step: Vector, reach: float, colour: Vector, sink: int
 ) -> int:
     put_ray(batch.rays, ray, origin, step, reach)
-    store(batch.colours, 4 * ray, colour)
+    store(batch.colours, LANES * ray, colour)
     batch.sinks[ray] = sink
     return ray + 1
 
@@ -244,18 +259,18 @@ def _aim(
     """Make the rays of the next samples: a shadow to each light, and a probe for wide ones."""
     shadow = probe = int64(0)
     sampled = len(lights.kinds)
-    if lights.kinds[-1, 0] == SKY and lights.sky.size == 4:
+    if lights.kinds[-1, KIND] == SKY and lights.sky.size == LANES:
         sampled -= 1  # a plain sky is left to the probes
     for texel in chosen:
-        done = taken[texel]
-        faint = _FAINT * total(load4(sums, 8 * texel) + load4(sums, 8 * texel + 4)) / max(done, 1)
+        done, (even, odd) = taken[texel], _halves(sums, texel)
+        faint = _FAINT * total(even + odd) / max(done, 1)
         for sample in range(done, done + max(done, _FIRST_SAMPLES)):
             sink, index = 2 * texel + (sample & 1), sample >> 1
             state = branch(key, sink)
-            u = _scrambled(sobol[index, 0], branch(state, 0))
-            v = _scrambled(sobol[index, 1], branch(state, 1))
-            x = _scrambled(sobol[index >> 1, 2], branch(state, 2))
-            y = _scrambled(sobol[index >> 1, 3], branch(state, 3))
+            u = _scrambled(sobol[index, _LIGHT_U], branch(state, _LIGHT_U))
+            v = _scrambled(sobol[index, _LIGHT_V], branch(state, _LIGHT_V))
+            x = _scrambled(sobol[index >> 1, _TEXEL_X], branch(state, _TEXEL_X))
+            y = _scrambled(sobol[index >> 1, _TEXEL_Y], branch(state, _TEXEL_Y))
             if index & 1:  # opposite points cancel the slope across the texel
                 x, y = 1 - x, 1 - y
             triangle, first, second = locate(texels, texel, x, y)
@@ -266,10 +281,10 @@ def _aim(
                 if not (0 < total(colour) < np.inf and dot(step, plane) > 0):
                     continue
                 if total(colour) < faint:
-                    if uniform(branch(state, 4 + sample), light) * faint >= total(colour):
+                    if uniform(branch(state, _ROULETTE + sample), light) * faint >= total(colour):
                         continue
                     colour *= faint / total(colour)
-                reach = FAR if lights.kinds[light, 0] >= SUN else 1 - 1e-5
+                reach = FAR if lights.kinds[light, KIND] >= SUN else 1 - 1e-5
                 shadow = _add(shadows, shadow, origin, step, reach, colour, sink)
             if len(probes.sinks):
                 step = cosine_direction(normal, u, v)
@@ -290,21 +305,21 @@ def _collect(
     sums: Array,
 ) -> None:
     for ray in range(len(lit.triangles)):
-        colour = load4(shadows.colours, 4 * ray) * np.float32(lit.triangles[ray] < 0)
-        store(sums, 4 * shadows.sinks[ray], load4(sums, 4 * shadows.sinks[ray]) + colour)
+        colour = load4(shadows.colours, LANES * ray) * np.float32(lit.triangles[ray] < 0)
+        store(sums, LANES * shadows.sinks[ray], load4(sums, LANES * shadows.sinks[ray]) + colour)
     for ray in range(len(found.triangles)):
         triangle, direction = found.triangles[ray], direction_of(probes.rays, ray)
-        if triangle < 0 and lights.kinds[-1, 0] == SKY:
+        if triangle < 0 and lights.kinds[-1, KIND] == SKY:
             colour = sky_at(lights, direction)
-            rival = lane(colour, 3) if lights.sky.size > 4 else 0.0
+            rival = lane(colour, CHANCE) if lights.sky.size > LANES else 0.0
         elif triangle >= 0 and lights.densities[triangle] > 0:
             u, v = found.weights[ray, 0], found.weights[ray, 1]
             _, _, coordinates, plane = surface_at(surfaces.faces, triangle, u, v)
             colour = colour_at(surfaces, surfaces.tags[triangle, MATERIAL], EMISSION, coordinates)
-            rival = lights.densities[triangle] * probes.rays[ray, 7] ** 2
+            rival = lights.densities[triangle] * probes.rays[ray, REACH] ** 2
             rival /= abs(dot(direction, plane)) + 1e-9
         else:
             continue
         cosine = probes.colours[ray, 0]
         colour *= cosine * _share(cosine / math.pi, rival)
-        store(sums, 4 * probes.sinks[ray], load4(sums, 4 * probes.sinks[ray]) + colour)
+        store(sums, LANES * probes.sinks[ray], load4(sums, LANES * probes.sinks[ray]) + colour)

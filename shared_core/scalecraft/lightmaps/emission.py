@@ -25,9 +25,13 @@ from ..base import (
 from .geometry import around, cone_direction, cosine_direction, cross, pick, unit
 from .lights import (
     AXIS,
+    CHANCE,
+    KIND,
     MESH,
+    OPENING,
     PLACE,
     POINT,
+    RADIUS,
     SHAPE,
     SKY,
     STRENGTH,
@@ -153,7 +157,7 @@ def _from_nearby(
     surfaces: Surfaces, lights: Lights, aims: Aims, light: int, state: np.uint64
 ) -> tuple[Vector, Vector, Vector]:
     """The origin, direction and power of a photon from a lamp or a glowing mesh."""
-    kind, u, v = lights.kinds[light, 0], uniform(state, 1), uniform(state, 2)
+    kind, u, v = lights.kinds[light, KIND], uniform(state, 1), uniform(state, 2)
     shape, power = part_of(lights, light, SHAPE), part_of(lights, light, STRENGTH)
     origin, axis = part_of(lights, light, PLACE), part_of(lights, light, AXIS)
     if kind == MESH:
@@ -163,13 +167,13 @@ def _from_nearby(
         power /= lights.densities[triangle]
     elif kind != POINT:
         origin = point_on_area(lights, light, u, v)
-    opening = 1.0 if kind == MESH else lane(shape, 1)
+    opening = 1.0 if kind == MESH else lane(shape, OPENING)
     direction, chance = _leave(aims, origin, kind, axis, opening, state)
     if kind == MESH:
         cosine = dot(direction, axis)
         return lifted(origin, axis, cosine), direction, power * (abs(cosine) / chance)
     if kind == POINT:
-        origin += around(direction, lane(shape, 0) * math.sqrt(u), 0.0, v)
+        origin += around(direction, lane(shape, RADIUS) * math.sqrt(u), 0.0, v)
     return origin, direction, power * (beam(lights, light, direction) / chance)
 
 
@@ -179,11 +183,11 @@ def _from_afar(
 ) -> tuple[Vector, Vector, Vector]:
     """The origin, direction and power of a photon from a sun or the sky."""
     u, v = uniform(state, 1), uniform(state, 2)
-    if lights.kinds[light, 0] == SKY:
+    if lights.kinds[light, KIND] == SKY:
         direction, power = towards_sky(lights, u, v)
-        direction, power = direction * -1, power / lane(power, 3)
+        direction, power = direction * -1, power / lane(power, CHANCE)
     else:
-        opening = float(lane(part_of(lights, light, SHAPE), 1))
+        opening = float(lane(part_of(lights, light, SHAPE), OPENING))
         direction = cone_direction(part_of(lights, light, AXIS), opening, u, v)
         power = part_of(lights, light, STRENGTH) / (1 - opening / 2)
     chosen = pick(aims.sphere_chances, int64(0), len(aims.spheres), uniform(state, 5))[0]
@@ -217,7 +221,7 @@ def emit(
     for number in range(numbers[0], numbers[1]):
         state = branch(key, number)
         light = pick(aims.light_chances, int64(0), len(lights.kinds), uniform(state, 0))[0]
-        if lights.kinds[light, 0] >= SUN:
+        if lights.kinds[light, KIND] >= SUN:
             origin, direction, power = _from_afar(lights, aims, light, state)
         else:
             origin, direction, power = _from_nearby(surfaces, lights, aims, light, state)

@@ -15,8 +15,13 @@ from .surfaces import MATERIAL, Surfaces, areas, in_order
 POINT, RECTANGLE, ELLIPSE, MESH, SUN, SKY = range(6)
 _KINDS = {"point": POINT, "rectangle": RECTANGLE, "ellipse": ELLIPSE, "sun": SUN}
 #: The vectors in a row of `Lights.rows`. STRENGTH is the intensity along AXIS, or a sun's
-#: irradiance. SHAPE is (radius or spread's scale, 1 - cos of the half angle, fade, softness).
+#: irradiance.
 STRENGTH, PLACE, SIDE_X, SIDE_Y, AXIS, SHAPE = range(6)
+#: The lanes of SHAPE. RADIUS is an area's scale of spread. OPENING is 1 - cos of the half angle.
+RADIUS, OPENING, FADE, SOFT = range(4)
+#: The columns of `Lights.kinds`, and the lane of `Lights.sky` that is not radiance.
+KIND, FIRST, STOP = range(3)
+CHANCE = 3
 #: With more glowing objects than this, a texel's sample goes to one of them and not to each.
 _MOST_MESH_LIGHTS = 16
 
@@ -47,7 +52,7 @@ def gather(scene: Scene, surfaces: Surfaces, centre: Array, radius: float) -> tu
     for lamp in scene.lamps:
         row = _lamp_row(lamp, centre)
         kind = _KINDS[lamp.kind]
-        spread = {POINT: 2 * math.pi * row[SHAPE, 1], SUN: disc}.get(kind, math.pi)
+        spread = {POINT: 2 * math.pi * row[SHAPE, OPENING], SUN: disc}.get(kind, math.pi)
         if row[STRENGTH].any():
             kinds.append((kind, 0, 0))
             rows.append(row)
@@ -89,7 +94,7 @@ def _lamp_row(lamp: Lamp, centre: Array) -> Array:
         row[SHAPE] = lamp.radius, opening, lamp.blend * opening, lamp.soft
     elif lamp.kind == "sun":
         row[STRENGTH, :3] = power * row[AXIS].any()
-        row[SHAPE, 1] = opening
+        row[SHAPE, OPENING] = opening
     else:
         # Slats of a grid narrow the beam: radiance falls as tan(half) - tan(angle), power kept.
         tangent = math.tan(min(half, 1.57079))
@@ -143,25 +148,27 @@ def beam(lights: Lights, light: int, direction: Vector) -> float:
     """A point or area lamp's intensity in a unit direction, as a share of its STRENGTH."""
     shape = part_of(lights, light, SHAPE)
     cosine = dot(direction, part_of(lights, light, AXIS))
-    if lights.kinds[light, 0] != POINT:
-        return max(cosine - math.sqrt(max(1.0 - cosine * cosine, 0.0)) * lane(shape, 0), 0.0)
-    if lane(shape, 1) >= 2:
+    if lights.kinds[light, KIND] != POINT:
+        return max(cosine - math.sqrt(max(1.0 - cosine * cosine, 0.0)) * lane(shape, RADIUS), 0.0)
+    if lane(shape, OPENING) >= 2:
         return 1.0
-    inside: float = min(max((cosine - 1.0 + lane(shape, 1)) / (lane(shape, 2) + 1e-12), 0.0), 1.0)
+    inside: float = min(
+        max((cosine - 1.0 + lane(shape, OPENING)) / (lane(shape, FADE) + 1e-12), 0.0), 1.0
+    )
     return inside * inside * (3 - 2 * inside)
 
 
 @bare_inlined
 def soft_falloff(lights: Lights, light: int, distance: float) -> float:
     """The share of a sphere's light that a soft point lamp gives at a distance. 1 for others."""
-    radius = lights.rows[light, SHAPE, 0] * lights.rows[light, SHAPE, 3]
+    radius = lights.rows[light, SHAPE, RADIUS] * lights.rows[light, SHAPE, SOFT]
     return float(1 / (1 + (radius / (distance + 1e-30)) ** 2))
 
 
 @bare_inlined
 def point_on_area(lights: Lights, light: int, u: float, v: float) -> Vector:
     x, y = u - 0.5, v - 0.5
-    if lights.kinds[light, 0] == ELLIPSE:
+    if lights.kinds[light, KIND] == ELLIPSE:
         x, y = on_circle(v)
         x, y = x * math.sqrt(u) / 2, y * math.sqrt(u) / 2
     offset = part_of(lights, light, SIDE_X) * x + part_of(lights, light, SIDE_Y) * y
@@ -171,7 +178,7 @@ def point_on_area(lights: Lights, light: int, u: float, v: float) -> Vector:
 @bare_inlined
 def point_on_mesh(lights: Lights, light: int, u: float, v: float) -> tuple[int, float, float]:
     """A glowing triangle, chosen by its power, and the weights of its corners 1 and 2."""
-    entry, u = pick(lights.glow_chances, lights.kinds[light, 1], lights.kinds[light, 2], u)
+    entry, u = pick(lights.glow_chances, lights.kinds[light, FIRST], lights.kinds[light, STOP], u)
     return lights.glowing[entry], math.sqrt(u) * v, math.sqrt(u) * (1 - v)
 
 

@@ -23,8 +23,9 @@ from ..base import (
     lowest_bit,
     store,
 )
+from . import bvh
 from .bvh import MAX_DEPTH, WIDTH, Tree
-from .simd import load4, origin_lane, prefetch, ranked, vector
+from .simd import LANES, load4, origin_lane, prefetch, ranked, vector
 
 #: Farther than anything in a scene.
 FAR = 1e18
@@ -35,6 +36,11 @@ _STACK = WIDTH * MAX_DEPTH + 16
 #: How many places down a queue memory is asked for in advance.
 _AHEAD = 6
 _U = np.uint64
+#: The columns of a ray: its origin, its direction, and how many times that the ray reaches.
+X, Y, Z, _, DX, DY, DZ, REACH, RAY_SIZE = range(9)
+#: The columns of the queues: a ray of the group, its node or leaf, and whether it has one.
+_MEMBER, _NEXT, _GOING = range(3)
+_CACHE_LINE = 16  # floats
 
 
 class Hits(NamedTuple):
@@ -62,27 +68,27 @@ class _Group(NamedTuple):
 
 
 def new_rays(count: int) -> Array:
-    """Room for rays, each a row: origin, 0, direction, and how many times it the ray reaches."""
-    return np.empty((count, 8), np.float32)
+    """Room for rays, each a row."""
+    return np.empty((count, RAY_SIZE), np.float32)
 
 
 @bare_inlined
 def put_ray(rays: Array, ray: int, origin: Vector, direction: Vector, reach: float) -> None:
-    store(rays, 8 * ray, origin)
-    store(rays, 8 * ray + 4, direction)
-    rays[ray, 7] = reach
+    store(rays, RAY_SIZE * ray, origin)
+    store(rays, RAY_SIZE * ray + DX, direction)
+    rays[ray, REACH] = reach
 
 
 @bare_inlined
 def direction_of(rays: Array, ray: int) -> Vector:
-    return vector(rays[ray, 4], rays[ray, 5], rays[ray, 6])
+    return vector(rays[ray, DX], rays[ray, DY], rays[ray, DZ])
 
 
 def cast(tree: Tree, rays: Array, *, any_hit: bool = False) -> Hits:
     """The nearest hit of each ray, whose reach is cut to it. With ``any_hit``, any will do."""
     hits = Hits(np.full(len(rays), -1, np.int32), np.empty((len(rays), 2), np.float32))
     group = _Group(
-        np.empty((_GROUP, 4), np.float32),
+        np.empty((_GROUP, LANES), np.float32),
         np.empty(_GROUP * _STACK, np.float32),
         np.empty(_GROUP * _STACK, np.uint32),
         np.empty(_GROUP, np.int64),
@@ -98,22 +104,23 @@ def cast(tree: Tree, rays: Array, *, any_hit: bool = False) -> Hits:
 def _meet_node(boxes: Array, node: int, rays: Array, ray: int, inverse: Vector) -> Vector:
     """The distances of the children that a ray meets, farthest first, and their count."""
     ix, iy, iz = lane(inverse, 0), lane(inverse, 1), lane(inverse, 2)
-    ox, oy, oz = rays[_U(ray), 0], rays[_U(ray), 1], rays[_U(ray), 2]
-    at = 6 * WIDTH * node
+    ox, oy, oz = rays[_U(ray), X], rays[_U(ray), Y], rays[_U(ray), Z]
+    at = bvh.NODE_SIZE * node
     # Where the planes lie that the ray enters by. It leaves by the others.
-    x, y, z = 8 * (ix < 0), 8 * (iy < 0), 8 * (iz < 0)
-    near = greatest((load8(boxes, at + x) - ox) * ix, 1e-30)
-    near = greatest((load8(boxes, at + 16 + y) - oy) * iy, near)
-    near = greatest((load8(boxes, at + 32 + z) - oz) * iz, near)
-    far = least((load8(boxes, at + 8 - x) - ox) * ix, rays[_U(ray), 7])
-    far = least((load8(boxes, at + 24 - y) - oy) * iy, far)
-    far = least((load8(boxes, at + 40 - z) - oz) * iz, far)
+    x, y, z = WIDTH * (ix < 0), WIDTH * (iy < 0), WIDTH * (iz < 0)
+    near = greatest((load8(boxes, at + bvh.LOW_X + x) - ox) * ix, 1e-30)
+    near = greatest((load8(boxes, at + bvh.LOW_Y + y) - oy) * iy, near)
+    near = greatest((load8(boxes, at + bvh.LOW_Z + z) - oz) * iz, near)
+    far = least((load8(boxes, at + bvh.HIGH_X - x) - ox) * ix, rays[_U(ray), REACH])
+    far = least((load8(boxes, at + bvh.HIGH_Y - y) - oy) * iy, far)
+    far = least((load8(boxes, at + bvh.HIGH_Z - z) - oz) * iz, far)
     return ranked(near, far * (1 + _SLACK))
 
 
 @bare_inlined
 def _dot8(leaves: Array, start: int, x: Vector, y: Vector, z: Vector) -> Vector:
-    return load8(leaves, start) * x + load8(leaves, start + 8) * y + load8(leaves, start + 16) * z
+    across = load8(leaves, start) * x + load8(leaves, start + WIDTH) * y
+    return across + load8(leaves, start + 2 * WIDTH) * z
 
 
 @bare_inlined
@@ -121,18 +128,18 @@ def _meet_leaf(
     leaves: Array, leaf: int, rays: Array, ray: int
 ) -> tuple[int, Vector, Vector, Vector]:
     """Which of eight triangles are hit, as bits, with distances and barycentric coordinates."""
-    at, row = 12 * WIDTH * leaf, _U(ray)
-    x = load8(leaves, at) - rays[row, 0]
-    y = load8(leaves, at + 8) - rays[row, 1]
-    z = load8(leaves, at + 16) - rays[row, 2]
-    dx, dy, dz = rays[row, 4], rays[row, 5], rays[row, 6]
+    at, row = bvh.LEAF_SIZE * leaf, _U(ray)
+    x = load8(leaves, at + bvh.CORNER) - rays[row, X]
+    y = load8(leaves, at + bvh.CORNER + WIDTH) - rays[row, Y]
+    z = load8(leaves, at + bvh.CORNER + 2 * WIDTH) - rays[row, Z]
+    dx, dy, dz = rays[row, DX], rays[row, DY], rays[row, DZ]
     rx, ry, rz = y * dz - z * dy, z * dx - x * dz, x * dy - y * dx
-    scale = 1.0 / _dot8(leaves, at + 72, dx, dy, dz)
-    u = _dot8(leaves, at + 48, rx, ry, rz) * scale
-    v = _dot8(leaves, at + 24, rx, ry, rz) * (0.0 - scale)
-    t = _dot8(leaves, at + 72, x, y, z) * scale
+    scale = 1.0 / _dot8(leaves, at + bvh.NORMAL, dx, dy, dz)
+    u = _dot8(leaves, at + bvh.EDGE_2, rx, ry, rz) * scale
+    v = _dot8(leaves, at + bvh.EDGE_1, rx, ry, rz) * (0.0 - scale)
+    t = _dot8(leaves, at + bvh.NORMAL, x, y, z) * scale
     inside = at_most(-_SLACK, least(u, v)) & at_most(u + v, 1 + _SLACK)
-    return inside & at_most(0.0, t) & at_most(t, rays[row, 7]), t, u, v
+    return inside & at_most(0.0, t) & at_most(t, rays[row, REACH]), t, u, v
 
 
 @bare_inlined
@@ -148,7 +155,7 @@ def _drop_beyond(group: _Group, member: int, reach: float) -> int:
 
 @bare_inlined
 def _fetch(array: Array, row: int, size: int) -> None:
-    for start in range(0, size, 16):
+    for start in range(0, size, _CACHE_LINE):
         prefetch(array, row * size + start)
 
 
@@ -156,17 +163,17 @@ def _fetch(array: Array, row: int, size: int) -> None:
 def _step_nodes(tree: Tree, rays: Array, first: int, group: _Group, count: int) -> None:
     """Put on each queued ray's stack the children of its node that it meets."""
     for entry in range(count):
-        _fetch(tree.boxes, group.at_nodes[_U(entry + _AHEAD), 1], 6 * WIDTH)
-        member, node = group.at_nodes[_U(entry), 0], group.at_nodes[_U(entry), 1]
+        _fetch(tree.boxes, group.at_nodes[_U(entry + _AHEAD), _NEXT], bvh.NODE_SIZE)
+        member, node = group.at_nodes[_U(entry), _MEMBER], group.at_nodes[_U(entry), _NEXT]
         prefetch(tree.children, node * WIDTH)
-        inverse = load4(group.inverses, 4 * member)
+        inverse = load4(group.inverses, LANES * member)
         distances, met = _meet_node(tree.boxes, node, rays, first + member, inverse)
         top = group.heights[_U(member)]
         store(group.distances, top, distances)
         for slot in range(WIDTH):
             group.parents[_U(top + slot)] = node
         group.heights[_U(member)] = top + met
-        group.moving[_U(entry), 0] = member
+        group.moving[_U(entry), _MEMBER] = member
 
 
 @bare_inlined
@@ -175,15 +182,15 @@ def _step_leaves(
 ) -> None:
     """Test each queued ray against the triangles of its leaf."""
     for entry in range(count):
-        _fetch(tree.leaves, group.at_leaves[_U(entry + _AHEAD), 1], 12 * WIDTH)
-        member, leaf = group.at_leaves[_U(entry), 0], group.at_leaves[_U(entry), 1]
+        _fetch(tree.leaves, group.at_leaves[_U(entry + _AHEAD), _NEXT], bvh.LEAF_SIZE)
+        member, leaf = group.at_leaves[_U(entry), _MEMBER], group.at_leaves[_U(entry), _NEXT]
         ray = first + member
         found, t, u, v = _meet_leaf(tree.leaves, leaf, rays, ray)
         if found:
             while found:
                 slot = lowest_bit(found)
                 found &= (found - 1) & at_most(t, lane(t, slot))
-            rays[_U(ray), 7], hits.triangles[_U(ray)] = lane(t, slot), WIDTH * leaf + slot
+            rays[_U(ray), REACH], hits.triangles[_U(ray)] = lane(t, slot), WIDTH * leaf + slot
             hits.weights[ray, 0], hits.weights[ray, 1] = lane(u, slot), lane(v, slot)
             top = member * _STACK + 1 if any_hit else _drop_beyond(group, member, lane(t, slot))
             group.heights[_U(member)] = top
@@ -193,17 +200,18 @@ def _step_leaves(
 def _move_on(tree: Tree, group: _Group, count: int) -> tuple[int, int]:
     """Take each moving ray's nearest box off its stack and queue it. Returns the queues' sizes."""
     for entry in range(count):
-        member = group.moving[_U(entry), 0]
+        member = group.moving[_U(entry), _MEMBER]
         top = group.heights[_U(member)] - 1
         group.heights[_U(member)] = top
         child = tree.children[group.parents[_U(top)], origin_lane(group.distances[_U(top)])]
-        group.moving[_U(entry), 1], group.moving[_U(entry), 2] = child, top > member * _STACK
+        group.moving[_U(entry), _NEXT] = child
+        group.moving[_U(entry), _GOING] = top > member * _STACK
     nodes = leaves = 0
     for entry in range(count):
-        member, child = group.moving[_U(entry), 0], group.moving[_U(entry), 1]
-        going = group.moving[_U(entry), 2]
-        group.at_nodes[_U(nodes), 0], group.at_nodes[_U(nodes), 1] = member, child
-        group.at_leaves[_U(leaves), 0], group.at_leaves[_U(leaves), 1] = member, ~child
+        member, child = group.moving[_U(entry), _MEMBER], group.moving[_U(entry), _NEXT]
+        going = group.moving[_U(entry), _GOING]
+        group.at_nodes[_U(nodes), _MEMBER], group.at_nodes[_U(nodes), _NEXT] = member, child
+        group.at_leaves[_U(leaves), _MEMBER], group.at_leaves[_U(leaves), _NEXT] = member, ~child
         nodes += going & (child >= 0)
         leaves += going & (child < 0)
     return nodes, leaves
@@ -214,14 +222,15 @@ def _cast(tree: Tree, rays: Array, any_hit: bool, hits: Hits, group: _Group) -> 
     for first in range(0, len(rays), _GROUP):
         nodes, leaves = min(_GROUP, len(rays) - first), int64(0)
         for member in range(nodes):
-            store(group.inverses, 4 * member, 1.0 / load4(rays, 8 * (first + member) + 4))
+            inverse = 1.0 / load4(rays, RAY_SIZE * (first + member) + DX)
+            store(group.inverses, LANES * member, inverse)
             group.heights[member], group.parents[member * _STACK] = member * _STACK + 1, 0
-            group.at_nodes[member, 0], group.at_nodes[member, 1] = member, 0
+            group.at_nodes[member, _MEMBER], group.at_nodes[member, _NEXT] = member, 0
         while nodes + leaves:
             _step_nodes(tree, rays, first, group, nodes)
             _step_leaves(tree, rays, first, group, leaves, any_hit, hits)
             for entry in range(leaves):
-                group.moving[_U(nodes + entry), 0] = group.at_leaves[_U(entry), 0]
+                group.moving[_U(nodes + entry), _MEMBER] = group.at_leaves[_U(entry), _MEMBER]
             nodes, leaves = _move_on(tree, group, nodes + leaves)
     for ray in range(len(rays)):
         place = hits.triangles[ray]

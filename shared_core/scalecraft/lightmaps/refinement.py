@@ -33,7 +33,7 @@ class LitMesh(NamedTuple):
     colours: Array
 
 
-def refine_all(
+def refine_surfaces(
     surfaces: list[Surface], images: Array, max_error: float, progress: Progress | None = None
 ) -> list[LitMesh]:
     """`refine` for each surface, with its page of ``images``."""

@@ -11,7 +11,9 @@ from numba.core import cgutils, types
 
 from ..base import FLOAT, INDEX, VectorType, address_of, loader, primitive, shuffled
 
-_FOUR, _EIGHT = VectorType(4), VectorType(8)
+#: The floats of a point, a direction or a colour in a table.
+LANES = 4
+_FOUR, _EIGHT = VectorType(LANES), VectorType(8)
 #: ``load4(array, start)`` is ``array.flat[start : start + 4]`` of a contiguous float32 array.
 load4 = loader(_FOUR)
 

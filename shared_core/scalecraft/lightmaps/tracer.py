@@ -11,7 +11,7 @@ from .bvh import Tree
 from .emission import BOUNCES, DIFFUSED, LIGHT, NUMBER, Aims, Photons, emit
 from .geometry import unit
 from .lights import Lights, soft_falloff
-from .rays import FAR, Hits, cast, direction_of, new_rays, put_ray
+from .rays import FAR, REACH, Hits, cast, direction_of, new_rays, put_ray
 from .scattering import scatter
 from .simd import load4, prefetch
 from .surfaces import CHART, DIFFUSE, MATERIAL, PAGE, Surfaces, lifted, surface_at
@@ -132,7 +132,7 @@ def _advance(
         direction, normal = direction_of(photons.rays, photon), unit(normal)
         power, bounces = load4(photons.powers, 4 * photon), states[photon, BOUNCES]
         if bounces == 0:
-            power *= soft_falloff(lights, states[photon, LIGHT], photons.rays[photon, 7])
+            power *= soft_falloff(lights, states[photon, LIGHT], photons.rays[photon, REACH])
         cosine = dot(direction, plane)
         slant = min(max(dot(direction, normal) / (cosine + 1e-30), 0.0), _MOST_SLANT)
         texel = _texel(coordinates, tags[triangle, PAGE], resolution)

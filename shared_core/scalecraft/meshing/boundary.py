@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..base import Array, bare_kernel, int64
-from .halfedges import NONE, Net, after, join, origin, start, twin
+from .halfedges import NONE, ORIGIN, OWN, ROWS, TRIANGLES, Net, after, join, origin, start, twin
 from .raster import area
 
 #: What may happen to a vertex: anything; removal along a straight boundary; a new height; nothing.
@@ -13,7 +13,7 @@ FREE, STRAIGHT, CORNER, PINNED = range(4)
 @bare_kernel
 def carve(net: Net, heights: Array) -> None:
     """Remove the triangles that lie in holes. None lies partly in one, so one point tells."""
-    for edge in range(0, 4 * net.counts[1], 4):
+    for edge in range(0, ROWS * net.counts[TRIANGLES], ROWS):
         a, b, c = start(net, edge), start(net, edge + 1), start(net, edge + 2)
         x, y = (a[0] + b[0] + c[0]) / 3 + 1e-6, (a[1] + b[1] + c[1]) / 3 + 2e-6
         missing, near = 0, False
@@ -24,14 +24,14 @@ def carve(net: Net, heights: Array) -> None:
         if missing > 1 or near:
             for side in range(edge, edge + 3):
                 join(net, twin(net, side), int64(NONE))
-                net.edges[side, 0] = NONE
+                net.edges[side, ORIGIN] = NONE
 
 
 @bare_kernel
 def classify(net: Net, kinds: Array) -> None:
     """Find the vertices on the boundary. One that two parts of the mesh share is pinned."""
-    for edge in range(4 * net.counts[1]):
-        if edge & 3 == 3 or origin(net, edge) == NONE or twin(net, edge) != NONE:
+    for edge in range(ROWS * net.counts[TRIANGLES]):
+        if edge & OWN == OWN or origin(net, edge) == NONE or twin(net, edge) != NONE:
             continue
         onward = after(edge)
         while twin(net, onward) != NONE:

@@ -13,6 +13,10 @@ from .raster import Point
 
 #: The twin of a half-edge on the boundary, and the origin of one that was removed.
 NONE = -1
+#: The rows of a triangle, and its own among them, which is also the mask of a row's number.
+ROWS, OWN = 4, 3
+#: The columns of `Net.edges`, and the entries of `Net.counts`.
+ORIGIN, TWIN = VERTICES, TRIANGLES = range(2)
 
 
 class Net(NamedTuple):
@@ -31,8 +35,8 @@ def rectangle(heights: Array) -> Net:
     points = np.array([(x, y, heights[y, x]) for x, y in corners])
     edges = np.empty((8, 2), np.int32)
     a, b, c, d = (1, 2, 3, 0) if np.isnan(points[0, 2] + points[2, 2]) else (0, 1, 2, 3)
-    edges[:, 0] = a, b, c, NONE, c, d, a, NONE
-    edges[:, 1] = NONE, NONE, 6, NONE, NONE, NONE, 2, NONE
+    edges[:, ORIGIN] = a, b, c, NONE, c, d, a, NONE
+    edges[:, TWIN] = NONE, NONE, 6, NONE, NONE, NONE, 2, NONE
     return Net(points, edges, np.array([4, 2], np.int64))
 
 
@@ -48,12 +52,12 @@ def before(edge: int) -> int:
 
 @bare_inlined
 def origin(net: Net, edge: int) -> int:
-    return int64(net.edges[np.uint64(edge), 0])
+    return int64(net.edges[np.uint64(edge), ORIGIN])
 
 
 @bare_inlined
 def twin(net: Net, edge: int) -> int:
-    return int64(net.edges[np.uint64(edge), 1])
+    return int64(net.edges[np.uint64(edge), TWIN])
 
 
 @bare_inlined
@@ -67,9 +71,9 @@ def start(net: Net, edge: int) -> Point:
 def join(net: Net, edge: int, other: int) -> None:
     """Make two half-edges twins. Either may be `NONE`."""
     if edge != NONE:
-        net.edges[np.uint64(edge), 1] = other
+        net.edges[np.uint64(edge), TWIN] = other
     if other != NONE:
-        net.edges[np.uint64(other), 1] = edge
+        net.edges[np.uint64(other), TWIN] = edge
 
 
 @bare_inlined
@@ -82,7 +86,7 @@ def flip(net: Net, edge: int) -> None:
     other = twin(net, edge)
     ca, db = before(edge), before(other)
     beyond_ca, beyond_db = twin(net, ca), twin(net, db)
-    net.edges[edge, 0], net.edges[other, 0] = origin(net, db), origin(net, ca)
+    net.edges[edge, ORIGIN], net.edges[other, ORIGIN] = origin(net, db), origin(net, ca)
     join(net, edge, beyond_db)
     join(net, other, beyond_ca)
     join(net, ca, db)

@@ -9,7 +9,7 @@ NO_DATA = "heights has no data: every sample is NaN or marked as missing."
 _SWEEPS = 12
 
 
-def filled(heights: Array, progress: Progress | None = None) -> Array:
+def fill_holes(heights: Array, progress: Progress | None = None) -> Array:
     """A float64 copy with its holes spanned by a smooth membrane.
 
     The membrane is relaxed on a pyramid from coarse to fine, so the time is linear in the
@@ -30,7 +30,7 @@ def filled(heights: Array, progress: Progress | None = None) -> Array:
         sums[: len(part), : part.shape[1]] += part
         counts[: len(part), : part.shape[1]] += ~missing[top::2, left::2]
     means = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
-    coarse = filled(means, runner.part(0.0, 0.3).report)
+    coarse = fill_holes(means, runner.part(0.0, 0.3).report)
     for top, left in np.ndindex(2, 2):
         part = result[top::2, left::2]
         np.copyto(part, coarse[: len(part), : part.shape[1]], where=missing[top::2, left::2])

@@ -7,7 +7,24 @@ measured. Coordinates are whole and below 2**12, so the geometric tests are exac
 import numpy as np
 
 from ..base import Array, bare_inlined, bare_kernel, bare_step, float64, int64
-from .halfedges import NONE, Net, after, before, flip, join, origin, rectangle, start, twin
+from .halfedges import (
+    NONE,
+    ORIGIN,
+    OWN,
+    ROWS,
+    TRIANGLES,
+    TWIN,
+    VERTICES,
+    Net,
+    after,
+    before,
+    flip,
+    join,
+    origin,
+    rectangle,
+    start,
+    twin,
+)
 from .raster import Point, area, worst_sample
 
 # Room for this many vertices costs nothing until it is used, and spares small tiles any copying.
@@ -32,13 +49,13 @@ class Growth:
 
         Returns the largest error seen. The mesh is within the threshold only if that is.
         """
-        self._make_room(int(self.net.counts[1]))
+        self._make_room(int(self.net.counts[TRIANGLES]))
         return _sweep(self.net, heights, slack, self._errors, threshold, self._work)
 
     def _make_room(self, more: int) -> None:
         if len(self._work) > self._heights.size:
             return
-        needed = int(self.net.counts[0]) + more + 2
+        needed = int(self.net.counts[VERTICES]) + more + 2
         if needed > len(self._work):
             room = min(max(2 * needed, _FIRST_ROOM), self._heights.size + 2)
             points, edges, counts = self.net
@@ -74,14 +91,14 @@ def _fan(net: Net, vertex: int, work: Array, count: int, closed: bool) -> None:
     triangle to use). Its first column then serves as the stack of edges to look at.
     """
     for side in range(count):
-        edge = 4 * work[side, 3]
-        net.edges[edge, 0], net.edges[edge + 1, 0] = work[side, 0], work[side, 1]
-        net.edges[edge + 2, 0], net.edges[edge + 3, 0] = vertex, NONE
+        edge = ROWS * work[side, 3]
+        net.edges[edge, ORIGIN], net.edges[edge + 1, ORIGIN] = work[side, 0], work[side, 1]
+        net.edges[edge + 2, ORIGIN], net.edges[edge + OWN, 0] = vertex, NONE
         join(net, edge, work[side, 2])
-        join(net, edge + 1, 4 * work[side + 1 if side + 1 < count else 0, 3] + 2)
+        join(net, edge + 1, ROWS * work[side + 1 if side + 1 < count else 0, 3] + 2)
         work[side, 0] = edge
     if not closed:
-        net.edges[work[0, 0] + 2, 1] = net.edges[work[count - 1, 0] + 1, 1] = NONE
+        net.edges[work[0, 0] + 2, TWIN] = net.edges[work[count - 1, 0] + 1, TWIN] = NONE
     while count:
         count -= 1
         edge = work[count, 0]
@@ -90,7 +107,7 @@ def _fan(net: Net, vertex: int, work: Array, count: int, closed: bool) -> None:
             start(net, edge), start(net, other), start(net, before(edge)), start(net, before(other))
         ):
             flip(net, edge)
-            net.edges[other | 3, 0] = NONE
+            net.edges[other | OWN, 0] = NONE
             work[count, 0], work[count + 1, 0] = edge, after(other)
             count += 2
 
@@ -99,8 +116,8 @@ def _fan(net: Net, vertex: int, work: Array, count: int, closed: bool) -> None:
 def _add_side(net: Net, work: Array, count: int, edge: int, triangle: int) -> int:
     """Put a half-edge on the rim, for a triangle that is reused or, if `NONE`, new."""
     if triangle == NONE:
-        triangle = net.counts[1]
-        net.counts[1] += 1
+        triangle = net.counts[TRIANGLES]
+        net.counts[TRIANGLES] += 1
     work[count, 0], work[count, 1] = origin(net, edge), origin(net, after(edge))
     work[count, 2], work[count, 3] = twin(net, edge), triangle
     return count + 1
@@ -109,14 +126,14 @@ def _add_side(net: Net, work: Array, count: int, edge: int, triangle: int) -> in
 @bare_step
 def _insert(net: Net, triangle: int, new: Point, work: Array) -> bool:
     """Add a point that lies in a triangle or on its edge, unless it is one of the corners."""
-    edge, touched = 4 * triangle, 0
-    for side in range(4 * triangle, 4 * triangle + 3):
+    edge, touched = ROWS * triangle, 0
+    for side in range(ROWS * triangle, ROWS * triangle + 3):
         if area(start(net, side), start(net, after(side)), new) == 0:
             edge, touched = side, touched + 1
     if touched > 1:
         return False
-    vertex = net.counts[0]
-    net.counts[0] += 1
+    vertex = net.counts[VERTICES]
+    net.counts[VERTICES] += 1
     net.points[vertex, 0], net.points[vertex, 1], net.points[vertex, 2] = new
     other, fresh, count = twin(net, edge), int64(NONE), int64(0)
     count = _add_side(net, work, count, after(edge), triangle)
@@ -149,17 +166,17 @@ def _sweep(
     net: Net, heights: Array, slack: Array, errors: Array, threshold: float, work: Array
 ) -> float:
     largest = 0.0
-    for triangle in range(net.counts[1]):
-        edge = 4 * triangle
-        if net.edges[edge + 3, 0] == NONE:
+    for triangle in range(net.counts[TRIANGLES]):
+        edge = ROWS * triangle
+        if net.edges[edge + OWN, 0] == NONE:
             a, b, c = start(net, edge), start(net, edge + 1), start(net, edge + 2)
-            errors[triangle] = net.edges[edge + 3, 0] = 0
+            errors[triangle] = net.edges[edge + OWN, 0] = 0
             if area(a, b, c) > 1:  # else it covers no sample but its corners
                 errors[triangle], x, y = worst_sample(heights, slack, a, b, c)
-                net.edges[edge + 3, 0], net.edges[edge + 3, 1] = x, y
+                net.edges[edge + OWN, 0], net.edges[edge + OWN, 1] = x, y
         largest = max(largest, errors[triangle])
         if errors[triangle] > threshold:
-            x, y = net.edges[edge + 3, 0], net.edges[edge + 3, 1]
+            x, y = net.edges[edge + OWN, 0], net.edges[edge + OWN, 1]
             if not _insert(net, triangle, (float64(x), float64(y), heights[y, x]), work):
                 errors[triangle] = 0.0  # only rounding puts the worst error at a corner
     return largest

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..base import Array, Progress, Runner, hash_cell, kernel, memory, uniform
-from ..textures import Cascade
+from ..textures import Cascade, PowerUniform
+from .options import LandOptions
 
 # Slopes stop steepening where they drain less than this share of the land.
 _HILLSIDE = 3e-4
@@ -20,18 +21,21 @@ _PLAINS = 0.12
 _COARSEST = 40
 
 
-def mountains(
-    cascade: Cascade, side: int, erosion: float, progress: Progress | None = None
-) -> Array:
-    """Heights from 0 to 1 over the cascade's unit square. ``erosion`` runs from 0 to 1 too."""
+def generate_land(options: LandOptions, progress: Progress | None = None) -> Array:
+    """A square of heights, from 0 to the relief."""
+    side, erosion, seed = options.resolution, options.erosion, options.seed
+    weights = PowerUniform(options.intermittency)
+    cascade = Cascade(
+        weights, "bell", min_size=2 / (side - 1), max_size=1.0, hurst=options.hurst, seed=seed
+    )
     memory.require(120 * side**2, f"Land of {side:,} samples a side", "Use fewer samples.")
     runner = Runner(progress=progress)
     part = runner.part(0.0, 0.4)
     heights = _stretched(cascade.render((side, side), pixel_size=1 / side, progress=part.report))
     if erosion > 0:
-        carved = _stretched(_eroded(heights, cascade.seed, runner.part(0.4, 1.0)))
+        carved = _stretched(_eroded(heights, seed, runner.part(0.4, 1.0)))
         heights = _stretched(heights + erosion * (carved - heights))
-    return heights.astype(np.float32)
+    return heights.astype(np.float32) * np.float32(options.relief)
 
 
 def _stretched(values: Array) -> Array:

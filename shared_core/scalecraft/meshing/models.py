@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array
+from ..base import Array, Runner, Tile, tiles
 from .mesh import Mesh
 
 
@@ -16,7 +16,7 @@ class Model(NamedTuple):
     uvs: Array
 
 
-def placed(
+def placed_model(
     mesh: Mesh, shape: tuple[int, int], spacing: tuple[float, float], exaggeration: float
 ) -> Model:
     """The model of a mesh over a grid of ``shape``, with its origin at the south-western sample."""
@@ -48,7 +48,7 @@ def vertex_normals(model: Model) -> Array:
     return normals
 
 
-def closed(model: Model, floor: float) -> Model:
+def closed_model(model: Model, floor: float) -> Model:
     """A watertight solid, with walls down to a flat underside. It has no UVs."""
     count = len(model.positions)
     starts, ends = model.faces.ravel(), np.roll(model.faces, -1, axis=1).ravel()
@@ -79,3 +79,34 @@ def _parted(positions: Array, rim: Array, faces: Array) -> Array:
     parted = positions.copy()
     parted[rim[shared]] += 0.01 * inward
     return parted
+
+
+def normal_picture(
+    heights: Array, spacing: tuple[float, float], exaggeration: float, runner: Runner
+) -> Array:
+    """Object-space normals as RGB: east, north and up, from -1 at 0 to 1 at 255.
+
+    Being in object space, one map fits every mesh of these heights, at any level of detail.
+    """
+    picture = np.empty((*heights.shape, 3), np.uint8)
+
+    def shade(tile: Tile) -> None:
+        outer = tile.grown(1, (heights.shape[0], heights.shape[1]))
+        window = heights[outer.slices].astype(np.float64) * exaggeration
+        window[np.isinf(window)] = np.nan
+        east, north = -_slopes(window.T).T / spacing[1], _slopes(window) / spacing[0]
+        normals = np.stack([east, north, np.ones_like(east)], axis=-1)[tile.within(outer)]
+        normals *= 127.5 / np.linalg.norm(normals, axis=-1, keepdims=True)
+        picture[tile.slices] = normals + 128
+
+    runner.map(shade, tiles((heights.shape[0], heights.shape[1]), 512))
+    return picture
+
+
+def _slopes(heights: Array) -> Array:
+    """The rise from row to row: centred, or one-sided at the border and beside a hole."""
+    steps = np.diff(heights, axis=0, prepend=np.nan, append=np.nan)
+    known = ~np.isnan(steps)
+    steps[~known] = 0.0
+    slopes: Array = (steps[:-1] + steps[1:]) / (1 + (known[:-1] & known[1:]))
+    return slopes

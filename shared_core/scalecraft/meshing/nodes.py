@@ -10,34 +10,32 @@ import numpy as np
 
 from ..base import Array, Runner, bare_inlined, bare_kernel, bare_step, hash_cell, int64, uniform
 from . import wavelets
-from .holes import filled
+from .holes import fill_holes
 from .mesh import Mesh
+from .options import DIAGONALS, MeshOptions
 from .patch import Patch, beside, working_tolerance
 from .raster import Point, area, point, worst_sample
 
-DIAGONALS = ("fixed", "alternate", "random", "shortest", "shortest_3d", "contour")
 _FIXED, _ALTERNATE, _RANDOM, _SHORTEST, _SHORTEST_3D, _CONTOUR = range(len(DIAGONALS))
 
 
 class NodeTree:
     """The wavelet pyramid of a patch, from which a mesh of any tolerance is pruned."""
 
-    def __init__(
-        self, patch: Patch, runner: Runner, wavelet: str, diagonal: str, denoise: float
-    ) -> None:
+    def __init__(self, patch: Patch, runner: Runner, options: MeshOptions) -> None:
         self._patch = patch
-        self._wavelet = wavelets.WAVELETS[wavelet]
-        self._rule = DIAGONALS.index(diagonal)
+        self._wavelet = wavelets.WAVELETS[options.wavelet]
+        self._rule = list(DIAGONALS).index(options.diagonal)
         # The samples that stay leaves of their own, at their own height.
         self._exact = np.isnan(patch.heights)
         grid = patch.heights
         if patch.shore is not None and not self._exact.all():
-            grid = filled(grid, runner.part(0.0, 0.3).report)
+            grid = fill_holes(grid, runner.part(0.0, 0.3).report)
             self._exact = beside(beside(self._exact))
         for seam in patch.seams:
             self._exact[seam] = True
-        if denoise:
-            grid = wavelets.denoised(grid, self._wavelet, denoise)
+        if options.denoise:
+            grid = wavelets.denoised(grid, self._wavelet, options.denoise)
         self._grids = [grid]
         # At each level, the largest detail in the subtree of each node, over the node's slack.
         self._details = [np.where(self._exact, np.float32(np.inf), np.float32(0))]

@@ -63,6 +63,11 @@ class MeshOptions(Options):
         """The error to keep within, if there is no budget."""
         return 1.0 if self.max_error is None else self.max_error
 
+    @property
+    def analysis(self) -> dict[str, Any]:
+        """The keywords that do not say how fine the mesh is, as `Triangulator` takes them."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("max_")}
+
 
 @dataclass(frozen=True)
 class TileOptions(Options):

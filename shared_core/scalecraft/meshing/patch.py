@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base import Array, InputError, Tile, check, checked_spacing
 from .mesh import Mesh, without_unused
+from .options import MeshOptions
 from .raster import mesh_error
 
 # Beyond this, sums of heights overflow or lose the terrain. It can only be a no-data marker.
@@ -32,22 +33,17 @@ class View(NamedTuple):
         return slack
 
 
-def checked_view(
-    viewpoint: Any, distance: float | None, spacing: Any, shape: tuple[int, int]
-) -> View | None:
+def checked_view(options: MeshOptions, spacing: Any, shape: tuple[int, int]) -> View | None:
     """The view that the public options describe."""
     down, across = checked_spacing(spacing)
-    if viewpoint is None:
+    distance = options.view_distance
+    if options.viewpoint is None:
         if distance is not None:
             raise InputError("view_distance needs a viewpoint to be measured from.")
         return None
-    if not np.iterable(viewpoint) or len(viewpoint := tuple(viewpoint)) != 3:
-        raise InputError(f"viewpoint must be (column, row, height), not {check.shown(viewpoint)}.")
-    column, row, height = (check.number("viewpoint", value) for value in viewpoint)
     if distance is None:
         distance = 0.1 * max((shape[0] - 1) * down, (shape[1] - 1) * across)
-    distance = check.number("view_distance", distance, above=0)
-    return View((column, row, height), distance, (down, across))
+    return View(options.viewpoint, distance, (down, across))
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 from ..base import Array, bare_inlined, bare_kernel, bare_step, int64
 
 Point: TypeAlias = tuple[float, float, float]
+X, Y, Z = range(3)
 #: The top and middle corners as (x, y), then dx/dy of the long, upper and lower edges.
 Outline: TypeAlias = tuple[float, float, float, float, float, float, float]
 

@@ -11,15 +11,14 @@ import numpy as np
 
 from ..base import Array, Cancelled, Runner, Tile
 from . import boundary, thinning
-from .halfedges import NONE, Net
+from .halfedges import NONE, ORIGIN, OWN, ROWS, Net
 from .insertion import Growth, simplify_line
 from .mesh import Mesh, joined
+from .options import LARGEST_TILE
 from .patch import Patch, View, cut, working_tolerance
 
 # Small tiles stay in the processor's cache, which halves the time; but seams cost triangles.
 _TILE_SIZES = (256, 1024)
-#: The largest tile whose geometric tests are exact.
-LARGEST_TILE = 4096
 # Each sweep of the insertion takes the triangles within this factor of the worst.
 _SWEEP = 0.7
 # Sweeps over fewer samples than this are too short to report on.
@@ -140,7 +139,7 @@ def _required(patch: Patch, max_error: float) -> tuple[Array, Array]:
 def _thinned(grown: Net, patch: Patch, inner: Array, tolerance: float) -> tuple[Array, Array]:
     """The points and faces of a thinned copy."""
     vertices, triangles = grown.counts
-    net = Net(grown.points[:vertices].copy(), grown.edges[: 4 * triangles].copy(), grown.counts)
+    net = Net(grown.points[:vertices].copy(), grown.edges[: ROWS * triangles].copy(), grown.counts)
     if patch.shore is not None:
         boundary.carve(net, patch.heights)
     kinds = np.zeros(vertices, np.uint8)
@@ -148,9 +147,10 @@ def _thinned(grown: Net, patch: Patch, inner: Array, tolerance: float) -> tuple[
     if patch.seams:
         xs, ys = net.points[:, :2].astype(np.intp).T
         kinds[np.isnan(inner[ys, xs])] = boundary.PINNED
-    rim, ends = np.empty(thinning.RIM_SIZE, np.int64), np.empty((thinning.RIM_SIZE, 6))
+    rim = np.empty(thinning.RIM_SIZE, np.int64)
+    ends = np.empty((thinning.RIM_SIZE, thinning.END_COLUMNS))
     job = thinning.Job(inner, patch.slack, tolerance, patch.is_single, kinds, rim, ends)
     thinning.align_edges(net, job)
     thinning.merge_vertices(net, job)
-    faces = net.edges.reshape(-1, 4, 2)[:, :3, 0]
+    faces = net.edges.reshape(-1, ROWS, 2)[:, :OWN, ORIGIN]
     return net.points, faces.compress(faces[:, 0] != NONE, axis=0)

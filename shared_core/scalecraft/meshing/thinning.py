@@ -11,14 +11,30 @@ import numpy as np
 
 from ..base import Array, bare_inlined, bare_kernel, bare_step, float64, int64
 from .boundary import FREE, PINNED, STRAIGHT
-from .halfedges import NONE, Net, after, before, flip, join, origin, start, twin
-from .raster import Point, area, gradient, outline, span
+from .halfedges import (
+    NONE,
+    ORIGIN,
+    OWN,
+    ROWS,
+    TRIANGLES,
+    Net,
+    after,
+    before,
+    flip,
+    join,
+    origin,
+    start,
+    twin,
+)
+from .raster import Point, X, Y, Z, area, gradient, outline, span
 
 #: The least and the most by which a vertex may rise. It is empty if the first is larger.
 Interval: TypeAlias = tuple[float, float]
 
 #: The most triangles round a vertex or an edge that is still worked on.
 RIM_SIZE = 32
+#: The columns of `Job.ends`: the points A and B that a side runs from and to.
+_AX, _AY, _AZ, _BX, _BY, _BZ, END_COLUMNS = range(7)
 # No new triangle is thinner than this: its height over its longest side.
 _THINNEST = 0.08
 # Merging midway is worth its time on edges longer than this.
@@ -41,16 +57,16 @@ class Job(NamedTuple):
 @bare_inlined
 def _is_sound(a: Point, b: Point, c: Point) -> bool:
     """Whether a triangle is counter-clockwise and not a sliver."""
-    ab = (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2
-    bc = (b[0] - c[0]) ** 2 + (b[1] - c[1]) ** 2
-    ca = (c[0] - a[0]) ** 2 + (c[1] - a[1]) ** 2
+    ab = (a[X] - b[X]) ** 2 + (a[Y] - b[Y]) ** 2
+    bc = (b[X] - c[X]) ** 2 + (b[Y] - c[Y]) ** 2
+    ca = (c[X] - a[X]) ** 2 + (c[Y] - a[Y]) ** 2
     return area(a, b, c) > _THINNEST * max(ab, bc, ca)
 
 
 @bare_inlined
 def _side(job: Job, index: int) -> tuple[Point, Point]:
     ends, i = job.ends, np.uint64(index)
-    return (ends[i, 0], ends[i, 1], ends[i, 2]), (ends[i, 3], ends[i, 4], ends[i, 5])
+    return (ends[i, _AX], ends[i, _AY], ends[i, _AZ]), (ends[i, _BX], ends[i, _BY], ends[i, _BZ])
 
 
 @bare_inlined
@@ -70,8 +86,8 @@ def _gather(net: Net, job: Job, spoke: int, count: int, skip: int) -> int:
         if origin(net, far) != skip and origin(net, after(far)) != skip:
             i = np.uint64(count)
             job.rim[i] = far
-            job.ends[i, 0], job.ends[i, 1], job.ends[i, 2] = start(net, far)
-            job.ends[i, 3], job.ends[i, 4], job.ends[i, 5] = start(net, after(far))
+            job.ends[i, _AX], job.ends[i, _AY], job.ends[i, _AZ] = start(net, far)
+            job.ends[i, _BX], job.ends[i, _BY], job.ends[i, _BZ] = start(net, after(far))
             count += 1
         if forward:
             edge = twin(net, before(edge))
@@ -97,14 +113,14 @@ def _narrow(job: Job, apex: Point, first: int, last: int, low: float, high: floa
         if size <= 1:  # it covers no sample but its corners
             continue
         along_x, along_y = gradient(apex, b, c)
-        share_x, share_y = (b[1] - c[1]) / size, (c[0] - b[0]) / size
+        share_x, share_y = (b[Y] - c[Y]) / size, (c[X] - b[X]) / size
         top, bottom, shape = outline(apex, b, c)
         for y in range(top, bottom):
             row, slack_row = np.uint64(y), np.uint64(min(y, len(slack) - 1))
-            surface, share = apex[2] + along_y * (y - apex[1]), 1.0 + share_y * (y - apex[1])
+            surface, share = apex[Z] + along_y * (y - apex[Y]), 1.0 + share_y * (y - apex[Y])
             left, right = span(shape, y)
             for x in range(left, right):
-                across = int64(x) - apex[0]
+                across = int64(x) - apex[X]
                 miss = heights[row, x] - (surface + along_x * across)
                 lever = 1.0 / max(share + share_x * across, 1e-9)
                 allowed = job.tolerance * slack[slack_row, x]
@@ -120,9 +136,9 @@ def _narrow(job: Job, apex: Point, first: int, last: int, low: float, high: floa
 def _can_carry(job: Job, gone: Point, apex: Point, play: float, b: Point, c: Point) -> bool:
     """Whether a triangle can pass close enough to the sample of a removed vertex under it."""
     size = area(apex, b, c)
-    height, allowed = _allowed(job, gone[0], gone[1])
-    surface = (b[2] - apex[2]) * area(apex, gone, c) + (c[2] - apex[2]) * area(apex, b, gone)
-    return abs((height - apex[2]) * size - surface) <= allowed * size + play * area(gone, b, c)
+    height, allowed = _allowed(job, gone[X], gone[Y])
+    surface = (b[Z] - apex[Z]) * area(apex, gone, c) + (c[Z] - apex[Z]) * area(apex, b, gone)
+    return abs((height - apex[Z]) * size - surface) <= allowed * size + play * area(gone, b, c)
 
 
 @bare_inlined
@@ -155,13 +171,14 @@ def _fits_rim(job: Job, apex: Point, play: float, gone: Point, count: int) -> bo
 def _collapse(net: Net, job: Job, edge: int, apex: Point, count: int) -> None:
     """Replace both ends of ``edge`` by its far end, moved to ``apex``."""
     kept = origin(net, after(edge))
-    net.points[kept, 0], net.points[kept, 1], net.points[kept, 2] = apex
+    net.points[kept, X], net.points[kept, Y], net.points[kept, Z] = apex
     for index in range(count):
-        net.edges[before(job.rim[index]), 0] = kept
+        net.edges[before(job.rim[index]), ORIGIN] = kept
     for side in (edge, twin(net, edge)):
         if side != NONE:
             join(net, twin(net, after(side)), twin(net, before(side)))
-            net.edges[side, 0] = net.edges[after(side), 0] = net.edges[before(side), 0] = NONE
+            net.edges[side, ORIGIN] = net.edges[after(side), ORIGIN] = NONE
+            net.edges[before(side), ORIGIN] = NONE
 
 
 @bare_step
@@ -169,10 +186,10 @@ def _merge(net: Net, job: Job, edge: int, x: float, y: float) -> bool:
     """Try to replace both ends of ``edge`` by one vertex at (x, y)."""
     u, v = origin(net, edge), origin(net, after(edge))
     gone, kept = start(net, edge), start(net, after(edge))
-    moves = x != kept[0] or y != kept[1]
+    moves = x != kept[X] or y != kept[Y]
     height, play = _allowed(job, x, y)
     if job.kinds[v] == PINNED:
-        height, play = kept[2], 0.0
+        height, play = kept[Z], 0.0
     apex, zero = (x, y, height), int64(0)
     count = near = _gather(net, job, edge, zero, v)
     if not _fits_rim(job, apex, play, gone, count):
@@ -199,37 +216,37 @@ def _merge(net: Net, job: Job, edge: int, x: float, y: float) -> bool:
 @bare_kernel
 def merge_vertices(net: Net, job: Job) -> None:
     """Try each half-edge once: to merge its ends at the far one, or else midway."""
-    for edge in range(4 * net.counts[1]):
-        if edge & 3 == 3 or origin(net, edge) == NONE:
+    for edge in range(ROWS * net.counts[TRIANGLES]):
+        if edge & OWN == OWN or origin(net, edge) == NONE:
             continue
         u, v = origin(net, edge), origin(net, after(edge))
         a, b = start(net, edge), start(net, after(edge))
         if job.kinds[u] == FREE:
-            if _is_promising(net, job, edge) and _merge(net, job, edge, b[0], b[1]):
+            if _is_promising(net, job, edge) and _merge(net, job, edge, b[X], b[Y]):
                 continue
-            if u < v and job.kinds[v] == FREE and max(abs(a[0] - b[0]), abs(a[1] - b[1])) > _MIDWAY:
-                _merge(net, job, edge, np.floor(0.5 * (a[0] + b[0])), np.ceil(0.5 * (a[1] + b[1])))
+            if u < v and job.kinds[v] == FREE and max(abs(a[X] - b[X]), abs(a[Y] - b[Y])) > _MIDWAY:
+                _merge(net, job, edge, np.floor(0.5 * (a[X] + b[X])), np.ceil(0.5 * (a[Y] + b[Y])))
         elif job.kinds[u] == STRAIGHT and twin(net, edge) == NONE:
-            _merge(net, job, edge, b[0], b[1])
+            _merge(net, job, edge, b[X], b[Y])
 
 
 @bare_inlined
 def _is_straight(job: Job, near: Point, middle: Point) -> bool:
     """Whether the samples run on from ``near`` through ``middle`` so that it could be left out."""
-    x, y = 2 * middle[0] - near[0], 2 * middle[1] - near[1]
+    x, y = 2 * middle[X] - near[X], 2 * middle[Y] - near[Y]
     if not (0 <= x < job.heights.shape[1] and 0 <= y < job.heights.shape[0]):
         return False
-    height, allowed = _allowed(job, middle[0], middle[1])
-    ends = _allowed(job, x, y)[0] + _allowed(job, near[0], near[1])[0]
+    height, allowed = _allowed(job, middle[X], middle[Y])
+    ends = _allowed(job, x, y)[0] + _allowed(job, near[X], near[Y])[0]
     return abs(0.5 * ends - height) <= 2 * allowed
 
 
 @bare_kernel
 def align_edges(net: Net, job: Job) -> None:
     """Where every sample is a vertex, flip edges into the directions in which one could go."""
-    for edge in range(4 * net.counts[1]):
+    for edge in range(ROWS * net.counts[TRIANGLES]):
         other = twin(net, edge)
-        if edge & 3 == 3 or other < edge or origin(net, edge) == NONE:
+        if edge & OWN == OWN or other < edge or origin(net, edge) == NONE:
             continue
         a, b = start(net, edge), start(net, other)
         c, d = start(net, before(edge)), start(net, before(other))

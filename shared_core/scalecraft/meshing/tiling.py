@@ -6,27 +6,27 @@ from typing import Any
 import numpy as np
 
 from ..base import InputError, Progress, Runner, Tile, check
-from . import checks
 from .cells import CellTree
 from .holes import NO_DATA, unpinched
 from .mesh import Mesh, moved
 from .nodes import NodeTree
+from .options import MeshOptions, TileOptions, grid_shape
 from .patch import checked_view, cut
-from .refined import LARGEST_TILE, overlapping_tiles, refine
+from .refined import overlapping_tiles, refine
 
 
 def triangulate_tiles(
     heights: Any,
-    max_error: float = 1.0,
-    method: str = "refined",
+    max_error: float = MeshOptions().tolerance,
+    method: str = MeshOptions.method,
     *,
-    tile_size: int = 1024,
+    tile_size: int = TileOptions.tile_size,
     viewpoint: Sequence[float] | None = None,
     view_distance: float | None = None,
     spacing: float | tuple[float, float] = 1.0,
-    wavelet: str = "linear",
-    diagonal: str = "shortest",
-    denoise: float = 0.0,
+    wavelet: str = MeshOptions.wavelet,
+    diagonal: str = MeshOptions.diagonal,
+    denoise: float = MeshOptions.denoise,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Iterator[tuple[tuple[int, int], Mesh]]:
@@ -42,8 +42,10 @@ def triangulate_tiles(
         heights of ``read_heightmap(path, lazy=True)``.
     tile_size : int
         The side of a tile, in steps between samples. At most 4096.
-
-    The other parameters are those of `triangulate`.
+    max_error, method, viewpoint, view_distance, spacing, wavelet, diagonal, denoise
+        As for `triangulate`.
+    workers, progress
+        The number of threads, and a function to call with the fraction done.
 
     Yields
     ------
@@ -51,12 +53,11 @@ def triangulate_tiles(
         Row by row, with the vertices in the coordinates of the whole grid. A tile without a
         surface is left out.
     """
-    options = checks.node_options(method, wavelet, diagonal, denoise)
-    tolerances = [checks.tolerance(max_error)]
-    size = check.integer("tile_size", tile_size, minimum=1, maximum=LARGEST_TILE)
+    options = MeshOptions.among(locals())
+    tolerances, size = [options.tolerance], TileOptions(tile_size).tile_size
     source = heights if hasattr(heights, "shape") else check.real_array("heights", heights)
-    shape = checks.grid_shape(source)
-    view = checked_view(viewpoint, view_distance, spacing, shape)
+    shape = grid_shape(source)
+    view = checked_view(options, spacing, shape)
     runner, quiet = Runner(workers, progress), Runner(1)
     tiles = overlapping_tiles(*([*range(0, samples - 1, size), samples - 1] for samples in shape))
 
@@ -66,10 +67,9 @@ def triangulate_tiles(
             return None
         if method == "refined":
             (mesh,) = refine(patch, tolerances, quiet.report)
-        elif method == "cells":
-            (mesh,) = CellTree(patch, quiet).meshes(tolerances, quiet)
         else:
-            (mesh,) = NodeTree(patch, quiet, *options).meshes(tolerances, quiet)
+            tree = CellTree(patch, quiet) if method == "cells" else NodeTree(patch, quiet, options)
+            (mesh,) = tree.meshes(tolerances, quiet)
         if patch.shore is not None:
             mesh = unpinched(mesh, patch.heights)
         return moved(mesh, tile) if len(mesh.faces) else None

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..base import InputError, Progress, Runner, Tile, check, memory
-from . import checks
 from .budget import within_budget
 from .cells import CellTree
-from .holes import NO_DATA, filled, unpinched
+from .holes import NO_DATA, fill_holes, unpinched
 from .mesh import Mesh
 from .nodes import NodeTree
+from .options import MeshOptions, TerrainOptions, grid_shape
 from .patch import checked_view, cut
 from .refined import Refinement
 
@@ -22,9 +22,13 @@ _BYTES_A_SAMPLE = {"refined": 16, "cells": 40, "nodes": 80}
 class Triangulator:
     """A heightmap analysed once, from which meshes of any tolerance are taken.
 
-    The arguments are those of `triangulate`. With the default method here, ``"cells"``, a mesh
-    then costs time in proportion to its triangles. ``"nodes"`` keeps its wavelet pyramid.
-    ``"refined"`` shares one run of insertions among the `levels` that are asked for together.
+    Parameters
+    ----------
+    method : {"cells", "nodes", "refined"}
+        With ``"cells"`` a mesh then costs time in proportion to its triangles. ``"nodes"`` keeps
+        its pyramid. ``"refined"`` shares one run of insertions among `levels` asked for together.
+    heights, fill, viewpoint, view_distance, spacing, wavelet, diagonal, denoise, workers, progress
+        As for `triangulate`.
 
     Examples
     --------
@@ -40,21 +44,21 @@ class Triangulator:
         heights: Any,
         method: str = "cells",
         *,
-        fill: bool = False,
+        fill: bool = TerrainOptions.fill,
         viewpoint: Sequence[float] | None = None,
         view_distance: float | None = None,
         spacing: float | tuple[float, float] = 1.0,
-        wavelet: str = "linear",
-        diagonal: str = "shortest",
-        denoise: float = 0.0,
+        wavelet: str = MeshOptions.wavelet,
+        diagonal: str = MeshOptions.diagonal,
+        denoise: float = MeshOptions.denoise,
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> None:
-        options = checks.node_options(method, wavelet, diagonal, denoise)
+        options = MeshOptions.among(locals())
         runner = Runner(workers, progress)
         grid = check.real_array("heights", heights)
-        rows, columns = checks.grid_shape(grid)
-        self._view = checked_view(viewpoint, view_distance, spacing, (rows, columns))
+        rows, columns = grid_shape(grid)
+        self._view = checked_view(options, spacing, (rows, columns))
         advice = "Mesh it piece by piece, with triangulate_tiles or --tile-size."
         what = f"A grid of {rows:,} x {columns:,}"
         if grid.size > 2**20:
@@ -66,7 +70,7 @@ class Triangulator:
             raise InputError(NO_DATA)
         self._has_holes = known < grid.size and not fill
         if known < grid.size and fill:
-            grid = filled(grid, runner.part(0.0, 0.5).report)
+            grid = fill_holes(grid, runner.part(0.0, 0.5).report)
         self._heights, self._workers = grid, runner.workers
         self._method: Refinement | CellTree | NodeTree
         if method == "refined":
@@ -74,7 +78,7 @@ class Triangulator:
         else:
             patch, rest = cut(grid, Tile(0, rows, 0, columns), self._view), runner.part(0.5, 1.0)
             self._method = (
-                CellTree(patch, rest) if method == "cells" else NodeTree(patch, rest, *options)
+                CellTree(patch, rest) if method == "cells" else NodeTree(patch, rest, options)
             )
         runner.report(1.0)
 
@@ -85,15 +89,25 @@ class Triangulator:
         max_triangles: int | None = None,
         progress: Progress | None = None,
     ) -> Mesh:
-        """The mesh within ``max_error`` (by default 1), or the best within ``max_triangles``."""
-        max_error, budget = checks.target(max_error, max_triangles)
-        if budget is None:
-            return self.levels([max_error], progress=progress)[0]
+        """The mesh for one tolerance or budget.
+
+        Parameters
+        ----------
+        max_error, max_triangles, progress
+            As for `triangulate`.
+
+        Returns
+        -------
+        The `Mesh` within ``max_error``, or the best within ``max_triangles``.
+        """
+        options = MeshOptions.among(locals())
+        if options.max_triangles is None:
+            return self.levels([options.tolerance], progress=progress)[0]
         method, runner = self._method, Runner(self._workers, progress)
         known = self._heights[np.isfinite(self._heights)] if self._has_holes else self._heights
         mesh = within_budget(
             lambda tolerance, part: self._finished(method.meshes([tolerance], part)[0]),
-            budget,
+            options.max_triangles,
             float(known.max()) - float(known.min()),
             runner,
         )
@@ -103,8 +117,23 @@ class Triangulator:
     def levels(
         self, max_errors: Iterable[float], *, progress: Progress | None = None
     ) -> list[Mesh]:
-        """Levels of detail: a mesh for each tolerance, in the order given."""
-        tolerances = checks.tolerances(max_errors)
+        """Levels of detail.
+
+        Parameters
+        ----------
+        max_errors
+            The largest vertical error of each.
+        progress
+            Called with the fraction done.
+
+        Returns
+        -------
+        A `Mesh` for each tolerance, in the order given.
+        """
+        if not isinstance(max_errors, Iterable) or not (values := list(max_errors)):
+            shown = check.shown(max_errors)
+            raise InputError(f"max_errors must be a list of numbers, not {shown}.")
+        tolerances = [MeshOptions(check.number("max_error", value)).tolerance for value in values]
         runner = Runner(self._workers, progress)
         meshes = self._method.meshes(tolerances, runner)
         runner.report(1.0)
@@ -122,16 +151,16 @@ class Triangulator:
 def triangulate(
     heights: Any,
     max_error: float | None = None,
-    method: str = "refined",
+    method: str = MeshOptions.method,
     *,
     max_triangles: int | None = None,
-    fill: bool = False,
+    fill: bool = TerrainOptions.fill,
     viewpoint: Sequence[float] | None = None,
     view_distance: float | None = None,
     spacing: float | tuple[float, float] = 1.0,
-    wavelet: str = "linear",
-    diagonal: str = "shortest",
-    denoise: float = 0.0,
+    wavelet: str = MeshOptions.wavelet,
+    diagonal: str = MeshOptions.diagonal,
+    denoise: float = MeshOptions.denoise,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Mesh:
@@ -168,10 +197,8 @@ def triangulate(
         For ``"nodes"``: the standard deviation of the noise to keep out of the vertices. The
         bound still holds for the samples as given, so it matters when ``max_error`` is under
         three times this: above that, pruning has averaged the noise away already.
-    workers : int, optional
-        Threads for ``"refined"``. The mesh does not depend on their number.
-    progress : callable, optional
-        Called with the fraction done. What it raises stops the work.
+    workers, progress
+        The number of threads for ``"refined"``, and a function to call with the fraction done.
 
     Returns
     -------
@@ -195,21 +222,12 @@ def triangulate(
     >>> mesh.max_error <= 0.5 and len(mesh.faces) < 100
     True
     """
-    checks.target(max_error, max_triangles)
+    options = MeshOptions.among(locals())
     runner = Runner(workers, progress)
     share = 0.3 if fill or method != "refined" else 0.0
+    first = progress and runner.part(0.0, share).report
     surface = Triangulator(
-        heights,
-        method,
-        fill=fill,
-        viewpoint=viewpoint,
-        view_distance=view_distance,
-        spacing=spacing,
-        wavelet=wavelet,
-        diagonal=diagonal,
-        denoise=denoise,
-        workers=runner.workers,
-        progress=progress and runner.part(0.0, share).report,
+        heights, fill=fill, spacing=spacing, workers=workers, progress=first, **options.analysis
     )
     rest = progress and runner.part(share, 1.0).report
     return surface.mesh(max_error, max_triangles=max_triangles, progress=rest)

@@ -15,7 +15,6 @@ ImageInput = Annotated[
 ]
 ImageOutput = Annotated[Path, typer.Argument(help="Its extension says the format.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]
-Seed = Annotated[int, typer.Option(help="Another seed gives another random result.")]
 Workers = Annotated[int | None, typer.Option(help="Threads to use.", show_default="all cores")]
 Scheduler = Annotated[
     str | None,

@@ -2,8 +2,8 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Collection
-from typing import Annotated, Any, TypeVar
+from collections.abc import Callable, Collection, Mapping
+from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
 
 import typer
 
@@ -13,18 +13,26 @@ _Command = TypeVar("_Command", bound=Callable[..., None])
 
 
 def flags(
-    *owners: type, without: Collection[str] = (), **changes: dict[str, Any]
+    *owners: type,
+    without: Collection[str] = (),
+    headings: Mapping[type, str] = {},
+    **changes: dict[str, Any],
 ) -> Callable[[_Command], _Command]:
     """Give a command a flag for each declared option. Their values arrive in its ``**options``.
 
     They follow its positional parameters. One that the command has itself gets no second flag.
+    ``headings`` sets the flags of an owner apart in the help.
     ``changes`` holds, by an option's name, the facts in which its flag differs.
     """
 
     def decorate(command: _Command) -> _Command:
         own = list(inspect.signature(command).parameters.values())[:-1]
         taken = {*without, *(parameter.name for parameter in own)}
-        specs = {name: spec for owner in owners for name, spec in declared(owner).items()}
+        specs = {
+            name: _as_typed(spec, owner, headings.get(owner, ""))
+            for owner in owners
+            for name, spec in declared(owner).items()
+        }
         made = [
             _parameter(dataclasses.replace(spec, **changes.get(name, {})))
             for name, spec in specs.items()
@@ -42,20 +50,26 @@ def flag_name(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
+def _as_typed(spec: Option, owner: type, heading: str) -> Option:
+    """A tuple is typed as its parts, and anything else that is not plain as a word."""
+    hints = get_args(get_type_hints(owner)[spec.name]) if spec.kind is object else ()
+    tuples = [hint for hint in hints if get_origin(hint) is tuple and ... not in get_args(hint)]
+    kind = next(iter(tuples), str) if spec.kind is object else spec.kind
+    return dataclasses.replace(spec, kind=kind, group=spec.group or heading)
+
+
 def _parameter(spec: Option) -> inspect.Parameter:
     choices = f" One of {', '.join(map(str, spec.choices))}." if spec.choices else ""
     unit = f" Unit: {spec.unit}." if spec.unit.isascii() and spec.unit else ""
-    kind: Any = str if spec.kind is object else spec.kind
-    is_whole = kind is int and spec.convert is not None  # whose own message is the better one
+    is_whole = spec.kind is int and spec.convert is not None  # whose message is the better one
     flag = typer.Option(
-        *([flag_name(spec.name)] if spec.default is False else []),
         help=spec.help + choices + unit,
         show_default=spec.unset or spec.default is not None,
         rich_help_panel=spec.group or None,
         metavar="INTEGER" if is_whole else None,
         callback=_whole if is_whole else None,
     )
-    kind = float if is_whole else kind
+    kind: Any = float if is_whole else spec.kind
     return inspect.Parameter(
         spec.name,
         inspect.Parameter.KEYWORD_ONLY,

@@ -12,6 +12,7 @@ from ...base import Array, InputError, PathLike, check, checked_spacing
 from ..files import reading
 from ..images.formats import read_image
 from ..images.image_file import require_memory
+from ..options import HeightmapOptions
 from . import colours, esri_ascii
 from . import raw as raw_heights
 from .stored import StoredHeights, Transform
@@ -26,7 +27,6 @@ _FORMATS = {
     "JPEG": (".jpg", ".jpeg"),
     "npy": (".npy",),
 }
-ENCODINGS = ("auto", "grey", *colours.PACKED)
 # What marks no data in files that forgot to say so.
 _USUAL_NODATA = (-9999, -32767, -32768, -99999)
 _BAND_SAMPLES = 2**20
@@ -105,7 +105,7 @@ def read_heightmap(
     *,
     spacing: float | tuple[float, float] | None = None,
     height_range: tuple[float, float] | None = None,
-    encoding: str = "auto",
+    encoding: str = HeightmapOptions.encoding,
     nodata: float | None = None,
     columns: int | None = None,
     lazy: bool = False,
@@ -131,51 +131,38 @@ def read_heightmap(
     lazy
         Give heights that are read only as they are sliced, for `triangulate_tiles`. A TIFF, raw
         or npy file may then be larger than memory.
+
+    Returns
+    -------
+    A `Heightmap`, with north up.
     """
-    check.choice("encoding", encoding, ENCODINGS)
-    if columns is not None:
-        columns = check.integer("columns", columns, minimum=2)
+    options = HeightmapOptions.among(locals())
     kind = _format_of(path)
     with reading(path, kind) as source:
-        stored = _read(source, kind, columns, lazy)
+        stored = _read(source, kind, options.columns, lazy)
         if not lazy:
             require_memory(source, stored.values.shape[:2], np.float64)
-    return decode(
-        stored,
-        source,
-        spacing=spacing,
-        height_range=height_range,
-        encoding=encoding,
-        nodata=nodata,
-        lazy=lazy,
-    )
+    return decode_heights(stored, source, lazy, **vars(options))
 
 
-def decode(
-    stored: StoredHeights,
-    source: Path,
-    *,
-    spacing: float | tuple[float, float] | None = None,
-    height_range: tuple[float, float] | None = None,
-    encoding: str = "auto",
-    nodata: float | None = None,
-    lazy: bool = False,
+def decode_heights(
+    stored: StoredHeights, source: Path, lazy: bool = False, **how: Any
 ) -> Heightmap:
-    """The heightmap in stored values, wherever they came from. Messages name ``source``."""
+    """The heightmap in stored values, read by `HeightmapOptions`. Messages name ``source``."""
+    options = HeightmapOptions(**how)
     values, _, marker, gain, offset, transform, epsg = stored
-    encoding = _encoding(values, source, encoding)
+    encoding, spacing = _encoding(values, source, options.encoding), options.spacing
     white = float(np.iinfo(values.dtype).max) if values.dtype.kind in "iu" else 1.0
     if encoding in colours.PACKED:
         gain, offset = colours.PACKED[encoding]
         if spacing is None and stored.spacing is None:
             spacing = colours.map_tile_spacing(source, values.shape[1])
-    if height_range is not None:
+    if options.height_range is not None:
         if gain is not None:
             raise InputError(f"{source} gives its heights in metres: leave the height range out.")
-        offset, top = checked_range(height_range)
+        offset, top = options.height_range
         gain = (top - offset) / white
-    if nodata is not None:
-        marker = nodata if nodata != nodata else check.number("nodata", nodata)
+    marker = marker if options.nodata is None else options.nodata
     markers = _USUAL_NODATA if marker is None else (marker,)
     heights: Any = _Decoded(values, encoding, markers, 1.0 if gain is None else gain, offset)
     if not lazy:
@@ -188,13 +175,6 @@ def decode(
     return Heightmap(
         heights, steps, spacing is not None, white if gain is None else None, transform, epsg
     )
-
-
-def checked_range(height_range: Any) -> tuple[float, float]:
-    """The heights of black and of white."""
-    if not np.iterable(height_range) or len(ends := list(height_range)) != 2:
-        raise InputError(f"height_range must be (black, white), not {check.shown(height_range)}.")
-    return check.number("height_range", ends[0]), check.number("height_range", ends[1])
 
 
 def _format_of(path: PathLike) -> str:

@@ -4,19 +4,17 @@ import contextlib
 import functools
 import gzip
 import textwrap
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy.io import fits
-from astropy.utils.exceptions import AstropyWarning
 
 from ...base import Array, Box, InputError
 from .image_file import ImageFile, require_memory
 from .streaming import Raw, Stored, append_pixels
-from .wcs import drop_table_distortions, linear_header, pixel_steps
+from .wcs import drop_table_distortions, lenient, linear_header, pixel_steps
 
 # These describe the stored numbers, and are wrong for any others.
 _STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "INHERIT")
@@ -25,14 +23,14 @@ _NOTE = "Scalecraft: "
 
 
 def read(path: Path, hdu: int | str | None = None) -> ImageFile:
-    with _opened(path) as hdus:
+    with open_fits(path) as hdus:
         chosen = hdus[_choose(path, hdus, hdu)]
         require_memory(path, chosen.shape, f"f{max(abs(chosen.header['BITPIX']) // 8, 4)}")
         return _described(hdus, chosen, chosen.data)
 
 
 def open_lazily(path: Path, hdu: int | str | None = None) -> ImageFile:
-    with _opened(path) as hdus:
+    with open_fits(path) as hdus:
         index = _choose(path, hdus, hdu)
         chosen = hdus[index]
         window: Callable[[Path, Box], Array] = functools.partial(_window, index)
@@ -46,21 +44,19 @@ def open_lazily(path: Path, hdu: int | str | None = None) -> ImageFile:
 
 def image_hdus(path: Path) -> list[int]:
     """The numbers of the HDUs that hold an image."""
-    with _opened(path) as hdus:
+    with open_fits(path) as hdus:
         return list(_images(hdus))
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    with warnings.catch_warnings():
-        # Real headers are full of small faults. A truncated image fails when it is decoded.
-        warnings.simplefilter("ignore", AstropyWarning)
-        with fits.open(path, memmap=False) as hdus:
-            yield hdus
+def open_fits(path: Path) -> Iterator[Any]:
+    """Real headers are full of small faults. A truncated image fails when it is decoded."""
+    with lenient(), fits.open(path, memmap=False) as hdus:
+        yield hdus
 
 
 def _window(index: int, path: Path, box: Box) -> Array:
-    with _opened(path) as hdus:
+    with open_fits(path) as hdus:
         return np.asarray(hdus[index].section[box])
 
 
@@ -84,8 +80,7 @@ def write(path: Path, image: ImageFile) -> None:
     if image.note:
         for line in textwrap.wrap(_NOTE + image.note.encode("ascii", "replace").decode(), 72):
             header.add_history("".join(filter(str.isprintable, line)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AstropyWarning)
+    with lenient():
         if path.suffix.lower() == ".fz":
             data = data.astype(_stored_type(data.dtype), copy=False)
             packed = fits.CompImageHDU(data, header, compression_type="GZIP_2", quantize_level=0)

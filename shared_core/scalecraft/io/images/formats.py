@@ -38,6 +38,10 @@ def read_image(path: PathLike, *, hdu: int | str | None = None, lazy: bool = Fal
         For FITS: the HDU's number, its name, or "NAME,VERSION". By default the first image.
     lazy
         Give the data as a dask array. FITS, TIFF, OME-Zarr and npy are then read on demand.
+
+    Returns
+    -------
+    An `ImageFile`: the values, with their axes, scale and header.
     """
     if not lazy:
         return _opened(path, hdu, "read")
@@ -92,9 +96,9 @@ def write_image(
         Whether an existing file may be replaced.
     scheduler
         The address of a dask.distributed scheduler whose workers compute and write the chunks.
-        They must see the same files. By default that is done by ``workers`` local threads.
-    progress
-        Called with the fraction of the chunks that is done.
+        They must see the same files. By default that is done by local threads.
+    workers, progress
+        The number of threads, and a function to call with the fraction done.
     """
     name = format_of(path)
     if not isinstance(image, ImageFile):

@@ -72,7 +72,14 @@ class ImageFile:
     def with_data(self, data: Any, note: str = "") -> "ImageFile":
         """The same field of view with new values, on the same pixels or a whole multiple of them.
 
-        For a finer grid, the scale and a FITS header's world coordinates are changed to match.
+        Parameters
+        ----------
+        data, note
+            The new values, and a remark to add to this image's own.
+
+        Returns
+        -------
+        An `ImageFile`. For a finer grid, its scale and FITS world coordinates are changed to match.
         """
         rows = self.axes.index("Y")
         factor = data.shape[rows] // self.data.shape[rows] if data.ndim == len(self.axes) else 1

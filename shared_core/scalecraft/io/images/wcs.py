@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from astropy.io import fits
+from astropy.utils.exceptions import AstropyWarning
 
 _CELESTIAL = re.compile("RA--|DEC-|.LON|.LAT|..LN|..LT")
 _AXIS_CARD = re.compile(r"(?:CTYPE|CRVAL|CRPIX|CDELT|(?:CD|PC)\d_)\d([A-Z]?)")
@@ -23,6 +24,11 @@ _POWERS = (
     (re.compile(r"CNPIX[12]|[AB]_DMAX|R_SUN|SOLAR_R"), 1),
     (re.compile(r"[XY]PIXELSZ|PIXSCALE|PIXSCAL[12]|SECPIX[12]?|IMSCL_MP|IDCSCALE"), -1),
 )
+
+
+def lenient() -> "warnings.catch_warnings[None]":
+    """A context in which astropy keeps a header's small faults to itself."""
+    return warnings.catch_warnings(action="ignore", category=AstropyWarning)
 
 
 def pixel_steps(header: Any, count: int) -> tuple[tuple[float, ...], tuple[str, ...]]:

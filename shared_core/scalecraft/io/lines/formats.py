@@ -6,15 +6,15 @@ from typing import Any
 from ...base import InputError, PathLike, Progress, Runner, check
 from ...contours import Isolines
 from ..files import check_output, writing
-from . import ds9, geojson, svg
-from . import tables as line_csv
+from ..options import LineFileOptions
+from . import ds9, geojson, svg, tables
 from .source import source_of
 
 _WRITERS = {
     ".svg": svg.write,
     ".geojson": geojson.write,
     ".json": geojson.write,
-    ".csv": line_csv.write,
+    ".csv": tables.write,
     ".reg": ds9.write,
 }
 _ONE_PLANE = (".svg", ".reg")
@@ -25,7 +25,7 @@ def write_isolines(
     lines: Isolines,
     source: Any = None,
     *,
-    pixels: bool = False,
+    pixels: bool = LineFileOptions.pixels,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> None:

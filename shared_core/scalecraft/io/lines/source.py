@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base import Array, InputError, Runner, check
-from ...contours import Isoline, Isolines, as_pairs
+from ...contours import Isoline, Isolines, as_pairs, packed_lines
 from ..heights.heightmap import Heightmap
 from ..images.image_file import ImageFile
 
@@ -66,8 +66,9 @@ def source_of(source: Any, shape: tuple[int, ...], pixels: bool = False) -> Sour
 
 def placed(lines: Isolines, world: World | None, runner: Runner) -> Iterator[tuple[Isoline, Array]]:
     """Each line with its points in ``world``, or as (column, row), reporting the progress."""
-    points, offsets = as_pairs(lines._paths.points), lines._paths.offsets
-    for first, last in lines._paths.batches():
+    paths = packed_lines(lines).paths
+    points, offsets = as_pairs(paths.points), paths.offsets
+    for first, last in paths.batches():
         runner.report(offsets[first] / offsets[-1])
         batch = points[offsets[first] : offsets[last]]
         batch = batch[:, ::-1] if world is None else world.convert(batch)
@@ -105,16 +106,14 @@ def _of_heightmap(land: Heightmap) -> Source:
 
 def _sky(header: Any) -> World | None:
     """The header's celestial coordinates in degrees, if its rows and columns have them."""
-    from astropy.utils.exceptions import AstropyWarning
     from astropy.wcs import WCS
 
-    from ..images.wcs import drop_table_distortions
+    from ..images.wcs import drop_table_distortions, lenient
 
     header = header.copy()
     drop_table_distortions(header)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AstropyWarning)
+        with lenient():
             wcs = WCS(header, naxis=2)
     except (ValueError, KeyError, MemoryError) as error:  # the last is how WCSLIB fails, too
         reason = str(error).strip().splitlines()[-1]

@@ -5,14 +5,14 @@ from typing import TextIO
 import numpy as np
 
 from ...base import Array, Runner
-from ...contours import Isolines, as_pairs
+from ...contours import Isolines, as_pairs, packed_lines
 from .source import Source
 
 
 def write(file: TextIO, lines: Isolines, source: Source, runner: Runner) -> None:
     rows, columns = lines.shape[-2:]
-    command, ranks = "C" if lines.smoothing > 0 else "L", lines._level_of
-    paths = lines._bezier(runner.part(0.0, 0.7)) if command == "C" else lines._paths
+    command = "C" if lines.smoothing > 0 else "L"
+    paths, ranks, _ = packed_lines(lines, runner.part(0.0, 0.7) if command == "C" else None)
     stretch = source.spacing[0] / source.spacing[1]
     points = as_pairs(paths.points)[:, ::-1] + 0.5
     points[:, 1] = stretch * (rows - points[:, 1] if source.rows_up else points[:, 1])

@@ -3,11 +3,14 @@
 import importlib
 from pathlib import Path
 
-from ...base import InputError, PathLike, check, checked_spacing
-from ...meshing import Mesh, closed, placed
-from ..files import check_output, writing
+import numpy as np
 
-FORMATS = {".glb": "gltf", ".gltf": "gltf", ".ply": "ply", ".obj": "obj", ".stl": "stl"}
+from ...base import Array, InputError, PathLike, Progress, Runner, check, checked_spacing
+from ...meshing import Mesh, TerrainOptions, closed_model, normal_picture, placed_model
+from ..files import check_output, writing
+from ..options import MeshFileOptions
+
+MESH_FORMATS = {".glb": "gltf", ".gltf": "gltf", ".ply": "ply", ".obj": "obj", ".stl": "stl"}
 
 
 def write_mesh(
@@ -15,8 +18,8 @@ def write_mesh(
     mesh: Mesh,
     *,
     spacing: float | tuple[float, float] = 1.0,
-    exaggeration: float = 1.0,
-    scale: float = 1.0,
+    exaggeration: float = TerrainOptions.exaggeration,
+    scale: float = MeshFileOptions.scale,
     shape: tuple[int, int] | None = None,
     base: float | None = None,
     overwrite: bool = False,
@@ -28,6 +31,8 @@ def write_mesh(
 
     Parameters
     ----------
+    path, mesh
+        The file, whose extension says the format, and what `scalecraft.triangulate` gave.
     spacing
         The distance between samples, or (between rows, between columns), in the heights' unit.
     exaggeration
@@ -47,33 +52,45 @@ def write_mesh(
         raise InputError(f"mesh must be a Mesh, as triangulate gives, not {check.shown(mesh)}.")
     if base is not None and name != "stl":
         raise InputError(f"base is for STL files, and {path} is not one: leave it out.")
-    scale = check.number("scale", scale, above=0)
-    rise = scale * check.number("exaggeration", exaggeration, above=0)
+    scale = MeshFileOptions.among(locals()).scale
+    rise = scale * TerrainOptions.among(locals()).exaggeration
     down, across = (scale * step for step in checked_spacing(spacing))
     if shape is None:
         shape = int(mesh.vertices[:, 1].max()) + 1, int(mesh.vertices[:, 0].max()) + 1
     rows, columns = check.shape("shape", shape)
-    model = placed(mesh, (rows, columns), (down, across), rise)
+    model = placed_model(mesh, (rows, columns), (down, across), rise)
     if name == "stl":
         lowest = mesh.vertices[:, 2].min()
         if base is None:
-            base = lowest - thickness((rows, columns), (down, across), rise)
-        if check.number("base", base) >= lowest:
+            base = lowest - base_thickness((rows, columns), (down, across), rise)
+        if base >= lowest:
             raise InputError(f"base must be under the lowest point, {lowest:g}, not {base:g}.")
-        model = closed(model, base * rise)
+        model = closed_model(model, base * rise)
     with writing(path, overwrite) as temporary:
         importlib.import_module(f".{name}", __package__).write(temporary, model)
 
 
-def thickness(shape: tuple[int, int], spacing: tuple[float, float], exaggeration: float) -> float:
+def base_thickness(
+    shape: tuple[int, int], spacing: tuple[float, float], exaggeration: float
+) -> float:
     """The default depth of a print's base, in the heights' unit."""
     return max((shape[0] - 1) * spacing[0], (shape[1] - 1) * spacing[1]) / 50 / exaggeration
 
 
 def check_mesh_output(path: PathLike, overwrite: bool) -> str:
     """Refuse, before long work, a path that `write_mesh` would refuse. Returns its format."""
-    name = FORMATS.get(Path(path).suffix.lower())
+    name = MESH_FORMATS.get(Path(path).suffix.lower())
     if name is None:
-        raise InputError(f"{path} has no known mesh extension: use {', '.join(FORMATS)}.")
+        raise InputError(f"{path} has no known mesh extension: use {', '.join(MESH_FORMATS)}.")
     check_output(path, overwrite)
     return name
+
+
+def normal_map_png(
+    heights: Array, spacing: tuple[float, float], stretch: float, progress: Progress | None = None
+) -> Array:
+    """The bytes of a PNG of `normal_picture`."""
+    import imagecodecs
+
+    picture = normal_picture(heights, spacing, stretch, Runner(progress=progress))
+    return np.frombuffer(imagecodecs.png_encode(picture, level=1), np.uint8)

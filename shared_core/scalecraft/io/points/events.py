@@ -18,27 +18,19 @@ class EventTable:
     def __init__(
         self, path: Path, hdu: int | str | None, fits_names: Callable[[Sequence[str]], bool]
     ) -> None:
-        from astropy.io import fits
-        from astropy.utils.exceptions import AstropyWarning
+        from ..images.fits import open_fits
 
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AstropyWarning)
-            with fits.open(path, memmap=False) as hdus:
-                tables = {
-                    i: h for i, h in enumerate(hdus) if not h.is_image and hasattr(h, "columns")
-                }
-                table = _choose(path, tables, hdu, fits_names)
-                size = table.header["NAXIS2"] * (table.header["NAXIS1"] + 8 * len(table.columns))
-                memory.require(
-                    size, f"The table in {path}", "If it is not that long, it is damaged."
-                )
-                self._header = table.header.copy()
-                self._described = {column.name: column for column in table.columns}
-                self._columns = {
-                    column.name: values
-                    for column in table.columns
-                    if (values := _numbers(table.data[column.name], column)) is not None
-                }
+        with open_fits(path) as hdus:
+            table = _choose(path, _tables(hdus), hdu, fits_names)
+            size = table.header["NAXIS2"] * (table.header["NAXIS1"] + 8 * len(table.columns))
+            memory.require(size, f"The table in {path}", "If it is not that long, it is damaged.")
+            self._header = table.header.copy()
+            self._described = {column.name: column for column in table.columns}
+            self._columns = {
+                column.name: values
+                for column in table.columns
+                if (values := _numbers(table.data[column.name], column)) is not None
+            }
         self.names = list(self._columns)
 
     def read(self, needed: Sequence[str]) -> dict[str, Array]:
@@ -70,11 +62,14 @@ def has_events(path: Path) -> bool:
 
     with warnings.catch_warnings(action="ignore"), fits.open(path) as hdus:
         pictures = any(hdu.is_image and hdu.shape for hdu in hdus)
-        tables = [hdu for hdu in hdus if not hdu.is_image and hasattr(hdu, "columns")]
         return any(
             coordinate_pairs(table.columns.names) and (table.name == "EVENTS" or not pictures)
-            for table in tables
+            for table in _tables(hdus).values()
         )
+
+
+def _tables(hdus: Any) -> dict[int, Any]:
+    return {i: hdu for i, hdu in enumerate(hdus) if not hdu.is_image and hasattr(hdu, "columns")}
 
 
 def _choose(

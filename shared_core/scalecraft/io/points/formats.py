@@ -9,6 +9,7 @@ import numpy as np
 
 from ...base import Array, InputError, PathLike
 from ..files import reading
+from ..options import PhotonListOptions
 from . import columns as naming
 from .events import EventTable, has_events
 from .photon_list import PhotonList, Sky
@@ -60,6 +61,8 @@ def read_photons(
 
     Parameters
     ----------
+    path
+        The extension says the format.
     columns
         The names of the x and y columns, or in a table without a header their numbers from 1.
         By default x and y, or else RA and DEC or L and B, whichever the field fills better.
@@ -67,9 +70,12 @@ def read_photons(
         The name of the column of weights. By default one called "weight", or else 1 each.
     hdu
         For FITS: the table's number or name.
+
+    Returns
+    -------
+    A `PhotonList`, without the rows that lack a coordinate or a weight.
     """
-    if columns is not None and (isinstance(columns, str) or len(columns) != 2):
-        raise InputError(f"columns must be the two names of x and y, not {columns!r}.")
+    PhotonListOptions.among(locals())
     with reading(path, "photon list") as source:
         table = _open(source, columns, hdu)
         pairs = _candidates(source, table, columns)

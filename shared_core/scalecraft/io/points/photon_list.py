@@ -51,7 +51,17 @@ class PhotonList:
         return f"PhotonList({len(self.points):,} points, unit={self.unit!r})"
 
     def image(self, density: Array, bounds: Any) -> ImageFile:
-        """A `photon_density` of these points within ``bounds``, with its scale and coordinates."""
+        """A `photon_density` of these points as an image to be written.
+
+        Parameters
+        ----------
+        density, bounds
+            The estimate, and the bounds that it was made within.
+
+        Returns
+        -------
+        An `ImageFile` with the pixels' size and their coordinates.
+        """
         low, high = np.asarray(bounds, float).T
         sizes, unit = (high - low) / density.shape, self.unit or "pixel"
         return ImageFile(
