@@ -204,8 +204,8 @@ def _move_on(tree: Tree, group: _Group, count: int) -> tuple[int, int]:
         top = group.heights[_U(member)] - 1
         group.heights[_U(member)] = top
         child = tree.children[group.parents[_U(top)], origin_lane(group.distances[_U(top)])]
-        group.moving[_U(entry), _NEXT] = child
-        group.moving[_U(entry), _GOING] = top > member * _STACK
+        has_next = top > member * _STACK
+        group.moving[_U(entry), _NEXT], group.moving[_U(entry), _GOING] = child, has_next
     nodes = leaves = 0
     for entry in range(count):
         member, child = group.moving[_U(entry), _MEMBER], group.moving[_U(entry), _NEXT]
