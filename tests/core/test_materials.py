@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -5,6 +7,8 @@ from skimage import color, data
 from texture_statistics import seam_ratio
 
 import scalecraft as sc
+from scalecraft.base import worker
+from scalecraft.textures import tile_maps
 from scalecraft.textures.materials import presets
 
 NAMES = ("base_color", "roughness", "metallic", "height", "normal")
@@ -77,6 +81,32 @@ def test_one_existing_map_stops_all(command, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["a_normal.png"]
     command("texture", "pebbles", tmp_path / "b.png", "--maps", "--shape", 200, 200, "--tileable")
     assert seam_ratio(np.asarray(Image.open(tmp_path / "b_height.png"), float)) < 1.6
+
+
+def test_a_textures_fields_are_flags(command, tmp_path):
+    flags = ("--sides", 7, "--coverage", 0.5, "--palette", "#ff0000", "--palette", "#0000ff")
+    command("texture", "dead_leaves", tmp_path / "a.json", *flags)
+    wanted = sc.DeadLeaves(sides=7, coverage=0.5, palette=["#ff0000", "#0000ff"])
+    assert sc.io.read_recipe(tmp_path / "a.json") == wanted
+    command("texture", "brick", tmp_path / "b.json", "--smooth", "--order", "reverse")
+    brick = sc.io.read_recipe(tmp_path / "b.json")
+    assert (brick.smooth, brick.order) == (True, "reverse")
+    for flag, value in (("--sides", 7), ("--antialias", 2), ("--normal", "directx")):
+        assert flag in command("texture", "cascade", tmp_path / "c.png", flag, value).err
+
+
+def test_the_options_of_maps_are_flags(command, tmp_path):
+    flags = ("--maps", "--shape", 32, 32, "--normal", "directx", "--antialias", 3)
+    command("texture", "pebbles", tmp_path / "a.tif", *flags)
+    maps = sc.material_maps(sc.preset_material("pebbles"), (32, 32), normal="directx", antialias=3)
+    np.testing.assert_array_equal(sc.io.read_image(tmp_path / "a_normal.tif").data, maps.normal)
+
+
+def test_a_worker_computes_and_writes_in_one_call(tmp_path):
+    bake = partial(tile_maps, sc.preset_material("rust"), 32)
+    write = partial(sc.io.write_maps, tmp_path / "a.tif")
+    paths = worker.run_apart(worker.compute_and_write, bake, write)
+    np.testing.assert_array_equal(sc.io.read_image(paths["height"]).data, bake().height)
 
 
 def test_progress_can_cancel():

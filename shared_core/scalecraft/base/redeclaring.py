@@ -23,10 +23,13 @@ def documented(owner: _Class) -> _Class:
     if at == len(parts) or not parts[at].startswith("Parameters"):
         parts.insert(at, "Parameters\n----------")
     for name, spec in declared(owner).items():
-        facts = {"Unit": spec.unit, "Above": spec.above, "Least": spec.minimum}
-        facts |= {"Most": spec.maximum, "Choices": ", ".join(map(repr, spec.choices or ()))}
-        told = [f"{key}: {fact}." for key, fact in facts.items() if fact not in (None, "")]
-        text = " ".join([spec.help, *told, f"By default {spec.unset}." if spec.unset else ""])
+        limits = {"Above": spec.above, "At least": spec.minimum, "At most": spec.maximum}
+        facts = {key: f"{limit:g}" for key, limit in limits.items() if limit is not None}
+        facts |= {"One of": ", ".join(map(repr, spec.choices or ())), "In": spec.unit}
+        told = [
+            f"{key} {fact}." for key, fact in {**facts, "By default": spec.unset}.items() if fact
+        ]
+        text = " ".join([spec.help, *told])
         parts[at] += f"\n{name}\n{textwrap.indent(textwrap.fill(text, 88), '    ')}"
     owner.__doc__ = "\n\n".join(parts)
     return owner

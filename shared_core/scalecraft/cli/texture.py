@@ -14,7 +14,7 @@ from ..textures import MapOptions, RenderOptions
 from .common.console import Overwrite, Scheduler, Workers, progress_bar
 from .common.flags import flag_name, flags
 
-_PANELS = {
+_PANELS: dict[type, str] = {
     sc.Material: "Materials",
     sc.Replication: "Replications",
     sc.DeadLeaves: "Dead leaves",
@@ -22,9 +22,7 @@ _PANELS = {
 }
 # These flags change the texture that INPUT names, so none has a default of its own.
 _FLAGS: dict[str, dict[str, Any]] = {
-    name: {"default": None, "unset": "", "group": panel}
-    for owner, panel in _PANELS.items()
-    for name in declared(owner)
+    name: {"default": None, "unset": ""} for owner in _PANELS for name in declared(owner)
 }
 _FLAGS["palette"] |= {"kind": list[str], "help": 'A colour, "#rrggbb". Repeat it for more.'}
 _FLAGS["angle"]["group"] = _FLAGS["seed"]["group"] = ""
@@ -35,6 +33,7 @@ _FLAGS["angle"]["group"] = _FLAGS["seed"]["group"] = ""
     MapOptions,
     *reversed(_PANELS),
     without=["name"],
+    headings=_PANELS,
     shape={"kind": tuple[int, int]},
     origin={"kind": tuple[float, float]},
     pixel_size={"default": None, "unset": "1, or a material's tile"},

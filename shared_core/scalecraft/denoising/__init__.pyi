@@ -15,4 +15,5 @@ from .options import BLOCK_METHODS as BLOCK_METHODS
 from .options import DenoiseOptions as DenoiseOptions
 from .options import Matching as Matching
 from .options import block_matching as block_matching
+from .region import denoise_region as denoise_region
 from .removal import denoise as denoise

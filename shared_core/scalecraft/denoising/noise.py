@@ -41,7 +41,17 @@ class Noise(Options):
             raise InputError(f"With no gain, variance must be at least 0, not {self.variance:g}.")
 
     def sigma(self, value: Any) -> Any:
-        """The standard deviation at a true value, or at each of an array of them."""
+        """The standard deviation of the noise.
+
+        Parameters
+        ----------
+        value
+            A true value, or an array of them.
+
+        Returns
+        -------
+        The deviation at each, in the image's units.
+        """
         return np.sqrt(variance_at(np.asarray(value, np.float64), self.gain, self.variance))
 
 

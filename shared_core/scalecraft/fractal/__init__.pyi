@@ -1,6 +1,7 @@
 from .analysis import self_similarity as self_similarity
 from .coding import FractalCode as FractalCode
 from .coding import fractal_code as fractal_code
+from .comparison import compare_methods as compare_methods
 from .ifs import IFSMap as IFSMap
 from .ifs import PlaceDependentIFS as PlaceDependentIFS
 from .options import AnalysisOptions as AnalysisOptions

@@ -54,10 +54,21 @@ def self_similarity(
 ) -> SelfSimilarity:
     """Fit every block of a grey image by every other, as in table 1 of La Torre et al. (2009).
 
-    ``method``, ``block`` and ``isometries`` are those of `similarity_measure`; slopes are limited
-    to ``max_alpha`` in size. Errors are binned from zero to ``max_error``, by default the image's
-    range, and slopes from -2 to 2. Blocks with missing pixels are not used as ranges. Beyond 268
-    million fits, a fixed random choice of range blocks stands for all.
+    Parameters
+    ----------
+    image
+        One grey plane. Blocks with missing pixels are not used as ranges. Beyond 268 million fits,
+        a fixed random choice of range blocks stands for all.
+    method, block, isometries, max_alpha
+        As for `similarity_measure`.
+    bins, max_error
+        Errors are binned up to ``max_error``, by default the image's range; slopes from -2 to 2.
+    workers, progress
+        The number of threads, and a function to call with the fraction done.
+
+    Returns
+    -------
+    The ``count`` of fits, and histograms of ``errors``, ``alpha`` and ``block_deviations``.
     """
     options = AnalysisOptions.among(locals())
     settings = block_matching(method, h=0, block=block, isometries=isometries, max_alpha=max_alpha)

@@ -17,7 +17,13 @@ _CONTRACTION_STEPS = 8
 
 
 class FractalCode(FractalTransform):
-    """An image described by itself: each block as a blend of larger ones. See `fractal_code`."""
+    """An image described by itself: each block as a blend of larger ones. See `fractal_code`.
+
+    Parameters
+    ----------
+    collage, dtype
+        The fits and the type of results, as `fractal_code` gives them.
+    """
 
     def __init__(self, collage: Collage, dtype: np.dtype[Any]) -> None:
         self._collage, self._dtype = collage, dtype
@@ -43,9 +49,18 @@ class FractalCode(FractalTransform):
     def decode(
         self, factor: int = 1, *, workers: int | None = None, progress: Progress | None = None
     ) -> Array:
-        """The mean of the fixed point, on a grid ``factor`` (1, 2, 4, ...) times as fine.
+        """The mean of the fixed point, on a grid ``factor`` times as fine. See `fractal_zoom`.
 
-        Block means of a finer decoding give the coarser one. See also `fractal_zoom`.
+        Parameters
+        ----------
+        factor
+            1, 2, 4, ... Block means of a finer decoding give the coarser one.
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        Floats in the image's units.
         """
         steps = 0 if check.integer("factor", factor) == 1 else check.doublings("factor", factor)
         size = 16.0 * math.prod(self.shape) * 4.0**steps
@@ -92,10 +107,26 @@ def fractal_code(
 ) -> FractalCode:
     """Collage coding: fit each block of a grey image by blocks twice as wide.
 
-    The best ``parents`` fits are kept, with probabilities that fall as exp(-(error / h) ** power),
-    so by default they count alike. ``max_alpha`` limits the grey maps' slopes; below 1 the code is
-    sure to be contractive. The other options are those of `similarity_measure`.
+    Parameters
+    ----------
+    image
+        One grey plane, with data at every pixel.
+    parents, h, power
+        The best ``parents`` fits are kept, with probabilities that fall as exp(-(error / h) **
+        power), so by default they count alike.
+    max_alpha
+        The limit on the grey maps' slopes. Below 1 the code is sure to be contractive.
+    block, isometries, search
+        As for `similarity_measure`.
+    workers, progress
+        The number of threads, and a function to call with the fraction done.
 
+    Returns
+    -------
+    FractalCode
+
+    Examples
+    --------
     >>> ramp = np.add.outer(np.arange(32.0), np.arange(32.0))
     >>> bool(np.abs(fractal_code(ramp).decode() - ramp).max() < 1e-3)
     True

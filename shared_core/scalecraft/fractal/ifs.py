@@ -16,10 +16,17 @@ from .transform import FractalTransform, Links
 
 @dataclass(frozen=True)
 class IFSMap:
-    """The map ``x -> scale * x + shift`` of ``domain``, with the grey map ``alpha * t + beta``.
+    """One map of a `PlaceDependentIFS`.
 
-    ``probability`` is a number, or a function of an array of places. Where maps overlap, their
-    probabilities are divided by their sum.
+    Parameters
+    ----------
+    scale, shift, domain
+        The map ``x -> scale * x + shift`` of the interval ``domain``.
+    alpha, beta
+        The grey map ``alpha * t + beta``.
+    probability
+        A number, or a function of an array of places. Where maps overlap, their probabilities are
+        divided by their sum.
     """
 
     scale: float
@@ -40,10 +47,17 @@ class IFSMap:
 
 
 class PlaceDependentIFS(FractalTransform):
-    """A fractal transform of measures on [0, 1], cut into ``samples`` equal cells.
+    """A fractal transform of measures on [0, 1].
 
-    Its measures have the shape (1, samples). The images of the maps must cover the interval.
+    Parameters
+    ----------
+    maps
+        A list of `IFSMap`, whose images must cover the interval.
+    samples
+        The number of equal cells. Measures have the shape (1, samples).
 
+    Examples
+    --------
     >>> ifs = PlaceDependentIFS([IFSMap(0.5, 0, 0.5, 0), IFSMap(0.5, 0.5, 0.5, 0.5)], samples=4)
     >>> ifs.contraction, ifs.fixed_point().mean().round(3).tolist()
     (0.5, [[0.125, 0.375, 0.625, 0.875]])
@@ -70,11 +84,22 @@ class PlaceDependentIFS(FractalTransform):
     def fit(
         cls, signal: Any, *, ranges: int = 4, domains: int = 2, h: float = 0.0, power: float = 2
     ) -> "PlaceDependentIFS":
-        """Collage coding of a signal sampled at the midpoints of equal cells.
+        """Collage coding of a signal.
 
-        Each of ``ranges`` intervals is fitted by each of ``domains`` wider ones, forwards and then
-        backwards; ``maps`` lists them in that order. Probabilities fall as exp(-(error / h) **
-        power) with the RMS error, so the default keeps the best fits alone.
+        Parameters
+        ----------
+        signal
+            A vector, sampled at the midpoints of equal cells.
+        ranges, domains
+            Each of ``ranges`` intervals is fitted by each of ``domains`` wider ones, forwards and
+            then backwards; ``maps`` lists them in that order.
+        h, power
+            Probabilities fall as exp(-(error / h) ** power) with the RMS error, so the default
+            keeps the best fits alone.
+
+        Returns
+        -------
+        PlaceDependentIFS
         """
         values = check.real_array("signal", signal).astype(np.float64)
         domains = check.integer("domains", domains, minimum=1)

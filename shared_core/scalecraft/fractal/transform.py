@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base import Array, InputError, Progress, Runner, Tile, check, memory
-from ..measures import MeasureImage, Samples, cleaned, condensed, expectation, mean_and_variance
+from ..measures import (
+    MeasureImage,
+    Samples,
+    cleaned,
+    condensed,
+    expectation,
+    mean_and_variance,
+    measure_source,
+)
 
 _MOST_STEPS = 5000
 _ATOMS_PER_JOB = 2**19
@@ -52,10 +60,21 @@ class FractalTransform(ABC):
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> MeasureImage:
-        """Apply M once to a measure, or to an image taken as a measure without spread.
+        """Apply M once.
 
-        The result is exact while a pixel has at most ``atoms`` values. Beyond that they are merged
-        in a way that keeps the mean and the variance.
+        Parameters
+        ----------
+        measure
+            A `MeasureImage`, or an image taken as a measure without spread.
+        atoms
+            The result is exact while a pixel has at most this many values. Beyond that they are
+            merged in a way that keeps the mean and the variance.
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        MeasureImage
         """
         most = check.integer("atoms", atoms, minimum=2, maximum=65536)
         runner = Runner(workers, progress)
@@ -70,10 +89,20 @@ class FractalTransform(ABC):
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> MeasureImage:
-        """The measure that M leaves unchanged, by iteration, with ``atoms`` values a pixel.
+        """The measure that M leaves unchanged, by iteration. M must be contractive.
 
-        It stops when a step changes the deviations by less than ``tolerance`` of their size, on
-        average. A transform that is not contractive is refused.
+        Parameters
+        ----------
+        atoms
+            The values that a pixel keeps.
+        tolerance
+            It stops when a step changes the deviations by less than this share, on average.
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        MeasureImage
         """
         most = check.integer("atoms", atoms, minimum=2, maximum=65536)
         tolerance = check.number("tolerance", tolerance, minimum=1e-12, maximum=0.1)
@@ -96,6 +125,17 @@ class FractalTransform(ABC):
         """The fixed point's moments 0 to ``order``, along a first axis, by the recursions alone.
 
         Each is the fixed point of a transform on plain images, given the lower ones (eq. 47).
+
+        Parameters
+        ----------
+        order
+            The highest, up to 16.
+        progress
+            A function to call with the fraction done.
+
+        Returns
+        -------
+        An array of (order + 1, *shape).
         """
         order = check.integer("order", order, minimum=1, maximum=16)
         self._require_contraction()
@@ -147,7 +187,7 @@ class FractalTransform(ABC):
             measure = MeasureImage(Samples(image[np.newaxis]))
         if measure.shape != self.shape:
             raise InputError(f"The measure has the shape {measure.shape}, not {self.shape}.")
-        source = measure._source
+        source = measure_source(measure)
         count = source.atoms_per_pixel(())
         self._require_memory(min(count, most))
         if isinstance(source, Samples) and count <= most:

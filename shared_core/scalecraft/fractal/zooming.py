@@ -25,9 +25,18 @@ def fractal_zoom(
     """Magnify by 2, 4, 8, ... with detail copied from the image's own larger features.
 
     Small overlapping blocks are coded as blends of nearby blocks twice as wide, and the code is
-    applied to the image itself, once for each doubling. Edges stay sharp and nothing is random,
-    but the new detail is invented, not observed. As with `magnify`, block means (or sums, with
-    ``conserve="sum"``) give the input back, non-negative planes stay so, and NaN stays put.
+    applied to the image itself, once for each doubling. Edges stay sharp and nothing is random, but
+    the new detail is invented, not observed.
+
+    Parameters
+    ----------
+    image, factor, conserve, channel_axis, workers, progress
+        As for `magnify`: block means or sums give the input back, non-negative planes stay so, and
+        NaN stays put.
+
+    Returns
+    -------
+    Floats in the image's units.
     """
     options, planes = ZoomOptions.among(locals()), Planes(image, channel_axis)
     steps, summed = options.factor.bit_length() - 1, options.conserve == "sum"

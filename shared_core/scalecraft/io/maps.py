@@ -24,11 +24,24 @@ def write_maps(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Path]:
-    """Write one file a map, all or none, and give their paths by name.
+    """Write one file a map, all or none.
 
-    "wall.png" stands for wall_base_color.png, wall_roughness.png, wall_height.png and
-    wall_normal.png, and for wall_metallic.png if any metal shows. In PNG the base colour is sRGB,
-    and heights and normals have 16 bits. In EXR and TIFF everything is linear float.
+    Parameters
+    ----------
+    path
+        "wall.png" stands for wall_base_color.png, wall_roughness.png, wall_height.png and
+        wall_normal.png, and for wall_metallic.png if any metal shows. In PNG the base colour is
+        sRGB, and heights and normals have 16 bits. In EXR and TIFF everything is linear float.
+    maps
+        From `material_maps`.
+    overwrite
+        Whether an existing file may be replaced.
+    workers, progress
+        The number of threads, and a function to call with the fraction done.
+
+    Returns
+    -------
+    The files' paths, by the maps' names.
     """
     paths = map_paths(path, overwrite)
     if not maps.metallic.any():

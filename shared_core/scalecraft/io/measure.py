@@ -12,36 +12,31 @@ from typing import Any
 import numpy as np
 
 from ..base import Array, InputError, PathLike, check, memory
-from ..measures import Blocks, MeasureImage, Patches, Samples, Source
+from ..measures import MeasureImage, measure_state, restored_measure
 from .files import reading, writing
 from .images.npy import read_header
 
 FORMAT = "scalecraft measure"
 VERSION = 1
 
-_SOURCES: dict[str, type[Source]] = {source.kind: source for source in (Samples, Blocks, Patches)}
 _HEADER = "header.json"
 _LARGEST_HEADER = 2**24
 
 
 def write_measure(path: PathLike, measure: MeasureImage, *, overwrite: bool = False) -> None:
-    """Save a measure with its ``metadata``. napari opens the file if it ends in ``.measure``."""
+    """Save a measure with its ``metadata``. napari opens the file if it ends in ``.measure``.
+
+    Parameters
+    ----------
+    path, measure
+        The file, and what it is to hold.
+    overwrite
+        Whether an existing file may be replaced.
+    """
     if not isinstance(measure, MeasureImage):
         raise InputError(f"measure must be a MeasureImage, not {check.shown(measure)}.")
-    source = measure._source
-    settings, arrays = source.state()
-    planes = list(np.ndindex(*source.shape[:-2]))
-    if not isinstance(source, Samples) and all(plane in measure._moments for plane in planes):
-        moments = np.stack([measure._moments[plane] for plane in planes], axis=1)
-        arrays["moments"] = moments.reshape(2, *source.shape)
-    header = {
-        "format": FORMAT,
-        "version": VERSION,
-        "source": source.kind,
-        "settings": settings,
-        "channel_axis": measure.channel_axis,
-        "metadata": measure.metadata,
-    }
+    facts, arrays = measure_state(measure)
+    header = {"format": FORMAT, "version": VERSION, **facts}
     try:
         text = json.dumps(header, indent=2, allow_nan=False)
     except (TypeError, ValueError) as error:
@@ -57,7 +52,17 @@ def write_measure(path: PathLike, measure: MeasureImage, *, overwrite: bool = Fa
 
 
 def read_measure(path: PathLike) -> MeasureImage:
-    """The measure in a file from `write_measure`."""
+    """Open a saved measure.
+
+    Parameters
+    ----------
+    path
+        A file from `write_measure`.
+
+    Returns
+    -------
+    MeasureImage
+    """
     with reading(path, "a measure") as source, zipfile.ZipFile(source) as archive:
         try:
             return _measure(archive)
@@ -71,22 +76,7 @@ def _measure(archive: zipfile.ZipFile) -> MeasureImage:
     size = sum(member.file_size for member in members)
     memory.require(size, "The measure", "Open it on a larger machine.")
     arrays = {member.filename[:-4]: _array(archive, member) for member in members}
-    kind = _SOURCES[check.choice("source", header.get("source"), _SOURCES)]
-    source = kind.restore(header["settings"], arrays)
-    axis, count = header.get("channel_axis"), len(source.shape)
-    if axis is not None:
-        axis = check.integer(
-            "channel_axis", axis, minimum=0, maximum=count - 1 if count > 2 else -1
-        )
-    measure = MeasureImage(source, axis)
-    measure.metadata = dict(header.get("metadata", {}))
-    if "moments" in arrays:
-        if arrays["moments"].shape != (2, *source.shape):
-            raise InputError("The saved means do not fit the measure.")
-        mean, variance = arrays["moments"]
-        for plane in np.ndindex(*source.shape[:-2]):
-            measure._moments[plane] = mean[plane], variance[plane]
-    return measure
+    return restored_measure(header, arrays)
 
 
 def _header(archive: zipfile.ZipFile) -> dict[str, Any]:

@@ -59,7 +59,17 @@ _DEEPEST = 16
 
 
 def read_recipe(path: PathLike) -> Texture | Material:
-    """The texture or material in a recipe file."""
+    """The texture or material in a recipe file.
+
+    Parameters
+    ----------
+    path
+        A JSON file from `write_recipe`.
+
+    Returns
+    -------
+    A `Cascade`, `DeadLeaves`, `Replication` or `Material`.
+    """
     with reading(path, "a recipe") as source:
         if source.stat().st_size > _LARGEST_FILE:
             raise InputError(f"{source} is too large for a recipe: over {_LARGEST_FILE >> 20} MB.")
@@ -85,7 +95,15 @@ def load_texture(source: str, prefer_material: bool = False) -> Texture | Materi
 
 
 def write_recipe(path: PathLike, texture: Texture | Material, *, overwrite: bool = False) -> None:
-    """Save a texture or material, which `read_recipe` gives back exactly."""
+    """Save a texture or material, which `read_recipe` gives back exactly.
+
+    Parameters
+    ----------
+    path, texture
+        The JSON file, and what it is to hold.
+    overwrite
+        Whether an existing file may be replaced.
+    """
     text = to_text(texture)
     with writing(path, overwrite) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")

@@ -6,21 +6,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..base import Array, InputError, Runner, Tile, check
+from ..base import Array, InputError, Runner, Tile
 from ..denoising import BlockModel, Matching, block_matching, check_size
 from .distribution import Origins
-from .source import Index, Source
+from .source import Compared, Index
 
 
-class Blocks(Source):
+class Blocks(Compared):
     """``image`` is (planes..., rows, columns). Each plane has an ``h``: NaN if it has no noise."""
 
     kind = "blocks"
 
     def __init__(self, image: Array, settings: Matching, h: Array) -> None:
-        self.shape, self.dtype = image.shape, check.float_type(image.dtype)
+        super().__init__(np.ascontiguousarray(image))
         check_size((image.shape[-2], image.shape[-1]), settings)
-        self._image, self._settings, self._h = np.ascontiguousarray(image), settings, h
+        self._settings, self._h = settings, h
         self._last: tuple[Index, BlockModel] | None = None
 
     def _model(self, plane: Index) -> BlockModel:
@@ -53,12 +53,6 @@ class Blocks(Source):
     def atoms_per_pixel(self, plane: Index) -> int:
         overlap = -(-self._settings.block // self._settings.step)
         return self._model(plane).fits_per_block * overlap**2
-
-    def observed(self, plane: Index, row: int, column: int) -> float:
-        return float(self._image[*plane, row, column])
-
-    def typical_values(self) -> Array:
-        return self._image
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
         settings = dataclasses.asdict(self._settings)

@@ -19,10 +19,16 @@ class Origins(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """The ``values`` that one pixel may take, with their ``weights``, which sum to one.
+    """The values that one pixel may take, with their weights.
 
-    A pixel without data has no values, and its statistics are NaN. ``observed`` is NaN where the
-    measure has no single observed image. Only similarity measures have ``origins``.
+    Attributes
+    ----------
+    values, weights
+        The weights sum to one. A pixel without data has no values, and its statistics are NaN.
+    observed
+        NaN where the measure has no single observed image.
+    origins
+        The block that each value comes from, which only similarity measures have.
     """
 
     values: Array
@@ -31,9 +37,11 @@ class Distribution:
     origins: Origins | None = None
 
     def mean(self) -> float:
+        """The expected value."""
         return self._single(statistics.expectation)
 
     def variance(self) -> float:
+        """The expected squared distance from the mean."""
         return self._single(lambda *atoms: statistics.mean_and_variance(*atoms)[:, 1])
 
     def mode(self) -> float:
@@ -41,19 +49,49 @@ class Distribution:
         return self._single(statistics.mode)
 
     def quantile(self, p: float) -> float:
-        """The least value whose cumulative weight reaches ``p``."""
+        """The least value whose cumulative weight reaches ``p``.
+
+        Parameters
+        ----------
+        p
+            From 0 to 1.
+
+        Returns
+        -------
+        float
+        """
         chance = np.array([check.number("p", p, minimum=0, maximum=1)])
         return self._single(
             lambda values, weights: statistics.quantiles(values, weights, chance)[0]
         )
 
     def interval(self, probability: float = 0.9) -> tuple[float, float]:
-        """The central interval that holds this much of the weight."""
+        """The central interval that holds this much of the weight.
+
+        Parameters
+        ----------
+        probability
+            From 0 to 1.
+
+        Returns
+        -------
+        Its low and high ends.
+        """
         tail = (1 - check.number("probability", probability, minimum=0, maximum=1)) / 2
         return self.quantile(tail), self.quantile(1 - tail)
 
     def histogram(self, bins: int, limits: tuple[float, float]) -> Array:
-        """The weight in each of ``bins`` equal bins. The end bins take what lies beyond them."""
+        """The weight in each of some equal bins.
+
+        Parameters
+        ----------
+        bins, limits
+            How many bins, and their (low, high). The end bins take what lies beyond.
+
+        Returns
+        -------
+        An array of ``bins`` weights.
+        """
         values, weights = self._atoms()
         return statistics.histogram(values, weights, *binning(bins, limits)).ravel()
 

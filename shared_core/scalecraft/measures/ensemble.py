@@ -32,13 +32,24 @@ def magnify_ensemble(
 ) -> MeasureImage:
     """What each pixel of a ``factor`` times finer image might be: ``count`` magnifications.
 
-    `magnify` leaves out noise and keeps edges where it guesses them, so its results agree with
-    one another better than with the truth. With ``calibrate``, grain is added, or their spread
-    narrowed, to match the error that the image around a pixel predicts; an interval then means
-    about what it says. Members still shrink back to the image, and are negative only if it is.
+    Parameters
+    ----------
+    image, factor, seed, scaling, conserve, channel_axis, workers, progress
+        As for `magnify`.
+    count
+        How many magnifications. All are kept in memory.
+    calibrate
+        `magnify` leaves out noise and keeps edges where it guesses them, so its results agree with
+        one another better than with the truth. This adds grain, or narrows their spread, to match
+        the error that the image around a pixel predicts; an interval then means about what it says.
+        Members still shrink back to the image, and are negative only if it is.
 
-    The other options are those of `magnify`. The members are kept in memory.
+    Returns
+    -------
+    MeasureImage
 
+    Examples
+    --------
     >>> image = np.random.default_rng(0).gamma(5, size=(16, 16))
     >>> low, high = magnify_ensemble(image, 2, count=8).quantile([0.05, 0.95])
     >>> low.shape, bool((low < high).all())

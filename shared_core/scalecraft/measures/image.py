@@ -15,6 +15,7 @@ from .source import Index, Samples, Source, Statistic, checked_weights
 
 Limits = tuple[float, float]
 Plane = int | Sequence[int]
+_BINS = 256
 
 
 class MeasureImage:
@@ -22,10 +23,17 @@ class MeasureImage:
 
     Make one with `similarity_measure`, `magnify_ensemble` or `MeasureImage.from_stack`. Each
     distribution is a set of weighted values that is worked out when needed, so statistics are not
-    read from bins. They are arrays of ``shape``, in the image's units, NaN where there is no data.
-    ``plane`` indexes the leading axes of a stack, and then the channel. Methods that pass over
-    all pixels take ``workers`` and ``progress``.
+    read from bins. They are in the image's units, and NaN where there is no data.
 
+    Parameters
+    ----------
+    source
+        What gives the values. The three functions above make it.
+    channel_axis
+        The axis of ``shape`` that holds colour, or None.
+
+    Examples
+    --------
     >>> frames = np.random.default_rng(0).normal(5, 1, (100, 4, 6))
     >>> measure = MeasureImage.from_stack(frames)
     >>> measure.quantile(0.95).shape, round(measure.at(2, 3).mean())
@@ -35,7 +43,6 @@ class MeasureImage:
     def __init__(self, source: Source, channel_axis: int | None = None) -> None:
         self._source = source
         self._moments: dict[Index, tuple[Array, Array]] = {}
-        #: The axis of ``shape`` that holds colour, or None.
         self.channel_axis = None if channel_axis is None else channel_axis % len(source.shape)
         self.shape: tuple[int, ...] = self._arranged(np.broadcast_to(0, source.shape)).shape
         #: Notes that are saved with the measure: anything that JSON can hold.
@@ -56,8 +63,18 @@ class MeasureImage:
     ) -> "MeasureImage":
         """The values along one axis of a stack, such as repeated exposures, as each pixel's own.
 
-        ``weights`` has one number for each position on that axis, or the stack's shape. NaN is
-        left out of a pixel's distribution. The stack is not copied: do not change it afterwards.
+        Parameters
+        ----------
+        stack
+            It is not copied: do not change it. NaN is left out of a pixel's distribution.
+        axis, channel_axis
+            The stack's axis of samples, and that of colour.
+        weights
+            One number for each position on ``axis``, or an array of the stack's shape.
+
+        Returns
+        -------
+        MeasureImage
         """
         array = check.real_array("stack", stack)
         if array.ndim < (3 if channel_axis is None else 4):
@@ -95,7 +112,17 @@ class MeasureImage:
         return low - margin, high + margin
 
     def at(self, row: int, column: int, plane: Plane = ()) -> Distribution:
-        """The distribution of one pixel."""
+        """The distribution of one pixel.
+
+        Parameters
+        ----------
+        row, column, plane
+            The pixel's place. ``plane`` indexes a stack's leading axes, and then the channel.
+
+        Returns
+        -------
+        Distribution
+        """
         index, (rows, columns) = self._index(plane), self._source.shape[-2:]
         row = check.integer("row", row, minimum=-rows, maximum=rows - 1) % rows
         column = check.integer("column", column, minimum=-columns, maximum=columns - 1) % columns
@@ -109,9 +136,19 @@ class MeasureImage:
         return Distribution(values.copy(), weights / weights.sum(), observed, origins)
 
     def row(
-        self, row: int, plane: Plane = (), *, bins: int = 256, limits: Limits | None = None
+        self, row: int, plane: Plane = (), *, bins: int = _BINS, limits: Limits | None = None
     ) -> Profile:
-        """The distributions of one row, in bins."""
+        """The distributions of one row, in bins.
+
+        Parameters
+        ----------
+        row, plane, bins, limits
+            As for `at` and `histogram`.
+
+        Returns
+        -------
+        A profile, as `along` gives.
+        """
         rows, columns = self._source.shape[-2:]
         row = check.integer("row", row, minimum=-rows, maximum=rows - 1) % rows
         points = np.stack([np.full(columns, row), np.arange(columns)], axis=1)
@@ -122,11 +159,23 @@ class MeasureImage:
         points: Any,
         plane: Plane = (),
         *,
-        bins: int = 256,
+        bins: int = _BINS,
         limits: Limits | None = None,
         progress: Progress | None = None,
     ) -> Profile:
-        """The distributions of the pixels nearest to a list of (row, column) points, in bins."""
+        """The distributions of the pixels nearest to some points, in bins.
+
+        Parameters
+        ----------
+        points
+            (row, column) pairs.
+        plane, bins, limits, progress
+            As for `at` and `histogram`.
+
+        Returns
+        -------
+        The points, bin edges, density (bins, points), mean and observed values.
+        """
         low, high, bins = self._binning(bins, limits)
         places, shape = np.rint(check.real_array("points", points)), self._source.shape[-2:]
         if places.shape[1:] != (2,) or not np.all((places >= 0) & (places < shape)):
@@ -141,17 +190,49 @@ class MeasureImage:
         return Profile(places, np.linspace(low, high, bins + 1), table[:-2], table[-2], table[-1])
 
     def mean(self, *, workers: int | None = None, progress: Progress | None = None) -> Array:
-        """The expected value. It is kept, with the variance, once worked out."""
+        """The expected value. It is kept, with the variance, once worked out.
+
+        Parameters
+        ----------
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        An array of ``shape``.
+        """
         return self._kept(0, Runner(workers, progress))
 
     def variance(self, *, workers: int | None = None, progress: Progress | None = None) -> Array:
-        """The expected squared distance from the mean."""
+        """The expected squared distance from the mean.
+
+        Parameters
+        ----------
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        An array of ``shape``.
+        """
         return self._kept(1, Runner(workers, progress))
 
     def moment(
         self, order: int, *, workers: int | None = None, progress: Progress | None = None
     ) -> Array:
-        """The expected value of the power ``order``, as float64."""
+        """The expected value of a power.
+
+        Parameters
+        ----------
+        order
+            From 0 to 64.
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        float64 of ``shape``.
+        """
         order = check.integer("order", order, minimum=0, maximum=64)
 
         def moment(_: Tile, values: Array, weights: Array) -> Array:
@@ -162,7 +243,19 @@ class MeasureImage:
     def quantile(
         self, p: Any, *, workers: int | None = None, progress: Progress | None = None
     ) -> Array:
-        """The least value whose cumulative weight reaches ``p``. A list adds a first axis."""
+        """The least value whose cumulative weight reaches ``p``.
+
+        Parameters
+        ----------
+        p
+            From 0 to 1, or a list of such.
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        An array of ``shape``. A list adds a first axis.
+        """
         given = check.real_array("p", p)
         chances = np.array([check.number("p", one, minimum=0, maximum=1) for one in given.flat])
         maps = self._map(
@@ -173,14 +266,36 @@ class MeasureImage:
         return maps.reshape(*given.shape, *self.shape)
 
     def mode(self, *, workers: int | None = None, progress: Progress | None = None) -> Array:
-        """The value about which the weight is densest: the half-sample mode."""
+        """The value about which the weight is densest: the half-sample mode.
+
+        Parameters
+        ----------
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        An array of ``shape``.
+        """
         runner = Runner(workers, progress)
         return self._map(lambda _: lambda _, *atoms: statistics.mode(*atoms), runner)
 
     def probability_above(
         self, threshold: float, *, workers: int | None = None, progress: Progress | None = None
     ) -> Array:
-        """The probability of a value greater than ``threshold``."""
+        """The probability of a value greater than ``threshold``.
+
+        Parameters
+        ----------
+        threshold
+            In the image's units.
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        An array of ``shape``.
+        """
         level = check.number("threshold", threshold)
 
         def above(_: Tile, values: Array, weights: Array) -> Array:
@@ -190,13 +305,23 @@ class MeasureImage:
 
     def entropy(
         self,
-        bins: int = 256,
+        bins: int = _BINS,
         limits: Limits | None = None,
         *,
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> Array:
-        """The entropy in nats of the weights in ``bins`` equal bins over ``limits``."""
+        """The entropy in nats of the weights in ``bins`` equal bins over ``limits``.
+
+        Parameters
+        ----------
+        bins, limits, workers, progress
+            As for `histogram`.
+
+        Returns
+        -------
+        An array of ``shape``.
+        """
         binned = self._binning(bins, limits)
 
         def entropy(_: Tile, values: Array, weights: Array) -> Array:
@@ -212,7 +337,19 @@ class MeasureImage:
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> Array:
-        """``count`` images along a first axis, each pixel drawn apart from its neighbours."""
+        """Random images, each pixel drawn apart from its neighbours.
+
+        Parameters
+        ----------
+        count, seed
+            How many images. Another seed gives others.
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        An array of (count, *shape).
+        """
         count, seed = check.integer("count", count, minimum=1), check.integer("seed", seed)
         numbers = {plane: number for number, plane in enumerate(self._planes())}
 
@@ -225,13 +362,25 @@ class MeasureImage:
 
     def histogram(
         self,
-        bins: int = 256,
+        bins: int = _BINS,
         limits: Limits | None = None,
         *,
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> Array:
-        """The whole measure as a dense array with a first axis of bins. This one is large."""
+        """The whole measure as a dense array, which is large.
+
+        Parameters
+        ----------
+        bins, limits
+            How many equal bins, and their (low, high): by default the measure's ``limits``.
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        float32 of (bins, *shape).
+        """
         binned = self._binning(bins, limits)
         return self._map(
             lambda _: _in_bins(*binned),
@@ -243,7 +392,19 @@ class MeasureImage:
     def histogram_of(
         self, rows: slice, columns: slice, plane: Plane = (), *, bins: int, limits: Limits
     ) -> Array:
-        """`histogram` for a rectangle of one plane: a chunk of a lazy volume."""
+        """`histogram` for a rectangle of one plane: a chunk of a lazy volume.
+
+        Parameters
+        ----------
+        rows, columns
+            Slices without a step.
+        plane, bins, limits
+            As for `at` and `histogram`.
+
+        Returns
+        -------
+        float32 of (bins, rows, columns).
+        """
         binned = binning(bins, limits)
         down, across = range(self._source.shape[-2])[rows], range(self._source.shape[-1])[columns]
         if down.step != 1 or across.step != 1:
@@ -262,7 +423,19 @@ class MeasureImage:
     def distance_map(
         self, other: Any, *, workers: int | None = None, progress: Progress | None = None
     ) -> Array:
-        """Each pixel's Monge-Kantorovich (Wasserstein-1) distance from another measure or image."""
+        """Each pixel's Monge-Kantorovich (Wasserstein-1) distance from another measure or image.
+
+        Parameters
+        ----------
+        other
+            A measure or an image of the same shape.
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        An array of ``shape``.
+        """
         theirs = self._comparable(other)
 
         def distances(plane: Index) -> Statistic:
@@ -284,7 +457,17 @@ class MeasureImage:
     def distance(
         self, other: Any, *, workers: int | None = None, progress: Progress | None = None
     ) -> float:
-        """The paper's d_Y: the mean of `distance_map` over the pixels where both have data."""
+        """The paper's d_Y: the mean of `distance_map` over the pixels where both have data.
+
+        Parameters
+        ----------
+        other, workers, progress
+            As for `distance_map`.
+
+        Returns
+        -------
+        float
+        """
         distances = self.distance_map(other, workers=workers, progress=progress)
         known = distances[~np.isnan(distances)]
         return float(known.mean(dtype=np.float64)) if known.size else math.nan

@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..base import Array, InputError, Tile, check, inlined, kernel
+from ..base import Array, InputError, Tile, inlined, kernel
 from ..denoising import block_matching
 from .distribution import Origins
-from .source import Index, Source
+from .source import Compared, Index
 
 
-class Patches(Source):
+class Patches(Compared):
     """The weights are those of `nl_means`, which describes them.
 
     ``guide`` is (stack..., channel, row, column), and so is ``image`` if it has colour. ``rules``
@@ -24,8 +24,8 @@ class Patches(Source):
     def __init__(
         self, image: Array, guide: Array, rules: Array, block: int, search: int, power: float
     ) -> None:
-        self.shape, self.dtype = image.shape, check.float_type(image.dtype)
-        self._image, self._guide, self._rules = image, guide, rules
+        super().__init__(image)
+        self._guide, self._rules = guide, rules
         self._block, self._search, self._power = block, search, power
 
     def atoms(self, plane: Index, cell: Tile) -> tuple[Array, Array]:
@@ -57,12 +57,6 @@ class Patches(Source):
 
     def atoms_per_pixel(self, plane: Index) -> int:
         return (2 * self._search + 1) ** 2
-
-    def observed(self, plane: Index, row: int, column: int) -> float:
-        return float(self._image[*plane, row, column])
-
-    def typical_values(self) -> Array:
-        return self._image
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
         settings = {"block": self._block, "search": self._search, "power": self._power}

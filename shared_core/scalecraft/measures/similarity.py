@@ -58,6 +58,12 @@ def similarity_measure(
         ``cross_scale`` alone), and the limit on the contrast factor (1).
     noise, channel_axis
         As for `denoise`. The noise matters only when ``h`` is None.
+    progress
+        A function to call with the fraction done.
+
+    Returns
+    -------
+    MeasureImage
 
     Examples
     --------

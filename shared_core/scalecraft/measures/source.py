@@ -82,7 +82,7 @@ class Source(ABC):
         region = Tile(top, top + out.shape[1], left, left + out.shape[2])
 
         def work(part: Tile) -> None:
-            tile = Tile(part.top + top, part.bottom + top, part.left + left, part.right + left)
+            tile = part.moved(top, left)
             for cell in self.cells(plane, tile):
                 values, weights, empty = statistics.cleaned(*self.atoms(plane, cell))
                 with np.errstate(over="ignore"):
@@ -93,6 +93,19 @@ class Source(ABC):
         pixels = _ATOMS_PER_JOB // (self.atoms_per_pixel(plane) + len(out) + extra)
         side = 2 ** int(math.log(min(max(pixels, 1), _PIXELS_PER_JOB), 4) + 1e-9)
         runner.map(work, tiles(region.shape, side))
+
+
+class Compared(Source):
+    """A source that draws its atoms from one observed image."""
+
+    def __init__(self, image: Array) -> None:
+        self._image, self.shape, self.dtype = image, image.shape, check.float_type(image.dtype)
+
+    def observed(self, plane: Index, row: int, column: int) -> float:
+        return float(self._image[*plane, row, column])
+
+    def typical_values(self) -> Array:
+        return self._image
 
 
 class Samples(Source):

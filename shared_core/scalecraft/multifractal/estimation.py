@@ -25,10 +25,22 @@ def estimate_scaling(
 ) -> Scaling:
     """Measure the Hurst exponent H and the multifractal exponents tau(q) of an image.
 
-    The moments of band-pass detail are fitted against scale, after white noise is taken out.
-    Errors come from a jackknife over 16 regions. The planes of a stack and the channels of a
-    colour image are pooled; NaN and infinite pixels are left out. Use 256 x 256 pixels or more
-    of one kind of texture. The cost is in proportion to the pixels.
+    The moments of band-pass detail are fitted against scale, after white noise is taken out. Errors
+    come from a jackknife over 16 regions. The cost is in proportion to the pixels.
+
+    Parameters
+    ----------
+    image
+        256 x 256 pixels or more of one kind of texture. The planes of a stack are pooled; NaN and
+        infinite pixels are left out.
+    channel_axis
+        The colour axis, whose channels are pooled too.
+    progress
+        A function to call with the fraction done.
+
+    Returns
+    -------
+    Scaling
 
     Warns
     -----

@@ -106,10 +106,21 @@ def magnify_pyramid(
 ) -> list[Any]:
     """Lazy magnifications by ``factor``, half of that, and so on down to the image itself.
 
-    Each level is a dask array that equals `magnify` by its factor, which is at most 1024. A window
-    costs about the same at any depth: it is made from a window of the level above, and the levels
-    share a cache of 128 MB for those. Hand the list to napari as a multiscale image. The image may
-    itself be a dask or zarr array. The other arguments are those of `magnify`.
+    Each level equals `magnify` by its factor. A window costs about the same at any depth: it is
+    made from a window of the level above, and the levels share a cache of 128 MB for those.
+
+    Parameters
+    ----------
+    image
+        An array, which may itself be a dask or zarr array.
+    factor
+        A power of 2, up to 1024.
+    seed, scaling, conserve, detail, maximum, channel_axis
+        As for `magnify`.
+
+    Returns
+    -------
+    Dask arrays, finest first, which napari takes as a multiscale image.
 
     Examples
     --------

@@ -57,14 +57,34 @@ class Scaling:
         check_law(self.multiplier)
 
     def tau(self, q: ArrayLike) -> Any:
-        """The multifractal exponents: 0 at q = 0 and 1, and everywhere for a Gaussian field."""
+        """The multifractal exponents: 0 at q = 0 and 1, and everywhere for a Gaussian field.
+
+        Parameters
+        ----------
+        q
+            The orders, which are measured from 0 to 6.
+
+        Returns
+        -------
+        A number for a number, an array for an array.
+        """
         if self.exponents:
             return _interpolated(self.exponents, q)
         exponents = 1 - self.multiplier.moment(check.real_array("q", q))
         return exponents if np.ndim(q) else float(exponents)
 
     def tau_error(self, q: ArrayLike) -> Any:
-        """The standard error of `tau`."""
+        """The standard error of `tau`.
+
+        Parameters
+        ----------
+        q
+            The orders, which are measured from 0 to 6.
+
+        Returns
+        -------
+        A number for a number, an array for an array.
+        """
         return abs(_interpolated(self.errors or (0.0,) * 4, q))
 
     @property

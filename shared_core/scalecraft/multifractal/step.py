@@ -1,7 +1,7 @@
 """One step of magnification: a window of pixels to twice as many rows and columns.
 
 A step is a pure function of the window, `HALO` pixels around it, and its place in the image.
-Below, the comment on a line is the halo that is left, in pixels of the input.
+Each filter uses up some of that halo. All widths are in pixels of the input.
 """
 
 import math
@@ -14,12 +14,22 @@ from . import bounds
 from .filters import NOISE_GAIN, TINY, blurred, doubled, finest_octave, halved, inner, spread
 from .grain import REACH, combed, gradient_products, white_noise
 
+# What a filter takes from each side: a 5 x 5 blur or octave, `doubled`, and `spread` or any 3 x 3.
+_BLUR, _DOUBLING, _STENCIL = 2, 2, 1
+# The halo that each stage needs, from the last back: new pixels before they are conserved, planes
+# that are doubled to give those, weights that are spread over them, and what is blurred to weights.
+_FINE = _DOUBLING
+_COARSE = _FINE + _DOUBLING
+_WEIGHTS = _FINE + _STENCIL
+_DETAIL = _WEIGHTS + _BLUR
 # How far the filters of one plane reach, and those that hand its detail to colour channels.
-_FILTERS = 9
-_COLOUR = 2
+_FILTERS = _COARSE + _BLUR + _STENCIL + _BLUR
+_COLOUR = _FINE
 # Gaps are filled as far as the filters reach, from pixels as far again.
 _REACH = _FILTERS + _COLOUR
 HALO = 2 * _REACH
+# The part of some new pixels that `doubled` gives back from their means.
+_DOUBLED = (slice(2 * _DOUBLING, -2 * _DOUBLING),) * 2
 #: The side of a tile whose work fits in a core's cache.
 TILE = 128
 
@@ -66,31 +76,38 @@ def magnified_tile(
     whole = np.isfinite(window).all()
     planes = [plane if whole else _filled(plane) for plane in window]
     if len(planes) == 1:
-        fine = _refined(inner(planes[0], HALO - _FILTERS), tile, step, single)[np.newaxis]
+        fine = _refined(_around(planes[0], tile, _FILTERS), tile, step, single)[np.newaxis]
     else:
-        fine = _refined_together([inner(plane, _REACH) for plane in planes], tile, step, single)
+        fine = _refined_together(planes, tile, step, single)
     if not whole:
         parents = own.repeat(2, axis=1).repeat(2, axis=2)
         np.copyto(fine, parents, where=~np.isfinite(parents))
     return fine
 
 
+def _around(plane: Array, tile: Tile, halo: int) -> Array:
+    """A plane that is centred on a tile, cut down to this halo."""
+    return inner(plane, (len(plane) - tile.shape[0]) // 2 - halo)
+
+
 def _refined_together(planes: list[Array], tile: Tile, step: Step, single: bool) -> Array:
     """Colour: refine the channels' mean, and give each the share of that detail that it has now."""
+    planes = [_around(plane, tile, _REACH) for plane in planes]
     mean = sum(planes[1:], planes[0]) / len(planes)
     wider = Tile(
         tile.top - _COLOUR, tile.bottom + _COLOUR, tile.left - _COLOUR, tile.right + _COLOUR
     )
-    detail = _refined(mean, wider, step, False) - doubled(inner(mean, 7), *_SLOPES)  # 2
-    guide = finest_octave(inner(mean, 4))  # 5
-    power = blurred(guide * guide, 0.2, 0.2) + TINY  # 3
+    detail = _refined(mean, wider, step, False) - doubled(_around(mean, tile, _COARSE), *_SLOPES)
+    guide = finest_octave(_around(mean, tile, _DETAIL + _BLUR))
+    power = blurred(guide * guide, 0.2, 0.2) + TINY
     results = []
     for plane in planes:
-        share = blurred(finest_octave(inner(plane, 4)) * guide, 0.2, 0.2) / power  # 3
-        fine = doubled(inner(plane, 7), *_SLOPES)  # 2
+        octave = finest_octave(_around(plane, tile, _DETAIL + _BLUR))
+        share = blurred(octave * guide, 0.2, 0.2) / power
+        fine = doubled(_around(plane, tile, _COARSE), *_SLOPES)
         fine += detail * spread(np.clip(share, -len(planes), len(planes)))
-        orders = bounds.order_statistics(inner(plane, 5))  # 5
-        own = inner(plane, 9)  # 2
+        orders = bounds.order_statistics(_around(plane, tile, _DETAIL + _STENCIL))
+        own = _around(plane, tile, _FINE)
         results.append(
             _conserved(fine, own, *bounds.local_bounds(own, orders, step.maximum), single)
         )
@@ -100,9 +117,11 @@ def _refined_together(planes: list[Array], tile: Tile, step: Step, single: bool)
 def _combed_grain(plane: Array, tile: Tile, step: Step) -> tuple[Array, Array]:
     """Noise with no 2 x 2 means, and its wanted power for each unit of the last octave's."""
     rows, columns = tile.shape
-    products = gradient_products(plane[2:-2, 2:-2] - 0.8 * blurred(plane, 0.25, 0.0625))  # 6
-    power, cosine, sine = (blurred(product, 0.21, 0.18) for product in products)  # 4
-    margin = 8 + REACH
+    products = gradient_products(
+        plane[_BLUR:-_BLUR, _BLUR:-_BLUR] - 0.8 * blurred(plane, 0.25, 0.0625)
+    )
+    power, cosine, sine = (blurred(product, 0.21, 0.18) for product in products)
+    margin = 2 * _COARSE + REACH
     noise = white_noise(
         step.seed,
         2 * step.octave,
@@ -112,12 +131,13 @@ def _combed_grain(plane: Array, tile: Tile, step: Step) -> tuple[Array, Array]:
         2 * (columns + margin),
     )
     steeper = min(step.decay, 9.0) - 3
-    grain = combed(noise, power, cosine, sine, 1.25 + 0.05 * steeper)  # 4
-    grain = grain[4:-4, 4:-4] - doubled(halved(grain), *_SLOPES)  # 2
+    grain = combed(noise, power, cosine, sine, 1.25 + 0.05 * steeper)
+    grain = grain[_DOUBLED] - doubled(halved(grain), *_SLOPES)
 
     # A long, straight edge is not texture: it gets little grain, or it would fray.
-    scale = 1 / (inner(power, 1) + TINY)  # 3
-    coherence = (inner(cosine, 1) * scale) ** 2 + (inner(sine, 1) * scale) ** 2
+    power, cosine, sine = (_around(part, tile, _WEIGHTS) for part in (power, cosine, sine))
+    scale = 1 / (power + TINY)
+    coherence = (cosine * scale) ** 2 + (sine * scale) ** 2
     gain = _GAIN * math.exp(0.035 * steeper) * 10 ** (-step.decay / 10) * step.detail**2
     weight = gain * (1 - _CALM_EDGES * coherence**2)
     if step.intermittency:
@@ -126,9 +146,9 @@ def _combed_grain(plane: Array, tile: Tile, step: Step) -> tuple[Array, Array]:
 
 
 def _multipliers(tile: Tile, step: Step) -> Array:
-    """The cascade's new octave: smooth and log-normal, with mean square 1. Its halo is 3."""
+    """The cascade's new octave: smooth and log-normal, with mean square 1."""
     rows, columns = tile.shape
-    place = (tile.top - 5, tile.left - 5, rows + 10, columns + 10)
+    place = (tile.top - _DETAIL, tile.left - _DETAIL, rows + 2 * _DETAIL, columns + 2 * _DETAIL)
     noise = white_noise(step.seed, 2 * step.octave + 1, *place).astype(np.float64)
     field = blurred(noise, 0.2, 0.2) * 5 * math.sqrt(step.intermittency)
     return np.asarray(np.exp(field - step.intermittency))
@@ -137,25 +157,25 @@ def _multipliers(tile: Tile, step: Step) -> Array:
 def _refined(plane: Array, tile: Tile, step: Step, single: bool) -> Array:
     """Interpolate a plane, add grain where it has structure, and conserve."""
     grain, weight = _combed_grain(plane, tile, step)
-    octave = finest_octave(inner(plane, 2))  # 5
-    power = blurred(octave * octave, 0.19, 0.03)  # 3
-    fine = doubled(inner(plane, 5), *_SLOPES)  # 2
+    octave = finest_octave(_around(plane, tile, _DETAIL + _BLUR))
+    power = blurred(octave * octave, 0.19, 0.03)
+    fine = doubled(_around(plane, tile, _COARSE), *_SLOPES)
     if step.noise:
-        noisy = np.minimum(_NOISE_MARGIN * NOISE_GAIN * step.noise / (power + TINY), 1)  # 3
+        noisy = np.minimum(_NOISE_MARGIN * NOISE_GAIN * step.noise / (power + TINY), 1)
         power *= 1 - (1 - _NOISE_KEPT) * noisy
         if step.octave == 0:
             # Noise with so little grain would look like a mosaic, unless its pixels slope more.
-            rough = inner(octave, 1)
+            rough = _around(octave, tile, _COARSE)
             fine += (
                 _NOISE_SLOPES
                 * spread(noisy)
                 * (doubled(rough, *_SLOPES) - doubled(rough, 0.0, 0.0))
             )
-    size = spread(np.sqrt(power * weight))  # 2
-    orders = bounds.order_statistics(inner(plane, 3))  # 5
-    own = inner(plane, 7)  # 2
-    floor, ceiling = bounds.local_bounds(own, orders, step.maximum)  # 2
-    least, median, most = (spread(inner(order, 2)) for order in orders[:3])  # 2
+    size = spread(np.sqrt(power * weight))
+    orders = bounds.order_statistics(_around(plane, tile, _DETAIL + _STENCIL))
+    own = _around(plane, tile, _FINE)
+    floor, ceiling = bounds.local_bounds(own, orders, step.maximum)
+    least, median, most = (spread(_around(order, tile, _WEIGHTS)) for order in orders[:3])
     bounds.sharpen(fine, least, median, most, _SHARPENING * min(step.detail, 1.0))
     bounds.add_within(fine, grain, size, floor, ceiling)
     return _conserved(fine, own, floor, ceiling, single)
@@ -163,9 +183,10 @@ def _refined(plane: Array, tile: Tile, step: Step, single: bool) -> Array:
 
 def _conserved(fine: Array, plane: Array, floor: Array, ceiling: Array, single: bool) -> Array:
     """Give ``fine`` the plane's means: first smoothly, so that the exact mend leaves no blocks."""
-    result = doubled(plane - halved(fine), *_SLOPES)  # 0
-    result += fine[4:-4, 4:-4]
-    bounds.conserve(result, inner(plane, 2), inner(floor, 4), inner(ceiling, 4), single)
+    result = doubled(plane - halved(fine), *_SLOPES)
+    result += fine[_DOUBLED]
+    floor, ceiling = inner(floor, 2 * _FINE), inner(ceiling, 2 * _FINE)
+    bounds.conserve(result, inner(plane, _FINE), floor, ceiling, single)
     return result
 
 

@@ -7,11 +7,18 @@ from .frozen import frozen_image
 
 
 def element_from_image(image: Array) -> tuple[Array, float | tuple[float, ...]]:
-    """The (element, background) with which `Replication` stamps an ordinary picture.
+    """Make an ordinary picture into what a `Replication` stamps.
 
-    The picture is grey, linear RGB or RGBA. Where it has transparent parts, those set its outline,
-    and the background is a darker shade of its mean. Otherwise the background is its mean, into
-    which its border fades.
+    Parameters
+    ----------
+    image
+        Grey, linear RGB or RGBA. Where it has transparent parts, those set its outline, and the
+        background is a darker shade of its mean. Otherwise the background is its mean, into which
+        its border fades.
+
+    Returns
+    -------
+    The element and the background.
     """
     picture = frozen_image("image", image, channels=(3, 4))
     planes = np.atleast_3d(picture)

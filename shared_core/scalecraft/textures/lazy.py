@@ -34,7 +34,20 @@ def render_lazy(
     *,
     chunks: int | tuple[int, int] = CHUNK,
 ) -> Any:
-    """``texture.render(shape, origin, pixel_size)`` as a dask array, for any texture or material.
+    """``texture.render(shape, origin, pixel_size)``, computed only where it is read.
+
+    Parameters
+    ----------
+    texture
+        Any texture or material.
+    shape, origin, pixel_size
+        As for its ``render``.
+    chunks
+        The side of a chunk, or its rows and columns.
+
+    Returns
+    -------
+    A dask array.
 
     Examples
     --------
@@ -58,8 +71,16 @@ def render_pyramid(
 ) -> list[Any]:
     """Lazy renders of one window with ``factor`` times finer pixels, half of that, and so on.
 
-    The last level has ``shape`` and ``pixel_size``. New detail appears down to the texture's own
-    smallest size. Hand the list to napari as a multiscale image.
+    Parameters
+    ----------
+    texture, shape, origin, pixel_size
+        As for `render_lazy`. They describe the last level.
+    factor
+        A power of 2, up to 1024. New detail appears down to the texture's own smallest size.
+
+    Returns
+    -------
+    Dask arrays, finest first, which napari takes as a multiscale image.
     """
     window = Window(shape, origin, pixel_size)
     count = check.doublings("factor", factor)

@@ -17,10 +17,18 @@ def shrink(
     image
         Leading axes are a stack. Rows and columns that do not fill a block are dropped. NaN and
         infinities are left out, and a block of nothing else gives NaN.
+    factor
+        The side of a block.
     method
         "mean" blurs small features. "median" removes them and keeps the contrast of the rest: it
         takes medians of 2 x 2 blocks again and again, so ``factor`` must be a power of 2. Each
         median is one of its block's two middle values, never their mean, which would blur edges.
+    channel_axis
+        The colour axis.
+
+    Returns
+    -------
+    Floats in the image's units.
 
     References
     ----------

@@ -24,7 +24,17 @@ class PowerUniform(Options):
     )
 
     def moment(self, q: ArrayLike) -> Array:
-        """E W^q, which is infinite from q = -1/T down."""
+        """E W^q, which is infinite from q = -1/T down.
+
+        Parameters
+        ----------
+        q
+            The orders: a number or an array.
+
+        Returns
+        -------
+        An array of the shape of ``q``.
+        """
         q = np.asarray(q, float)
         with np.errstate(divide="ignore"):
             return np.asarray((1 + self.power) ** q / np.maximum(1 + q * self.power, 0))
@@ -40,7 +50,17 @@ class LogNormal(Options):
     )
 
     def moment(self, q: ArrayLike) -> Array:
-        """E W^q."""
+        """E W^q.
+
+        Parameters
+        ----------
+        q
+            The orders: a number or an array.
+
+        Returns
+        -------
+        An array of the shape of ``q``.
+        """
         q = np.asarray(q, float)
         return np.asarray(np.exp(self.sigma**2 * q * (q - 1) / 2))
 

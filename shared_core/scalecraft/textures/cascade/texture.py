@@ -91,6 +91,13 @@ class Cascade(Options):
     def tau(self, q: ArrayLike) -> Any:
         """The exponents: before integration, box means of size r have E Q^q ~ r^tau(q).
 
+        Parameters
+        ----------
+        q
+            The orders: a number or an array.
+
+        Returns
+        -------
         A number for a number, an array for an array.
         """
         orders = check.real_array("q", q).astype(float)
@@ -107,7 +114,7 @@ class Cascade(Options):
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> Array:
-        """A window of the plane as float32, each pixel the mean over its square.
+        """A window of the plane, each pixel the mean over its square.
 
         Parameters
         ----------
@@ -120,6 +127,10 @@ class Cascade(Options):
             window are then left out.
         workers, progress
             The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        float32 of ``shape``.
         """
         from .raster import Shapes
         from .rendering import Model, render

@@ -47,7 +47,7 @@ class DeadLeaves(LeafModel):
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> Array:
-        """The grey levels in a window, as float32.
+        """The grey levels in a window.
 
         Parameters
         ----------
@@ -59,6 +59,12 @@ class DeadLeaves(LeafModel):
             Each pixel is the mean of this many samples a side. The default is as many, up to 4,
             as the smallest leaves fit across a pixel. So it is 1 for pixels no larger than a leaf,
             which keeps the model's statistics exact. Give 2 to 4 for smooth outlines.
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        float32 of ``shape``.
         """
         window = Window(shape, origin, pixel_size, tileable)
         return self._render(lambda at: at.value, 1, window, antialias, Runner(workers, progress))
@@ -74,7 +80,17 @@ class DeadLeaves(LeafModel):
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> Array:
-        """As `render`, in linear RGB. With no palette or RGBA leaf, greys from 0 to 1."""
+        """The colours in a window. With no palette or RGBA leaf, greys from 0 to 1.
+
+        Parameters
+        ----------
+        shape, origin, pixel_size, tileable, antialias, workers, progress
+            As for `render`.
+
+        Returns
+        -------
+        float32 (rows, columns, 3), linear RGB.
+        """
         window = Window(shape, origin, pixel_size, tileable)
         return self._render(lambda at: at.color, 3, window, antialias, Runner(workers, progress))
 
@@ -89,7 +105,17 @@ class DeadLeaves(LeafModel):
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> Array:
-        """As `render`, heights from 0 to 1: leaves are domes, and the nearer ones lie higher."""
+        """The heights in a window: leaves are domes, and the nearer ones lie higher.
+
+        Parameters
+        ----------
+        shape, origin, pixel_size, tileable, antialias, workers, progress
+            As for `render`.
+
+        Returns
+        -------
+        float32 of ``shape``, from 0 to 1.
+        """
         window = Window(shape, origin, pixel_size, tileable)
         return self._render(lambda at: at.height, 1, window, antialias, Runner(workers, progress))
 
@@ -103,7 +129,17 @@ class DeadLeaves(LeafModel):
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> Array:
-        """A positive int64 for the leaf at each pixel's centre, the same in every window."""
+        """A number for the leaf at each pixel's centre, the same in every window.
+
+        Parameters
+        ----------
+        shape, origin, pixel_size, tileable, workers, progress
+            As for `render`.
+
+        Returns
+        -------
+        int64 of ``shape``: positive, or 0 on bare ground.
+        """
         from .sampler import LeafSampler
 
         window = Window(shape, origin, pixel_size, tileable)
@@ -115,6 +151,15 @@ class DeadLeaves(LeafModel):
         """The predicted covariance of the grey levels at points ``distance`` units apart.
 
         This is equation 19 of the paper, for any exponent. It holds for discs that cover the plane.
+
+        Parameters
+        ----------
+        distance
+            In texture units: a number or an array.
+
+        Returns
+        -------
+        An array of the shape of ``distance``.
         """
         if self.picture is not None or self.leaf == "polygon" or self.aspect != 1:
             raise InputError("The covariance is known for round leaves only: leaf must be 'disc'.")

@@ -71,6 +71,14 @@ def match_photo(
         and keeps the closer.
     linear
         Whether the values are linear, as in an EXR file, and not sRGB.
+    seed
+        Another seed gives another pattern.
+    workers, progress
+        The number of threads, and a function to call with the fraction done.
+
+    Returns
+    -------
+    Material
     """
     seed = MatchOptions.among(locals()).seed
     photo = _prepared(image, linear)

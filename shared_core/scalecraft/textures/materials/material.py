@@ -69,7 +69,17 @@ class Material(Options):
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> Array:
-        """The base colour in a window, as linear RGB."""
+        """The base colour in a window.
+
+        Parameters
+        ----------
+        shape, origin, pixel_size, tileable, workers, progress
+            As for a texture's ``render``.
+
+        Returns
+        -------
+        float32 (rows, columns, 3), linear RGB.
+        """
         return material_maps(
             self, shape, origin, pixel_size, tileable, workers=workers, progress=progress
         ).base_color
@@ -91,6 +101,8 @@ def material_maps(
 
     Parameters
     ----------
+    texture
+        A material or a texture.
     shape, origin, tileable
         As for a texture's ``render``.
     pixel_size
@@ -99,6 +111,12 @@ def material_maps(
         With "opengl" green points towards row 0, with "directx" away from it.
     antialias
         The samples a side in each pixel of dead leaves and replications.
+    workers, progress
+        The number of threads, and a function to call with the fraction done.
+
+    Returns
+    -------
+    MaterialMaps
 
     Notes
     -----

@@ -41,8 +41,14 @@ def preset(name: str, seed: int = 0, *, element: Array | None = None) -> Texture
         The cascades "cascade", "clouds" and "quiet_sun"; the paper's "dead_leaves"; or the
         replication models "random_rotation", "cheese", "brick", "noise" and "scatter". Any other
         name that `preset_material` knows gives that material's first texture.
+    seed
+        Another seed gives another picture.
     element
         A picture, grey, linear RGB or RGBA, for a replication model to stamp instead of its own.
+
+    Returns
+    -------
+    A `Cascade`, `DeadLeaves` or `Replication`.
 
     Examples
     --------
@@ -65,7 +71,16 @@ def preset(name: str, seed: int = 0, *, element: Array | None = None) -> Texture
 def preset_material(name: str, seed: int = 0) -> Material:
     """A finished material by name.
 
-    "clouds", "solar_granulation", "rust", "lichen", "marble", "granite", "terrazzo", "pebbles",
-    "leaf_litter", "camouflage", "cheese", "brick_wall", "woven_cloth", "concrete" or "lava".
+    Parameters
+    ----------
+    name
+        "clouds", "solar_granulation", "rust", "lichen", "marble", "granite", "terrazzo", "pebbles",
+        "leaf_litter", "camouflage", "cheese", "brick_wall", "woven_cloth", "concrete" or "lava".
+    seed
+        Another seed gives another picture.
+
+    Returns
+    -------
+    Material
     """
     return reseeded(finishes.FINISHES[check.choice("name", name, MATERIALS)](), seed)

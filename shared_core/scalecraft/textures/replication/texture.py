@@ -55,7 +55,7 @@ class Replication(StampModel):
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> Array:
-        """A window as float32, with a last axis of 3 if the element has colour.
+        """A window of the plane.
 
         Parameters
         ----------
@@ -68,6 +68,12 @@ class Replication(StampModel):
         antialias
             Each pixel is the mean of this many samples a side. More than 1 helps only where stamps
             are not a whole number of pixels apart.
+        workers, progress
+            The number of threads, and a function to call with the fraction done.
+
+        Returns
+        -------
+        float32 of ``shape``, with a last axis of 3 if the element has colour.
         """
         window = Window(shape, origin, pixel_size, tileable)
         samples = samples_per_side(antialias, window, math.inf)
@@ -81,7 +87,17 @@ class Replication(StampModel):
         )
 
     def at(self, row: float, column: float) -> Array:
-        """The one pixel of side 1 whose corner is (row, column), worked out on its own."""
+        """One pixel of side 1, worked out on its own.
+
+        Parameters
+        ----------
+        row, column
+            The pixel's corner, in texture units.
+
+        Returns
+        -------
+        Its grey, or its three colours.
+        """
         window = Window((1, 1), (row, column), 1.0)
         corner = (window.origin[0] + 0.5, window.origin[1] + 0.5)
         return np.asarray(self._unit_sampler(Grid(corner, 1.0, (1, 1)))[0, 0])

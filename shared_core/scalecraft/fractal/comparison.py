@@ -1,0 +1,18 @@
+"""How self-similar a plane is by each of the block methods."""
+
+from typing import Any
+
+import numpy as np
+
+from ..base import Array, Runner
+from ..denoising import BLOCK_METHODS
+from .analysis import SelfSimilarity, self_similarity
+
+
+def compare_methods(plane: Array, runner: Runner, **options: Any) -> list[SelfSimilarity]:
+    """`self_similarity` with these options for each method, in bins that they share."""
+    known = plane[np.isfinite(plane)].astype(float)
+    if known.size:  # a few stars must not squeeze all errors into the first bin
+        options.setdefault("max_error", float(np.ptp(np.percentile(known, (0.5, 99.5)))) or None)
+    stages = runner.stages(BLOCK_METHODS)
+    return [self_similarity(plane, name, progress=part.report, **options) for name, part in stages]
