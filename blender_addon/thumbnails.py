@@ -13,9 +13,9 @@ from PIL import Image, ImageDraw, ImageFont
 
 from scalecraft.textures import MATERIALS, preset_material
 from scalecraft_blender import compat
-from scalecraft_blender.nodes.gallery import THUMBNAILS
+from scalecraft_blender.materials.assign import add_material
+from scalecraft_blender.materials.gallery import THUMBNAILS
 from scalecraft_blender.nodes.groups import fills_space
-from scalecraft_blender.nodes.materials import add_material
 
 SHEET = Path(__file__).parents[1] / "docs" / "images" / "materials.jpg"
 SIDE, ACROSS, CAPTION = 256, 5, 26

@@ -1,9 +1,9 @@
 from .contours.build import add_contours as add_contours
 from .lightmaps.baking import bake_lightmaps as bake_lightmaps
 from .lightmaps.preview import preview_lightmaps as preview_lightmaps
-from .nodes.enhance import enhance_texture as enhance_texture
+from .materials.assign import add_material as add_material
+from .materials.enhance import enhance_texture as enhance_texture
 from .nodes.groups import texture_node_group as texture_node_group
-from .nodes.materials import add_material as add_material
 from .registration import register as register
 from .registration import unregister as unregister
 from .terrain.build import add_terrain as add_terrain

@@ -40,3 +40,9 @@ def principled(material: Any) -> Any:
 def socket(sockets: Any, name: str) -> Any:
     """A node's socket by name, where ``Fac`` also finds 5.0's ``Factor``."""
     return sockets["Factor" if name == "Fac" and name not in sockets else name]
+
+
+def folder_property(tooltip: str, default: str) -> Any:
+    """A folder, which may be relative to the .blend file."""
+    facts = {"name": "Folder", "description": tooltip, "default": default}
+    return bpy.props.StringProperty(subtype="DIR_PATH", options=RELATIVE_PATH, **facts)

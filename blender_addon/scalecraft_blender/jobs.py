@@ -17,7 +17,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import bpy
 
-from scalecraft import InputError
+from scalecraft import InputError, base
 
 from . import storage
 
@@ -62,14 +62,13 @@ class Worker:
     """A call under way in a subprocess, which keeps the window alive and a crash away from it."""
 
     def __init__(self, call: Call) -> None:
-        from scalecraft.base import worker
-
         self.title = call.title
         self._scratch = storage.scratch()
         self._folder = Path(self._scratch.name)
         reports = "progress" in inspect.signature(call.function).parameters
-        worker.save(self._folder, "call", [call.function, call.arguments, call.options, reports])
-        self._process = worker.start(self._folder)
+        message = [call.function, call.arguments, call.options, reports]
+        base.worker.save(self._folder, "call", message)
+        self._process = base.worker.start(self._folder)
         _running.add(self)
 
     @property
@@ -78,15 +77,11 @@ class Worker:
 
     @property
     def progress(self) -> float:
-        from scalecraft.base import worker
-
-        return worker.read_progress(self._folder)
+        return base.worker.read_progress(self._folder)
 
     def result(self) -> Any:
         """What the call returned. Its warnings and its error are raised again here."""
-        from scalecraft.base import worker
-
-        return worker.result(self._folder, self._process)
+        return base.worker.result(self._folder, self._process)
 
     def close(self) -> None:
         """Stop the process if it still runs, and remove its files."""

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import bpy
@@ -21,15 +22,8 @@ def scratch() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(dir=user_folder("jobs"))
 
 
-def redirect_kernel_cache() -> None:
-    """Have compiled kernels kept in the user's folder, unless the user chose another."""
+def redirect_kernel_cache(undo: ExitStack) -> None:
+    """Until ``undo`` closes, keep compiled kernels in the user's folder, unless another is set."""
     folder = user_folder("kernels")
-    if folder is not None:
-        os.environ.setdefault(_CACHE_VARIABLE, str(folder))
-
-
-def restore_kernel_cache() -> None:
-    """Undo `redirect_kernel_cache`."""
-    folder = user_folder("kernels")
-    if folder is not None and os.environ.get(_CACHE_VARIABLE) == str(folder):
-        del os.environ[_CACHE_VARIABLE]
+    if folder is not None and os.environ.setdefault(_CACHE_VARIABLE, str(folder)) == str(folder):
+        undo.callback(os.environ.pop, _CACHE_VARIABLE, None)

@@ -88,6 +88,12 @@ def test_the_lightmaps_example_saves_a_file_that_finds_its_maps(examples):
     assert all(np.max(image.pixels[:][::4]) > 0.5 for image in maps)
 
 
+def test_the_contours_example_draws_its_lines_on_the_land(examples):
+    assert start(examples / "contours.toml") == 0
+    picture = sc.io.read_image(examples / "out" / "contours.png").data.astype(int)
+    assert 0.01 < np.mean(picture[..., 0] > picture[..., 2] + 60) < 0.5
+
+
 def test_shards_make_each_file_once_and_a_rerun_makes_only_what_is_missing(tmp_path, capsys):
     job = written(tmp_path, BALL, "utf-16")
     assert start(job, "--dry-run") == 0
@@ -208,3 +214,80 @@ def test_a_swept_value_cannot_leave_the_output_folder(tmp_path):
     text = 'sweep.name = ["../up", "a/b"]\nsave.path = "out/{name}.blend"'
     assert start(written(tmp_path, text)) == 0
     assert set(contents(tmp_path / "out")) == {".._up.blend", "a_b.blend"}
+
+
+LAND = """
+save.path = "land.blend"
+[[terrain]]
+source = "cascade"
+resolution = 33
+size = 400
+relief = 50
+method = "nodes"
+wavelet = "haar"
+[[contours]]
+objects = "*"
+interval = 10
+resolution = 64
+"""
+ROOM = """
+object = [{ shape = "plane", size = 6 }, { shape = "cube", location = [0, 0, 1] }]
+save.path = "room.blend"
+[lightmaps]
+objects = "*"
+resolution = 16
+photons = 20_000
+"""
+
+
+def test_a_job_generates_land_and_traces_its_contours(tmp_path):
+    assert start(written(tmp_path, LAND)) == 0
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "land.blend"))
+    land, lines = bpy.data.objects["Terrain"], bpy.data.objects["Terrain contours"]
+    assert (land.dimensions.x, land.scalecraft_terrain.wavelet) == (400, "haar")
+    assert lines.parent == land
+    assert {round(line.bezier_points[0].co.z, 3) for line in lines.data.splines} == {10, 20, 30, 40}
+
+
+def test_a_job_says_what_means_no_data(tmp_path):
+    np.save(tmp_path / "pit.npy", np.pad([[-77.0]], 4, constant_values=5))
+    text = 'save.path = "pit.blend"\nterrain = [{ source = "pit.npy", nodata = -77 }]'
+    assert start(written(tmp_path, text)) == 0
+    assert {vertex.co.z for vertex in bpy.data.objects["Terrain"].data.vertices} == {5}
+
+
+def test_a_job_bakes_by_each_method_down_to_the_least_size(tmp_path):
+    text = 'sweep.how = ["adaptive", "Histogram"]\nsweep.size = [4, 16]' + ROOM
+    text = text.replace("= 16\n", '= "{size}"\n').replace("room", "{how}{size}")
+    text = text.replace('"*"', '"Plane"')
+    assert start(written(tmp_path, text + 'method = "{how}"\nfolder = "{how}{size}"')) == 0
+    assert contents(tmp_path / "adaptive16") != contents(tmp_path / "Histogram16")
+    assert sc.io.read_image(tmp_path / "adaptive4" / "Plane_Lightmap.exr").data.shape[:2] == (4, 4)
+
+
+def test_a_job_exports_lit_meshes_in_place_of_their_objects(tmp_path):
+    text = 'export = [{ path = "a.glb" }, { path = "a.ply" }, { path = "a.stl" }]' + ROOM
+    assert start(written(tmp_path, text + 'output = "mesh"\nmax_error = 0.2')) == 0
+    assert {"Cube Lit", "Plane Lit"} <= set(bpy.data.objects.keys())
+    for name in ("a.glb", "a.ply", "a.stl"):
+        model = trimesh.load(tmp_path / name, force="mesh")
+        assert (model.area, max(model.extents)) == pytest.approx((36 + 24, 6))
+    assert b"COLOR_0" in (tmp_path / "a.glb").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        (LAND.replace("size = 400", "nodata = 0"), r"terrain\[1\]: nodata belongs to a heightmap"),
+        (LAND.replace('"cascade"', '"a.tif"'), "resolution belongs to the source 'cascade'"),
+        (LAND.replace('"nodes"', '"cells"'), r"terrain\[1\]: wavelet.* belong to method 'nodes'"),
+        (LAND.replace("size = 400", "spacing = 0"), r"terrain\[1\].spacing.* above 0"),
+        (LAND.replace("size = 400", "fill = 1"), r"terrain\[1\].fill must be true or false"),
+        (LAND.replace("= 10", "= 0"), r"contours\[1\].interval must be above 0"),
+        (ROOM.replace("= 16", "= 3"), "lightmaps.resolution must be at least 4"),
+        (ROOM + 'output = "mesh"\nfolder = "maps"', "folder is for images"),
+    ],
+)
+def test_a_wrong_option_is_named_before_any_work(tmp_path, capsys, text, named):
+    assert start(written(tmp_path, text), "--dry-run") == 2
+    assert re.search(named, capsys.readouterr().err)

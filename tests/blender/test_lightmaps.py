@@ -22,6 +22,7 @@ from scalecraft_blender.jobs import Worker
 from scalecraft_blender.lightmaps.baking import bake_lightmaps, bake_steps
 from scalecraft_blender.lightmaps.data import read
 from scalecraft_blender.lightmaps.preview import preview_lightmaps
+from scalecraft_blender.options import BakeOptions
 
 
 def state():
@@ -197,10 +198,7 @@ def test_a_failure_or_a_cancel_changes_nothing(scene, tmp_path):
             bake_lightmaps(arguments, **{"resolution": 16, **options})
         assert state() == before
     light.data.energy = 10
-    options = {"atlas": True, "new_uvs": False, "method": "adaptive", "output": "image"}
-    steps = bake_steps(
-        objects, 16, 9, None, 0, folder=None, overwrite=False, max_error=1, **options
-    )
+    steps = bake_steps(objects, BakeOptions(16, 9, atlas=True), None, False)
     call = next(steps)
     call = steps.send(call.function(*call.arguments))
     worker = Worker(call)

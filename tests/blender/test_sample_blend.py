@@ -9,7 +9,7 @@ import pytest
 import scalecraft as sc
 import scalecraft_blender as sb
 from scalecraft_blender.lightmaps.data import lightmap_of
-from scalecraft_blender.nodes.live import read_back
+from scalecraft_blender.materials.live import read_back
 from scalecraft_blender.terrain.live import is_stale
 
 

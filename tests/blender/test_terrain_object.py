@@ -249,3 +249,36 @@ def test_erosion_drains_the_pits_of_a_cascade():
         flooded[1:-1, 1:-1] = surface.max()
         lakes.append(np.mean(reconstruction(flooded, surface, "erosion") - surface))
     assert lakes[1] < 0.05 * lakes[0]
+
+
+@pytest.mark.parametrize("marker", [0, -9999.9])
+@pytest.mark.parametrize("route", ["operator", "file", "array"])
+def test_no_data_is_cut_out_and_stays_so_in_a_rebuild(tmp_path, route, marker):
+    heights, path = np.pad([[float(marker)]], 4, constant_values=5), tmp_path / "pit.npy"
+    np.save(path, heights)
+    if route == "operator":
+        bpy.ops.scalecraft.import_terrain(filepath=str(path), use_nodata=True, nodata=marker)
+        obj = bpy.context.object
+    else:
+        obj = sb.add_terrain(path if route == "file" else heights, nodata=marker)
+    assert obj.dimensions.z == 0
+    sb.update_terrain(obj)
+    assert obj.dimensions.z == 0
+    obj.scalecraft_terrain.use_nodata = False
+    assert np.ptp([vertex.co.z for vertex in obj.data.vertices]) >= 5
+
+
+def test_the_options_of_the_nodes_method_reach_it_and_rest_under_another():
+    options = {"method": "nodes", "wavelet": "d4", "diagonal": "fixed", "denoise": 0.5}
+    obj = sb.add_terrain(HEIGHTS, 2, **options)
+    assert len(obj.data.polygons) == len(sc.triangulate(HEIGHTS, 2, **options).faces)
+    obj.scalecraft_terrain.method = "cells"
+    assert len(obj.data.polygons) == len(sc.triangulate(HEIGHTS, 2, "cells").faces)
+    with pytest.raises(sc.InputError, match="Did you mean 'wavelet'"):
+        sb.add_terrain(HEIGHTS, wavelets="d4")
+
+
+def test_a_script_generates_the_land_that_the_operator_does():
+    bpy.ops.scalecraft.generate_terrain(resolution=33, relief=50, seed=3)
+    obj = sb.add_terrain("cascade", resolution=33, relief=50, seed=3)
+    assert obj.scalecraft_terrain.built_from == bpy.context.object.scalecraft_terrain.built_from

@@ -14,7 +14,8 @@ import scalecraft_blender as sb
 from scalecraft.textures.materials import presets
 from scalecraft.textures.replication import models
 from scalecraft_blender import compat
-from scalecraft_blender.nodes import gallery, settings
+from scalecraft_blender.materials import gallery
+from scalecraft_blender.nodes import settings
 from scalecraft_blender.nodes.groups import stored_texture
 
 ops = bpy.ops.scalecraft

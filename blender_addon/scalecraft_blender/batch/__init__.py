@@ -1,21 +1,12 @@
 """Headless jobs: ``blender -c scalecraft run JOB.toml``. Only `scene` and `outputs` need bpy."""
 
-from typing import Any
-
-_handles: list[Any] = []
+from contextlib import ExitStack
 
 
-def register() -> None:
-    import bpy
+def register(add: ExitStack) -> None:
+    from bpy import utils
 
-    _handles.append(bpy.utils.register_cli_command("scalecraft", _command))
-
-
-def unregister() -> None:
-    import bpy
-
-    while _handles:
-        bpy.utils.unregister_cli_command(_handles.pop())
+    add.callback(utils.unregister_cli_command, utils.register_cli_command("scalecraft", _command))
 
 
 def _command(arguments: list[str]) -> int:

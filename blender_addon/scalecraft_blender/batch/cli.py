@@ -29,17 +29,10 @@ def run(arguments: list[str], program: str) -> int:
     from .runner import run_job
 
     try:
-        shard = _shard(options.shard)
+        options.shard = _shard(options.shard)
         if "bpy" not in sys.modules and importlib.util.find_spec("bpy") is None:
             raise InputError("Blender's module is missing: install scalecraft's blender extra.")
-        return run_job(
-            options.job,
-            shard,
-            options.dry_run,
-            options.overwrite,
-            options.scheduler,
-            options.report,
-        )
+        return run_job(**vars(options))
     except InputError as error:
         print(f"Error: {' '.join(str(error).split())}", file=sys.stderr)
         return 2

@@ -13,6 +13,7 @@ from scalecraft import InputError
 from scalecraft.base import check
 from scalecraft.io import read_text, reading
 
+from ..options import GENERATED
 from . import schema, sweeps
 
 
@@ -75,12 +76,13 @@ def read_tasks(path: Path) -> list[Task]:
 
 def texture_of(table: dict[str, Any]) -> Any:
     """The texture or material that a [[material]] table describes."""
-    from scalecraft.textures import changed, described
+    from scalecraft.io import load_texture
+    from scalecraft.textures import changed_texture
 
     parameters = table.get("parameters", {})
-    found = described(str(table["texture"]), prefer_material=not parameters)
+    found = load_texture(str(table["texture"]), prefer_material=not parameters)
     seed = {"seed": table["seed"]} if "seed" in table else {}
-    return changed(found, {**parameters, **seed}, lambda name: f"parameters.{name}")
+    return changed_texture(found, {**parameters, **seed}, lambda name: f"parameters.{name}")
 
 
 def _tables(job: dict[str, Any], kind: str) -> dict[str, dict[str, Any]]:
@@ -113,7 +115,7 @@ def _tasks(job: dict[str, Any], variables: dict[str, Any], folder: Path, digest:
         for label, table in _tables(job, kind).items():
             known = {**variables, "frame": 0} if kind == "render" else variables
             table = schema.checked_section(kind, label, sweeps.filled(table, label, known))
-            if kind == "terrain":
+            if kind == "terrain" and table["source"] != GENERATED:
                 table["source"] = existing(f"{label}.source", table["source"])
             if kind == "material":
                 if Path(table["texture"]).suffix:
@@ -127,10 +129,9 @@ def _tasks(job: dict[str, Any], variables: dict[str, Any], folder: Path, digest:
             sections[kind][label] = table
 
     frames = sections["render"].get("render", {}).pop("frames", [1])
-    shaping = [
-        blend,
-        [list(sections[kind].values()) for kind in sections if kind not in ("save", "export")],
-    ]
+    # A job without contours keeps the fingerprint in the ledgers from before there were any.
+    idle = ("save", "export", *["contours"] * (not sections["contours"]))
+    shaping = [blend, [list(sections[kind].values()) for kind in sections if kind not in idle]]
     fingerprint = hashlib.sha256(json.dumps(shaping, sort_keys=True, default=digest).encode())
     setup = Setup(variables, blend, sections, tuple(inputs), fingerprint.hexdigest())
     renders = outputs.pop("render.path", None) is not None

@@ -42,34 +42,24 @@ class Ledger:
             self._folder.mkdir(exist_ok=True)
         for path in task.outputs.values():
             files = sorted(path.iterdir()) if path.is_dir() else [path]
-            entry: dict[str, Any] = {
-                "version": 1,
-                "fingerprint": task.setup.fingerprint,
-                "frame": task.frame,
-            }
-            entry |= {"done": done, "files": [self.relative(file) for file in files]}
+            entry: dict[str, Any] = {"version": 1, "fingerprint": task.setup.fingerprint}
+            entry |= {"frame": task.frame, "done": done, "files": list(map(self.relative, files))}
             with writing(self._file(path), overwrite=True) as temporary:
                 temporary.write_text(json.dumps(entry), encoding="utf-8")
 
     def relative(self, path: Path) -> str:
         """A path as the job file would spell it."""
-        return (
-            path.relative_to(self._home) if path.is_relative_to(self._home) else path
-        ).as_posix()
+        is_inside = path.is_relative_to(self._home)
+        return (path.relative_to(self._home) if is_inside else path).as_posix()
 
     def _file(self, path: Path) -> Path:
-        return (
-            self._folder
-            / f"{hashlib.sha256(os.fsencode(self.relative(path))).hexdigest()[:32]}.json"
-        )
+        digest = hashlib.sha256(os.fsencode(self.relative(path))).hexdigest()
+        return self._folder / f"{digest[:32]}.json"
 
     def _entry(self, task: Task, path: Path) -> Any:
         try:
             entry = json.loads(self._file(path).read_text(encoding="utf-8"))
-            is_current = (entry["fingerprint"], entry["frame"]) == (
-                task.setup.fingerprint,
-                task.frame,
-            )
+            made_from = entry["fingerprint"], entry["frame"]
         except (OSError, ValueError, KeyError, TypeError):
             return None
-        return entry if is_current else None
+        return entry if made_from == (task.setup.fingerprint, task.frame) else None

@@ -8,6 +8,7 @@ import bpy
 from scalecraft import InputError
 from scalecraft.io import without_text, write_errors, writing
 
+from ..lightmaps.data import LIT_SOURCE
 from .job import Task
 from .schema import PICTURES
 
@@ -17,14 +18,9 @@ def make_room(task: Task) -> None:
     for key, path in task.outputs.items():
         with write_errors(path):
             is_folder = key.endswith(".folder")
-            (path if is_folder else path.parent).mkdir(parents=True, exist_ok=True)
-            ours = "." + "[0-9a-f]" * 8 + "-"
-            pattern = (
-                f"{glob.escape(path.name)}/{ours}*"
-                if is_folder
-                else f"{ours}{glob.escape(path.name)}*"
-            )
-            for leftover in path.parent.glob(pattern):
+            folder, name = (path, "") if is_folder else (path.parent, glob.escape(path.name))
+            folder.mkdir(parents=True, exist_ok=True)
+            for leftover in folder.glob(f".{'[0-9a-f]' * 8}-{name}*"):
                 leftover.unlink()
 
 
@@ -38,7 +34,8 @@ def write(task: Task) -> None:
                 elif key == "save.path":
                     bpy.ops.wm.save_as_mainfile(filepath=str(temporary), copy=True, compress=True)
                 else:
-                    _export(temporary)
+                    bakes = task.setup.tables("lightmaps")
+                    _export(temporary, any(bake.get("output") == "mesh" for bake in bakes))
                 if not temporary.exists():
                     raise InputError(f"{key}: Blender wrote nothing to {path}.")
 
@@ -58,11 +55,17 @@ def _render(path: Path, frame: int) -> None:
         path.write_bytes(without_text(path.read_bytes()))
 
 
-def _export(path: Path) -> None:
-    exporter = {
-        ".glb": lambda **where: bpy.ops.export_scene.gltf(export_apply=True, **where),
-        ".fbx": bpy.ops.export_scene.fbx,
-        ".ply": bpy.ops.wm.ply_export,
-        ".stl": bpy.ops.wm.stl_export,
-    }[path.suffix.lower()]
-    exporter(filepath=str(path))
+def _export(path: Path, lit: bool) -> None:
+    """Exporters take hidden objects too, so those that ``lit`` copies replace are deselected."""
+    objects = bpy.context.view_layer.objects
+    replaced = {obj.get(LIT_SOURCE) for obj in objects}
+    for obj in objects if lit else ():
+        obj.select_set(obj not in replaced)
+    name, extension = str(path), path.suffix.lower()
+    if extension == ".glb":
+        colours = {"export_vertex_color": "ACTIVE"} if lit else {}
+        bpy.ops.export_scene.gltf(filepath=name, export_apply=True, use_selection=lit, **colours)
+    elif extension == ".fbx":
+        bpy.ops.export_scene.fbx(filepath=name, use_selection=lit)
+    else:
+        getattr(bpy.ops.wm, f"{extension[1:]}_export")(filepath=name, export_selected_objects=lit)

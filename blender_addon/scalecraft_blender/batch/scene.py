@@ -15,6 +15,9 @@ from scalecraft import InputError
 from scalecraft.base import check
 
 from .. import compat, register
+from ..jobs import run_blocking
+from ..nodes.tags import takes_material
+from ..options import MaterialOptions
 from .job import Setup, texture_of
 
 # The operator of each shape, and its arguments for a width of 1.
@@ -45,9 +48,8 @@ def check_names(setups: Iterable[Setup]) -> None:
 
 def build(setup: Setup, lightmap_folder: Path | None) -> None:
     """Replace the open scene by the setup's."""
-    from ..lightmaps.baking import bake_lightmaps
-    from ..lightmaps.preview import preview_lightmaps
-    from ..terrain.build import add_terrain
+    from .. import add_contours, add_terrain, bake_lightmaps, preview_lightmaps
+    from ..materials.assign import material_steps
 
     register()  # under scalecraft-blender, no add-on is enabled
     if setup.blend is None:
@@ -63,13 +65,18 @@ def build(setup: Setup, lightmap_folder: Path | None) -> None:
     for table in setup.tables("terrain"):
         add_terrain(**{**table, "name": _name(table)})
     for label, table in setup.sections["material"].items():
-        _add_material(_objects(label, table), table)
+        options = MaterialOptions.among(table)
+        run_blocking(material_steps(_objects(label, table), texture_of(table), options))
+    for label, table in setup.sections["contours"].items():
+        for obj in _objects(label, table):
+            if obj.type == "MESH" or obj.name in table["objects"]:
+                add_contours(obj, **{key: table[key] for key in table.keys() - {"objects"}})
     if setup.blend is None:
         _add_daylight()
     for label, table in setup.sections["lightmaps"].items():
-        options = {key: table[key] for key in table.keys() - {"objects", "preview"}}
+        keywords = {key: table[key] for key in table.keys() - {"objects", "preview"}}
         meshes = [obj for obj in _objects(label, table) if obj.type == "MESH"]
-        bake_lightmaps(meshes, folder=lightmap_folder, overwrite=True, **options)
+        bake_lightmaps(meshes, folder=lightmap_folder, overwrite=True, **keywords)
         if table.get("preview"):
             preview_lightmaps(objects=meshes)
     for table in setup.tables("render"):
@@ -105,8 +112,6 @@ def _matching(label: str, patterns: list[str], names: Collection[str]) -> list[s
 
 def _objects(label: str, table: dict[str, Any]) -> list[Any]:
     """A pattern passes over lights, cameras and the like; a plain name does not."""
-    from ..nodes.tags import takes_material
-
     objects, patterns = bpy.context.scene.objects, table["objects"]
     names = [obj.name for obj in objects if obj.name in patterns or takes_material(obj)]
     return [objects[name] for name in _matching(f"{label}.objects", patterns, names)]
@@ -115,9 +120,8 @@ def _objects(label: str, table: dict[str, Any]) -> list[Any]:
 def _add_primitive(table: dict[str, Any]) -> None:
     kind, sizes = _PRIMITIVES[table["shape"]]
     options = {key: size * table.get("size", 2.0) for key, size in sizes.items()}
-    getattr(bpy.ops.mesh, f"primitive_{kind}_add")(
-        location=table.get("location", (0, 0, 0)), **options
-    )
+    add = getattr(bpy.ops.mesh, f"primitive_{kind}_add")
+    add(location=table.get("location", (0, 0, 0)), **options)
     bpy.context.object.name = _name(table)
     _sort_elements(bpy.context.object.data)
     if kind in ("uv_sphere", "torus", "monkey"):
@@ -135,18 +139,6 @@ def _sort_elements(data: Any) -> None:
         elements.sort(key={item: rank for rank, item in enumerate(ordered)}.get)
     mesh.to_mesh(data)
     mesh.free()
-
-
-def _add_material(objects: list[Any], table: dict[str, Any]) -> None:
-    from ..jobs import run_blocking
-    from ..nodes.materials import material_steps
-
-    options = (
-        table.get("baked", False),
-        table.get("mapping", "auto"),
-        table.get("resolution", 1024),
-    )
-    run_blocking(material_steps(objects, texture_of(table), *options, None, False))
 
 
 def _add_daylight() -> None:

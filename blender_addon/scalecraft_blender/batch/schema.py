@@ -1,13 +1,14 @@
-"""The keys of a job file, each with the check of its value."""
+"""The keys of a job file, each with the check of its value. Most are declared options."""
 
-import functools
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 from scalecraft import InputError
-from scalecraft.base import check, checked_spacing
-from scalecraft.io import ENCODINGS, checked_range
+from scalecraft.base import Option, Options, check, declared
+
+from ..options import GENERATED, AddTerrainOptions, BakeOptions, ContourOptions, MaterialOptions
 
 #: Called with the key's full name and its value. Gives the value in its plain form.
 Check: TypeAlias = Callable[[str, Any], Any]
@@ -20,7 +21,7 @@ _MOST_FRAMES = 100_000
 
 
 def _whole(minimum: int, maximum: int = 2**31 - 1) -> Check:
-    return functools.partial(check.integer, minimum=minimum, maximum=maximum)
+    return partial(check.integer, minimum=minimum, maximum=maximum)
 
 
 def _one_of(*options: str) -> Check:
@@ -47,16 +48,16 @@ def _list_of(count: int, each: Check) -> Check:
     return checked
 
 
-def _named(check_value: Callable[[Any], Any]) -> Check:
-    """A check of the core's, with the key in front of its message."""
-
-    def checked(name: str, value: Any) -> Any:
-        try:
-            return check_value(value)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-
-    return checked
+def _checked_option(spec: Option, name: str, value: Any) -> Any:
+    """As the option checks itself, but a choice may be text in any case, and a flag no number."""
+    if spec.kind is bool:
+        return _flag(name, value)
+    if spec.choices and isinstance(value, str):
+        value = {str(choice): choice for choice in spec.choices}.get(value.lower(), value)
+    try:
+        return spec.checked(value, name)
+    except InputError as error:
+        raise InputError(str(error) if name in str(error) else f"{name}: {error}") from None
 
 
 def _file(*extensions: str) -> Check:
@@ -83,58 +84,33 @@ def _frames(name: str, value: Any) -> list[int]:
     return list(range(int(match[1]), int(match[2]) + 1))
 
 
-def _detail(name: str, value: Any) -> int:
-    return int(check.choice(name, str(value), ("1", "2", "4", "8")))
-
-
 _text = _of_type(str, "text in quotes")
 _flag = _of_type(bool, "true or false")
-_positive: Check = functools.partial(check.number, above=0)
 
+#: The options that a section has as keys, beside its own.
+OPTIONS: dict[str, type[Options]] = {
+    "terrain": AddTerrainOptions,
+    "material": MaterialOptions,
+    "contours": ContourOptions,
+    "lightmaps": BakeOptions,
+}
 #: In the order in which they are carried out.
 SECTIONS: dict[str, dict[str, Check]] = {
     "object": {
         "shape": _one_of(*SHAPES),
         "name": _text,
-        "size": _positive,
+        "size": partial(check.number, above=0),
         "location": _list_of(3, check.number),
     },
-    "terrain": {
-        "source": _text,
-        "name": _text,
-        "max_error": functools.partial(check.number, minimum=0),
-        "max_triangles": _whole(2),
-        "method": _one_of("refined", "cells", "nodes"),
-        "spacing": _named(checked_spacing),
-        "height_range": _named(checked_range),
-        "encoding": _one_of(*ENCODINGS),
-        "columns": _whole(2),
-        "exaggeration": _positive,
-        "fill": _flag,
-        "detail": _detail,
-        "seed": _whole(0),
-        "normal_map": _flag,
-        "material": _flag,
-    },
+    "terrain": {"source": _text, "name": _text},
     "material": {
         "objects": _names,
         "texture": _text,
         "seed": _whole(0),
         "parameters": _of_type(dict, "a table such as { hurst = 0.5 }"),
-        "baked": _flag,
-        "resolution": _whole(16, 8192),
-        "mapping": _one_of("auto", "uv", "object"),
     },
-    "lightmaps": {
-        "objects": _names,
-        "resolution": _whole(16, 8192),
-        "photons": _whole(1, 2**53),
-        "seconds": _positive,
-        "seed": _whole(0),
-        "atlas": _flag,
-        "folder": _text,
-        "preview": _flag,
-    },
+    "contours": {"objects": _names},
+    "lightmaps": {"objects": _names, "folder": _text, "preview": _flag},
     "save": {"path": _file(".blend")},
     "export": {"path": _file(*MODELS)},
     "render": {
@@ -147,18 +123,26 @@ SECTIONS: dict[str, dict[str, Check]] = {
         "camera": _text,
     },
 }
-REPEATABLE = ("object", "terrain", "material", "export")
+REPEATABLE = ("object", "terrain", "material", "contours", "export")
 REQUIRED = ("shape", "source", "objects", "texture", "path")
 
 
-def checked_section(kind: str, label: str, table: Any) -> dict[str, Any]:
+def checked_section(kind: str, label: str, table: dict[str, Any]) -> dict[str, Any]:
     """One table of the job, with its keys known and its values checked."""
-    keys = SECTIONS[kind]
+    specs = declared(OPTIONS[kind]) if kind in OPTIONS else {}
+    keys = SECTIONS[kind] | {key: partial(_checked_option, spec) for key, spec in specs.items()}
     for key in table:
         check.choice(f"A key of {label}", key, keys)
     for key in REQUIRED:
         if key in keys and key not in table:
             raise InputError(f"{label}.{key} is missing: add it.")
-    if {"max_error", "max_triangles"} <= set(table):
-        raise InputError(f"{label} has both max_error and max_triangles: keep one.")
-    return {key: keys[key](f"{label}.{key}", value) for key, value in table.items()}
+    table = {key: keys[key](f"{label}.{key}", value) for key, value in table.items()}
+    try:
+        options = OPTIONS[kind].among(table) if specs else None
+        if isinstance(options, AddTerrainOptions):
+            options.check_source(table["source"] == GENERATED)
+        if table.get("output") == "mesh" and "folder" in table:
+            raise InputError("folder is for images, and the output is a mesh: leave it out.")
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    return table

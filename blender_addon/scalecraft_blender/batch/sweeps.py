@@ -22,9 +22,8 @@ def combinations(sweep: Any, folder: Path) -> list[dict[str, Any]]:
     values = {name: _values(f"sweep.{name}", value, folder) for name, value in sweep.items()}
     if math.prod(map(len, values.values())) > MOST_TASKS:
         raise InputError(f"sweep has more than {MOST_TASKS} combinations: split the job.")
-    return [
-        dict(zip(values, chosen, strict=True)) for chosen in itertools.product(*values.values())
-    ]
+    combined = itertools.product(*values.values())
+    return [dict(zip(values, chosen, strict=True)) for chosen in combined]
 
 
 def _values(label: str, value: Any, folder: Path) -> Any:

@@ -2,16 +2,10 @@
 
 import bpy
 
-from . import interface
-
-_register_classes, _unregister_classes = bpy.utils.register_classes_factory(interface.CLASSES)
-
-
-def register() -> None:
-    _register_classes()
-    bpy.types.Object.scalecraft_contours = bpy.props.PointerProperty(type=interface.ContourSettings)
+from ..registration import Additions
+from . import interface, settings
 
 
-def unregister() -> None:
-    del bpy.types.Object.scalecraft_contours
-    _unregister_classes()
+def register(add: Additions) -> None:
+    add.classes(settings, interface)
+    add.settings(bpy.types.Object, "scalecraft_contours", settings.ContourSettings)

@@ -8,12 +8,14 @@ import numpy as np
 
 from scalecraft import InputError
 from scalecraft.base import Array, check
-from scalecraft.contours import MeshContours, mesh_contours
+from scalecraft.contours import MeshContourOptions, MeshContours, mesh_contours
 
 from .. import compat
 from ..jobs import Call, Steps, run_blocking
-from ..terrain.live import is_terrain
-from .interface import TRACED_FROM, contours_of
+from ..options import ContourOptions
+from ..properties import stored
+from ..terrain.recipe import is_terrain
+from .settings import CONTROLS, TRACED_FROM, contours_of
 
 _INK = (0.9, 0.3, 0.05, 1.0)
 # An automatic thickness is the mesh's width over this.
@@ -26,20 +28,23 @@ def add_contours(
     obj: Any,
     interval: float | None = None,
     *,
-    smoothing: float = 1.0,
-    min_area: float = 4.0,
+    smoothing: float = ContourOptions.smoothing,
+    min_area: float = ContourOptions.min_area,
     thickness: float | None = None,
-    bold_every: int = 5,
-    drape: bool = False,
+    bold_every: int = ContourOptions.bold_every,
+    drape: bool = ContourOptions.drape,
     resolution: int | None = None,
+    **options: Any,
 ) -> Any:
-    """Add contour curves to a terrain or any other mesh, and return their object, its child.
+    """Add contour curves to a terrain or any other mesh.
 
     The lines follow the mesh as it is shown, with modifiers and sculpting, along its own Z axis.
     A second call replaces them, and keeps their object and materials.
 
     Parameters
     ----------
+    obj
+        The mesh object.
     interval
         The height between lines, in metres before exaggeration. By default a round number.
     smoothing, min_area
@@ -53,22 +58,18 @@ def add_contours(
     resolution
         Samples along the mesh's longer side. By default those of the terrain's heightmap, within
         1024 and 4096.
+    **options
+        Any other setting of the Contours panel.
+
+    Returns
+    -------
+    bpy.types.Object
+        The curve object, a child of ``obj``.
     """
-    return run_blocking(
-        contour_steps(obj, interval, smoothing, min_area, thickness, bold_every, drape, resolution)
-    )
+    return run_blocking(contour_steps(obj, ContourOptions.of_call(locals())))
 
 
-def contour_steps(
-    ground: Any,
-    interval: float | None,
-    smoothing: float,
-    min_area: float,
-    thickness: float | None,
-    bold_every: int,
-    drape: bool,
-    resolution: int | None,
-) -> Steps[Any]:
+def contour_steps(ground: Any, options: ContourOptions) -> Steps[Any]:
     """The job of `add_contours`."""
     if not isinstance(ground, bpy.types.Object) or ground.type != "MESH":
         name = getattr(ground, "name", check.shown(ground))
@@ -76,36 +77,29 @@ def contour_steps(
     old = contours_of(ground)
     if ground.mode == "EDIT" or (old is not None and old.mode == "EDIT"):
         raise InputError("Leave Edit Mode to trace the contours.")
-    bold_every = check.integer("bold_every", bold_every, minimum=0, maximum=2**31 - 1)
-    if thickness is not None:
-        thickness = check.number("thickness", thickness, minimum=0)
     vertices, faces = _triangles(ground)
     terrain = ground.scalecraft_terrain
     stretch = terrain.built_exaggeration if is_terrain(ground) else 1.0
     vertices[:, 2] /= stretch
-    if resolution is None:
+    tracing = options.those_of(MeshContourOptions)
+    tracing |= {"smoothing": options.smoothing, "min_area": options.min_area}
+    if options.resolution is None:
         samples = terrain.samples if is_terrain(ground) else len(vertices)
-        resolution = _resolution(vertices, samples)
-    options = {
-        "resolution": resolution,
-        "smoothing": smoothing,
-        "min_area": min_area,
-        "drape": bool(drape),
-    }
-    lines = yield Call("Tracing contours", mesh_contours, vertices, faces, interval, **options)
+        tracing["resolution"] = _resolution(vertices, samples)
+    lines = yield Call("Tracing contours", mesh_contours, vertices, faces, **tracing)
 
     lines.points[:, 2] *= stretch
-    if thickness is None:
+    if (thickness := options.thickness) is None:
         thickness = float(f"{np.ptp(vertices[:, :2], axis=0).max() / _WIDTH_OVER_THICKNESS:.2g}")
     obj = old or _new_object(ground)
     if obj.data.users > 1:  # a linked duplicate keeps the old lines
         obj.data = obj.data.copy()
-    _replace_splines(obj.data, lines, bold_every)
+    _replace_splines(obj.data, lines, options.bold_every)
     obj.data.bevel_depth = thickness / 2
     obj[TRACED_FROM] = terrain.built_from
-    settings = ground.scalecraft_contours
-    settings.interval, settings.thickness, settings.drape = lines.interval, thickness, bool(drape)
-    settings.smoothing, settings.min_area, settings.bold_every = smoothing, min_area, bold_every
+    used = vars(options) | {"interval": lines.interval, "thickness": thickness}
+    for name, value in stored(used, CONTROLS).items():
+        setattr(ground.scalecraft_contours, name, value)
     return obj
 
 

@@ -2,17 +2,10 @@
 
 import bpy
 
-from .operators import CLASSES
-from .settings import SCALECRAFT_PG_lightmaps
+from ..registration import Additions
+from . import operators, settings
 
 
-def register() -> None:
-    for cls in CLASSES:
-        bpy.utils.register_class(cls)
-    bpy.types.Scene.scalecraft_lightmaps = bpy.props.PointerProperty(type=SCALECRAFT_PG_lightmaps)
-
-
-def unregister() -> None:
-    del bpy.types.Scene.scalecraft_lightmaps
-    for cls in reversed(CLASSES):
-        bpy.utils.unregister_class(cls)
+def register(add: Additions) -> None:
+    add.classes(settings, operators)
+    add.settings(bpy.types.Scene, "scalecraft_lightmaps", settings.SCALECRAFT_PG_lightmaps)

@@ -8,9 +8,10 @@ import bpy
 
 from scalecraft import InputError
 from scalecraft.base import PathLike, check
-from scalecraft.lightmaps import bake, check_options, refine_all, require_memory
+from scalecraft.lightmaps import LightmapOptions, bake_scene, refine_surfaces, require_bake_memory
 
 from ..jobs import Call, Steps, run_blocking
+from ..options import BakeOptions
 from . import outputs, uvs
 from .data import LIT_SOURCE
 from .export import export_scene, reveal
@@ -27,93 +28,76 @@ class Baked(NamedTuple):
 
 def bake_lightmaps(
     objects: Iterable[Any],
-    resolution: int = 512,
+    resolution: int = BakeOptions.resolution,
     photons: int | None = None,
     seconds: float | None = None,
-    seed: int = 0,
+    seed: int = BakeOptions.seed,
     *,
-    atlas: bool = False,
-    new_uvs: bool = False,
-    method: str = "adaptive",
-    output: str = "image",
+    atlas: bool = BakeOptions.atlas,
+    new_uvs: bool = BakeOptions.new_uvs,
+    method: str = BakeOptions.method,
+    output: str = BakeOptions.output,
     folder: PathLike | None = None,
     overwrite: bool = False,
-    max_error: float = 0.05,
+    max_error: float = BakeOptions.max_error,
+    **options: Any,
 ) -> dict[str, Any]:
-    """Bake the light that falls on mesh objects, and return {object name: float image}.
+    """Bake the light that falls on mesh objects.
 
     The values are those of Cycles' diffuse bake with direct and indirect light and no colour.
     A warning names each material that could only be approximated.
 
     Parameters
     ----------
+    objects
+        The mesh objects. All else that would be rendered casts shadows and bounces light.
     resolution
         The side of each image.
     photons, seconds
         When to stop: at whichever comes first. With neither, at 40 photons a covered texel.
+    seed
+        Another seed sends other photons.
     atlas
         Put all the objects in one image.
     new_uvs
         The UV map "Lightmap" is made where there is none. With this, also where there is one.
     method
         "adaptive", "pyramid" or "histogram": see docs/methods/photons.md.
-    output
-        With "mesh", the result is {object name: new object}: a copy that is subdivided where the
-        light changes, until its colour attribute is within the share ``max_error`` of it.
+    output, max_error
+        "image", or "mesh" for a copy of each object that is subdivided where the light changes,
+        until its colour attribute is within the share ``max_error`` of it.
     folder, overwrite
         Save the images as EXR files there. Without a folder they are packed in the .blend.
+    **options
+        Any other option of the core's bake.
+
+    Returns
+    -------
+    dict
+        By each object's name: its float image, or with "mesh" its copy.
     """
-    steps = bake_steps(
-        objects,
-        resolution,
-        photons,
-        seconds,
-        seed,
-        atlas=atlas,
-        new_uvs=new_uvs,
-        method=method,
-        output=output,
-        folder=folder,
-        overwrite=overwrite,
-        max_error=max_error,
-    )
-    return run_blocking(steps).results
+    chosen = BakeOptions.of_call(locals())
+    return run_blocking(bake_steps(objects, chosen, folder, overwrite)).results
 
 
 def bake_steps(
-    objects: Iterable[Any],
-    resolution: int,
-    photons: int | None,
-    seconds: float | None,
-    seed: int,
-    *,
-    atlas: bool,
-    new_uvs: bool,
-    method: str,
-    output: str,
-    folder: PathLike | None,
-    overwrite: bool,
-    max_error: float,
+    objects: Iterable[Any], options: BakeOptions, folder: PathLike | None, overwrite: bool
 ) -> Steps[Baked]:
     """`bake_lightmaps` as a job."""
-    resolution = check_options(resolution, photons, seconds, seed, method)[0]
-    check.choice("output", output, ("image", "mesh"))
-    max_error = check.number("max_error", max_error, above=0)
     baked = _checked(objects)
-    pages = [baked] if atlas else [[obj] for obj in baked]
-    require_memory(0, len(pages), resolution)
-    saved = folder is not None and output == "image"
+    pages = [baked] if options.atlas else [[obj] for obj in baked]
+    require_bake_memory(0, len(pages), options.resolution)
+    saved = folder is not None and options.output == "image"
     paths = outputs.file_paths(pages, folder or ".", overwrite) if saved else None
-    plans = yield from uvs.plan_steps(pages, resolution, new_uvs)
+    plans = yield from uvs.plan_steps(pages, options.resolution, options.new_uvs)
     with ExitStack() as undo:
         rendered = reveal(undo, baked)
         uvs.lend(undo, plans)
         scene = export_scene(pages, rendered)
-    budget = {"photons": photons, "seconds": seconds, "seed": seed, "method": method}
-    lightmaps = yield Call("Baking", bake, scene, resolution, **budget)
-    if output == "mesh":
+    lightmaps = yield Call("Baking", bake_scene, scene, **options.those_of(LightmapOptions))
+    if options.output == "mesh":
         surfaces = [surface for surface in scene.surfaces if surface.lightmap_uvs is not None]
-        lit = yield Call("Meshing", refine_all, surfaces, lightmaps.images, max_error)
+        lit = yield Call("Meshing", refine_surfaces, surfaces, lightmaps.images, options.max_error)
         by_name = dict(zip((surface.name for surface in surfaces), lit, strict=True))
         with ExitStack() as undo:
             reveal(undo, baked)

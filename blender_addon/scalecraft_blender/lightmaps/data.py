@@ -25,6 +25,11 @@ def lightmap_of(obj: Any) -> Any:
     return image if isinstance(image, bpy.types.Image) else None
 
 
+def materials_of(evaluated: Any) -> list[Any]:
+    """The original material in each slot. None stands for the default."""
+    return [slot.material and slot.material.original for slot in evaluated.material_slots] or [None]
+
+
 def read(collection: Any, name: str, width: int = 1, dtype: str = "f4") -> Array:
     """One property of every item, as (item,) or (item, width)."""
     values = np.empty(len(collection) * width, dtype)

@@ -10,7 +10,7 @@ import numpy as np
 
 from scalecraft import InputError
 from scalecraft.base import Array
-from scalecraft.lightmaps import Scene, Surface, as_texture
+from scalecraft.lightmaps import Scene, Surface, as_texture, require_bake_memory
 
 from .data import LIT_SOURCE, UV_MAP, borrow, modifiers_of, read
 from .preview import PREVIEW
@@ -61,8 +61,6 @@ def triangle_corners(mesh: Any) -> tuple[Array, Array]:
 
 def export_scene(pages: list[list[Any]], rendered: set[Any]) -> Scene:
     """The scene, with the objects of each lightmap to be baked."""
-    from scalecraft.lightmaps import require_memory
-
     page_of = {obj: page for page, objects in enumerate(pages) for obj in objects}
     translator, lamps = Translator(), []
     surfaces: list[Surface] = []
@@ -84,7 +82,7 @@ def export_scene(pages: list[list[Any]], rendered: set[Any]) -> Scene:
             shapes[key] = _shape(obj, np.array(key[2:]), translator, page is not None)
         triangles += len(shapes[key].corners)
         if len(surfaces) % 256 == 0:
-            require_memory(triangles, 0, 0)
+            require_bake_memory(triangles, 0, 0)
         surfaces.append(_placed(shapes[key], matrix)._replace(name=obj.name, page=page or 0))
     for obj in page_of:
         raise InputError(f"{obj.name} has no faces to bake: it shows only instances, or nothing.")
@@ -124,9 +122,8 @@ def _shape(obj: Any, materials: Array, translator: Translator, baked: bool) -> S
         if mapping and layer:
             uvs = np.zeros((len(loops), 3, 2), np.float32) if uvs is None else uvs
             chosen, matrix = materials == index, np.array(mapping[1])
-            uvs[chosen] = (
-                read(layer.uv, "vector", 2)[loops[chosen]] @ matrix[:2, :2].T + matrix[:2, 3]
-            )
+            plain = read(layer.uv, "vector", 2)[loops[chosen]]
+            uvs[chosen] = plain @ matrix[:2, :2].T + matrix[:2, 3]
     lightmap_uvs = None
     if baked:
         if UV_MAP not in mesh.uv_layers:

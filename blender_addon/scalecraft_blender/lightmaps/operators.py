@@ -5,10 +5,11 @@ from typing import Any
 import bpy
 
 from ..jobs import JobOperator, Steps
-from ..ui import SidebarPanel
+from ..properties import draw
+from ..ui import SidebarPanel, prepared
 from .data import lightmap_of
 from .preview import is_previewed, preview_lightmaps
-from .settings import SCALECRAFT_PG_lightmaps
+from .settings import CONTROLS, options_of
 
 
 class SCALECRAFT_OT_bake_lightmaps(JobOperator):
@@ -27,25 +28,11 @@ class SCALECRAFT_OT_bake_lightmaps(JobOperator):
         from .baking import bake_steps
 
         settings = context.scene.scalecraft_lightmaps
-        baked = yield from bake_steps(
-            [obj for obj in context.selected_objects if obj.type == "MESH"],
-            settings.resolution,
-            round(settings.photons * 1e6) if settings.budget == "PHOTONS" else None,
-            settings.seconds if settings.budget == "SECONDS" else None,
-            settings.seed,
-            atlas=settings.atlas,
-            new_uvs=settings.new_uvs,
-            method=settings.method,
-            output="mesh" if settings.output == "MESH" else "image",
-            folder=(settings.folder or "//") if settings.output == "FILES" else None,
-            overwrite=settings.overwrite,
-            max_error=settings.max_error / 100,
-        )
-        what = (
-            next(iter(baked.results))
-            if len(baked.results) == 1
-            else f"{len(baked.results)} objects"
-        )
+        meshes = [obj for obj in context.selected_objects if obj.type == "MESH"]
+        folder = (settings.folder or "//") if settings.output == "FILES" else None
+        baked = yield from bake_steps(meshes, options_of(settings), folder, settings.overwrite)
+        first, *others = baked.results
+        what = f"{len(baked.results)} objects" if others else first
         return f"Baked {what} with {baked.photons:,} photons in {baked.seconds:.1f} s"
 
 
@@ -77,26 +64,14 @@ class SCALECRAFT_PT_lightmaps(SidebarPanel):
 
     def draw(self, context: Any) -> None:
         settings = context.scene.scalecraft_lightmaps
-        self.layout.use_property_split, self.layout.use_property_decorate = True, False
         extras = {"PACKED": (), "FILES": ("folder", "overwrite"), "MESH": ("max_error",)}
-        for names in (
-            ("resolution", "atlas", "new_uvs"),
-            ("budget", settings.budget.lower(), "method", "seed"),
-            ("output", *extras[settings.output]),
-        ):
-            column = self.layout.column()
-            for name in names:
-                column.prop(settings, name)
+        images = ("resolution", "atlas", "new_uvs")
+        placed = (*images, "seconds", "photons", "output", "max_error")
+        light = ("budget", settings.budget.lower(), *(n for n in CONTROLS if n not in placed))
+        for names in (images, light, ("output", *extras[settings.output])):
+            draw(prepared(self.layout).column(), settings, *names)
         self.layout.operator(SCALECRAFT_OT_bake_lightmaps.bl_idname, icon="LIGHT")
         shown = any(map(is_previewed, context.scene.objects))
         self.layout.operator(
             SCALECRAFT_OT_preview_lightmaps.bl_idname, icon="SHADING_RENDERED", depress=shown
         )
-
-
-CLASSES = (
-    SCALECRAFT_PG_lightmaps,
-    SCALECRAFT_OT_bake_lightmaps,
-    SCALECRAFT_OT_preview_lightmaps,
-    SCALECRAFT_PT_lightmaps,
-)

@@ -15,7 +15,7 @@ from scalecraft.lightmaps import LitMesh
 
 from ..images import stored_path
 from ..trees import add_node
-from .data import LIGHTMAP, LIT_SOURCE, discard, lightmap_of, mark, read
+from .data import LIGHTMAP, LIT_SOURCE, discard, lightmap_of, mark, materials_of, read
 from .export import triangle_corners
 from .preview import lit_copy
 
@@ -105,9 +105,7 @@ def make_mesh(obj: Any, lit: LitMesh) -> Any:
     colours.data.foreach_set("color", np.insert(lit.colours[:, turn], 3, 1, axis=2).ravel())
     mesh.color_attributes.active_color_name = COLOUR_ATTRIBUTE
     mesh.color_attributes.default_color_name = COLOUR_ATTRIBUTE
-    for material in [
-        slot.material and slot.material.original for slot in source.material_slots
-    ] or [None]:
+    for material in materials_of(source):
         mesh.materials.append(lit_copy(material, _attribute))
     return mesh
 

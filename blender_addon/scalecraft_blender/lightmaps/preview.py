@@ -18,12 +18,17 @@ PREVIEW = "lightmap preview"
 
 
 def preview_lightmaps(show: bool = True, objects: Iterable[Any] | None = None) -> None:
-    """Show the baked light in the materials, or go back. By default in the whole scene."""
-    chosen = [
-        obj
-        for obj in (bpy.context.scene.objects if objects is None else objects)
-        if not obj.library
-    ]
+    """Show the baked light in the materials, or go back.
+
+    Parameters
+    ----------
+    show
+        False gives the objects their own materials again.
+    objects
+        By default all those of the scene.
+    """
+    objects = bpy.context.scene.objects if objects is None else objects
+    chosen = [obj for obj in objects if not obj.library]
     for obj in chosen:
         for modifier in modifiers_of(obj, PREVIEW):
             data.remove_modifier(obj, modifier)
@@ -31,10 +36,7 @@ def preview_lightmaps(show: bool = True, objects: Iterable[Any] | None = None) -
         return
     depsgraph = bpy.context.evaluated_depsgraph_get()
     slots = {
-        obj: [
-            slot.material and slot.material.original
-            for slot in obj.evaluated_get(depsgraph).material_slots
-        ]
+        obj: data.materials_of(obj.evaluated_get(depsgraph))
         for obj in chosen
         if obj.type == "MESH" and lightmap_of(obj)
     }
@@ -43,7 +45,7 @@ def preview_lightmaps(show: bool = True, objects: Iterable[Any] | None = None) -
         group, geometry = data.new_geometry_group(f"{obj.name} Lightmap Preview", PREVIEW)
         index = add_node(group, "GeometryNodeInputMaterialIndex", {}).outputs[0]
         # A face that has been given its copy has an index past the slots, and is not met again.
-        for slot, material in reversed(list(enumerate(materials or [None]))):
+        for slot, material in reversed(list(enumerate(materials))):
             key = material, lightmap_of(obj)
             if key not in copies:
                 copies[key] = lit_copy(material, lambda tree, image=key[1]: _lightmap(tree, image))
@@ -91,11 +93,8 @@ def _lightmap(tree: Any, image: Any) -> Any:
 
 def _relight(tree: Any, light: Any) -> None:
     for node in list(tree.nodes):
-        if (
-            node.type == "GROUP"
-            and node.node_tree
-            and any(s.type == "SHADER" for s in node.outputs)
-        ):
+        gives_shader = any(socket.type == "SHADER" for socket in node.outputs)
+        if node.type == "GROUP" and node.node_tree and gives_shader:
             node.node_tree = data.mark(node.node_tree.copy())
             node.node_tree.use_fake_user = False
             _relight(node.node_tree, light)

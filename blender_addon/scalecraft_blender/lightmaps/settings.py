@@ -1,90 +1,45 @@
 """What the Lightmaps panel edits."""
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
+from bpy.props import BoolProperty, EnumProperty
 
-from ..compat import RELATIVE_PATH
+from scalecraft.base import Choice
+
+from ..compat import folder_property
+from ..options import BakeOptions
+from ..properties import controls, values_of, with_controls
+
+_BUDGETS = (
+    ("SECONDS", "Time", "After a number of seconds"),
+    ("PHOTONS", "Photons", "After a number of photons, which gives the same result each time"),
+)
+_OUTPUTS = {
+    "PACKED": Choice("Packed", "Float images, kept inside the .blend"),
+    "FILES": Choice("EXR Files", "Float images, saved in a folder"),
+    "MESH": Choice("Mesh", "Vertex colours, on a copy subdivided where the light changes"),
+}
+_MILLIONS = {"label": "Millions", "kind": float, "minimum": 0.001, "maximum": 1e6}
+CONTROLS = controls(
+    BakeOptions,
+    seconds={"default": 10, "optional": False},
+    photons={"default": 10, "optional": False, "usual": (0.001, 1000), **_MILLIONS},
+    output={"default": "PACKED", "choices": _OUTPUTS},
+    max_error={"default": 5, "unit": "%", "maximum": 100, "usual": (0.1, 100)},
+)
 
 
+@with_controls(CONTROLS)
 class SCALECRAFT_PG_lightmaps(bpy.types.PropertyGroup):
-    resolution: IntProperty(
-        name="Size",
-        description="Each lightmap's side",
-        default=512,
-        min=4,
-        max=8192,
-        subtype="PIXEL",
-    )
-    atlas: BoolProperty(name="One Atlas", description="Put all the selected objects in one image")
-    new_uvs: BoolProperty(
-        name="New UVs",
-        description='Replace the UV map "Lightmap" even if you made or edited it. '
-        "Where there is none, it is always made",
-    )
-    budget: EnumProperty(
-        name="Stop At",
-        description="When the bake ends",
-        items=(
-            ("SECONDS", "Time", "After a number of seconds"),
-            (
-                "PHOTONS",
-                "Photons",
-                "After a number of photons, which gives the same result each time",
-            ),
-        ),
-    )
-    seconds: FloatProperty(
-        name="Seconds",
-        description="The time to spend on the light. More gives finer detail in bounced light",
-        default=10,
-        min=0.1,
-        soft_max=600,
-        step=100,
-        precision=1,
-    )
-    photons: FloatProperty(
-        name="Millions",
-        description="How many photons to send out, in millions",
-        default=10,
-        min=0.001,
-        soft_max=1000,
-        max=1e6,
-        step=100,
-    )
-    method: EnumProperty(
-        name="Smoothing",
-        description="How photons become an image",
-        items=(
-            ("adaptive", "Adaptive", "Remove the noise and keep the edges"),
-            ("pyramid", "Pyramid", "Pereberin's pyramid: wider filters where photons are few"),
-            ("histogram", "None", "Leave the noise in, for another denoiser"),
-        ),
-    )
-    seed: IntProperty(name="Seed", description="Another seed sends other photons", min=0)
-    output: EnumProperty(
-        name="Output",
-        description="What the light is stored in",
-        items=(
-            ("PACKED", "Packed", "Float images, kept inside the .blend"),
-            ("FILES", "EXR Files", "Float images, saved in a folder"),
-            ("MESH", "Mesh", "A copy of each object, subdivided where the light changes, "
-             "with the light in a colour attribute"),
-        ),
-    )  # fmt: skip
-    folder: StringProperty(
-        name="Folder",
-        description="Where the EXR files go",
-        default="//",
-        subtype="DIR_PATH",
-        options=RELATIVE_PATH,
-    )
+    budget: EnumProperty(name="Stop At", description="When the bake ends", items=_BUDGETS)
+    folder: folder_property("Where the EXR files go", "//")
     overwrite: BoolProperty(name="Overwrite", description="Replace EXR files of the same names")
-    max_error: FloatProperty(
-        name="Tolerance",
-        description="How far the colours may depart from the light. Less takes more triangles",
-        default=5,
-        min=0.1,
-        max=100,
-        precision=1,
-        subtype="PERCENTAGE",
-    )
+
+
+def options_of(settings: SCALECRAFT_PG_lightmaps) -> BakeOptions:
+    converted = {
+        "photons": round(settings.photons * 1e6) if settings.budget == "PHOTONS" else None,
+        "seconds": settings.seconds if settings.budget == "SECONDS" else None,
+        "output": "mesh" if settings.output == "MESH" else "image",
+        "max_error": settings.max_error / 100,
+    }
+    return BakeOptions.among(values_of(settings, CONTROLS) | converted)

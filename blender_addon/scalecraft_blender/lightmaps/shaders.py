@@ -97,11 +97,8 @@ class Shader:
                 self._put(kind, weight * colour)
             share = float((weight * colour).mean()) * (0.04 if kind == "varnish" else 1)
             if kind in ("mirror", "glass", "varnish") and share > self._optics[0]:
-                self._optics = (
-                    share,
-                    float(given("IOR", 1.5).mean()),
-                    float(given("Roughness").mean()),
-                )
+                ior, roughness = float(given("IOR", 1.5).mean()), float(given("Roughness").mean())
+                self._optics = share, ior, roughness
 
     def _put(self, kind: str, colour: Array) -> None:
         self.parts[kind] = self.parts.get(kind, 0) + colour
@@ -185,9 +182,8 @@ class Translator:
         matrix = np.array(shader.colours.mapping[1] if shader.colours.mapping else np.eye(4))
         if "volume" in shader.colours.notes:
             self.approximated[f"world {world.name}"] = {"volume"}
-        if shader.colours.notes - {"volume"} or not np.allclose(
-            matrix @ matrix.T, np.eye(4), atol=1e-4
-        ):
+        is_rotation = np.allclose(matrix @ matrix.T, np.eye(4), atol=1e-4)
+        if shader.colours.notes - {"volume"} or not is_rotation:
             return _photographed(world), np.eye(3)
         return shader.parts.get("emission", BLACK), matrix[:3, :3]
 
@@ -205,11 +201,8 @@ def _photographed(world: Any) -> Array:
         scene, lens = bpy.data.scenes.new("Sky"), bpy.data.cameras.new("Sky")
         camera, world = bpy.data.objects.new("Sky", lens), world.copy()
         world.cycles.sampling_method = "NONE"
-        undo.callback(
-            lambda: bpy.data.batch_remove(
-                [scene, camera, lens, world, *set(bpy.data.images) - before]
-            )
-        )
+        made = [scene, camera, lens, world]
+        undo.callback(lambda: bpy.data.batch_remove([*made, *set(bpy.data.images) - before]))
         scene.collection.objects.link(camera)
         scene.camera, scene.world, scene.render.engine = camera, world, "CYCLES"
         lens.type, lens.panorama_type = "PANO", "EQUIRECTANGULAR"

@@ -182,9 +182,8 @@ def _mapping(socket: Any, path: Path, natural: str) -> tuple[str, Any] | None:
     shift, turn, scale = (constant(part.default_value).ravel() for part in parts)
     moves = node.vector_type in ("POINT", "TEXTURE")
     matrix = Matrix.LocRotScale(shift * moves, Euler(turn), scale)
-    return inner[0], (matrix.inverted_safe() if node.vector_type == "TEXTURE" else matrix) @ inner[
-        1
-    ]
+    matrix = matrix.inverted_safe() if node.vector_type == "TEXTURE" else matrix
+    return inner[0], matrix @ inner[1]
 
 
 def _blackbody(kelvin: float) -> Array:
@@ -196,11 +195,8 @@ def _blackbody(kelvin: float) -> Array:
         widths = np.where(nm < middle, below, above)
         return float(spectrum @ np.exp(-0.5 * ((nm - middle) / widths) ** 2))
 
-    x = (
-        1.056 * lobe(599.8, 37.9, 31)
-        + 0.362 * lobe(442, 16, 26.7)
-        - 0.065 * lobe(501.1, 20.4, 26.2)
-    )
+    x = 1.056 * lobe(599.8, 37.9, 31) + 0.362 * lobe(442, 16, 26.7)
+    x -= 0.065 * lobe(501.1, 20.4, 26.2)
     y = 0.821 * lobe(568.8, 46.9, 40.5) + 0.286 * lobe(530.9, 16.3, 31.1)
     z = 1.217 * lobe(437, 11.8, 36) + 0.681 * lobe(459, 26, 13.8)
     primaries = [[3.2406, -1.5372, -0.4986], [-0.9689, 1.8758, 0.0415], [0.0557, -0.204, 1.057]]

@@ -121,9 +121,8 @@ def _hide_tail(undo: ExitStack, obj: Any) -> int:
     for index, modifier in enumerate(obj.modifiers):
         group = getattr(modifier, "node_group", None)
         smooths = group is not None and group.name.startswith(("Smooth by Angle", "Auto Smooth"))
-        if modifier.show_viewport and not (
-            modifier.type in _HARMLESS or smooths or modifier in ours
-        ):
+        is_harmless = modifier.type in _HARMLESS or smooths or modifier in ours
+        if modifier.show_viewport and not is_harmless:
             place = index + 1
     for index, modifier in enumerate(obj.modifiers):
         if index >= place or modifier in ours:

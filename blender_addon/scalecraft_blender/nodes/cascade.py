@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scalecraft.textures import Cascade, LogNormal, tabulated
+from scalecraft.textures import Cascade, LogNormal, kernel_tables
 
 from . import common
 from .builder import Graph, Operand, Port, Term, group
@@ -186,7 +186,7 @@ def _law_group(form: _Form) -> Any:
 
 def _moments(kernel: str, dimensions: int, plateau: float) -> Any:
     """The means of f, f^2 and f^3 over a shape. Flat ones fall off beyond ``plateau``."""
-    profile = tabulated(kernel).profile
+    profile = kernel_tables(kernel).profile
     profile = (profile[1:] + profile[:-1]) / 2
     distance = (np.arange(len(profile)) + 0.5) / len(profile)
     if kernel in ("disc", "diamond"):

@@ -21,9 +21,9 @@ from scalecraft.textures import (
     element_from_image,
     random_rotation,
     shrink,
-    stroke,
+    stroke_element,
 )
-from scalecraft.textures import leaf as plain_leaf
+from scalecraft.textures import leaf_element as plain_leaf
 
 from ..images import linear_pixels
 from .groups import remove_if_unused, stored_texture, texture_node_group
@@ -108,7 +108,7 @@ def _starter(family: str) -> Texture:
         return DeadLeaves(2**-9, 0.5, exponent=2.5, grey="uniform")
     layers = random_rotation(12)
     fading = [dataclasses.replace(layer, weight=0.85**layer.level) for layer in layers]
-    return Replication(stroke(128), fading, smooth=True)
+    return Replication(stroke_element(128), fading, smooth=True)
 
 
 def _set_cell(cell: Any, events: Events) -> None:

@@ -38,9 +38,16 @@ def texture_node_group(texture: Texture, *, solid: bool = False) -> Any:
 
     Parameters
     ----------
+    texture
+        A cascade, dead leaves or a replication.
     solid
         Fill space, so that no UV map is needed. Textures that are images by nature, replications
         and leaves of an image, are projected from the six sides of a box instead.
+
+    Returns
+    -------
+    bpy.types.ShaderNodeTree
+        For the ``node_tree`` of a Group node.
     """
     family = _FAMILIES[type(checked_texture(texture))]
     name = family_name(texture)
@@ -133,9 +140,8 @@ def remove_if_unused(block: Any) -> None:
     parts = {
         getattr(node, "node_tree", None) or getattr(node, "image", None) for node in block.nodes
     }
-    held = [
-        part.name for part in parts if part
-    ]  # by name, since one removal may take another along
+    # By name, since one removal may take another along.
+    held = [part.name for part in parts if part]
     bpy.data.node_groups.remove(block)
     for name in held:
         for collection in (bpy.data.node_groups, bpy.data.images):

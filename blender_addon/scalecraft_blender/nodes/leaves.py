@@ -6,7 +6,7 @@ that are lie as the core's Poisson process would put them.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,7 +28,37 @@ _FEWEST_OCTAVES = 8
 _NOISE_DEVIATION = 0.075
 # A ball's radius, and half a cube's side, whose sections look like flat leaves of radius 1.
 _SOLID_SIZES = {"round": 1.18, "polygon": 0.8}
-_NUMBERS = ("Phase", "Turn", "Spread", "Sides", "Ratio", "Left", "Deepest", "Tilt", "Rate", "Depth")
+_Value = TypeVar("_Value")
+
+
+class _State(NamedTuple, Generic[_Value]):
+    """What passes from layer to layer, after `common.GRID_PORTS`. A socket has its field's name."""
+
+    #: The share of the spread by which this layer's grid is turned, from `turn` on.
+    phase: _Value
+    turn: _Value
+    spread: _Value
+    sides: _Value
+    #: How many times smaller the next layer's leaves are, and how many layers Detail still allows.
+    ratio: _Value
+    left: _Value
+    #: The greatest depth in this layer, and the factor on it for the next.
+    deepest: _Value
+    tilt: _Value
+    #: The sum of 1 / deepest so far: how densely leaves lie in depth.
+    rate: _Value
+    #: Of the nearest leaf so far: its depth, its random numbers, and where on it the sample is.
+    depth: _Value
+    draw: _Value
+    spot: _Value
+
+    def by_socket(self) -> dict[str, _Value]:
+        return {name.title(): value for name, value in self._asdict().items()}
+
+
+def _state(sockets: Graph | dict[str, Term]) -> _State[Term]:
+    """From a group's own inputs, or from the outputs of one that it calls."""
+    return _State(*(sockets[name.title()] for name in _State._fields))
 
 
 class _Form(NamedTuple):
@@ -45,9 +75,9 @@ class _Form(NamedTuple):
 
     @property
     def state(self) -> list[Port]:
-        """What passes from layer to layer: the sliders, and the nearest leaf so far."""
-        spot = Port("Spot", "Vector" if self.outline == "image" else "Float")
-        return [*common.GRID_PORTS, *map(Port, _NUMBERS), Port("Draw", "Vector"), spot]
+        kinds = {"draw": "Vector", "spot": "Vector" if self.outline == "image" else "Float"}
+        own = (Port(name.title(), kinds.get(name, "Float")) for name in _State._fields)
+        return [*common.GRID_PORTS, *own]
 
     @property
     def sliders(self) -> list[str]:
@@ -115,23 +145,23 @@ def build(graph: Graph, texture: DeadLeaves, solid: bool) -> dict[str, Term]:
     with graph.frame("Octaves, from large leaves to small"):
         sliders = {name: graph[name] for name in form.sliders}
         state = graph.call(_setup_group(form), {"Vector": point, **sliders}, "What they share")
-        top = common.repeated(graph, _octave_group(form), state, OCTAVES, "Octave")
+        top = _state(common.repeated(graph, _octave_group(form), state, OCTAVES, "Octave"))
     with graph.frame("The share of the plane that nearer leaves leave bare"):
         count = graph.math("MAXIMUM", graph["Detail"] * LAYERS, 1)
-        hidden = top["Depth"] * (top["Rate"] * _cover(graph, form) / count)
+        hidden = top.depth * (top.rate * _cover(graph, form) / count)
         nearness = graph.math("MAXIMUM", 1 - hidden, 1e-3) ** count
         # At full coverage, the rare gap between the grids' leaves passes for one more leaf.
-        on_leaf = (top["Depth"] < 0.999999) * (nearness > 1 - graph["Coverage"])
+        on_leaf = (top.depth < 0.999999) * (nearness > 1 - graph["Coverage"])
         mask = graph.math("MAXIMUM", on_leaf, graph["Coverage"] > 0.9999)
     with graph.frame("Grey level"):
-        centred = graph.math("DOT_PRODUCT", top["Draw"], (0, 2, 0)) - 1
+        centred = graph.math("DOT_PRODUCT", top.draw, (0, 2, 0)) - 1
         factor = centred.times_plus(graph["Contrast"] / 2, 0.5).clamped()
         value = factor
         if texture.grey == "laplace":
             tail = graph.log(graph.math("MAXIMUM", 1 - abs(centred), 1e-7))
             value = graph.math("SIGN", centred) * tail * (graph["Contrast"] * -math.sqrt(0.5))
     with graph.frame("Colour and relief"):
-        color, dome = _color_and_dome(graph, texture, form, factor, top["Spot"])
+        color, dome = _color_and_dome(graph, texture, form, factor, top.spot)
         height = (nearness + dome) / 2
     results = {"Value": value, "Factor": factor, "Color": color, "Height": height}
     return {"Mask": mask, **{name: term * mask for name, term in results.items()}}
@@ -154,28 +184,29 @@ def _first_state(graph: Graph, form: _Form) -> common.State:
     """The largest layer's grid, and bare ground.
 
     A layer's share of the plane is inverse to the range of its leaves' depths, which reaches from
-    0 to Deepest. That is at most 1, the depth of the ground, and changes by Tilt at each layer.
+    0 to `deepest`. That is at most 1, the ground's depth, and changes by `tilt` at each layer.
     """
     rows, columns = (1, 1) if form.picture is None else form.picture.shape[:2]
     proportions = (1.0, max(rows, columns) / columns, max(rows, columns) / rows)
     ratio, count = graph["Lacunarity"] ** (1 / LAYERS), graph["Detail"] * LAYERS
     tilt = ratio ** (3 - graph["Exponent"])
-    return {
-        **common.grid_state(graph, graph["Vector"], form.radius, form.solid, graph["Spread"]),
-        "Frequency": graph.vector(graph["Stretch"], 1, graph["Stretch"]) * proportions * ratio**0.5,
-        "Turn": graph["Spread"] * -0.5 - graph["Angle"],
-        "Spread": graph["Spread"],
-        "Sides": graph["Sides"] if form.outline == "polygon" else 0,
-        "Deepest": 1 / graph.math("MAXIMUM", tilt**count, 1),
-        "Ratio": ratio,
-        "Left": count,
-        "Tilt": tilt,
-        "Phase": 0.5,
-        "Rate": 0,
-        "Depth": 1,
-        "Draw": 0.5,
-        "Spot": 1,
-    }
+    grid = common.grid_state(graph, graph["Vector"], form.radius, form.solid, graph["Spread"])
+    frequency = graph.vector(graph["Stretch"], 1, graph["Stretch"]) * proportions * ratio**0.5
+    first = _State[Operand](
+        phase=0.5,
+        turn=graph["Spread"] * -0.5 - graph["Angle"],
+        spread=graph["Spread"],
+        sides=graph["Sides"] if form.outline == "polygon" else 0,
+        ratio=ratio,
+        left=count,
+        deepest=1 / graph.math("MAXIMUM", tilt**count, 1),
+        tilt=tilt,
+        rate=0,
+        depth=1,
+        draw=0.5,
+        spot=1,
+    )
+    return {**grid, "Frequency": frequency, **first.by_socket()}
 
 
 def _distorted(graph: Graph, point: Term, solid: bool) -> Term:
@@ -227,41 +258,46 @@ def _octave_group(form: _Form) -> Any:
     def build(graph: Graph) -> dict[str, Term]:
         with graph.frame("Its layers"):
             state = {port.name: graph[port.name] for port in form.state}
-            after = common.repeated(graph, _layer_group(form), state, LAYERS, "Layer")
+            outputs = common.repeated(graph, _layer_group(form), state, LAYERS, "Layer")
         with graph.frame("Passed over if Detail ends before it"):
-            used = graph["Left"] > 0
-            # Depths can be tiny, and a Mix node may round them away.
-            depth = after["Depth"] * used + graph["Depth"] * (1 - used)
-            carried = {name: graph.mix(graph[name], after[name], used) for name in ("Draw", "Spot")}
-        return {**after, "Depth": depth, **carried}
+            before, after = _state(graph), _state(outputs)
+            used = before.left > 0
+            after = after._replace(
+                # Depths can be tiny, and a Mix node may round them away.
+                depth=after.depth * used + before.depth * (1 - used),
+                draw=graph.mix(before.draw, after.draw, used),
+                spot=graph.mix(before.spot, after.spot, used),
+            )
+        return outputs | after.by_socket()
 
     return group(".Leaves Octave", form.state, form.state, build, form.identity)
 
 
 def _layer_group(form: _Form) -> Any:
     def build(graph: Graph) -> dict[str, Term]:
+        before = _state(graph)
         with graph.frame("One leaf in each cell of a turned grid"):
-            turn = graph["Phase"].times_plus(graph["Spread"], graph["Turn"])
-            cell = common.shape_in_cell(graph, graph["Depth"], turn, form.solid)
+            turn = before.phase.times_plus(before.spread, before.turn)
+            cell = common.shape_in_cell(graph, before.depth, turn, form.solid)
             outside, spot = _locate(graph, form, cell.point, cell.centre)
         with graph.frame("The nearer leaf stays. Past Detail, leaves sink out of sight"):
-            deepest = graph["Deepest"] / graph.node("Clamp", [graph["Left"], 1e-30])[0]
+            deepest = before.deepest / graph.node("Clamp", [before.left, 1e-30])[0]
             depth = cell.chance.times_plus(deepest, outside)
-            nearer = depth < graph["Depth"]
-            top = {
-                "Depth": graph.math("MINIMUM", depth, graph["Depth"]),
-                "Draw": graph.mix(graph["Draw"], cell.draw, nearer),
-                "Spot": graph.mix(graph["Spot"], spot, nearer),
-                "Rate": graph["Rate"] + 1 / deepest,
-            }
+            nearer = depth < before.depth
+            after = before._replace(
+                depth=graph.math("MINIMUM", depth, before.depth),
+                draw=graph.mix(before.draw, cell.draw, nearer),
+                spot=graph.mix(before.spot, spot, nearer),
+                rate=before.rate + 1 / deepest,
+            )
         with graph.frame("For the next layer"):
-            return top | {
-                "Frequency": graph["Frequency"] * graph["Ratio"],
-                "Stream": graph["Stream"] + 1,
-                "Phase": graph.math("FRACT", graph["Phase"] + common.GOLDEN),
-                "Left": graph["Left"] - 1,
-                "Deepest": graph.math("MINIMUM", graph["Deepest"] * graph["Tilt"], 1),
-            }
+            grid = {"Frequency": graph["Frequency"] * before.ratio, "Stream": graph["Stream"] + 1}
+            after = after._replace(
+                phase=graph.math("FRACT", before.phase + common.GOLDEN),
+                left=before.left - 1,
+                deepest=graph.math("MINIMUM", before.deepest * before.tilt, 1),
+            )
+        return grid | after.by_socket()
 
     return group(".Leaves Layer", form.state, form.state, build, form.identity)
 

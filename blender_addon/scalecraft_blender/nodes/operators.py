@@ -1,329 +1,175 @@
-"""The operators that give objects a material. The core is loaded only when one of them runs."""
+"""The operators of the shader editor: adding a texture node, and editing its structure."""
 
-import dataclasses
-import math
-from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
-from bpy_extras.io_utils import ExportHelper, ImportHelper
+from bpy.props import EnumProperty, StringProperty
 
-import scalecraft as sc
+from scalecraft import InputError
 
-from ..compat import RELATIVE_PATH
-from ..jobs import Call, JobOperator, Steps
-from . import gallery
-from .settings import KERNELS
-from .tags import has_texture_nodes, image_node, takes_material
+from ..properties import controls, with_controls
+from .settings import MODELS, Structure, fill_table
+from .tags import active_texture_node, edited_tree
 
-_MAPPING = EnumProperty(
-    name="Mapping",
-    description="How the material is laid on the object",
-    items=(
-        ("auto", "Automatic", "Object for 3D materials, on boxes and without a UV map. Else UV"),
-        ("uv", "UV", "One tile in the UV square"),
-        ("object", "Object", "In 3D, or projected from a box: one tile in two metres"),
-    ),
+FAMILIES = (
+    ("cascade", "Cascade", "Multifractal clouds and stains, with detail that comes in bursts"),
+    ("dead_leaves", "Dead Leaves", "Opaque shapes of all sizes that hide one another"),
+    ("replication", "Replication", "One image, stamped at several sizes by chance"),
 )
-_SEED = IntProperty(
-    name="Seed", description="Another seed gives another picture", min=0, max=400_000
-)
-_RECIPES = StringProperty(default="*.json", options={"HIDDEN"})
+_MOST_LAYERS, _MOST_COLORS = 16, 32
 
 
-class _OnSelection(JobOperator):
-    """Gives one new material to every selected object that can take it."""
+@with_controls(controls(Structure, "solid"))
+class SCALECRAFT_OT_add_texture_node(bpy.types.Operator):
+    """Add a live Scalecraft texture node"""
+
+    bl_idname = "scalecraft.add_texture_node"
+    bl_label = "Add Texture Node"
+    bl_options = {"REGISTER", "UNDO"}
+
+    family: EnumProperty(name="Texture", description="The kind of texture", items=FAMILIES)
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        cls.poll_message_set("Select a mesh, curve or text object")
-        return bool(_selection(context))
+        cls.poll_message_set("Open a material in the shader editor")
+        return edited_tree(context) is not None
 
-    def assign(self, objects: list[Any], source: Any, **options: Any) -> Steps[str]:
-        from .materials import material_steps
+    @classmethod
+    def description(cls, _context: Any, properties: Any) -> str:
+        tip = next(tip for name, _, tip in FAMILIES if name == properties.family)
+        return tip + (". Needs no UV map" if properties.solid else "")
 
-        material = yield from material_steps(objects, source, **options)
-        return f"Added the material {material.name}"
+    def invoke(self, context: Any, event: Any) -> set[str]:
+        """As Blender's own nodes do, the new one follows the mouse until a click."""
+        status = self.execute(context)
+        if context.area.type == "NODE_EDITOR" and context.region.type == "WINDOW":
+            context.space_data.cursor_location_from_region(
+                event.mouse_region_x, event.mouse_region_y
+            )
+            edited_tree(context).nodes.active.location = context.space_data.cursor_location
+            bpy.ops.node.translate_attach_remove_on_cancel("INVOKE_DEFAULT")
+        return status
+
+    def execute(self, context: Any) -> set[str]:
+        from .editing import add_node
+
+        add_node(edited_tree(context), self.family, self.solid)
+        return {"FINISHED"}
 
 
-class _OnMaterial(JobOperator):
-    """Reads the active object's material."""
+class _OnNode(bpy.types.Operator):
+    """Changes the active texture node or its draft."""
+
+    bl_options = {"UNDO", "INTERNAL"}
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        cls.poll_message_set("The active material needs a Scalecraft texture node")
-        return takes_material(context.object) and has_texture_nodes(context.object.active_material)
+        cls.poll_message_set("Click on a Scalecraft texture node")
+        return active_texture_node(context) is not None
 
-
-class SCALECRAFT_OT_add_material(_OnSelection):
-    """Give the selected objects this material, made of live nodes"""
-
-    bl_idname = "scalecraft.add_material"
-    bl_label = "Add Material"
-
-    preset: EnumProperty(name="Material", description="The finished material", items=gallery.items)
-    mapping: _MAPPING
-    seed: _SEED
-
-    def steps(self, context: Any) -> Steps[str]:
-        from scalecraft.textures import preset_material
-
-        material = preset_material(self.preset, self.seed)
-        return self.assign(_selection(context), material, mapping=self.mapping)
-
-
-class SCALECRAFT_OT_add_baked_cascade(_OnSelection):
-    """Give the selected objects a material with a tileable, baked cascade texture"""
-
-    bl_idname = "scalecraft.add_baked_cascade"
-    bl_label = "Add Baked Cascade"
-
-    resolution: IntProperty(
-        name="Resolution",
-        description="The image's side",
-        default=1024,
-        min=16,
-        max=8192,
-        subtype="PIXEL",
-    )
-    kernel: EnumProperty(name="Shape", description="What the cascade is made of", items=KERNELS)
-    size: FloatProperty(
-        name="Size",
-        description="The largest shapes, as a share of the image",
-        default=0.25,
-        min=0.01,
-        max=1,
-        subtype="FACTOR",
-    )
-    intermittency: FloatProperty(
-        name="Intermittency",
-        description="How unevenly the detail is spread",
-        default=0.7,
-        min=0,
-        soft_max=2,
-        max=8,
-    )
-    hurst: FloatProperty(
-        name="Smoothness (H)",
-        description="The Hurst exponent: 0 is gritty, 1 is smooth",
-        default=0.3,
-        min=0,
-        soft_max=1,
-        max=2,
-    )
-    anisotropy: FloatProperty(
-        name="Stretch",
-        description="The shapes' length over their width",
-        default=1,
-        min=1,
-        soft_max=10,
-        max=100,
-    )
-    angle: FloatProperty(name="Angle", description="The direction of the stretch", subtype="ANGLE")
-    seed: _SEED
-
-    def steps(self, context: Any) -> Steps[str]:
-        cascade = sc.Cascade(
-            sc.PowerUniform(self.intermittency),
-            self.kernel,
-            max_size=max(self.size * self.resolution, 2),
-            hurst=self.hurst,
-            seed=self.seed,
-            anisotropy=self.anisotropy,
-            angle=-math.degrees(self.angle),  # V runs up, where rows run down
-        )
-        return self.assign(_selection(context), cascade, baked=True, resolution=self.resolution)
-
-
-class SCALECRAFT_OT_match_photo(_OnSelection, ImportHelper):
-    """Give the selected objects a live material with the grain and colours of a photo"""
-
-    bl_idname = "scalecraft.match_photo"
-    bl_label = "Match Photo"
-
-    filter_image: BoolProperty(default=True, options={"HIDDEN"})
-    filter_folder: BoolProperty(default=True, options={"HIDDEN"})
-    family: EnumProperty(
-        name="Texture",
-        description="What the photo is made of",
-        items=(
-            ("auto", "Automatic", "Fit both and keep the closer"),
-            ("cascade", "Cascade", "For cloudy, stained or rocky surfaces"),
-            ("dead_leaves", "Dead Leaves", "For distinct pieces, such as gravel"),
-        ),
-    )
-
-    def check(self, _context: Any) -> bool:
-        return False
-
-    def steps(self, context: Any) -> Steps[str]:
-        from scalecraft.textures import match_photo
-
-        from ..images import linear_pixels
-
-        objects, path = _selection(context), Path(bpy.path.abspath(self.filepath))
-        if not path.is_file():
-            raise sc.InputError(f"{path} is not a file: choose a photo.")
-        image = bpy.data.images.load(str(path))
+    def execute(self, context: Any) -> set[str]:
+        node = active_texture_node(context)
         try:
-            pixels = linear_pixels(image)
-        finally:
-            bpy.data.images.remove(image)
-        material = yield Call("Matching", match_photo, pixels, self.family, linear=True)
-        return (yield from self.assign(objects, dataclasses.replace(material, name=path.stem)))
+            self.change(node, node.scalecraft)
+        except InputError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        return {"FINISHED"}
+
+    def change(self, node: Any, draft: Any) -> None:
+        raise NotImplementedError
 
 
-class SCALECRAFT_OT_load_recipe(_OnSelection, ImportHelper):
-    """Give the selected objects the texture or material of a recipe file, as live nodes"""
+class SCALECRAFT_OT_read_texture(_OnNode):
+    """Show the node's shape, colours or layers here, dropping changes that were not applied"""
 
-    bl_idname = "scalecraft.load_recipe"
-    bl_label = "Load Recipe"
+    bl_idname = "scalecraft.read_texture"
+    bl_label = "Edit Structure"
 
-    filename_ext = ".json"
-    filter_glob: _RECIPES
-    mapping: _MAPPING
+    def change(self, node: Any, draft: Any) -> None:
+        from .editing import read_draft
 
-    def steps(self, context: Any) -> Steps[str]:
-        from scalecraft.io import read_recipe
-
-        described = read_recipe(bpy.path.abspath(self.filepath))
-        return (yield from self.assign(_selection(context), described, mapping=self.mapping))
+        read_draft(node)
 
 
-class SCALECRAFT_OT_save_recipe(_OnMaterial, ExportHelper):
-    """Save the active material, with its sliders and ramps, as a small recipe file"""
+class SCALECRAFT_OT_apply_texture(_OnNode):
+    """Rebuild the node with these settings. Its links and sliders stay"""
 
-    bl_idname = "scalecraft.save_recipe"
-    bl_label = "Save Recipe"
-    bl_options = {"REGISTER"}
+    bl_idname = "scalecraft.apply_texture"
+    bl_label = "Apply"
 
-    filename_ext = ".json"
-    filter_glob: _RECIPES
+    def change(self, node: Any, draft: Any) -> None:
+        from .editing import apply_draft
 
-    def steps(self, context: Any) -> Steps[str]:
-        from scalecraft.io import write_recipe
-
-        from .live import read_back
-
-        yield from ()
-        # In the file browser, Blender has warned of an existing file already.
-        overwrite = self.options.is_invoke or not self.check_existing
-        path = bpy.path.abspath(self.filepath)
-        write_recipe(path, read_back(context.object.active_material), overwrite=overwrite)
-        return f"Saved {path}"
+        apply_draft(node)
 
 
-class SCALECRAFT_OT_bake_maps(_OnMaterial):
-    """Replace the active material by tileable image maps of it. The live one stays in the file"""
+class SCALECRAFT_OT_use_model(_OnNode):
+    """Replace the layers by those of a ready model"""
 
-    bl_idname = "scalecraft.bake_maps"
-    bl_label = "Bake Maps"
+    bl_idname = "scalecraft.use_model"
+    bl_label = "Start from a Model"
 
-    resolution: IntProperty(
-        name="Resolution",
-        description="The side of each map: up to 8192",
-        default=2048,
-        min=16,
-        max=8192,
-        subtype="PIXEL",
-    )
-    output: EnumProperty(
-        name="Output",
-        description="Where the maps are kept",
+    model: EnumProperty(name="Model", description="The layers to start from", items=MODELS)
+
+    def change(self, node: Any, draft: Any) -> None:
+        from scalecraft.textures import MODELS
+
+        from .editing import set_layers
+
+        set_layers(draft, MODELS[self.model](3))
+
+
+class SCALECRAFT_OT_edit_list(_OnNode):
+    """Add, remove or move a layer or a colour"""
+
+    bl_idname = "scalecraft.edit_list"
+    bl_label = "Edit List"
+
+    action: EnumProperty(
+        name="Action",
+        description="What to do",
         items=(
-            ("packed", "Packed", "Inside the .blend file"),
-            ("png", "PNG Files", "sRGB colour in 8 bits; height and normal in 16"),
-            ("exr", "EXR Files", "Linear floats"),
+            ("add_layer", "Add Layer", "Add a layer of smaller stamps"),
+            ("remove_layer", "Remove Layer", "Remove the chosen layer"),
+            ("up", "Move Up", "Let the chosen layer fall earlier"),
+            ("down", "Move Down", "Let the chosen layer fall later"),
+            ("add_color", "Add Colour", "Add a colour to the palette"),
+            ("remove_color", "Remove Colour", "Remove the palette's last colour"),
         ),
     )
-    folder: StringProperty(
-        name="Folder",
-        description="Where the files go. // is the folder of the .blend file",
-        default="//textures",
-        subtype="DIR_PATH",
-        options=RELATIVE_PATH,
-    )
-    overwrite: BoolProperty(name="Overwrite", description="Replace files of the same names")
-
-    def invoke(self, context: Any, _event: Any) -> Any:
-        return context.window_manager.invoke_props_dialog(self, confirm_text="Bake")
-
-    def draw(self, _context: Any) -> None:
-        self.layout.use_property_split = True
-        self.layout.prop(self, "resolution")
-        self.layout.prop(self, "output")
-        files = self.layout.column()
-        files.enabled = self.output != "packed"
-        files.prop(self, "folder")
-        files.prop(self, "overwrite")
-
-    def steps(self, context: Any) -> Steps[str]:
-        from .live import read_back
-        from .materials import material_steps
-
-        obj, live = context.object, context.object.active_material
-        material, path = read_back(live), None
-        if self.output != "packed":
-            path = _folder(self.folder) / f"{bpy.path.clean_name(live.name)}.{self.output}"
-        yield from material_steps(
-            [obj], material, True, "auto", self.resolution, path, self.overwrite
-        )
-        live.use_fake_user = live.use_fake_user or not live.users
-        return f"Baked {live.name}" + (f" to {path.parent}" if path else "")
-
-
-class SCALECRAFT_OT_enhance_texture(JobOperator):
-    """Magnify the material's image texture with plausible, invented detail. The original is kept"""
-
-    bl_idname = "scalecraft.enhance_texture"
-    bl_label = "Enhance Texture"
-
-    factor: EnumProperty(
-        name="Factor",
-        description="How many times as wide the image becomes",
-        items=[(str(n), f"{n} Times", f"{n * n} times the pixels") for n in (2, 4, 8)],
-    )
-    seed: _SEED
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
-        cls.poll_message_set("The active material needs an Image Texture node with an image")
-        return image_node(context) is not None
+    def description(cls, _context: Any, properties: Any) -> str:
+        return str(properties.bl_rna.properties["action"].enum_items[properties.action].description)
 
-    def invoke(self, context: Any, _event: Any) -> Any:
-        title = f"Enhance {image_node(context).image.name}"
-        return context.window_manager.invoke_props_dialog(self, title=title, confirm_text="Enhance")
-
-    def steps(self, context: Any) -> Steps[str]:
-        from .enhance import enhance_steps
-
-        image = yield from enhance_steps(image_node(context), int(self.factor), self.seed)
-        return f"Made {image.name}, {image.size[0]} x {image.size[1]} pixels"
-
-
-def _selection(context: Any) -> list[Any]:
-    return list(filter(takes_material, context.selected_objects))
-
-
-def _folder(text: str) -> Path:
-    """The folder that a user typed, made if need be."""
-    if not text.strip() or (text.startswith("//") and not bpy.data.is_saved):
-        raise sc.InputError("Folder is empty or relative: save the .blend, or give a full path.")
-    folder = Path(bpy.path.abspath(text))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise sc.InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
-    return folder
+    def change(self, node: Any, draft: Any) -> None:
+        layers, palette, chosen = draft.layers, draft.palette, draft.layer
+        if self.action == "add_layer" and len(layers) < _MOST_LAYERS:
+            level = max((layer.level + 1 for layer in layers), default=0)
+            layer, draft.layer = layers.add(), len(layers) - 1
+            layer.level = level
+            fill_table(layer)
+            layer.cells[0].used = True
+        elif self.action == "remove_layer" and len(layers) > 1:
+            layers.remove(chosen)
+            draft.layer = min(chosen, len(layers) - 1)
+        elif self.action in ("up", "down"):
+            draft.layer = min(chosen + (1 if self.action == "down" else -1), len(layers) - 1)
+            layers.move(chosen, draft.layer)
+        elif self.action == "add_color" and len(palette) < _MOST_COLORS:
+            palette.add()
+        elif self.action == "remove_color" and palette:
+            palette.remove(len(palette) - 1)
 
 
-CLASSES = (
-    SCALECRAFT_OT_add_material,
-    SCALECRAFT_OT_add_baked_cascade,
-    SCALECRAFT_OT_match_photo,
-    SCALECRAFT_OT_load_recipe,
-    SCALECRAFT_OT_save_recipe,
-    SCALECRAFT_OT_bake_maps,
-    SCALECRAFT_OT_enhance_texture,
-)
+class SCALECRAFT_OT_pick_cell(_OnNode):
+    """Show the probabilities of this point. Points lie half a stamp apart"""
+
+    bl_idname = "scalecraft.pick_cell"
+    bl_label = "Choose Point"
+
+    cell: StringProperty(name="Point", description="Its row and column, from 0")
+
+    def change(self, node: Any, draft: Any) -> None:
+        draft.layers[draft.layer].cell = self.cell

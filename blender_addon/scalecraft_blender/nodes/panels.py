@@ -1,44 +1,17 @@
-"""The panels in the 3D viewport and the shader editor, and the entries under Add > Texture."""
+"""The shader editor's Texture Node panel, and the entries under Add > Texture."""
 
 from typing import Any
 
 import bpy
 
-from ..ui import SidebarPanel
-from .node_operators import FAMILIES
+from ..properties import draw
+from ..ui import EditorPanel
+from .operators import FAMILIES
 from .settings import CHANCES, cell_names
 from .tags import FAMILY, KEY, active_texture_node
 
 
-class SCALECRAFT_PT_textures(SidebarPanel):
-    bl_label = "Textures"
-    bl_order = 0
-
-    def draw(self, context: Any) -> None:
-        manager, column = context.window_manager, self.layout.column(align=True)
-        column.template_icon_view(manager, "scalecraft_material", show_labels=True, scale=7)
-        column.prop(manager, "scalecraft_material", text="")
-        column.operator(
-            "scalecraft.add_material", icon="MATERIAL"
-        ).preset = manager.scalecraft_material
-        column = self.layout.column(align=True)
-        column.operator("scalecraft.match_photo", text="Match Photo...", icon="IMAGE_DATA")
-        column.operator("scalecraft.load_recipe", text="Load Recipe...", icon="IMPORT")
-        column.operator("scalecraft.add_baked_cascade", icon="TEXTURE")
-        _draw_material_tools(self.layout)
-
-
-class _EditorPanel(bpy.types.Panel):
-    bl_space_type = "NODE_EDITOR"
-    bl_region_type = "UI"
-    bl_category = "Scalecraft"
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        return bool(context.space_data.tree_type == "ShaderNodeTree")
-
-
-class SCALECRAFT_PT_texture_node(_EditorPanel):
+class SCALECRAFT_PT_texture_node(EditorPanel):
     bl_label = "Texture Node"
 
     def draw(self, context: Any) -> None:
@@ -56,19 +29,11 @@ class SCALECRAFT_PT_texture_node(_EditorPanel):
         row.operator("scalecraft.read_texture", text="Revert", icon="LOOP_BACK")
         layout.prop(draft, "solid")
         if node.node_tree[FAMILY] == "Cascade":
-            layout.prop(draft, "kernel")
-            layout.prop(draft, "log_normal")
+            draw(layout, draft, "kernel", "log_normal")
         elif node.node_tree[FAMILY] == "Dead Leaves":
             _draw_leaves(layout, draft)
         else:
             _draw_replication(layout, draft)
-
-
-class SCALECRAFT_PT_material_tools(_EditorPanel):
-    bl_label = "Material"
-
-    def draw(self, _context: Any) -> None:
-        _draw_material_tools(self.layout)
 
 
 class SCALECRAFT_UL_layers(bpy.types.UIList):
@@ -96,13 +61,6 @@ def _draw_entries(layout: Any) -> None:
             entry.family, entry.solid = family, solid
 
 
-def _draw_material_tools(layout: Any) -> None:
-    column = layout.column(align=True)
-    column.operator("scalecraft.bake_maps", text="Bake Maps...", icon="RENDER_STILL")
-    column.operator("scalecraft.save_recipe", text="Save Recipe...", icon="EXPORT")
-    column.operator("scalecraft.enhance_texture", text="Enhance Texture...", icon="ZOOM_IN")
-
-
 def _draw_list_buttons(layout: Any, icons: dict[str, str]) -> None:
     for action, icon in icons.items():
         layout.operator("scalecraft.edit_list", text="", icon=icon).action = action
@@ -123,8 +81,7 @@ def _draw_leaves(layout: Any, draft: Any) -> None:
 def _draw_replication(layout: Any, draft: Any) -> None:
     layout.label(text="Replace the element:")
     layout.template_ID(draft, "image", open="image.open")
-    layout.prop(draft, "smooth")
-    layout.prop(draft, "reverse")
+    draw(layout, draft, "smooth", "reverse")
     layout.operator_menu_enum("scalecraft.use_model", "model")
     row = layout.row()
     row.template_list("SCALECRAFT_UL_layers", "", draft, "layers", draft, "layer", rows=4)
@@ -135,9 +92,7 @@ def _draw_replication(layout: Any, draft: Any) -> None:
 
 
 def _draw_layer(layout: Any, layer: Any) -> None:
-    column = layout.column(align=True)
-    for name in ("level", "rows", "columns"):
-        column.prop(layer, name)
+    draw(layout.column(align=True), layer, "level", "rows", "columns")
     grid = layout.column(align=True)
     for cells in reversed(cell_names(layer)):  # row 0 is at the bottom, as V = 0 is
         row = grid.row(align=True)
@@ -155,18 +110,9 @@ def _draw_layer(layout: Any, layer: Any) -> None:
         column.alert = not _sums_to_1(cell, heading)
         total = sum(getattr(cell, name) for name in names)
         column.label(text=f"{heading}: sums to {total:.3g}, not 1" if column.alert else heading)
-        for name in names:
-            column.prop(cell, name)
+        draw(column, cell, *names)
     layout.prop(cell, "mirror")
 
 
 def _sums_to_1(cell: Any, heading: str) -> bool:
     return bool(abs(sum(getattr(cell, name) for name in CHANCES[heading]) - 1) <= 2e-3)
-
-
-CLASSES = (
-    SCALECRAFT_PT_textures,
-    SCALECRAFT_PT_texture_node,
-    SCALECRAFT_PT_material_tools,
-    SCALECRAFT_UL_layers,
-)

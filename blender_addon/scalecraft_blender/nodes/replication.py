@@ -19,7 +19,7 @@ from scalecraft.textures import (
     LARGEST,
     OVERLAY,
     Replication,
-    decode,
+    decode_mask,
     posed,
     ways_of_combining,
 )
@@ -94,7 +94,7 @@ def build(graph: Graph, texture: Replication, solid: bool) -> dict[str, Term]:
             f"element is {len(texture.square)} pixels across, and nodes take up to "
             f"{LARGEST_ELEMENT}: shrink it, or bake the texture."
         )
-    signs = (1, -1) if any((decode(mask)[0] < 0).any() for mask in texture.masks) else (1,)
+    signs = (1, -1) if any((decode_mask(mask)[0] < 0).any() for mask in texture.masks) else (1,)
     lists = [_quarter_lists(mask) for mask in texture.masks]
     masks = _mask_sheets(lists)
     stamps = {len(stamp): stamp for stamp in map(texture.stamp, texture.layers)}
@@ -193,7 +193,7 @@ def _quarter_lists(mask: Array) -> Array:
     for quarter, shift in enumerate(_QUARTERS):
         codes = np.roll(mask, shift, axis=(0, 1))
         rows, columns = np.nonzero(codes)
-        signs, poses, ways = decode(codes[rows, columns])
+        signs, poses, ways = decode_mask(codes[rows, columns])
         entry = [poses + 1, quarter + 4 * (signs < 0), ways]
         entries[filled[rows, columns], rows, columns, :3] = np.stack(entry, axis=-1)
         filled[rows, columns] += 1

@@ -1,30 +1,17 @@
 """What the Texture panel edits: the parts of a texture node that no socket can change."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import bpy
-from bpy.props import (
-    BoolProperty,
-    CollectionProperty,
-    EnumProperty,
-    FloatProperty,
-    FloatVectorProperty,
-    IntProperty,
-    PointerProperty,
-    StringProperty,
-)
+from bpy import props
+
+from scalecraft.base import Choice, option, option_like
+from scalecraft.textures import Cascade, Events, Layer
 
 from ..callbacks import weakly
+from ..properties import controls, with_controls
 
-KERNELS = (
-    ("disc", "Disc", "Flat discs with hard edges"),
-    ("diamond", "Diamond", "Flat diamonds with hard edges"),
-    ("cosine", "Cosine", "Round domes"),
-    ("bell", "Bell", "Soft blobs"),
-    ("halo", "Halo", "Blobs with a faint ring"),
-    ("ripple", "Ripple", "Concentric rings"),
-    ("bump", "Bump", "Faint, flat-topped blobs"),
-)
 MODELS = (
     ("random_rotation", "Random Rotation", "A chequerboard of stamps, each turned at random"),
     ("noise", "Noise", "Stamps of either sign, anywhere"),
@@ -40,28 +27,26 @@ CHANCES = {
 }
 
 
-def _chance(name: str, event: str, default: float = 0.0) -> Any:
-    tip = f"The probability that {event}"
-    return FloatProperty(
+# In the core, these take what the other chances leave.
+_CERTAIN = {"default": 1.0, "optional": False}
+
+
+def _turn(degrees: int, default: float = 0.0) -> Any:
+    name, tip = f"{degrees}\u00b0", f"The probability that the stamp turns by {degrees} degrees"
+    return props.FloatProperty(
         name=name, description=tip, default=default, min=0, max=1, subtype="FACTOR"
     )
 
 
+@with_controls(controls(Events, positive=_CERTAIN, add=_CERTAIN))
 class ScalecraftEvents(bpy.types.PropertyGroup):
     """One cell of an event table. Its name is "row column"."""
 
-    used: BoolProperty(name="Stamps Here", description="Off leaves this point of the table empty")
-    positive: _chance("Positive", "the element is stamped as it is", 1)
-    negative: _chance("Negative", "the element is stamped inverted")
-    none: _chance("None", "nothing is stamped")
-    turn_0: _chance("0\u00b0", "the stamp is not turned", 1)
-    turn_90: _chance("90\u00b0", "the stamp gets a quarter turn")
-    turn_180: _chance("180\u00b0", "the stamp gets a half turn")
-    turn_270: _chance("270\u00b0", "the stamp gets three quarter turns")
-    mirror: _chance("Mirror", "the stamp is flipped left to right")
-    add: _chance("Add", "the stamp is added to what lies there", 1)
-    overlay: _chance("Overlay", "the stamp hides what lies under its opaque parts")
-    largest: _chance("Largest", "the stamp shows only where it is the stronger")
+    used: props.BoolProperty(name="Stamps Here", description="Off leaves this point empty")
+    turn_0: _turn(0, default=1)
+    turn_90: _turn(90)
+    turn_180: _turn(180)
+    turn_270: _turn(270)
 
 
 def fill_table(layer: Any, _context: Any = None) -> None:
@@ -77,41 +62,29 @@ def cell_names(layer: Any) -> list[list[str]]:
     return [[f"{row} {column}" for column in range(layer.columns)] for row in range(layer.rows)]
 
 
+def _table_side(name: str) -> Any:
+    tip = f"{name} of the event table, which repeats over the plane"
+    return props.IntProperty(
+        name=name, description=tip, default=1, min=1, soft_max=8, max=64, update=weakly(fill_table)
+    )
+
+
+@with_controls(controls(Layer, weight={"minimum": None, "maximum": None}))
 class ScalecraftLayer(bpy.types.PropertyGroup):
     """One layer of a replication."""
 
-    level: IntProperty(
-        name="Level", description="How many times the stamps are halved", min=0, max=20, soft_max=12
-    )
-    rows: IntProperty(
-        name="Rows",
-        description="Rows of the event table, which repeats over the plane",
-        default=1,
-        min=1,
-        soft_max=8,
-        max=64,
-        update=weakly(fill_table),
-    )
-    columns: IntProperty(
-        name="Columns",
-        description="Columns of the event table, which repeats over the plane",
-        default=1,
-        min=1,
-        soft_max=8,
-        max=64,
-        update=weakly(fill_table),
-    )
-    cells: CollectionProperty(type=ScalecraftEvents)
-    cell: StringProperty(default="0 0", options={"HIDDEN"})
-    weight: FloatProperty(name="Weight", description="Strength of this layer", default=1)
+    rows: _table_side("Rows")
+    columns: _table_side("Columns")
+    cells: props.CollectionProperty(type=ScalecraftEvents)
+    cell: props.StringProperty(default="0 0", options={"HIDDEN"})
     #: The layer's index in the node as it is now, or -1 for a new one.
-    origin: IntProperty(default=-1, options={"HIDDEN"})
+    origin: props.IntProperty(default=-1, options={"HIDDEN"})
 
 
 class ScalecraftColor(bpy.types.PropertyGroup):
     """One colour of a palette."""
 
-    color: FloatVectorProperty(
+    color: props.FloatVectorProperty(
         name="Colour",
         description="One of the leaves' colours, each as likely as the next",
         default=(0.5, 0.5, 0.5),
@@ -121,42 +94,36 @@ class ScalecraftColor(bpy.types.PropertyGroup):
     )
 
 
+_LEAVES = {
+    "disc": Choice("Round", "Discs, or with Stretch ellipses"),
+    "polygon": Choice("Polygon", "Regular polygons, or in 3D boxes"),
+    "image": Choice("Image", "The opaque part of a picture, or the white part of a mask"),
+}
+
+
+@dataclass(frozen=True)
+class Structure:
+    solid: bool = option(False, "Fill space, or project from a box.", label="No UVs Needed")
+    kernel: str = option_like(Cascade, "kernel")
+    log_normal: bool = option(
+        False, "Log-normal multipliers: rare bright spots, not dark ones.", label="Bright Spots"
+    )
+    leaf: str = option("disc", "The leaves' shape.", choices=_LEAVES)
+    smooth: bool = option(False, "Interpolate the element. Off shows its pixels: bad for a bump.")
+    reverse: bool = option(False, "Let the last layer fall first.", label="Reverse Order")
+    layer: int = option(0, "The layer whose events are shown.", minimum=0)
+
+
+@with_controls(controls(Structure))
 class ScalecraftTexture(bpy.types.PropertyGroup):
     """A draft of a texture node's structure. Apply makes the node follow it."""
 
     #: The key of the group that the draft was read from.
-    source: StringProperty(options={"HIDDEN"})
-    solid: BoolProperty(
-        name="No UVs Needed",
-        description="Fill space in 3D. Replications and image leaves are projected from a box",
-    )
-    image: PointerProperty(
+    source: props.StringProperty(options={"HIDDEN"})
+    image: props.PointerProperty(
         type=bpy.types.Image,
         name="Image",
         description="Your own picture. Transparency sets its outline. Empty keeps the present one",
     )
-    kernel: EnumProperty(name="Shape", description="What the cascade is made of", items=KERNELS)
-    log_normal: BoolProperty(
-        name="Bright Spots",
-        description="Log-normal multipliers, with rare bright spots instead of rare dark ones",
-    )
-    leaf: EnumProperty(
-        name="Leaf",
-        description="The leaves' shape",
-        items=(
-            ("disc", "Round", "Discs, or with Stretch ellipses"),
-            ("polygon", "Polygon", "Regular polygons, or in 3D boxes"),
-            ("image", "Image", "The opaque part of a picture, or the white part of a mask"),
-        ),
-    )
-    palette: CollectionProperty(type=ScalecraftColor)
-    smooth: BoolProperty(
-        name="Smooth",
-        description="Interpolate the element. Off shows its pixels, and suits no bump",
-    )
-    reverse: BoolProperty(name="Reverse Order", description="Let the last layer fall first")
-    layers: CollectionProperty(type=ScalecraftLayer)
-    layer: IntProperty(name="Layer", description="The layer whose events are shown", min=0)
-
-
-CLASSES = (ScalecraftEvents, ScalecraftLayer, ScalecraftColor, ScalecraftTexture)
+    palette: props.CollectionProperty(type=ScalecraftColor)
+    layers: props.CollectionProperty(type=ScalecraftLayer)

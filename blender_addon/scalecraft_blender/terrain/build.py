@@ -10,16 +10,16 @@ import numpy as np
 from mathutils import Matrix
 
 import scalecraft as sc
-from scalecraft.base import Array, check, checked_spacing
-from scalecraft.io import ENCODINGS, Heightmap, checked_range, normal_map_png
-from scalecraft.meshing import METHODS, grid_shape, placed, target, triangulate
+from scalecraft.base import Array, check
+from scalecraft.io import Heightmap, normal_map_png
+from scalecraft.meshing import grid_shape, placed_model, triangulate
 
 from ..jobs import Call, Steps, run_blocking
+from ..options import GENERATED, AddTerrainOptions
 from . import material as looks
 from . import sources
 from .geometry import replace_geometry
-from .live import is_terrain
-from .recipe import Recipe
+from .recipe import Recipe, is_terrain
 
 # The custom property by which a normal map says what it was baked from.
 _BAKED_FROM = "scalecraft_baked_from"
@@ -43,20 +43,21 @@ def add_terrain(
     max_error: float | None = None,
     *,
     max_triangles: int | None = None,
-    method: str = "refined",
+    method: str = AddTerrainOptions.method,
     spacing: float | tuple[float, float] | None = None,
     height_range: tuple[float, float] | None = None,
-    encoding: str = "auto",
+    encoding: str = AddTerrainOptions.encoding,
     columns: int | None = None,
-    exaggeration: float = 1.0,
-    fill: bool = False,
-    detail: int = 1,
-    seed: int = 0,
+    exaggeration: float = AddTerrainOptions.exaggeration,
+    fill: bool = AddTerrainOptions.fill,
+    detail: int = AddTerrainOptions.detail,
+    seed: int = AddTerrainOptions.seed,
     camera: Any = None,
     view_distance: float | None = None,
-    normal_map: bool = True,
-    material: bool = True,
+    normal_map: bool = AddTerrainOptions.normal_map,
+    material: bool = AddTerrainOptions.material,
     name: str | None = None,
+    **options: Any,
 ) -> Any:
     """Add a terrain object at the 3D cursor, in metres, with x east and y north.
 
@@ -66,7 +67,8 @@ def add_terrain(
     Parameters
     ----------
     source
-        The path of a heightmap, a ``bpy.types.Image``, or a 2D array with north in its first row.
+        The path of a heightmap, a ``bpy.types.Image``, a 2D array with north in its first row,
+        or ``"cascade"`` for generated mountains.
     max_error, max_triangles, method, fill, view_distance
         As for `scalecraft.triangulate`. The error is 1 m by default, before exaggeration.
     spacing, height_range, encoding, columns
@@ -74,39 +76,34 @@ def add_terrain(
     exaggeration
         A factor on the heights.
     detail, seed
-        Invent relief on a grid 2, 4 or 8 times finer with `scalecraft.magnify`.
+        Invent relief on a grid 2, 4 or 8 times finer with `scalecraft.magnify`. The seed
+        also chooses generated land.
     camera
         An object. The tolerance grows with the distance from it.
     normal_map, material
         Whether to bake the full grid's normals, and to add a slope-and-height material.
+    name
+        The object's. By default that of the source.
+    **options
+        The other options of those two functions: ``nodata``, ``wavelet``, ``diagonal`` and
+        ``denoise``. For ``"cascade"``: ``resolution``, ``size``, ``relief``, ``hurst``,
+        ``intermittency`` and ``erosion``.
+
+    Returns
+    -------
+    bpy.types.Object
+        The terrain.
     """
-    tolerance, budget = target(max_error, max_triangles)
-    recipe = Recipe(
-        method=check.choice("method", method, METHODS),
-        encoding=check.choice("encoding", encoding, ENCODINGS),
-        columns=0 if columns is None else check.integer("columns", columns, minimum=2),
-        exaggeration=check.number("exaggeration", exaggeration, minimum=1e-6),
-        fill=bool(fill),
-        detail=check.choice("detail", str(check.integer("detail", detail)), ("1", "2", "4", "8")),
-        seed=check.integer("seed", seed, minimum=0, maximum=2**31 - 1),
-        camera=camera,
-    )
-    if budget is None:
-        recipe.max_error = tolerance
-    else:
-        recipe.limit, recipe.max_triangles = "TRIANGLES", min(budget, 2**31 - 1)
+    chosen = AddTerrainOptions.of_call(locals())
+    is_generated = isinstance(source, str) and source == GENERATED
+    chosen.check_source(is_generated)
     if camera is not None and not isinstance(camera, bpy.types.Object):
         raise sc.InputError(f"camera must be an object, not {check.shown(camera)}.")
-    if view_distance is not None:
-        recipe.view_distance = check.number("view_distance", view_distance, above=0)
-    if spacing is not None:
-        down, recipe.spacing = checked_spacing(spacing)
-        recipe.aspect = down / recipe.spacing
-    if height_range is not None:
-        recipe.use_range = True
-        recipe.black, recipe.white = checked_range(height_range)
+    recipe = Recipe.of(chosen, camera)
     array = None
-    if isinstance(source, str | os.PathLike):
+    if is_generated:
+        recipe.source = "CASCADE"
+    elif isinstance(source, str | os.PathLike):
         is_relative = os.fspath(source).startswith("//")
         recipe.filepath = os.fspath(source if is_relative else Path(source).absolute())
     elif isinstance(source, bpy.types.Image):
@@ -119,7 +116,13 @@ def add_terrain(
 
 
 def update_terrain(obj: Any) -> None:
-    """Rebuild a terrain from its source and settings, as after moving its camera in a script."""
+    """Rebuild a terrain from its source and settings, as after moving its camera in a script.
+
+    Parameters
+    ----------
+    obj
+        An object that `add_terrain` or one of the operators made.
+    """
     if not is_terrain(obj):
         raise sc.InputError(f"{check.shown(getattr(obj, 'name', obj))} is not a terrain.")
     run_blocking(update_steps(obj))
@@ -182,20 +185,12 @@ def _parts_steps(
     """Mesh the land, and bake its normals unless they are not wanted (None) or unchanged."""
     heights, (down, across), stretch = land.heights, land.spacing, recipe.exaggeration
     middle = (np.array(heights.shape[::-1]) - 1) / 2
-    options: dict[str, Any] = {"method": recipe.method, "spacing": land.spacing}
-    if recipe.limit == "ERROR":
-        options["max_error"] = recipe.max_error
-    else:
-        options["max_triangles"] = recipe.max_triangles
+    options = recipe.meshing() | {"spacing": land.spacing}
     if eye := recipe.eye(placement):
-        options["viewpoint"] = (
-            middle[0] + eye[0] / across,
-            middle[1] - eye[1] / down,
-            eye[2] / stretch,
-        )
-        options["view_distance"] = recipe.view_distance or None
+        column, row = middle[0] + eye[0] / across, middle[1] - eye[1] / down
+        options["viewpoint"] = column, row, eye[2] / stretch
     mesh = yield Call("Meshing", triangulate, heights, **options)
-    positions, faces, uvs = placed(mesh, heights.shape, land.spacing, stretch)
+    positions, faces, uvs = placed_model(mesh, heights.shape, land.spacing, stretch)
     positions[:, :2] -= middle * (across, down)
     checksum = zlib.crc32(np.ascontiguousarray(heights).data)
     baked_from = f"{checksum} {down:.5g} {across:.5g} {stretch:.5g}"

@@ -2,43 +2,33 @@
 
 from typing import Any
 
-
-def prepared(layout: Any) -> Any:
-    layout.use_property_split, layout.use_property_decorate = True, False
-    return layout
+from ..properties import draw
+from .recipe import LAND, MESHING, OF_NODES, READING, SHAPING
 
 
 def draw_reading(layout: Any, owner: Any, path: str) -> None:
     """How to read a file or an image. Only the controls that fit ``path``, if it is known."""
-    name = path.lower()
-    layout.prop(owner, "spacing")
-    if name.endswith((".r16", ".r32", ".raw")):
-        layout.prop(owner, "columns")
-    if name.endswith((".asc", ".hgt", ".zip", ".gz")):
-        return
-    layout.prop(owner, "encoding")
-    layout.prop(owner, "use_range")
-    if owner.use_range:
-        column = layout.column(align=True)
-        column.prop(owner, "black")
-        column.prop(owner, "white")
+    is_raw = path.lower().endswith((".r16", ".r32", ".raw"))
+    is_picture = not path.lower().endswith((".asc", ".hgt", ".zip", ".gz"))
+    fits = {"columns": is_raw, "encoding": is_picture}
+    draw(layout, owner, *(name for name in READING if fits.get(name, True)))
+    if is_picture:
+        layout.prop(owner, "use_range")
+        if owner.use_range:
+            draw(layout.column(align=True), owner, "black", "white")
 
 
 def draw_cascade(layout: Any, owner: Any) -> None:
-    for name in ("size", "relief", "resolution", "hurst", "intermittency", "erosion", "seed"):
-        layout.prop(owner, name)
+    draw(layout, owner, *LAND, "seed")
 
 
 def draw_shaping(layout: Any, owner: Any) -> None:
     """What is done to heights that were read."""
-    layout.prop(owner, "fill")
-    layout.prop(owner, "exaggeration")
-    layout.prop(owner, "detail")
-    if owner.detail != "1":
-        layout.prop(owner, "seed")
+    draw(layout, owner, *SHAPING, *["seed"] * (owner.detail != "1"))
 
 
 def draw_meshing(layout: Any, owner: Any) -> None:
-    layout.prop(owner, "method")
-    layout.prop(owner, "limit")
+    draw(layout, owner, "method", *OF_NODES * (owner.method == "nodes"), "limit")
     layout.prop(owner, "max_error" if owner.limit == "ERROR" else "max_triangles")
+    placed = ("method", "max_error", "max_triangles", "view_distance", *OF_NODES)
+    draw(layout, owner, *(name for name in MESHING if name not in placed))

@@ -7,16 +7,12 @@ import bpy
 
 from scalecraft import InputError
 
-from .recipe import Recipe
+from .recipe import Recipe, is_terrain
 
 # How long things must have been still, so that dragging a slider rebuilds once.
 _PAUSE_SECONDS = 0.4
 # By object: the signature last tried, so that a failed or cancelled rebuild is not started again.
 _tried: dict[int, str] = {}
-
-
-def is_terrain(obj: Any) -> bool:
-    return getattr(obj, "type", None) == "MESH" and bool(obj.scalecraft_terrain.built_from)
 
 
 def signature(obj: Any) -> str:

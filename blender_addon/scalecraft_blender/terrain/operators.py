@@ -3,21 +3,28 @@
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, StringProperty
+from bpy.props import StringProperty
 from mathutils import Vector
 
 from scalecraft import InputError
 
 from ..jobs import JobOperator, Steps
-from . import layouts, live
-from .properties import with_options
-from .recipe import Recipe
+from ..options import AddTerrainOptions
+from ..properties import controls, draw, with_controls
+from ..ui import prepared
+from . import layouts
+from .recipe import CONTROLS, LAND, MESHING, READING, SHAPING, Recipe, is_terrain
 
 _EXTENSIONS = (".tif", ".tiff", ".asc", ".hgt", ".png", ".exr", ".r16", ".r32", ".raw")
 _BROWSED = (*_EXTENSIONS, ".hgt.zip", ".hgt.gz", ".jpg", ".jpeg", ".npy")
-_MESHING = ("method", "limit", "max_error", "max_triangles", "seed")
+
+
+def _of(*names: str, without: str = "") -> dict[str, Any]:
+    return {name: CONTROLS[name] for name in names if name != without}
+
+
 # These belong to one heightmap, so they are not remembered for the next.
-_READING = ("encoding", "spacing", "use_range", "black", "white", "fill", "exaggeration", "detail")
+_READING = (*READING, *SHAPING, "use_range", "black", "white")
 
 
 def _summary(obj: Any) -> str:
@@ -25,30 +32,18 @@ def _summary(obj: Any) -> str:
     return f"{obj.name}: {settings.triangles:,} triangles, largest error {settings.error:.3g} m"
 
 
-@with_options(*_MESHING)
+@with_controls(_of(*MESHING, "limit", without="view_distance"))
+@with_controls(controls(AddTerrainOptions, "seed", "normal_map", "material"))
 class _AddTerrain(JobOperator):
     """What the three ways of adding a terrain share. The sidebar takes the place of Redo."""
 
     bl_options = {"UNDO"}
-
-    normal_map: BoolProperty(
-        name="Normal Map",
-        description="Bake the shading of every sample, so that a light mesh keeps its detail",
-        default=True,
-    )
-    material: BoolProperty(
-        name="Material",
-        description="Add grass, rock and snow by slope and height",
-        default=True,
-    )
+    source = "FILE"
 
     @classmethod
     def poll(cls, context: Any) -> bool:
         cls.poll_message_set("Switch to Object Mode")
         return bool(context.mode == "OBJECT")
-
-    def recipe(self) -> Recipe:
-        return Recipe.read(self)
 
     def draw_source(self, layout: Any) -> None:
         raise NotImplementedError
@@ -57,18 +52,19 @@ class _AddTerrain(JobOperator):
         return context.window_manager.invoke_props_dialog(self, confirm_text="Add")
 
     def draw(self, context: Any) -> None:
-        layout = layouts.prepared(self.layout)
+        layout = prepared(self.layout)
         layouts.draw_meshing(layout, self)
         layout.separator()
         self.draw_source(layout)
         layout.separator()
-        layout.prop(self, "normal_map")
-        layout.prop(self, "material")
+        draw(layout, self, "normal_map", "material")
 
     def steps(self, context: Any) -> Steps[str]:
         from .build import add_steps
 
-        obj = yield from add_steps(self.recipe(), None, None, self.normal_map, self.material, True)
+        recipe = Recipe.read(self)
+        recipe.image = bpy.data.images.get(recipe.image or "")  # an operator holds only its name
+        obj = yield from add_steps(recipe, None, None, self.normal_map, self.material, True)
         for other in bpy.context.selected_objects:
             other.select_set(False)
         if obj.name in bpy.context.view_layer.objects:
@@ -96,7 +92,7 @@ def _bring_into_view(obj: Any) -> None:
                 space.region_3d.view_distance = 1.1 * size
 
 
-@with_options(*_READING, "columns", options={"SKIP_SAVE"})
+@with_controls(_of(*_READING), options={"SKIP_SAVE"})
 class SCALECRAFT_OT_import_terrain(_AddTerrain):
     """Mesh a GeoTIFF, ASCII grid, SRTM tile, PNG, EXR or raw heightmap, within a set error"""
 
@@ -124,19 +120,15 @@ class SCALECRAFT_OT_import_terrain(_AddTerrain):
         layouts.draw_shaping(layout, self)
 
 
-@with_options(*_READING, options={"SKIP_SAVE"})
+@with_controls(_of(*_READING, without="columns"), options={"SKIP_SAVE"})
 class SCALECRAFT_OT_terrain_from_image(_AddTerrain):
     """Mesh an image in this .blend file as a heightmap, within a set error"""
 
     bl_idname = "scalecraft.terrain_from_image"
     bl_label = "Terrain from Image"
+    source = "IMAGE"
 
     image: StringProperty(name="Image", description="The heightmap")
-
-    def recipe(self) -> Recipe:
-        recipe = Recipe.read(self)
-        recipe.source, recipe.image = "IMAGE", bpy.data.images.get(self.image)
-        return recipe
 
     def draw_source(self, layout: Any) -> None:
         layout.prop_search(self, "image", bpy.data, "images")
@@ -144,17 +136,13 @@ class SCALECRAFT_OT_terrain_from_image(_AddTerrain):
         layouts.draw_shaping(layout, self)
 
 
-@with_options("size", "relief", "resolution", "hurst", "intermittency", "erosion")
+@with_controls(LAND)
 class SCALECRAFT_OT_generate_terrain(_AddTerrain):
     """Generate mountains from a multifractal cascade, and mesh them within a set error"""
 
     bl_idname = "scalecraft.generate_terrain"
     bl_label = "Generate Terrain"
-
-    def recipe(self) -> Recipe:
-        recipe = Recipe.read(self)
-        recipe.source = "CASCADE"
-        return recipe
+    source = "CASCADE"
 
     def draw_source(self, layout: Any) -> None:
         layouts.draw_cascade(layout, self)
@@ -177,7 +165,7 @@ class SCALECRAFT_OT_update_terrain(JobOperator):
         from .build import update_steps
 
         obj = self._terrain()
-        if not live.is_terrain(obj):
+        if not is_terrain(obj):
             raise InputError("Select a terrain to rebuild.")
         yield from update_steps(obj)
         return _summary(obj)
@@ -187,7 +175,7 @@ class SCALECRAFT_OT_update_terrain(JobOperator):
         try:
             return super()._advance()
         except InputError as error:
-            if live.is_terrain(obj := self._terrain()):
+            if is_terrain(obj := self._terrain()):
                 obj.scalecraft_terrain.fault = str(error)
                 for area in bpy.context.screen.areas:
                     area.tag_redraw()
@@ -206,12 +194,3 @@ class SCALECRAFT_FH_terrain(bpy.types.FileHandler):
     @classmethod
     def poll_drop(cls, context: Any) -> bool:
         return context.area is not None and context.area.type in ("VIEW_3D", "OUTLINER")
-
-
-CLASSES = (
-    SCALECRAFT_OT_import_terrain,
-    SCALECRAFT_OT_terrain_from_image,
-    SCALECRAFT_OT_generate_terrain,
-    SCALECRAFT_OT_update_terrain,
-    SCALECRAFT_FH_terrain,
-)

@@ -5,8 +5,10 @@ from typing import Any
 
 import bpy
 
-from ..ui import SidebarPanel
+from ..properties import draw
+from ..ui import SidebarPanel, prepared
 from . import layouts, live, operators
+from .recipe import is_terrain
 
 # About how many pixels a letter of the interface takes.
 _LETTER_WIDTH = 7
@@ -41,17 +43,14 @@ class SCALECRAFT_PT_terrain(SidebarPanel):
     bl_order = 1
 
     def draw(self, context: Any) -> None:
-        layout = layouts.prepared(self.layout)
+        layout = prepared(self.layout)
         layout.menu(SCALECRAFT_MT_add_terrain.__name__, text="Add Terrain", icon="ADD")
-        if not live.is_terrain(context.object):
+        if not is_terrain(context.object):
             return
         settings = context.object.scalecraft_terrain
         _draw_outcome(layout.box().column(align=True), context)
         layouts.draw_meshing(layout, settings)
-        layout.prop(settings, "camera")
-        if settings.camera is not None:
-            layout.prop(settings, "view_distance")
-        layout.prop(settings, "auto_update")
+        draw(layout, settings, "camera", *["view_distance"] * bool(settings.camera), "auto_update")
         layout.operator(operators.SCALECRAFT_OT_update_terrain.bl_idname, icon="FILE_REFRESH")
 
 
@@ -77,17 +76,17 @@ class SCALECRAFT_PT_terrain_source(SidebarPanel):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return live.is_terrain(context.object)
+        return is_terrain(context.object)
 
     def draw(self, context: Any) -> None:
-        layout, settings = layouts.prepared(self.layout), context.object.scalecraft_terrain
+        layout, settings = prepared(self.layout), context.object.scalecraft_terrain
         layout.prop(settings, "source")
         if settings.source == "CASCADE":
             layouts.draw_cascade(layout, settings)
-            layout.prop(settings, "exaggeration")
+            draw(layout, settings, "detail", "exaggeration")
             return
         if settings.source == "ARRAY":
-            layout.prop(settings, "spacing")
+            draw(layout, settings, "spacing", "nodata")
         elif settings.source == "IMAGE":
             layout.prop(settings, "image", text="")
             layouts.draw_reading(layout, settings, "")
@@ -95,6 +94,3 @@ class SCALECRAFT_PT_terrain_source(SidebarPanel):
             layout.prop(settings, "filepath", text="")
             layouts.draw_reading(layout, settings, settings.filepath)
         layouts.draw_shaping(layout, settings)
-
-
-CLASSES = (SCALECRAFT_MT_add_terrain, SCALECRAFT_PT_terrain, SCALECRAFT_PT_terrain_source)

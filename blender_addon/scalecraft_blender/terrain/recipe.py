@@ -1,53 +1,107 @@
 """All that a terrain is built from, apart from Blender's properties of the same names."""
 
-import dataclasses
+import math
+from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 from mathutils import Matrix
 
+from scalecraft.base import Choice, option
+from scalecraft.io import HeightmapOptions
+from scalecraft.meshing import LandOptions, MeshOptions, TerrainOptions
 
-@dataclasses.dataclass
-class Recipe:
-    """`properties` describes each field. A spacing or a view distance of 0 means automatic."""
+from ..options import AddTerrainOptions
+from ..properties import controls, stored, values_of
 
-    source: str = "FILE"
-    filepath: str = ""
-    image: Any = None
-    encoding: str = "auto"
-    columns: int = 0
-    spacing: float = 0.0
-    aspect: float = 1.0
-    use_range: bool = False
-    black: float = 0.0
-    white: float = 1000.0
+_SOURCES = {
+    "FILE": Choice("File", "A heightmap on disk"),
+    "IMAGE": Choice("Image", "An image in this .blend file"),
+    "CASCADE": Choice("Cascade", "Mountains generated from a multifractal cascade"),
+    "ARRAY": Choice("Array", "Heights that a script gave, kept in this .blend file"),
+}
+_LIMITS = {
+    "ERROR": Choice("Error", "Use as few triangles as the error allows"),
+    "TRIANGLES": Choice("Triangles", "Come as close as a number of triangles allows"),
+}
 
-    resolution: int = 1025
-    size: float = 8000.0
-    relief: float = 900.0
-    hurst: float = 1.0
-    intermittency: float = 0.7
-    erosion: float = 0.95
-    seed: int = 0
 
-    fill: bool = False
-    detail: str = "1"
-    exaggeration: float = 1.0
-    method: str = "refined"
-    limit: str = "ERROR"
-    max_error: float = 1.0
-    max_triangles: int = 100_000
-    camera: Any = None
-    view_distance: float = 0.0
+@dataclass(frozen=True)
+class _PanelOptions:
+    """Mostly what a script says by a value's type, with a pair, or by leaving an option out."""
+
+    auto_update: bool = option(
+        False, "Rebuild when a setting changes or the camera moves, discarding edits to the mesh."
+    )
+    source: str = option("FILE", "Where the heights come from.", choices=_SOURCES)
+    limit: str = option("ERROR", "What decides how fine the mesh is.", choices=_LIMITS)
+    use_range: bool = option(
+        False, "Say which heights a grey picture's black and white stand for.", label="Set Heights"
+    )
+    black: float = option(0.0, "The height of black.", unit="m")
+    white: float = option(1000.0, "The height of white.", unit="m")
+
+
+READING = controls(HeightmapOptions)
+LAND = controls(LandOptions, without=["seed"])
+SHAPING = controls(TerrainOptions, without=["seed"])
+MESHING = controls(
+    MeshOptions,
+    max_error={"default": 1.0, "optional": False, "minimum": None, "usual": (0, 1e6)},
+    max_triangles={"default": 100_000, "optional": False},
+)
+#: The options that only the method "nodes" takes.
+OF_NODES = [name for name, spec in MESHING.items() if spec.group == MESHING["wavelet"].group]
+CONTROLS = READING | LAND | SHAPING | MESHING | controls(AddTerrainOptions, "seed")
+CONTROLS |= controls(_PanelOptions, without=["auto_update"])
+UPDATING = controls(_PanelOptions, "auto_update")
+
+_DEFAULTS = {"filepath": "", "image": None, "camera": None, "aspect": 1.0}
+_DEFAULTS |= stored({}, CONTROLS)
+# Saved signatures list these, in this order. Any other setting joins them once it is changed, so
+# that a new option puts no saved terrain out of date.
+_ALWAYS_SIGNED = (
+    "source filepath image encoding columns spacing aspect use_range black white resolution size "
+    "relief hurst intermittency erosion seed fill detail exaggeration method limit max_error "
+    "max_triangles camera view_distance"
+)
+
+
+class Recipe(SimpleNamespace):
+    """The settings as properties hold them: a spacing or a view distance of 0 means automatic."""
 
     @classmethod
     def read(cls, owner: Any) -> "Recipe":
         """From a terrain's settings, or from an operator, which has only some of them."""
-        names = (field.name for field in dataclasses.fields(cls))
-        return cls(**{name: getattr(owner, name) for name in names if hasattr(owner, name)})
+        return cls(**{name: getattr(owner, name, usual) for name, usual in _DEFAULTS.items()})
+
+    @classmethod
+    def of(cls, options: AddTerrainOptions, camera: Any) -> "Recipe":
+        recipe = cls(**_DEFAULTS | stored(vars(options) | {"spacing": None}, CONTROLS))
+        recipe.camera = camera
+        if options.max_triangles is not None:
+            recipe.limit = "TRIANGLES"
+        if isinstance(options.spacing, tuple):
+            down, recipe.spacing = options.spacing
+            recipe.aspect = down / recipe.spacing
+        if options.height_range is not None:
+            recipe.use_range = True
+            recipe.black, recipe.white = options.height_range
+        return recipe
 
     def write(self, settings: Any) -> None:
         for name, value in vars(self).items():
             setattr(settings, name, value)
+
+    def reading(self) -> dict[str, Any]:
+        """The keywords of `read_heightmap`. The scale is applied later, since it may be guessed."""
+        return values_of(self, READING) | {"spacing": None}
+
+    def meshing(self) -> dict[str, Any]:
+        """The keywords of `triangulate`, without those that the panel does not show now."""
+        unused = ["max_triangles" if self.limit == "ERROR" else "max_error"]
+        unused += OF_NODES * (self.method != "nodes") + ["view_distance"] * (self.camera is None)
+        return {key: value for key, value in values_of(self, MESHING).items() if key not in unused}
 
     def eye(self, placement: Matrix) -> tuple[float, float, float] | None:
         """Where the camera is, seen from a terrain with this world matrix."""
@@ -59,4 +113,16 @@ class Recipe:
     def signature(self, placement: Matrix) -> str:
         """Text that changes when the mesh would."""
         eye = [f"{coordinate:.5g}" for coordinate in self.eye(placement) or ()]
-        return repr({**vars(self), "image": self.image and self.image.name, "camera": eye})
+        changed = [name for name, value in vars(self).items() if not _is_default(name, value)]
+        signed = {name: getattr(self, name) for name in _ALWAYS_SIGNED.split() + sorted(changed)}
+        return repr({**signed, "image": self.image and self.image.name, "camera": eye})
+
+
+def _is_default(name: str, value: Any) -> bool:
+    """To within a property's single precision."""
+    usual = _DEFAULTS[name]
+    return math.isclose(value, usual, rel_tol=1e-6) if type(usual) is float else value == usual
+
+
+def is_terrain(obj: Any) -> bool:
+    return getattr(obj, "type", None) == "MESH" and bool(obj.scalecraft_terrain.built_from)

@@ -10,8 +10,8 @@ import numpy as np
 
 import scalecraft as sc
 from scalecraft.base import Array
-from scalecraft.io import Heightmap, StoredHeights, decode, read_heightmap
-from scalecraft.meshing import filled, mountains
+from scalecraft.io import Heightmap, StoredHeights, decode_heights, read_heightmap
+from scalecraft.meshing import LandOptions, fill_holes, generate_land
 
 from ..images import read_pixels
 from ..jobs import Call, Steps
@@ -30,7 +30,8 @@ def heights_steps(recipe: Recipe, array: Array | None, guess: bool) -> Steps[Hei
     elif recipe.source == "ARRAY":
         if array is None:
             raise sc.InputError("Only a script can give an array: choose another source.")
-        land = Heightmap(array)
+        nodata = recipe.reading()["nodata"]
+        land = Heightmap(array if nodata is None else np.where(array == nodata, np.nan, array))
     elif recipe.source == "IMAGE":
         land = yield from _from_image(recipe)
     else:
@@ -47,7 +48,7 @@ def heights_steps(recipe: Recipe, array: Array | None, guess: bool) -> Steps[Hei
     elif recipe.use_range and recipe.source != "CASCADE":
         warnings.warn("The heights are in metres, so Black and White are not used", stacklevel=1)
     if recipe.fill and not np.isfinite(land.heights).all():
-        heights = yield Call("Filling holes", filled, land.heights)
+        heights = yield Call("Filling holes", fill_holes, land.heights)
         land = dataclasses.replace(land, heights=heights)
     if (factor := int(recipe.detail)) > 1:
         heights = yield Call("Adding detail", sc.magnify, land.heights, factor, seed=recipe.seed)
@@ -67,9 +68,7 @@ def keep_array(obj: Any, heights: Array) -> None:
 
 
 def _from_file(recipe: Recipe, path: Path) -> Steps[Heightmap]:
-    land: Heightmap = yield Call(
-        "Reading", read_heightmap, path, encoding=recipe.encoding, columns=recipe.columns or None
-    )
+    land: Heightmap = yield Call("Reading", read_heightmap, path, **recipe.reading())
     return land
 
 
@@ -83,7 +82,7 @@ def _from_image(recipe: Recipe) -> Steps[Heightmap]:
     if is_as_saved and not image.packed_file and path.suffix.lower() in (".tif", ".tiff", ".png"):
         return (yield from _from_file(recipe, path))
     pixels = _raw_pixels(image) if is_as_saved else _pixels(image)
-    return decode(StoredHeights(pixels), Path(image.name), encoding=recipe.encoding)
+    return decode_heights(StoredHeights(pixels), Path(image.name), **recipe.reading())
 
 
 def _raw_pixels(image: Any) -> Array:
@@ -104,16 +103,7 @@ def _pixels(image: Any, name: str = "") -> Array:
 
 def _generated(recipe: Recipe) -> Steps[Heightmap]:
     side = recipe.resolution
-    cascade = sc.Cascade(
-        sc.PowerUniform(recipe.intermittency),
-        "bell",
-        min_size=2 / (side - 1),
-        max_size=1.0,
-        hurst=recipe.hurst,
-        seed=recipe.seed,
-    )
-    heights = yield Call("Generating", mountains, cascade, side, recipe.erosion)
-    heights *= recipe.relief
+    heights = yield Call("Generating", generate_land, LandOptions.among(vars(recipe)))
     return Heightmap(heights, (recipe.size / (side - 1),) * 2)
 
 

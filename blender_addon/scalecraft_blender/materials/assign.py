@@ -7,35 +7,36 @@ from typing import Any
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft.base import check
-from scalecraft.textures import Cascade, Material, Texture, as_material, described
+from scalecraft.io import load_texture
+from scalecraft.textures import Cascade, Material, Texture, as_material
 
 from ..jobs import Steps, run_blocking
+from ..nodes.groups import fills_space
+from ..nodes.tags import takes_material
+from ..options import MaterialOptions
 from .baked import baked_maps_steps, baked_values_steps
-from .groups import fills_space
 from .live import live_material
-from .tags import takes_material
-
-MAPPINGS = ("auto", "uv", "object")
 
 
 def add_material(
     obj: Any,
     texture: Texture | Material | str,
-    baked: bool = False,
+    baked: bool = MaterialOptions.baked,
     *,
-    mapping: str = "auto",
-    resolution: int = 1024,
+    mapping: str = MaterialOptions.mapping,
+    resolution: int = MaterialOptions.resolution,
     path: Any = None,
     overwrite: bool = False,
 ) -> Any:
-    """Give an object a new material in its active slot, and return the material.
+    """Give an object a new material in its active slot.
 
     Parameters
     ----------
+    obj
+        A local mesh, curve or text object.
     texture
         A texture, a `scalecraft.Material`, or a preset's name, or a recipe's path.
-    baked
+    baked, resolution
         Use tileable images of ``resolution`` pixels a side instead of live nodes. A bare cascade
         that is packed becomes one image of its values, a pixel for each texture unit. All else
         becomes base colour, roughness, height and normal maps of one tile.
@@ -44,17 +45,20 @@ def add_material(
         object has no UV map, and for a live material that fills space or goes on a box.
     path, overwrite
         Where baked maps are saved, as for `scalecraft.io.write_maps`. By default they are packed.
+
+    Returns
+    -------
+    bpy.types.Material
+        The new material.
     """
-    steps = material_steps([obj], texture, baked, mapping, resolution, path, overwrite)
-    return run_blocking(steps)
+    options = MaterialOptions.among(locals())
+    return run_blocking(material_steps([obj], texture, options, path, overwrite))
 
 
 def material_steps(
     objects: Sequence[Any],
     source: Texture | Material | str,
-    baked: bool = False,
-    mapping: str = "auto",
-    resolution: int = 1024,
+    options: MaterialOptions,
     path: Any = None,
     overwrite: bool = False,
 ) -> Steps[Any]:
@@ -65,21 +69,19 @@ def material_steps(
                 f"{getattr(obj, 'name', obj)} cannot take a material: use a local mesh or curve."
             )
     if isinstance(source, str | os.PathLike):
-        source = described(os.fspath(source), prefer_material=True)
+        source = load_texture(os.fspath(source), prefer_material=True)
     material = as_material(source)
-    solid = check.choice("mapping", mapping, MAPPINGS) == "object"
-    if mapping == "auto":
+    baked, solid = options.baked, options.mapping == "object"
+    if options.mapping == "auto":
         seamless = all(fills_space(coat.texture) for coat in material.coats)
         suits = material is source and not baked and (seamless or all(map(_is_boxy, objects)))
         solid = suits or not all(getattr(obj.data, "uv_layers", None) for obj in objects)
     if not baked:
         made = live_material(material, solid)
+    elif isinstance(source, Cascade) and path is None:
+        made = yield from baked_values_steps(source, options.resolution, solid)
     else:
-        resolution = check.integer("resolution", resolution, minimum=16, maximum=8192)
-        if isinstance(source, Cascade) and path is None:
-            made = yield from baked_values_steps(source, resolution, solid)
-        else:
-            made = yield from baked_maps_steps(material, resolution, solid, path, overwrite)
+        made = yield from baked_maps_steps(material, options.resolution, solid, path, overwrite)
     for obj in objects:
         obj.active_material = made
     return made

@@ -1,13 +1,15 @@
 """Magnifying an image texture that is already in a material."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import bpy
 
 import scalecraft as sc
-from scalecraft.base import memory
-from scalecraft.io import write_enhanced
+from scalecraft.base import compute_and_write, memory
+from scalecraft.io import write_texture
+from scalecraft.multifractal import MagnifyOptions, invented_note, magnify_texture
 
 from .. import storage
 from ..images import load_packed, pixels_of
@@ -16,12 +18,25 @@ from ..jobs import Call, Steps, run_blocking
 _LARGEST = 16384
 
 
-def enhance_texture(node: Any, factor: int = 2, *, seed: int = 0) -> Any:
-    """Give an Image Texture node a magnified, packed copy of its image, and return the copy.
+def enhance_texture(node: Any, factor: int = 2, *, seed: int = MagnifyOptions.seed) -> Any:
+    """Give an Image Texture node a magnified, packed copy of its image.
 
     The new detail is plausible, not observed. The original image stays in the file.
+
+    Parameters
+    ----------
+    node
+        An Image Texture node that holds an image.
+    factor, seed
+        As for `scalecraft.magnify`.
+
+    Returns
+    -------
+    bpy.types.Image
+        The copy.
     """
-    return run_blocking(enhance_steps(node, factor, seed))
+    options = MagnifyOptions.among(locals())
+    return run_blocking(enhance_steps(node, options.factor, options.seed))
 
 
 def enhance_steps(node: Any, factor: int, seed: int) -> Steps[Any]:
@@ -37,10 +52,12 @@ def enhance_steps(node: Any, factor: int, seed: int) -> Steps[Any]:
             "most that renderers take: lower the factor."
         )
     memory.require(64 * rows * columns, f"An image of {columns} x {rows}", "Lower the factor.")
-    options = {"repeats": getattr(node, "extension", "") == "REPEAT", "seed": seed}
+    options: dict[str, Any] = {"repeats": getattr(node, "extension", "") == "REPEAT", "seed": seed}
     name = f"{bpy.path.clean_name(image.name)}_x{factor}.{'exr' if image.is_float else 'png'}"
     with storage.scratch() as folder:
-        yield Call("Enhancing", write_enhanced, Path(folder, name), pixels, factor, **options)
+        write = partial(write_texture, Path(folder, name), note=invented_note(factor))
+        magnify = partial(magnify_texture, pixels, factor, **options)
+        yield Call("Enhancing", compute_and_write, magnify, write)
         copy = load_packed(Path(folder, name))
     copy.name = f"{image.name} x{factor} (invented detail)"
     if not image.is_float:  # float pixels were made linear on loading, whatever their file held

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-import bpy
+import bpy.utils.previews
 
 THUMBNAILS = Path(__file__).with_name("thumbnails")
-#: The core's names, repeated here because drawing a panel must not load it.
+#: The core's names, repeated here since its materials are slow to load.
 MATERIALS = {
     "clouds": "Cumulus in a blue sky",
     "solar_granulation": "The Sun's glowing convection cells",
@@ -33,8 +33,6 @@ _previews: list[Any] = []
 def items(_owner: Any, _context: Any) -> list[tuple[str, str, str, int, int]]:
     """The items of an EnumProperty. The thumbnails are loaded when first asked for."""
     if not _items:
-        import bpy.utils.previews
-
         _previews.append(bpy.utils.previews.new())
         for number, (name, tip) in enumerate(MATERIALS.items()):
             icon = _previews[0].load(name, str(THUMBNAILS / f"{name}.jpg"), "IMAGE").icon_id
@@ -42,14 +40,10 @@ def items(_owner: Any, _context: Any) -> list[tuple[str, str, str, int, int]]:
     return _items
 
 
-def register() -> None:
-    bpy.types.WindowManager.scalecraft_material = bpy.props.EnumProperty(
-        name="Material", description="Click to choose a finished material", items=items
-    )
+CHOICE = bpy.props.EnumProperty(name="Material", description="A finished material", items=items)
 
 
-def unregister() -> None:
-    del bpy.types.WindowManager.scalecraft_material
+def release() -> None:
     _items.clear()
     while _previews:
         bpy.utils.previews.remove(_previews.pop())

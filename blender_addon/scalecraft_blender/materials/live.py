@@ -12,9 +12,9 @@ from scalecraft.io import from_text, to_text
 from scalecraft.textures import BARE_COLOR, BARE_ROUGHNESS, Coat, Material, as_material
 
 from .. import compat
-from .builder import Graph, Operand, Term
-from .groups import node_texture, texture_node_group
-from .tags import COATS, RECIPE, is_texture_node
+from ..nodes.builder import Graph, Operand, Term
+from ..nodes.groups import node_texture, texture_node_group
+from ..nodes.tags import COATS, RECIPE, is_texture_node
 
 #: The side of one tile in object space: that of Blender's own plane and cube.
 TILE_METRES = 2.0
@@ -158,11 +158,9 @@ def _laid(
             opacity = alpha if opacity is None else alpha * opacity
 
     def over(name: str, value: Operand) -> Operand:
-        return (
-            value
-            if opacity is None or value == below[name]
-            else graph.mix(below[name], value, opacity)
-        )
+        if opacity is None or value == below[name]:
+            return value
+        return graph.mix(below[name], value, opacity)
 
     above = dict(below)
     height: Operand = texture["Height"] * (coat.relief / relief) if coat.relief else 0.0

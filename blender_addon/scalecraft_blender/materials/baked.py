@@ -1,19 +1,21 @@
 """Materials of tileable images, rendered by the core and then packed or saved."""
 
 import shutil
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import bpy
 import numpy as np
 
-from scalecraft.io import bake_tile, map_paths, writing
-from scalecraft.textures import Cascade, Material
+from scalecraft.base import compute_and_write
+from scalecraft.io import map_paths, write_maps, writing
+from scalecraft.textures import Cascade, Material, tile_maps
 
 from .. import storage
 from ..images import load_packed, stored_path
 from ..jobs import Call, Steps
-from .builder import Graph, Term
+from ..nodes.builder import Graph, Term
 from .live import (
     TILE_METRES,
     Channels,
@@ -57,7 +59,10 @@ def baked_maps_steps(
     name = bpy.path.clean_name(material.name) + ".png" if path is None else Path(path).name
     # The maps are written aside first, so that cancelling leaves no file behind.
     with storage.scratch() as folder:
-        files = yield Call("Baking", bake_tile, Path(folder, name), material, resolution)
+        bake = partial(tile_maps, material, resolution)
+        files = yield Call(
+            "Baking", compute_and_write, bake, partial(write_maps, Path(folder, name))
+        )
         if targets is not None:
             for kind, file in files.items():
                 with writing(targets[kind], overwrite) as temporary:
