@@ -5,6 +5,7 @@ import contextlib
 import os
 import subprocess
 import tempfile
+from pathlib import Path
 
 from . import environments, system
 from .environments import BPY, ROOT, call
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     system.install_libraries()
     available = environments.interpreters()
-    pythons = {}
+    pythons: dict[str, Path] = {}
     for version in [arguments.python] if arguments.python else BPY:
         if arguments.quick and pythons:
             break

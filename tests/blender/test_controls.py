@@ -93,7 +93,7 @@ def test_every_option_of_a_job_is_in_a_panel(scene):
         shown["lightmaps"] |= drawn(types.SCALECRAFT_PT_lightmaps, lightmaps)
     shown["contours"] = drawn(types.SCALECRAFT_PT_contours, obj.scalecraft_contours)
     for section, names in shown.items():
-        assert set(declared(schema.OPTIONS[section])) - names == set()
+        assert set(declared(schema.SECTIONS[section].options)) - names == set()
 
 
 @pytest.mark.parametrize("name", ["import_terrain", "terrain_from_image", "generate_terrain"])

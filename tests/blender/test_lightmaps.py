@@ -21,8 +21,8 @@ from scalecraft.io import read_image
 from scalecraft_blender.jobs import Worker
 from scalecraft_blender.lightmaps.baking import bake_lightmaps, bake_steps
 from scalecraft_blender.lightmaps.data import read
+from scalecraft_blender.lightmaps.options import BakeOptions
 from scalecraft_blender.lightmaps.preview import preview_lightmaps
-from scalecraft_blender.options import BakeOptions
 
 
 def state():

@@ -1,4 +1,4 @@
-"""Headless jobs: ``blender -c scalecraft run JOB.toml``. Only `scene` and `outputs` need bpy."""
+"""Headless jobs: ``blender -c scalecraft run JOB.toml``."""
 
 from contextlib import ExitStack
 

@@ -26,12 +26,12 @@ def run(arguments: list[str], program: str) -> int:
     except SystemExit as exit_:
         return int(exit_.code or 0)
 
-    from .runner import run_job
-
     try:
         options.shard = _shard(options.shard)
         if "bpy" not in sys.modules and importlib.util.find_spec("bpy") is None:
             raise InputError("Blender's module is missing: install scalecraft's blender extra.")
+        from .runner import run_job
+
         return run_job(**vars(options))
     except InputError as error:
         print(f"Error: {' '.join(str(error).split())}", file=sys.stderr)

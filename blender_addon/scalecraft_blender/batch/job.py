@@ -13,8 +13,9 @@ from scalecraft import InputError
 from scalecraft.base import check
 from scalecraft.io import read_text, reading
 
-from ..options import GENERATED
 from . import schema, sweeps
+
+_ALWAYS_COUNTED = ("object", "terrain", "material", "lightmaps", "render")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,22 +75,11 @@ def read_tasks(path: Path) -> list[Task]:
     return tasks
 
 
-def texture_of(table: dict[str, Any]) -> Any:
-    """The texture or material that a [[material]] table describes."""
-    from scalecraft.io import load_texture
-    from scalecraft.textures import changed_texture
-
-    parameters = table.get("parameters", {})
-    found = load_texture(str(table["texture"]), prefer_material=not parameters)
-    seed = {"seed": table["seed"]} if "seed" in table else {}
-    return changed_texture(found, {**parameters, **seed}, lambda name: f"parameters.{name}")
-
-
 def _tables(job: dict[str, Any], kind: str) -> dict[str, dict[str, Any]]:
     value = job.get(kind, [])
     if isinstance(value, dict):
         return {kind: value}
-    is_repeatable = kind in schema.REPEATABLE
+    is_repeatable = schema.SECTIONS[kind].repeatable
     if not isinstance(value, list) or not all(isinstance(table, dict) for table in value):
         raise InputError(f"{kind} must be a table: write [{kind}] on a line above its keys.")
     if len(value) > 1 and not is_repeatable:
@@ -115,23 +105,15 @@ def _tasks(job: dict[str, Any], variables: dict[str, Any], folder: Path, digest:
         for label, table in _tables(job, kind).items():
             known = {**variables, "frame": 0} if kind == "render" else variables
             table = schema.checked_section(kind, label, sweeps.filled(table, label, known))
-            if kind == "terrain" and table["source"] != GENERATED:
-                table["source"] = existing(f"{label}.source", table["source"])
-            if kind == "material":
-                if Path(table["texture"]).suffix:
-                    table["texture"] = existing(f"{label}.texture", table["texture"])
-                try:
-                    texture_of(table)
-                except InputError as error:
-                    raise InputError(f"{label}.texture: {error}") from None
+            schema.SECTIONS[kind].find_inputs(label, table, existing)
             for key in {"path", "folder"} & set(table):
                 outputs[f"{label}.{key}"] = folder / table.pop(key)
             sections[kind][label] = table
 
     frames = sections["render"].get("render", {}).pop("frames", [1])
-    # A job without contours keeps the fingerprint in the ledgers from before there were any.
-    idle = ("save", "export", *["contours"] * (not sections["contours"]))
-    shaping = [blend, [list(sections[kind].values()) for kind in sections if kind not in idle]]
+    # Other kinds count only where a job has them, so that its fingerprint outlives new kinds.
+    kinds = [kind for kind in sections if kind in _ALWAYS_COUNTED or sections[kind]]
+    shaping = [blend, [list(sections[k].values()) for k in kinds if k not in ("save", "export")]]
     fingerprint = hashlib.sha256(json.dumps(shaping, sort_keys=True, default=digest).encode())
     setup = Setup(variables, blend, sections, tuple(inputs), fingerprint.hexdigest())
     renders = outputs.pop("render.path", None) is not None

@@ -1,9 +1,5 @@
 """Running a job's tasks, here or on dask workers."""
 
-import json
-import subprocess
-import sys
-import tempfile
 import time
 import traceback
 import warnings
@@ -14,6 +10,7 @@ from scalecraft import InputError
 
 from .job import Task, read_tasks
 from .ledger import Ledger
+from .remote import in_subprocess
 from .report import Outcome, check_report, write_report
 
 
@@ -91,7 +88,7 @@ def _here(tasks: list[Task], ledger: Ledger) -> Iterator[tuple[Task, Outcome]]:
                 ledger.record(task, done=False)
                 if task.setup is not built or task.frame is None:
                     built = None
-                    scene.build(task.setup, task.outputs.get("lightmaps.folder"))
+                    scene.build(task.setup, task.outputs)
                     built = task.setup
                 outputs.write(task)
                 ledger.record(task, done=True)
@@ -113,7 +110,7 @@ def _on_workers(
         from distributed import as_completed
 
         futures = {
-            client.submit(_in_subprocess, job.absolute(), places[task], overwrite, pure=False): task
+            client.submit(in_subprocess, job.absolute(), places[task], overwrite, pure=False): task
             for task in tasks
         }
         for future in as_completed(futures, loop=client.loop):
@@ -121,18 +118,3 @@ def _on_workers(
                 yield futures[future], future.result()
             except Exception as error:
                 yield futures[future], {"status": "failed", "error": f"The worker failed: {error}"}
-
-
-def _in_subprocess(job: Path, shard: str, overwrite: bool) -> Outcome:
-    """On a worker, as a shard of one task: Blender needs a main thread of its own."""
-    with tempfile.TemporaryDirectory() as scratch:
-        report = Path(scratch) / "report.json"
-        command = [sys.executable, "-m", str(__package__), "run", str(job), "--shard", shard]
-        command += ["--report", str(report), *["--overwrite"] * overwrite]
-        ended = subprocess.run(command, capture_output=True, errors="replace", check=False)
-        if report.exists():
-            outcome: Outcome = json.loads(report.read_text(encoding="utf-8"))["tasks"][0]
-            if outcome["status"] != "waiting":
-                return outcome
-    cause = "".join(ended.stderr.strip().splitlines()[-1:])
-    return {"status": "failed", "error": f"Blender ended with status {ended.returncode}. {cause}"}

@@ -3,7 +3,7 @@
 import fnmatch
 import functools
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +15,10 @@ from scalecraft import InputError
 from scalecraft.base import check
 
 from .. import compat, register
-from ..jobs import run_blocking
 from ..nodes.tags import takes_material
-from ..options import MaterialOptions
-from .job import Setup, texture_of
+from ..sections import Stage, Step
+from .job import Setup
+from .schema import SECTIONS
 
 # The operator of each shape, and its arguments for a width of 1.
 _PRIMITIVES: dict[str, tuple[str, dict[str, float]]] = {
@@ -46,11 +46,8 @@ def check_names(setups: Iterable[Setup]) -> None:
                     _matching(f"{label}.{key}", np.atleast_1d(table[key]).tolist(), names)
 
 
-def build(setup: Setup, lightmap_folder: Path | None) -> None:
-    """Replace the open scene by the setup's."""
-    from .. import add_contours, add_terrain, bake_lightmaps, preview_lightmaps
-    from ..materials.assign import material_steps
-
+def build(setup: Setup, outputs: Mapping[str, Path]) -> None:
+    """Replace the open scene by the setup's, and fill the folders among the outputs."""
     register()  # under scalecraft-blender, no add-on is enabled
     if setup.blend is None:
         bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
@@ -62,23 +59,13 @@ def build(setup: Setup, lightmap_folder: Path | None) -> None:
         bpy.ops.object.mode_set(mode="OBJECT")
     for table in setup.tables("object"):
         _add_primitive(table)
-    for table in setup.tables("terrain"):
-        add_terrain(**{**table, "name": _name(table)})
-    for label, table in setup.sections["material"].items():
-        options = MaterialOptions.among(table)
-        run_blocking(material_steps(_objects(label, table), texture_of(table), options))
-    for label, table in setup.sections["contours"].items():
-        for obj in _objects(label, table):
-            if obj.type == "MESH" or obj.name in table["objects"]:
-                add_contours(obj, **{key: table[key] for key in table.keys() - {"objects"}})
-    if setup.blend is None:
-        _add_daylight()
-    for label, table in setup.sections["lightmaps"].items():
-        keywords = {key: table[key] for key in table.keys() - {"objects", "preview"}}
-        meshes = [obj for obj in _objects(label, table) if obj.type == "MESH"]
-        bake_lightmaps(meshes, folder=lightmap_folder, overwrite=True, **keywords)
-        if table.get("preview"):
-            preview_lightmaps(objects=meshes)
+    for stage in Stage:
+        if stage is Stage.LIGHT and setup.blend is None:
+            _add_daylight()
+        for kind, section in SECTIONS.items():
+            for label, table in setup.sections[kind].items() if section.stage is stage else ():
+                objects = _objects(label, table) if "objects" in table else []
+                section.apply(Step(table, objects, outputs.get(f"{label}.folder")))
     for table in setup.tables("render"):
         _set_up_render(table)
 

@@ -12,9 +12,9 @@ from scalecraft.contours import MeshContourOptions, MeshContours, mesh_contours
 
 from .. import compat
 from ..jobs import Call, Steps, run_blocking
-from ..options import ContourOptions
 from ..properties import stored
 from ..terrain.recipe import is_terrain
+from .options import ContourOptions
 from .settings import CONTROLS, TRACED_FROM, contours_of
 
 _INK = (0.9, 0.3, 0.05, 1.0)

@@ -3,9 +3,9 @@
 from typing import Any
 
 from ..jobs import JobOperator, Steps
-from ..options import ContourOptions
 from ..properties import draw, values_of
 from ..ui import SidebarPanel, prepared
+from .options import ContourOptions
 from .settings import CONTROLS, TRACED_FROM, contours_of
 
 

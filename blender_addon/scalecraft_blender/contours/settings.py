@@ -4,8 +4,8 @@ from typing import Any
 
 import bpy
 
-from ..options import ContourOptions
 from ..properties import controls, with_controls
+from .options import ContourOptions
 
 #: The custom property of a contour object: what its terrain had been built from at the time.
 TRACED_FROM = "scalecraft_traced_from"

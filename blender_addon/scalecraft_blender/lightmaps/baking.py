@@ -11,10 +11,10 @@ from scalecraft.base import PathLike, check
 from scalecraft.lightmaps import LightmapOptions, bake_scene, refine_surfaces, require_bake_memory
 
 from ..jobs import Call, Steps, run_blocking
-from ..options import BakeOptions
 from . import outputs, uvs
 from .data import LIT_SOURCE
 from .export import export_scene, reveal
+from .options import BakeOptions
 from .preview import is_previewed, preview_lightmaps
 
 

@@ -6,8 +6,8 @@ from bpy.props import BoolProperty, EnumProperty
 from scalecraft.base import Choice
 
 from ..compat import folder_property
-from ..options import BakeOptions
 from ..properties import controls, values_of, with_controls
+from .options import BakeOptions
 
 _BUDGETS = (
     ("SECONDS", "Time", "After a number of seconds"),

@@ -13,9 +13,9 @@ from scalecraft.textures import Cascade, Material, Texture, as_material
 from ..jobs import Steps, run_blocking
 from ..nodes.groups import fills_space
 from ..nodes.tags import takes_material
-from ..options import MaterialOptions
 from .baked import baked_maps_steps, baked_values_steps
 from .live import live_material
+from .options import MaterialOptions
 
 
 def add_material(

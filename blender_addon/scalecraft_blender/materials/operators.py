@@ -16,10 +16,10 @@ from scalecraft.textures import Cascade, MatchOptions, PowerUniform
 from ..compat import folder_property
 from ..jobs import Call, JobOperator, Steps
 from ..nodes.tags import has_texture_nodes, image_node, takes_material
-from ..options import MaterialOptions
 from ..properties import controls, draw, values_of, with_controls
 from ..ui import prepared
 from . import gallery
+from .options import MaterialOptions
 
 _MAPPING = controls(MaterialOptions, "mapping")
 # Fewer seeds than a node's socket holds.

@@ -15,10 +15,10 @@ from scalecraft.io import Heightmap, normal_map_png
 from scalecraft.meshing import grid_shape, placed_model, triangulate
 
 from ..jobs import Call, Steps, run_blocking
-from ..options import GENERATED, AddTerrainOptions
 from . import material as looks
 from . import sources
 from .geometry import replace_geometry
+from .options import GENERATED, AddTerrainOptions
 from .recipe import Recipe, is_terrain
 
 # The custom property by which a normal map says what it was baked from.

@@ -9,10 +9,10 @@ from mathutils import Vector
 from scalecraft import InputError
 
 from ..jobs import JobOperator, Steps
-from ..options import AddTerrainOptions
 from ..properties import controls, draw, with_controls
 from ..ui import prepared
 from . import layouts
+from .options import AddTerrainOptions
 from .recipe import CONTROLS, LAND, MESHING, READING, SHAPING, Recipe, is_terrain
 
 _EXTENSIONS = (".tif", ".tiff", ".asc", ".hgt", ".png", ".exr", ".r16", ".r32", ".raw")

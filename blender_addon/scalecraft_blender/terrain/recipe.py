@@ -11,8 +11,8 @@ from scalecraft.base import Choice, option
 from scalecraft.io import HeightmapOptions
 from scalecraft.meshing import LandOptions, MeshOptions, TerrainOptions
 
-from ..options import AddTerrainOptions
 from ..properties import controls, stored, values_of
+from .options import AddTerrainOptions
 
 _SOURCES = {
     "FILE": Choice("File", "A heightmap on disk"),

@@ -1,8 +1,8 @@
 """Reading and writing images in any of the formats, chosen by the file's extension."""
 
 import dataclasses
+import functools
 import importlib
-import secrets
 from pathlib import Path
 from types import ModuleType
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...base import InputError, PathLike, Progress, Runner, View, check, in_memory, is_lazy
 from ...chunked import as_dask
-from ..files import check_output, reading, write_errors, writing
+from ..files import check_output, reading, writing
 from .image_file import ImageFile
 
 _FITS = tuple(name + more for name in (".fits", ".fit", ".fts") for more in ("", ".gz", ".fz"))
@@ -111,38 +111,17 @@ def write_image(
         image = dataclasses.replace(image, data=image.data.astype("u1"), white=1)
     check_image_output(path, overwrite, scheduler)
     if name == _STORE or (is_lazy(image.data) and can_stream(path)):
-        _write_chunks(Path(path), image, overwrite, scheduler, Runner(workers, progress))
+        from .staging import write_chunks
+
+        allowed = functools.partial(check_image_output, path, overwrite)
+        write_chunks(
+            Path(path), image, _module(name), allowed, scheduler, Runner(workers, progress)
+        )
         return
     advice = "Write .fits, .tif or .zarr, which take it chunk by chunk."
     image = dataclasses.replace(image, data=in_memory(image.data, str(path), advice))
     with writing(path, overwrite) as temporary:
         _module(name).write(temporary, image, *([] if bits is None else [bits]))
-
-
-def _write_chunks(
-    target: Path, image: ImageFile, overwrite: bool, scheduler: str | None, runner: Runner
-) -> None:
-    from ...chunked import executor, workshop
-    from .streaming import Staged
-
-    name = format_of(target)
-    module = _module(name)
-    copies = 4 / 3 if name == _STORE else 2
-    with (
-        write_errors(target),
-        executor(runner, scheduler) as pool,
-        workshop(target, image.data, copies) as folder,
-    ):
-        if name == _STORE:
-            made = module.write_into(folder, image, pool)
-        else:
-            made = folder / target.name
-            made.unlink(missing_ok=True)
-            module.write(made, dataclasses.replace(image, data=Staged(image, folder, pool)))
-        check_image_output(target, overwrite)
-        if target.is_dir():
-            target.rename(folder / f"replaced-{secrets.token_hex(4)}")
-        made.replace(target)
 
 
 def check_image_output(path: PathLike, overwrite: bool, scheduler: str | None = None) -> None:

@@ -1,0 +1,23 @@
+"""What a dask worker runs. It must not import bpy, since it is not on a main thread."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+
+def in_subprocess(job: Path, shard: str, overwrite: bool) -> dict[str, Any]:
+    """On a worker, as a shard of one task: Blender needs a main thread of its own."""
+    with tempfile.TemporaryDirectory() as scratch:
+        report = Path(scratch) / "report.json"
+        command = [sys.executable, "-m", str(__package__), "run", str(job), "--shard", shard]
+        command += ["--report", str(report), *["--overwrite"] * overwrite]
+        ended = subprocess.run(command, capture_output=True, errors="replace", check=False)
+        if report.exists():
+            outcome: dict[str, Any] = json.loads(report.read_text(encoding="utf-8"))["tasks"][0]
+            if outcome["status"] != "waiting":
+                return outcome
+    cause = "".join(ended.stderr.strip().splitlines()[-1:])
+    return {"status": "failed", "error": f"Blender ended with status {ended.returncode}. {cause}"}
