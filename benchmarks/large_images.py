@@ -40,7 +40,7 @@ def tour():
     viewer = napari.Viewer()
     viewer.add_image(sun())
     widget = MagnifyWidget(viewer)
-    widget.factor.setCurrentText("Endless zoom")
+    widget.factor.native.setCurrentText("Endless zoom")
     widget.button.click()
     while widget.busy:
         QApplication.processEvents()

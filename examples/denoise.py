@@ -35,14 +35,13 @@ def main(folder):
     viewer.window.add_dock_widget(widget, name="Denoise")
     wait(lambda: widget.preview.busy)
     viewer.reset_view()
-    widget.advanced.expand(animate=False)
-    widget.live.setChecked(True)
+    widget.live.value = True
     wait(lambda: widget.preview.busy)
     Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB").save(
         folder / "denoise-widget.jpg", quality=88
     )
 
-    widget.residual.setChecked(True)
+    widget.residual.value = True
     widget.button.click()
     wait(lambda: widget.busy or widget.preview.busy)
     panels = []

@@ -30,7 +30,7 @@ if __name__ == "__main__":
     viewer.window.resize(1400, 800)
     [points] = viewer.open(folder / "fibres.csv", plugin="scalecraft")
     _, widget = viewer.window.add_plugin_dock_widget("scalecraft", "Density")
-    widget.pixel_size.setValue(10)
+    widget.pixel_size.value = 10
     widget.button.click()
     while widget.busy:
         QApplication.processEvents()

@@ -30,7 +30,7 @@ viewer.window.resize(1400, 760)
 # Stained colon tissue, from the Center for Microscopy and Molecular Imaging; no copyright.
 viewer.add_image(data.immunohistochemistry()[60:156, 130:202], name="Tissue", rgb=True)
 dock, widget = viewer.window.add_plugin_dock_widget("scalecraft", "Magnify")
-widget.factor.setCurrentIndex(widget.factor.findData(8))
+widget.factor.value = 8
 press(widget)
 assert len(viewer.layers) == 2, widget.message.text()
 viewer.layers[1].translate += (0, 75)  # side by side: it comes exactly over its source

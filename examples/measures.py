@@ -13,9 +13,9 @@ from PIL import Image
 from qtpy.QtWidgets import QApplication
 from skimage import data
 
-from napari_scalecraft.measure_layer import add_measure
+from napari_scalecraft import add_measure
 from napari_scalecraft.widgets.inspector import InspectorWidget
-from scalecraft.measures.similarity import similarity_measure
+from scalecraft import similarity_measure
 
 
 def wait_for(condition):

@@ -2,15 +2,16 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
+from napari import Viewer
+from napari.layers import Image, Layer
+from napari.types import LayerData
 from napari.utils.transforms import CompositeAffine
 
-from scalecraft import InputError, base
+from scalecraft import InputError, base, io
 from scalecraft.base import Array
-
-LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
 #: Keys of ``layer.metadata``: an astropy header, and a remark that goes into a saved file.
 FITS_HEADER = "fits_header"
@@ -21,7 +22,7 @@ PREVIEW = "scalecraft_preview"
 TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine")
 
 
-def full_resolution(layer: Any) -> Any:
+def full_resolution(layer: Image) -> Any:
     """A layer's finest data, which may be lazy: slice it before computing."""
     return layer.data[0] if layer.multiscale else layer.data
 
@@ -43,12 +44,12 @@ def file_layer(data: Array, name: str) -> LayerData:
     return data, options, "image"
 
 
-def channel_axis(layer: Any) -> int | None:
+def channel_axis(layer: Image) -> int | None:
     """The core's ``channel_axis`` for a layer."""
     return -1 if layer.rgb else None
 
 
-def plane_index(viewer: Any, layer: Any) -> tuple[int, ...]:
+def plane_index(viewer: Viewer, layer: Image) -> tuple[int, ...]:
     """The index along the leading axes of the plane that the sliders show."""
     count = layer.ndim - 2
     shown = {axis - (viewer.dims.ndim - layer.ndim) for axis in viewer.dims.displayed}
@@ -60,7 +61,7 @@ def plane_index(viewer: Any, layer: Any) -> tuple[int, ...]:
 
 
 def placement(
-    source: Any, factor: float = 1, corner: tuple[int, ...] = (), axes: int | None = None
+    source: Layer, factor: float = 1, corner: tuple[int, ...] = (), axes: int | None = None
 ) -> dict[str, Any]:
     """Layer arguments that put a result over ``source``.
 
@@ -88,7 +89,7 @@ def placement(
     }
 
 
-def appearance(source: Any, gain: float = 1.0) -> dict[str, Any]:
+def appearance(source: Image, gain: float = 1.0) -> dict[str, Any]:
     """Layer arguments that show a result like ``source``, at ``gain`` times its values."""
     return {
         "rgb": source.rgb,
@@ -99,19 +100,17 @@ def appearance(source: Any, gain: float = 1.0) -> dict[str, Any]:
     }
 
 
-def inherited_metadata(source: Any, factor: int = 1, note: str = "") -> dict[str, Any]:
+def inherited_metadata(source: Image, factor: int = 1, note: str = "") -> dict[str, Any]:
     """The source's FITS header and note, for a result of ``factor`` times its rows and columns."""
     metadata = {NOTE: " ".join(filter(None, [source.metadata.get(NOTE), note]))}
     header = source.metadata.get(FITS_HEADER)
     if header is not None:
-        from scalecraft.io import magnified_header
-
-        metadata[FITS_HEADER] = magnified_header(header, factor)
+        metadata[FITS_HEADER] = io.magnified_header(header, factor)
     return metadata
 
 
 @contextlib.contextmanager
-def keeping_selection(viewer: Any) -> Iterator[None]:
+def keeping_selection(viewer: Viewer) -> Iterator[None]:
     """For adding a helper layer, which must not take the user's selection."""
     selection = viewer.layers.selection
     selected = list(selection)
@@ -120,21 +119,23 @@ def keeping_selection(viewer: Any) -> Iterator[None]:
     selection.update(selected)
 
 
+def discard(viewer: Viewer, layer: Layer | None) -> None:
+    """Take a helper layer out of the viewer, unless the user has done so."""
+    if layer is not None and layer in viewer.layers:
+        viewer.layers.remove(layer)
+
+
 def add_result(
-    viewer: Any,
-    source: Any,
+    viewer: Viewer,
+    source: Image,
     data: Any,
     name: str,
     *,
     factor: int = 1,
     note: str = "",
     **overrides: Any,
-) -> Any:
+) -> Image:
     """Add an image that covers all of ``source``, placed and shown like it."""
-    options = {
-        **placement(source, factor),
-        **appearance(source),
-        "metadata": inherited_metadata(source, factor, note),
-        **overrides,
-    }
-    return viewer.add_image(data, name=name, **options)
+    metadata = inherited_metadata(source, factor, note)
+    options = {**placement(source, factor), **appearance(source), "metadata": metadata}
+    return viewer.add_image(data, name=name, **options | overrides)

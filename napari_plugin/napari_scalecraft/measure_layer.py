@@ -1,17 +1,16 @@
-"""A measure as a layer: an image of its mean that carries the distribution. Also its file."""
+"""A measure as a layer: an image of its mean that carries the distribution."""
 
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari import Viewer
+from napari.layers import Image, Layer
+from napari.types import LayerData
 
-from scalecraft import InputError
 from scalecraft.base import Array
 from scalecraft.measures import MeasureImage
 
-from .layers import FITS_HEADER, NOTE, TRANSFORMS, plane_index
-from .waiting import with_a_word
+from .layers import plane_index
 
 #: The key of ``layer.metadata`` that holds the `MeasureImage`.
 MEASURE = "measure"
@@ -29,7 +28,7 @@ def as_shown(measure: MeasureImage, result: Array) -> Array:
     return np.moveaxis(result, measure.channel_axis, -3)
 
 
-def measure_of(layer: Any) -> MeasureImage | None:
+def measure_of(layer: Layer) -> MeasureImage | None:
     """The measure that a layer carries, unless the layer was cropped or split since."""
     measure = layer.metadata.get(MEASURE)
     if not isinstance(measure, MeasureImage) or not hasattr(layer, "rgb"):
@@ -38,66 +37,34 @@ def measure_of(layer: Any) -> MeasureImage | None:
     return measure if tuple(layer.data.shape) == shape and layer.rgb == is_rgb(measure) else None
 
 
-def shown_plane(viewer: Any, layer: Any, channel: int) -> tuple[int, ...]:
+def shown_plane(viewer: Viewer, layer: Image, channel: int) -> tuple[int, ...]:
     """The measure's ``plane`` that the sliders show."""
     return plane_index(viewer, layer) + ((channel,) if layer.rgb else ())
 
 
-def add_measure(viewer: Any, measure: MeasureImage, **options: Any) -> Any:
-    """Show a measure as a layer for the Inspector. ``options`` are those of ``add_image``."""
-    data, options, _ = _layer_data(measure, options)
+def add_measure(viewer: Viewer, measure: MeasureImage, **options: Any) -> Image:
+    """Show a measure as a layer, whose pixels' distributions the Inspector can read.
+
+    Parameters
+    ----------
+    viewer
+        The napari viewer that gets the layer.
+    measure
+        Its mean is worked out now, unless it is known already.
+    **options
+        Those of ``viewer.add_image``, such as ``name`` and ``scale``. The measure decides ``rgb``.
+
+    Returns
+    -------
+    napari.layers.Image
+        The mean, with the measure in ``metadata["measure"]``.
+    """
+    data, options, _ = layer_data(measure, options)
     return viewer.add_image(data, **options)
 
 
-def _layer_data(
-    measure: MeasureImage, options: dict[str, Any]
-) -> tuple[Array, dict[str, Any], str]:
+def layer_data(measure: MeasureImage, options: dict[str, Any]) -> LayerData:
     metadata = {**options.get("metadata", {}), MEASURE: measure}
     options = {"name": "measure", **options, "rgb": is_rgb(measure), "metadata": metadata}
     options.setdefault("contrast_limits", measure.limits)
     return as_shown(measure, measure.mean()), options, "image"
-
-
-def get_reader(path: str | list[str]) -> Callable[[str], list[Any]] | None:
-    """napari's reader hook for ``*.measure``."""
-    return _read if isinstance(path, str) and path.lower().endswith(".measure") else None
-
-
-def _read(path: str) -> list[Any]:
-    from scalecraft.io import read_measure
-
-    measure = read_measure(path)
-    with_a_word("Working out the mean", measure.mean)
-    saved = measure.metadata.get("layer", {})
-    known = (*TRANSFORMS, "units", "axis_labels", "contrast_limits")
-    options = {key: saved[key] for key in known if key in saved}
-    if "affine" in options:
-        options["affine"] = np.array(options["affine"])
-    options["name"] = Path(path).stem
-    options["metadata"] = {NOTE: str(measure.metadata.get(NOTE, ""))}
-    if FITS_HEADER in measure.metadata:
-        from astropy.io.fits import Header
-
-        options["metadata"][FITS_HEADER] = Header.fromstring(measure.metadata[FITS_HEADER])
-    return [_layer_data(measure, options)]
-
-
-def write_layer(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
-    """napari's writer hook. Its dialog has asked before replacing a file."""
-    import copy
-
-    from scalecraft.io import write_measure
-
-    carried = meta["metadata"].get(MEASURE)
-    if not isinstance(carried, MeasureImage):
-        raise InputError("This layer carries no measure: make one in the Measure widget first.")
-    measure = copy.deepcopy(carried)
-    measure.metadata["layer"] = {
-        **{key: np.asarray(meta[key], float).tolist() for key in (*TRANSFORMS, "contrast_limits")},
-        **{key: [str(item) for item in meta[key]] for key in ("units", "axis_labels")},
-    }
-    measure.metadata[NOTE] = meta["metadata"].get(NOTE, "")
-    if meta["metadata"].get(FITS_HEADER) is not None:
-        measure.metadata[FITS_HEADER] = meta["metadata"][FITS_HEADER].tostring()
-    write_measure(path, measure, overwrite=True)
-    return [path]

@@ -30,19 +30,19 @@ contributions:
 
     - id: scalecraft.read_photons
       title: Open a photon list
-      python_name: napari_scalecraft.photon_reader:get_reader
+      python_name: napari_scalecraft.io.photons:get_reader
     - id: scalecraft.read_fits
       title: Open a FITS image
-      python_name: napari_scalecraft.fits:get_reader
+      python_name: napari_scalecraft.io.fits:get_reader
     - id: scalecraft.write_fits
       title: Save a FITS image
-      python_name: napari_scalecraft.fits:write
+      python_name: napari_scalecraft.io.fits:write
     - id: scalecraft.read_measure
       title: Open a measure
-      python_name: napari_scalecraft.measure_layer:get_reader
+      python_name: napari_scalecraft.io.measures:get_reader
     - id: scalecraft.write_measure
       title: Save a measure
-      python_name: napari_scalecraft.measure_layer:write_layer
+      python_name: napari_scalecraft.io.measures:write_layer
 
     - id: scalecraft.sample_quiet_sun
       title: Quiet Sun (model)

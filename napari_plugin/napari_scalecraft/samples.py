@@ -1,9 +1,11 @@
 """File > Open Sample. Nothing here needs a download."""
 
+from napari.types import LayerData
+
 import scalecraft as sc
 from scalecraft.base import Array
 
-from .layers import LayerData, file_layer
+from .layers import file_layer
 from .waiting import with_a_word
 
 

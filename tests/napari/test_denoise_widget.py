@@ -1,7 +1,7 @@
 import dask.array as da
 import numpy as np
 import pytest
-from qtpy.QtWidgets import QCheckBox, QComboBox, QLineEdit, QPushButton, QSpinBox
+from qtpy.QtWidgets import QPushButton
 from skimage import data
 
 import scalecraft as sc
@@ -34,8 +34,8 @@ def test_one_button_denoises_the_layer_in_place(viewer, widget, settle):
     source = viewer.add_image(IMAGE, name="cells", scale=(2, 3), translate=(5, 7), colormap="green")
     settle(widget)
     assert float(widget.noise.text().split()[1].rstrip(",")) == pytest.approx(20, rel=0.1)
-    widget.residual.setChecked(True)
-    widget.strength.setValue(1.5)
+    widget.residual.value = True
+    widget.strength.value = 1.5
     widget.button.click()
     settle(widget)
     result = viewer.layers["cells denoised"]
@@ -51,10 +51,10 @@ def test_the_preview_follows_the_view_the_plane_and_the_strength(viewer, widget,
     stack = np.array([IMAGE, IMAGE[::-1]])
     levels = [da.from_array(stack), da.from_array(stack[:, ::2, ::2])]
     source = viewer.add_image(levels if lazy else stack, name="cells", scale=(1, 2, 2))
-    widget.live.setChecked(True)
+    widget.live.value = True
     for plane, strength, (top, left) in [(0, 1.0, (8, 40)), (1, 2.0, (20, 6))]:
         viewer.dims.set_current_step(0, plane)
-        widget.strength.setValue(strength)
+        widget.strength.value = strength
         if lazy:
             source.data_level = 0
         source.corner_pixels = np.array([[0, top, left], [0, top + 19, left + 29]])
@@ -64,14 +64,14 @@ def test_the_preview_follows_the_view_the_plane_and_the_strength(viewer, widget,
         np.testing.assert_allclose(preview.data, expected, atol=1)
         np.testing.assert_allclose(preview.data_to_world((0, 0)), (2 * top, 2 * left))
     assert widget.picker.count() == 1
-    widget.live.setChecked(False)
+    widget.live.value = False
     assert names(viewer) == ["cells"]
 
 
 def test_deleting_either_layer_ends_the_preview(viewer, widget, settle):
     viewer.add_image(IMAGE, name="cells")
     for doomed in ("Denoise preview", "cells"):
-        widget.live.setChecked(True)
+        widget.live.value = True
         settle(widget)
         viewer.layers.remove(doomed)
         settle(widget)
@@ -91,11 +91,10 @@ def test_cancelling_leaves_the_viewer_as_it_was(viewer, widget, settle):
 def test_advanced_options_reach_the_core(viewer, widget, settle):
     movie = RNG.poisson(40, (3, 24, 24, 3)).astype(np.uint8)
     viewer.add_image(movie, name="movie", rgb=True)
-    advanced = widget.advanced
-    advanced.method.setCurrentIndex(advanced.method.findData("nl_means"))
-    advanced.neighbours.setValue(1)
-    advanced.gain.setText("1,5")
-    widget.live.setChecked(True)
+    widget.method.value = "nl_means"
+    widget.neighbours.value = 1
+    widget.gain.value = "1,5"
+    widget.live.value = True
     settle(widget)
     expected = sc.denoise(movie, sc.Noise(1.5), "nl_means", neighbours=1, channel_axis=-1)
     np.testing.assert_array_equal(viewer.layers["Denoise preview"].data, expected[1])
@@ -109,13 +108,12 @@ def test_trouble_is_a_message(viewer, widget, settle):
     viewer.add_image(np.eye(5))
     settle(widget)
     assert "Give the noise yourself" in widget.message.text()
-    widget.advanced.variance.setText("much")
+    widget.variance.value = "much"
     widget.button.click()
     assert "Variance must be a number" in widget.message.text()
 
 
 def test_every_control_has_a_tooltip(widget):
-    controls = widget.findChildren((QCheckBox, QComboBox, QPushButton, QSpinBox))
-    controls += [line for line in vars(widget.advanced).values() if isinstance(line, QLineEdit)]
-    assert len(controls) > 12
-    assert all(control.toolTip() for control in [*controls, widget.strength])
+    assert len(widget.form) > 12
+    assert all(control.tooltip for control in widget.form)
+    assert all(button.toolTip() for button in widget.findChildren(QPushButton))

@@ -4,8 +4,8 @@ from astropy.io import fits
 from astropy.table import Table
 from astropy.wcs import WCS
 
+from napari_scalecraft.io.photons import get_reader
 from napari_scalecraft.layers import FITS_HEADER
-from napari_scalecraft.photon_reader import get_reader
 from napari_scalecraft.widgets.density import DensityWidget
 
 BLOB = np.random.default_rng(0).normal((300, -120), (20, 30), (4000, 2))
@@ -29,10 +29,10 @@ def test_a_storm_table_becomes_an_image_in_nanometres(viewer, finish, tmp_path):
     )
     widget = DensityWidget(viewer)
     points = opened(viewer, tmp_path / "cell.csv")
-    assert widget.pixel_size.suffix() == " nm"
-    widget.pixel_size.setValue(5)
-    widget.weights.setCurrentText("photons")
-    widget.per_area.setChecked(True)
+    assert widget.pixel_size.label == "Pixel size (nm)"
+    widget.pixel_size.value = 5
+    widget.weights.native.setCurrentText("photons")
+    widget.per_area.value = True
     widget.button.click()
     finish(widget)
     image = viewer.layers["cell density"]
@@ -45,7 +45,7 @@ def test_a_storm_table_becomes_an_image_in_nanometres(viewer, finish, tmp_path):
 def test_the_image_lies_over_a_turned_and_stretched_layer(viewer, finish, method):
     points = viewer.add_points(BLOB, scale=(2, 0.5), rotate=30, translate=(7, 9))
     widget = DensityWidget(viewer)
-    widget.method.setCurrentText(method)
+    widget.method.native.setCurrentText(method)
     widget.button.click()
     finish(widget)
     expected = points.data_to_world(BLOB.mean(axis=0))
@@ -56,7 +56,7 @@ def test_events_keep_their_sky_coordinates(viewer, finish, tmp_path):
     Table({"L": [359.0, 0.52, 0.52], "B": [-1.0, 1.02, 1.02]}).write(tmp_path / "events.fits")
     opened(viewer, tmp_path / "events.fits")
     widget = DensityWidget(viewer)
-    widget.method.setCurrentText("Histogram")
+    widget.method.native.setCurrentText("Histogram")
     widget.button.click()
     finish(widget)
     image = viewer.layers[-1]
@@ -75,7 +75,7 @@ def test_no_points_or_a_cancel_leave_the_viewer_as_it_was(viewer, finish):
     widget.cancel()
     finish(widget)
     assert (len(viewer.layers), points.visible) == (1, True)
-    widget.method.setCurrentText("Histogram")
+    widget.method.native.setCurrentText("Histogram")
     widget.button.click()
     finish(widget)
     np.testing.assert_allclose(centroid(viewer.layers[-1]), BLOB.mean(axis=0), atol=0.5)

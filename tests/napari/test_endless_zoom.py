@@ -13,7 +13,7 @@ def test_only_the_view_is_made_and_it_lies_over_the_source(
     image = sc.Cascade(hurst=0.4, max_size=32).render((96, 128))
     source = viewer.add_image(image, scale=(2, 2), translate=(10, -30))
     widget = MagnifyWidget(viewer)
-    widget.factor.setCurrentText("Endless zoom")
+    widget.factor.native.setCurrentText("Endless zoom")
     widget.button.click()
     finish(widget)
     layer = viewer.layers[-1]

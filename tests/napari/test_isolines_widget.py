@@ -57,7 +57,7 @@ def radii(widget):
 def test_lines_follow_the_level_slider(viewer, opened, settle):
     widget = opened(RADIUS)
     assert np.abs(radii(widget) - 20).max() < 0.4
-    widget.lowest.slider.setValue(widget.lowest.slider.value() + 100)
+    widget.lowest.slider.value = widget.lowest.slider.value + 100
     settle(widget)
     assert widget.lowest.value > 22
     assert np.abs(radii(widget) - widget.lowest.value).max() < 0.4
@@ -65,6 +65,7 @@ def test_lines_follow_the_level_slider(viewer, opened, settle):
     assert [layer.name for layer in viewer.layers.selection] == ["cone"]
     assert (len(viewer.layers), widget.picker.count()) == (2, 1)
     controls = widget.findChildren((QAbstractButton, QComboBox, QLineEdit))
+    controls = [control for control in controls if control.isVisibleTo(widget)]
     assert all(control.toolTip() or control.parent().toolTip() for control in controls)
 
 
@@ -143,14 +144,13 @@ def test_smoothing_and_typed_levels(opened, settle):
         lengths.append(max(line.length for line in widget.traced.lines))
     assert lengths[0] > 1.1 * lengths[1] > 2 * np.pi * 20
     for mode in ("Noise multiples", "Percentiles", "Listed values", "Fixed interval", "Log steps"):
-        widget.mode.setCurrentText(mode)
+        widget.mode.native.setCurrentText(mode)
         settle(widget)
         assert len(widget.traced.lines) > 0
         assert "lines." in widget.message.text()
-    widget.mode.setCurrentText("Listed values")
+    widget.mode.native.setCurrentText("Listed values")
     for text, message in (("9000", "outside the data"), ("<b>x", "must be numbers")):
-        widget.values.setText(text)
-        widget.values.editingFinished.emit()
+        widget.values.value = text
         settle(widget)
         assert message in widget.message.text()
 

@@ -50,7 +50,7 @@ def test_colour_and_multiscale_layers_are_magnified_from_their_finest_level(
     photo = (np.clip(image[..., None] * [200, 120, 60], 0, 255)).astype("u1")
     viewer.add_image([photo, photo[::2, ::2]], rgb=True, multiscale=True)
     widget = MagnifyWidget(viewer)
-    widget.method.setCurrentIndex(method)
+    widget.method.native.setCurrentIndex(method)
     widget.button.click()
     finish(widget)
     assert viewer.layers[-1].rgb
@@ -63,7 +63,7 @@ def test_cancelling_and_bad_input_leave_the_viewer_as_it_was(viewer, qtbot, imag
     widget.button.click()
     assert "no layer" in widget.message.text()
     viewer.add_image(np.tile(image, (20, 20)))
-    widget.factor.setCurrentIndex(widget.factor.findData(32))
+    widget.factor.value = 32
     widget.button.click()
     qtbot.waitUntil(lambda: widget.bar.value() > 0, timeout=300_000)
     widget.cancel_button.click()

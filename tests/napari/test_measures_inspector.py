@@ -103,7 +103,7 @@ def test_blocks_are_drawn_where_the_weight_is(viewer, dock, settle):
     assert dock.hovered.distribution.observed == image[10, 20]
     viewer.layers.remove(blocks)
     point_at(dock, settle, 0, 0)
-    assert not dock.show_blocks.isChecked()
+    assert not dock.show_blocks.value
     assert "Inspector: blocks" not in viewer.layers
 
 
@@ -140,7 +140,7 @@ def test_a_drawn_line_gives_the_density_and_both_plots_export(viewer, dock, sett
 def test_buttons_add_layers_over_the_measure(viewer, dock, settle):
     source, maps = dock.layer, dock.maps
     maps.other.layer = viewer.add_image(FRAMES[0], rgb=False)
-    maps.threshold.setText("30,5")
+    maps.threshold.value = "30,5"
     low, high = source.contrast_limits
     counts = np.apply_along_axis(lambda v: np.histogram(v, 256, (low, high))[0], 0, FRAMES)
     for action, expected in [
@@ -167,7 +167,7 @@ def test_buttons_add_layers_over_the_measure(viewer, dock, settle):
     viewer.cursor.position = tuple(volume.data_to_world((9, 0, 2, 3)))
     settle(dock)
     assert dock.hovered.label == "0, 2, 3"
-    maps.threshold.setText("high")
+    maps.threshold.value = "high"
     dock.attempt(maps.above)
     assert "must be a number" in dock.message.text()
 
@@ -176,7 +176,7 @@ def test_colour_and_missing_pixels(viewer, dock, settle):
     frames = np.random.default_rng(1).random((9, 8, 8, 3))
     frames[:, 0, 0] = np.nan
     layer = add_measure(viewer, MeasureImage.from_stack(frames, channel_axis=-1))
-    dock.channel.setCurrentIndex(2)
+    dock.channel.native.setCurrentIndex(2)
     settle(dock)
     point_at(dock, settle, 4, 5)
     assert layer.rgb

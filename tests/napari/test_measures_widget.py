@@ -14,7 +14,7 @@ def test_each_source_makes_a_layer_over_its_image(viewer, qtbot, finish):
     qtbot.addWidget(widget)
 
     def made(kind):
-        widget.source.setCurrentIndex(kind)
+        widget.source.native.setCurrentIndex(kind)
         widget.make()
         finish(widget)
         assert widget.message.text() == ""
@@ -23,7 +23,7 @@ def test_each_source_makes_a_layer_over_its_image(viewer, qtbot, finish):
     similar = made(0)
     np.testing.assert_allclose(similar.data, denoise(STACK, method="affine", search=10), atol=1e-4)
     np.testing.assert_allclose(similar.extent.world, source.extent.world)
-    widget.count.setValue(3)
+    widget.count.value = 3
     finer = made(1)
     assert measure_of(finer).at(0, 0, 0).values.size == 3
     assert "invented" in finer.name
@@ -39,12 +39,12 @@ def test_each_source_makes_a_layer_over_its_image(viewer, qtbot, finish):
     assert [len(axes.patches) for axes in widget.plot.figure.axes] == [4, 2]
 
     count = len(viewer.layers)
-    widget.source.setCurrentIndex(0)
-    widget.h.setText("-1")
+    widget.source.native.setCurrentIndex(0)
+    widget.h.value = "-1"
     widget.make()
     finish(widget)
     assert "h must be at least 0" in widget.message.text()
-    widget.h.setText("5")
+    widget.h.value = "5"
     widget.make()
     widget.cancel()
     finish(widget)

@@ -1,1 +1,1 @@
-"""The dock widgets: thin forms over the core, one module each."""
+"""The dock widgets: thin forms over the core, a module or a package each."""

@@ -1,88 +1,88 @@
 """What the widgets share: a form, and work in a thread that can be cancelled."""
 
 import logging
-import threading
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
-from napari.qt.threading import create_worker
-from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import (
-    QFormLayout,
-    QHBoxLayout,
-    QLabel,
-    QProgressBar,
-    QPushButton,
-    QVBoxLayout,
-    QWidget,
-)
+from magicgui.widgets import Container, Widget
+from napari import Viewer
+from napari.layers import Image, Layer
+from qtpy.QtCore import QEvent, Qt
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QPushButton, QVBoxLayout, QWidget
 
 from scalecraft import Cancelled, InputError
 from scalecraft.base import Progress
 
-from .controls import LayerChoice
+from .controls import Accepts, LayerChoice
+from .form import Form
+from .work import Result, Work
 
-Result = TypeVar("Result")
-Control = TypeVar("Control", bound=QWidget)
+
+def plain_label() -> QLabel:
+    """For text that may hold a user's own, and that can be copied."""
+    label = QLabel(textFormat=Qt.TextFormat.PlainText, wordWrap=True)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return label
+
+
+def side_by_side(*widgets: QWidget) -> QHBoxLayout:
+    row = QHBoxLayout()
+    for widget in widgets:
+        row.addWidget(widget)
+    return row
 
 
 class WorkWidget(QWidget):
-    """A dock for long work. Subclasses add rows and buttons, and call `run`.
+    """A dock for long work. Subclasses fill the form, add buttons, and call `run`.
 
-    From the top: ``form``, ``body``, the progress, the message.
+    From the top: ``form``, whose controls are also attributes; ``body``; progress; ``message``.
     """
 
-    _progressed = Signal(float)
-
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         super().__init__()
-        self.viewer = viewer
-        self._worker: Any = None
-        self._stop = threading.Event()
+        self.viewer, self.form, self._work = viewer, Form(), Work(self, self.show_error)
+        self.form.applies = self.applies
         self._buttons: list[QPushButton] = []
-        self.form = QFormLayout()
-        self.form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        self.body = QVBoxLayout()
-        self.bar = QProgressBar()
-        self.cancel_button = QPushButton("Cancel")
+        self.body, self.bar, self.message = QVBoxLayout(), QProgressBar(), plain_label()
+        self.cancel_button = QPushButton("Cancel", clicked=self._abandon)
         self.cancel_button.setToolTip("Stop the work and leave the viewer as it is.")
-        self.cancel_button.clicked.connect(self._abandon)
-        self.message = QLabel()
-        self.message.setTextFormat(Qt.TextFormat.PlainText)
-        self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.message.setWordWrap(True)
-        status = QHBoxLayout()
-        status.addWidget(self.bar)
-        status.addWidget(self.cancel_button)
         layout = QVBoxLayout(self)
-        layout.addLayout(self.form)
+        layout.addWidget(self.form.native)
         layout.addLayout(self.body, stretch=100)
-        layout.addLayout(status)
+        layout.addLayout(side_by_side(self.bar, self.cancel_button))
         layout.addWidget(self.message)
         layout.addStretch(1)
-        self._progressed.connect(self._show_progress)
+        self._work.progressed.connect(self._show_progress)
+        self._work.busy_changed.connect(self._show_busy)
         self._show_busy(False)
+
+    def __getattr__(self, name: str) -> Widget:
+        control = self.form.get_widget(name) if "form" in vars(self) else None
+        return object.__getattribute__(self, name) if control is None else control
 
     @property
     def busy(self) -> bool:
         """Whether work is under way."""
-        return self._worker is not None
+        return self._work.busy
 
-    def add_row(self, label: str, control: Control, tooltip: str, form: Any = None) -> Control:
-        """Add a labelled control to the form, or to another one."""
-        caption = QLabel(label)
-        for widget in (caption, control):
-            widget.setToolTip(tooltip)
-        (self.form if form is None else form).addRow(caption, control)
+    def applies(self, name: str) -> bool:
+        """Whether a row has a use as the others stand. If not, it is hidden and left out."""
+        return True
+
+    def add_row(self, label: str, control: QWidget, tooltip: str, name: str = "") -> QWidget:
+        """Give a Qt widget a row in the form."""
+        holder = Container(labels=False)
+        holder.margins = (0, 0, 0, 0)
+        holder.native.layout().addWidget(control)
+        control.setToolTip(tooltip)
+        self.form.add(name or label.lower(), None, tooltip, holder, label=label)
         return control
 
     def add_button(
         self, text: str, tooltip: str, action: Callable[[], object], layout: Any = None
-    ) -> Any:
+    ) -> QPushButton:
         """Add a button that rests during work, and shows its action's error as a message."""
-        button = QPushButton(text)
-        button.setToolTip(tooltip)
-        button.clicked.connect(lambda: self.attempt(action))
+        button = QPushButton(text, toolTip=tooltip, clicked=lambda: self.attempt(action))
         (self.body if layout is None else layout).addWidget(button)
         self._buttons.append(button)
         return button
@@ -93,64 +93,35 @@ class WorkWidget(QWidget):
 
     def attempt(self, action: Callable[[], object]) -> None:
         """Do something on the main thread, with a failure shown as a message."""
-        try:
-            action()
-        except Exception as error:
-            self._show_error(error)
+        self._work.attempt(action)
 
     def run(self, work: Callable[[Progress], Result], done: Callable[[Result], object]) -> None:
         """Call ``work(progress)`` in a thread, where it must not touch layers; then ``done``."""
-        if self.busy:
-            raise InputError("Work is under way: wait for it, or cancel it.")
-        stop = self._stop = threading.Event()
-
-        def progress(fraction: float) -> None:
-            if stop.is_set():
-                raise Cancelled
-            self._progressed.emit(fraction)
 
         def finish(result: Result) -> None:
-            if not stop.is_set():
-                self.say("")
-                self.attempt(lambda: done(result))
+            self.say("")
+            done(result)
 
-        def fail(error: BaseException) -> None:
-            if not stop.is_set():
-                self._show_error(error)
-
-        def end() -> None:
-            if self._stop is stop:
-                self._rest()
-
-        self._worker = create_worker(
-            lambda: work(progress),
-            _connect={"returned": finish, "errored": fail, "finished": end},
-            _start_thread=False,
-        )
-        self.destroyed.connect(stop.set)
+        self._work.start(work, finish)
         self.say("Working. The first run also compiles, once.")
-        self._show_busy(True)
-        self._worker.start()
 
     def cancel(self) -> None:
         """Stop the work under way. Its result, if one still comes, is dropped."""
         if self.busy:
-            self._stop.set()
+            self._work.cancel()
             self.say("Cancelled.")
 
-    def closeEvent(self, event: Any) -> None:
+    def closeEvent(self, event: QEvent) -> None:
         self.cancel()
         super().closeEvent(event)
 
-    def _abandon(self) -> None:
-        """Free the dock at once. A thread that is compiling cannot stop, and winds down alone."""
-        self.cancel()
-        self._stop = threading.Event()
-        self._rest()
+    def showEvent(self, event: QEvent) -> None:
+        self.form.refresh()
+        super().showEvent(event)
 
-    def _rest(self) -> None:
-        self._worker = None
-        self._show_busy(False)
+    def _abandon(self) -> None:
+        self.cancel()
+        self._work.release()
 
     def _show_busy(self, busy: bool) -> None:
         self.bar.setRange(0, 0)
@@ -164,7 +135,8 @@ class WorkWidget(QWidget):
             self.bar.setRange(0, 100)
             self.bar.setValue(round(100 * fraction))
 
-    def _show_error(self, error: BaseException) -> None:
+    def show_error(self, error: Exception) -> None:
+        """Say what is wrong. Errors that are not the user's also go to the log."""
         if isinstance(error, InputError):
             self.say(str(error))
         elif not isinstance(error, Cancelled):
@@ -175,12 +147,13 @@ class WorkWidget(QWidget):
 class LayerWidget(WorkWidget):
     """A dock that works on one layer, which ``picker`` in the form's first row chooses."""
 
-    def __init__(self, viewer: Any, accepts: Callable[[Any], bool], label: str = "Image") -> None:
+    def __init__(self, viewer: Viewer, accepts: Accepts = Image, label: str = "Image") -> None:
         super().__init__(viewer)
-        self.picker = self.add_row(label, LayerChoice(viewer, accepts), "The layer to work on.")
+        self.picker = LayerChoice(viewer, accepts)
+        self.add_row(label, self.picker, "The layer to work on.", "picker")
 
     @property
-    def layer(self) -> Any:
+    def layer(self) -> Layer:
         """The chosen layer. Raises `InputError` when there is none."""
         if self.picker.layer is None:
             raise InputError("There is no layer to work on: open one first.")

@@ -1,36 +1,37 @@
 """Controls that several widgets use."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import (
-    QComboBox,
-    QLineEdit,
-    QStyle,
-    QStyleOptionComboBox,
-    QStylePainter,
-)
+import numpy as np
+from magicgui.widgets import ComboBox, LineEdit, Slider
+from magicgui.widgets.bases import ValuedContainerWidget
+from napari import Viewer
+from napari.layers import Layer
+from qtpy.QtCore import QEvent, Qt, Signal
+from qtpy.QtWidgets import QComboBox, QStyle, QStyleOptionComboBox, QStylePainter
 
 from scalecraft import InputError
+from scalecraft.base import Array
 
 from ..layers import PREVIEW
 
+#: A class of layers, or a test of one.
+Accepts = type | Callable[[Layer], object]
+
 
 class LayerChoice(QComboBox):
-    """A list of the viewer's layers that ``accepts``, kept up to date."""
+    """The viewer's layers that it ``accepts``. magicgui's list loses a layer that is renamed."""
 
     changed = Signal()
 
-    def __init__(
-        self, viewer: Any, accepts: Callable[[Any], bool], nothing: str | None = None
-    ) -> None:
+    def __init__(self, viewer: Viewer, accepts: Accepts, nothing: str | None = None) -> None:
         """``nothing`` is the text of a first entry that chooses no layer."""
         super().__init__()
-        self._viewer = viewer
-        self._accepts = accepts
-        self._nothing = nothing
-        self._layers: list[Any] = []
+        self._viewer, self._nothing = viewer, nothing
+        self._accepts = (lambda x: isinstance(x, accepts)) if isinstance(accepts, type) else accepts
+        self._layers: list[Layer] = []
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.setMinimumContentsLength(12)
         events = viewer.layers.events
@@ -40,15 +41,29 @@ class LayerChoice(QComboBox):
         self.refresh()
 
     @property
-    def layer(self) -> Any:
+    def layer(self) -> Layer:
         """The chosen layer, or None."""
         return self._layers[self.currentIndex()] if self._layers else None
 
     @layer.setter
-    def layer(self, layer: Any) -> None:
+    def layer(self, layer: Layer) -> None:
         self.setCurrentIndex(self._layers.index(layer))
 
-    def paintEvent(self, _event: Any) -> None:
+    def follow(self, events: Iterable[str], slot: Callable[[], object]) -> None:
+        """Call ``slot`` at these events of whichever layer is chosen."""
+        emitters: list[Any] = []
+
+        def listen() -> None:
+            while emitters:
+                emitters.pop().disconnect(slot)
+            for name in () if self.layer is None else events:
+                emitters.append(getattr(self.layer.events, name))
+                emitters[-1].connect(slot)
+
+        self.changed.connect(listen)
+        listen()
+
+    def paintEvent(self, _event: QEvent) -> None:
         """Shorten a long name in its middle: results differ from their source at the end."""
         option = QStyleOptionComboBox()
         self.initStyleOption(option)
@@ -61,7 +76,7 @@ class LayerChoice(QComboBox):
         painter.drawComplexControl(box, option)
         painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
 
-    def refresh(self, _event: object = None) -> None:
+    def refresh(self) -> None:
         """List the layers again, keeping the choice if that layer is still there."""
         before, was_filled = self.layer, bool(self._layers)
         self._layers = [] if self._nothing is None else [None]
@@ -77,15 +92,74 @@ class LayerChoice(QComboBox):
             self.changed.emit()
 
 
-def typed_number(name: str, text: str) -> float:
-    """A number as typed, with a decimal point or comma."""
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        raise InputError(f"{name} must be a number, not {text!r}.") from None
+class Choices(ComboBox):
+    """A list whose first entry, if there is a text for it, stands for None."""
+
+    def __init__(self, nothing: str = "", **options: Any) -> None:
+        self.null_string = nothing
+        super().__init__(nullable=bool(nothing), **options)
 
 
-def optional_number(name: str, field: QLineEdit) -> float | None:
-    """A field's `typed_number`, or None if it is empty."""
-    text = field.text().strip()
-    return typed_number(name, text) if text else None
+class Typed(LineEdit):
+    """A field for a number, with a decimal point or comma, or for text. Empty, it is None."""
+
+    def __init__(self, kind: type = float, unset: str = "", **options: Any) -> None:
+        self._kind = kind
+        super().__init__(**options)
+        self.native.setPlaceholderText(unset)
+        self.native.textChanged.disconnect()  # half a number is no change yet
+        self.native.editingFinished.connect(lambda: self.changed.emit(self))
+
+    def get_value(self) -> Any:
+        text = self.native.text().strip()
+        if not text or self._kind not in (int, float):
+            return text or None
+        try:
+            number = float(text.replace(",", "."))
+        except ValueError:
+            raise InputError(f"{self.label} must be a number, not {text!r}.") from None
+        return int(number) if self._kind is int and number.is_integer() else number
+
+    def set_value(self, value: object) -> None:
+        self.native.setText("" if value is None else str(value))
+        self.native.setCursorPosition(0)
+        self.changed.emit(self)
+
+
+class StopSlider(ValuedContainerWidget):
+    """A slider over a list of stops, beside a box that takes any number within the limits."""
+
+    def __init__(
+        self, stops: Array, value: float, limits: tuple[float, float] = (-np.inf, np.inf)
+    ) -> None:
+        self.slider, self.box, self._limits = Slider(readout=False), Typed(), limits
+        super().__init__(widgets=[self.slider, self.box], layout="horizontal", labels=False)
+        self.margins, self.slider.min_width = (0, 0, 0, 0), 80
+        self.box.native.setFixedWidth(self.native.fontMetrics().horizontalAdvance("-0.00000e-0"))
+        self.reset(stops, value)
+        self.slider.changed.connect(lambda stop: self.set_value(float(self._stops[stop])))
+        self.box.changed.connect(self._typed)
+
+    def get_value(self) -> float:
+        return self._value
+
+    def set_value(self, value: float) -> None:
+        before = self._value
+        self.reset(self._stops, np.clip(value, *self._limits))
+        if self._value != before:
+            self.changed.emit(self._value)
+
+    def reset(self, stops: Array, value: float) -> None:
+        """Take rising stops and a value, without a signal."""
+        self._stops, self._value = stops, float(value)
+        with self.slider.changed.blocked(), self.box.changed.blocked():
+            self.slider.max = len(stops) - 1
+            self.slider.value = int(np.argmin(np.abs(stops - value)))
+            self.box.value = f"{value:.6g}"
+
+    def _typed(self) -> None:
+        value = self._value
+        with contextlib.suppress(InputError):
+            if self.box.native.text() not in ("", f"{value:.6g}") and np.isfinite(self.box.value):
+                value = self.box.value
+        self.set_value(value)

@@ -3,91 +3,58 @@
 from typing import Any
 
 import numpy as np
+from napari import Viewer
 from napari.layers import Points
-from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QSpinBox
 
 from scalecraft import InputError
-from scalecraft.base import Array
+from scalecraft.base import Array, Progress
+from scalecraft.density import DensityOptions, fitted_grid, photon_density
 from scalecraft.io import grid_header, plain_name
 
+from ..io.photons import SKY
 from ..layers import FITS_HEADER, placement
-from ..photon_reader import SKY
 from .base import LayerWidget
+from .controls import Choices
 
-_METHODS = {
-    "Adaptive": "adaptive",
-    "Pyramid": "pyramid",
-    "Histogram": "histogram",
-    "Fixed kernel": "kernel",
-    "Nearest neighbours": "nearest",
-}
+_ONLY_FOR = {"bandwidth": ("kernel",), "neighbours": ("nearest", "pyramid")}
 
 
 class DensityWidget(LayerWidget):
     """Estimates the density of a Points layer in the plane of its last two axes."""
 
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, lambda layer: isinstance(layer, Points), "Points")
-        self.method = self.add_row(
-            "Method",
-            QComboBox(),
-            "Adaptive keeps edges and thin lines, and needs no settings. Pyramid is quicker. "
-            "The others are the classic estimates.",
-        )
-        self.method.addItems(list(_METHODS))
-        self.pixel_size = self.add_row(
-            "Pixel size",
-            _automatic(QDoubleSpinBox(), decimals=4),
-            "A pixel's side, in the layer's units. Automatic suits the number of points.",
-        )
-        self.bandwidth = self.add_row(
-            "Sigma",
-            _automatic(QDoubleSpinBox(suffix=" px"), decimals=2),
-            "The Gaussian's standard deviation. Automatic is cross-validated.",
-        )
-        self.neighbours = self.add_row(
-            "Neighbours",
-            QSpinBox(minimum=2, maximum=4096, value=32, suffix=" points"),
-            "How many points to average over. More is smoother.",
-        )
-        self.weights = self.add_row(
-            "Weights", QComboBox(), "The feature that says how much each point counts."
-        )
-        self.weights.setSizeAdjustPolicy(self.picker.sizeAdjustPolicy())
-        self.per_area = self.add_row(
-            "Per unit area",
-            QCheckBox(),
-            "Divide by a pixel's area. Otherwise the pixels add up to the total weight.",
-        )
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer, Points, "Points")
+        self.form.declare(DensityOptions)
+        features = Choices("1 each", choices=lambda _: self._features())
+        features.native.setSizeAdjustPolicy(self.picker.sizeAdjustPolicy())
+        self.form.add("weights", None, "The feature that says how much a point counts.", features)
+        tooltip = "Divide by a pixel's area. Otherwise the pixels add up to the total weight."
+        self.form.add("per_area", False, tooltip, label="Per unit area")
         self.button = self.add_button("Make image", "Add the density as a new layer.", self.start)
-        self._watched: Any = None
-        self.method.currentIndexChanged.connect(self._show_options)
-        self.picker.changed.connect(self._follow_layer)
-        self._show_options()
-        self._follow_layer()
+        self.picker.follow(("features", "units"), self._describe_layer)
+        self.picker.changed.connect(self._layer_changed)
+        self._layer_changed()
+
+    def applies(self, name: str) -> bool:
+        return name not in _ONLY_FOR or self.method.value in _ONLY_FOR[name]
 
     def start(self) -> None:
         """Estimate the density in a thread, and add it when done."""
-        from scalecraft.density import fitted_grid, photon_density
-
-        layer, method = self.layer, _METHODS[self.method.currentText()]
+        layer, options, feature = self.layer, self.form.values(DensityOptions), self.weights.value
         shown = np.asarray(layer.shown)
         if not shown.any():
             raise InputError(f"{layer.name} has no points.")
         scale = np.abs(layer.scale[-2:])
         points = np.asarray(layer.data)[shown, -2:] * scale
-        feature = self.weights.currentData()
         weights = None if feature is None else layer.features[feature].to_numpy(float)[shown]
-        shape, bounds = fitted_grid(points, self.pixel_size.value() or None)
+        shape, bounds = fitted_grid(points, options.pop("pixel_size"))
         low, high = np.transpose(bounds)
         sizes = (high - low) / shape
-        options: dict[str, Any] = {
-            "method": method,
-            "bandwidth": (self.bandwidth.value() or None) if method == "kernel" else None,
-            "neighbours": self.neighbours.value() if method in ("nearest", "pyramid") else None,
-        }
-        area = sizes.prod() if self.per_area.isChecked() else 1.0
+        area = sizes.prod() if self.per_area.value else 1.0
         name, unit, where = layer.name, _unit(layer), _over(layer, low / scale, sizes / scale)
+
+        def work(progress: Progress) -> Array:
+            return photon_density(points, shape, bounds, weights, progress=progress, **options)
 
         def show(image: Array) -> None:
             layer.visible = False
@@ -99,65 +66,30 @@ class DensityWidget(LayerWidget):
                 f"{image.sum():,.6g}. The points are hidden, not removed."
             )
 
-        self.run(
-            lambda progress: photon_density(
-                points, shape, bounds, weights, progress=progress, **options
-            ),
-            show,
-        )
+        self.run(work, show)
 
-    def _show_options(self) -> None:
-        method = _METHODS[self.method.currentText()]
-        for control, used in (
-            (self.bandwidth, method == "kernel"),
-            (self.neighbours, method in ("nearest", "pyramid")),
-        ):
-            control.setVisible(used)
-            self.form.labelForField(control).setVisible(used)
+    def _features(self) -> list[Any]:
+        layer = self.picker.layer
+        return [] if layer is None else list(layer.features.select_dtypes("number"))
 
-    def _follow_layer(self) -> None:
-        if self._watched is not None:
-            for event in (self._watched.events.features, self._watched.events.units):
-                event.disconnect(self._describe_layer)
-        self._watched = self.picker.layer
-        if self._watched is not None:
-            for event in (self._watched.events.features, self._watched.events.units):
-                event.connect(self._describe_layer)
-        self.pixel_size.setValue(0)
-        self.weights.clear()
+    def _layer_changed(self) -> None:
         self._describe_layer()
+        named = (one for one in self._features() if plain_name(str(one)) in ("weight", "weights"))
+        self.pixel_size.value, self.weights.value = None, next(named, None)
 
-    def _describe_layer(self, _event: object = None) -> None:
-        """Offer the layer's features of numbers, and show its unit."""
-        layer, chosen = self.picker.layer, self.weights.currentText()
-        self.weights.clear()
-        self.weights.addItem("1 each", None)
-        if layer is None:
-            return
-        self.pixel_size.setSuffix(f" {_unit(layer)}")
-        for name in layer.features.select_dtypes("number"):
-            self.weights.addItem(str(name), name)
-            if str(name) == chosen or (
-                not chosen and plain_name(str(name)) in ("weight", "weights")
-            ):
-                self.weights.setCurrentIndex(self.weights.count() - 1)
+    def _describe_layer(self) -> None:
+        self.weights.reset_choices()
+        if self.picker.layer is not None:
+            self.pixel_size.label = f"Pixel size ({_unit(self.layer)})"
+            self.form.refresh()
 
 
-def _automatic(box: QDoubleSpinBox, decimals: int) -> QDoubleSpinBox:
-    """A box whose lowest value, 0, leaves the choice to the method."""
-    box.setDecimals(decimals)
-    box.setRange(0, 1e6)
-    box.setSpecialValueText("Automatic")
-    box.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
-    return box
-
-
-def _unit(layer: Any) -> str:
+def _unit(layer: Points) -> str:
     unit = f"{layer.units[-1]:~}"
     return "px" if unit in ("", "pixel") else unit
 
 
-def _over(layer: Any, corner: Array, sizes: Array) -> dict[str, Any]:
+def _over(layer: Points, corner: Array, sizes: Array) -> dict[str, Any]:
     """Layer arguments for pixels of these sizes from an outer corner, both in the points' data."""
     where = placement(layer, corner=tuple(corner + sizes / 2), axes=2)
     where["scale"] = where["scale"] * sizes

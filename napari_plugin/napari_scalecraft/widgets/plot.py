@@ -1,31 +1,31 @@
 """A matplotlib canvas in the colours of napari's theme."""
 
 from collections.abc import Callable
-from typing import Any
 
 import matplotlib
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
+from napari import Viewer
 from napari.utils.theme import get_theme
 
 
 class ThemedPlot(FigureCanvasQTAgg):
     """Shows what a function draws, and draws it again when the theme changes."""
 
-    def __init__(self, viewer: Any, height: int = 220) -> None:
+    def __init__(self, viewer: Viewer, height: int = 220) -> None:
         super().__init__(Figure(figsize=(3, height / 100), layout="constrained"))
         self._viewer = viewer
-        self._paint: Callable[[Any], object] = lambda figure: None
+        self._paint: Callable[[Figure], object] = lambda figure: None
         self.setMinimumSize(260, height)
         viewer.events.theme.connect(self._repaint)
         self._repaint()
 
-    def plot(self, paint: Callable[[Any], object]) -> None:
+    def plot(self, paint: Callable[[Figure], object]) -> None:
         """Replace the picture by what ``paint(figure)`` draws."""
         self._paint = paint
         self._repaint()
 
-    def _repaint(self, _event: object = None) -> None:
+    def _repaint(self) -> None:
         theme = get_theme(self._viewer.theme)
         paper, ink = theme.background.as_hex(), theme.text.as_hex()
         inked = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")

@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+from napari import Viewer
 from napari.layers import Image, Shapes
 
 from scalecraft import InputError
-from scalecraft.base import Array, Progress
+from scalecraft.base import Array, Planes, Progress, Runner
+from scalecraft.multifractal import Scaling, plot_scaling, power_spectrum, quiet_estimate
 
 from .. import layers
 from .base import LayerWidget
@@ -17,26 +19,23 @@ from .plot import ThemedPlot
 class ScalingWidget(LayerWidget):
     """Plots the spectrum and tau(q) of the plane in view, or of a region of it."""
 
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, lambda layer: isinstance(layer, Image))
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
         self.region = self.add_row(
             "Region",
-            LayerChoice(napari_viewer, lambda layer: isinstance(layer, Shapes), "Whole plane"),
+            LayerChoice(napari_viewer, Shapes, "Whole plane"),
             "A Shapes layer. Its selected shapes are used, or all of them if none is selected.",
         )
         self.button = self.add_button(
-            "Measure", "Estimate H and tau(q) on the plane in view.", self.measure
+            "Measure", "Estimate H and tau(q) of this plane.", self.measure
         )
         self.plot = ThemedPlot(napari_viewer, height=380)
         self.body.addWidget(self.plot)
         #: The last result, for scripts.
-        self.scaling: Any = None
+        self.scaling: Scaling | None = None
 
     def measure(self) -> None:
         """Start the work. The plot and the figures appear when it is done."""
-        from scalecraft.base import Planes, Runner
-        from scalecraft.multifractal import draw, power_spectrum, quiet_estimate
-
         source = self.layer
         axis = layers.channel_axis(source)
         plane = layers.full_resolution(source)[layers.plane_index(self.viewer, source)]
@@ -47,14 +46,15 @@ class ScalingWidget(LayerWidget):
             return quiet_estimate(planes, Runner(1, progress)), power_spectrum(planes)
 
         def done(outcome: Any) -> None:
-            self.scaling, spectrum = outcome
-            self.plot.plot(lambda figure: draw(figure.subplots(2), outcome[0], spectrum))
-            self.say(f"{self.scaling.summary()}\n{self.scaling.warning}".strip())
+            scaling, spectrum = outcome
+            self.scaling = scaling
+            self.plot.plot(lambda figure: plot_scaling(figure.subplots(2), scaling, spectrum))
+            self.say(f"{scaling.summary()}\n{scaling.warning}".strip())
 
         self.run(work, done)
 
 
-def _outlines(shapes: Any, image: Any) -> list[Array]:
+def _outlines(shapes: Shapes, image: Image) -> list[Array]:
     """The chosen shapes as polygons in the image's (row, column)."""
     outlines = []
     for index in shapes.selected_data or range(len(shapes.data)):

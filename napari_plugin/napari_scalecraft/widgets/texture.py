@@ -5,12 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qtpy.QtWidgets import QComboBox, QFileDialog, QSpinBox
+from napari import Viewer
+from qtpy.QtWidgets import QFileDialog
 
 import scalecraft as sc
 from scalecraft.base import Progress
+from scalecraft.textures import TEXTURES, reseeded
 
 from .base import WorkWidget
+from .controls import Choices, Typed
 
 _SIDE = 1024
 _DEPTH = 1024
@@ -19,41 +22,28 @@ _DEPTH = 1024
 class TextureWidget(WorkWidget):
     """Opens a preset or a recipe as a layer to zoom into without end."""
 
-    def __init__(self, napari_viewer: Any) -> None:
-        from scalecraft.textures import TEXTURES
-
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.texture = self.add_row(
-            "Texture", QComboBox(), "A preset, or a recipe you have chosen."
-        )
-        for name in TEXTURES:
-            self.texture.addItem(name.replace("_", " ").capitalize(), name)
-        self.seed = self.add_row(
-            "Seed",
-            QSpinBox(minimum=-1, maximum=999_999, value=-1, specialValueText="its own"),
-            "Another seed gives another picture.",
-        )
-        self.add_button(
-            "Choose a recipe\u2026", "List a texture that was saved as .json.", self._choose
-        )
-        self.button = self.add_button(
-            "Open",
-            f"Add a layer that zooms {_DEPTH} times. Only what is in view is made.",
-            self.open,
-        )
+        self._listed = {name.replace("_", " ").capitalize(): name for name in TEXTURES}
+        textures = Choices(choices=lambda _: self._listed.items())
+        self.form.add("texture", None, "A preset, or a recipe you have chosen.", textures)
+        self.form.add("seed", None, "Another seed gives another picture.", Typed(int, "its own"))
+        self.add_button("Choose a recipe\u2026", "List a texture saved as .json.", self._choose)
+        tooltip = f"Add a layer that zooms {_DEPTH} times. Only what is in view is made."
+        self.button = self.add_button("Open", tooltip, self.open)
 
     def add_recipe(self, path: str) -> None:
         """List a recipe file, and choose it."""
-        self.texture.addItem(Path(path).stem, path)
-        self.texture.setCurrentIndex(self.texture.count() - 1)
+        self._listed[Path(path).name] = path
+        self.texture.reset_choices()
+        self.texture.value = path
 
     def open(self) -> None:
         """Start the work. The layer is added when it is done."""
-        from scalecraft.textures import described, reseeded
-
-        name, texture = self.texture.currentText(), described(self.texture.currentData(), False)
-        if self.seed.value() >= 0:
-            texture = reseeded(texture, self.seed.value())
+        name = Path(self.texture.current_choice).stem
+        texture = sc.io.load_texture(self.texture.value, False)
+        if self.seed.value is not None:
+            texture = reseeded(texture, self.seed.value)
         # Integration keeps a cascade's look as octaves are added. Other textures would wash out.
         if isinstance(texture, sc.Cascade) and texture.hurst > 0:
             texture = dataclasses.replace(texture, min_size=min(texture.min_size, 1 / _DEPTH))

@@ -15,3 +15,5 @@ from .options import MeshContourOptions as MeshContourOptions
 from .painting import compile_drawing as compile_drawing
 from .painting import draw_lines as draw_lines
 from .paths import as_pairs as as_pairs
+from .survey import LevelSurvey as LevelSurvey
+from .survey import stepped_levels as stepped_levels

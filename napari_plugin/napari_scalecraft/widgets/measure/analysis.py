@@ -1,32 +1,14 @@
-"""How self-similar a plane is, by each of the four methods: the work and its plot."""
+"""How self-similar a plane is, by each of the four methods, as a plot."""
 
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from scalecraft.base import Progress
-
-from .. import layers
-from .inspector_histogram import CURSOR, OBSERVED, PINS
+from ..inspector.histogram import CURSOR, OBSERVED, PINS
 
 
-def work_out(data: Any, rgb: bool, block: int, progress: Progress) -> list[Any]:
-    from scalecraft.base import Runner
-    from scalecraft.denoising import METHODS
-    from scalecraft.fractal import self_similarity
-
-    plane = layers.in_memory(data)
-    plane = plane[..., :3].mean(axis=-1) if rgb else plane
-    known = plane[np.isfinite(plane)].astype(float)
-    # A few stars must not squeeze all errors into the first bin.
-    span = float(np.ptp(np.percentile(known, (0.5, 99.5)))) if known.size else 0
-    return [
-        self_similarity(plane, method, block=block, max_error=span or None, progress=stage.report)
-        for method, stage in Runner(progress=progress).stages(METHODS)
-    ]
-
-
-def paint(results: list[Any], figure: Any) -> None:
+def paint(results: list[Any], figure: Figure) -> None:
     errors, slopes = figure.subplots(2, height_ratios=(3, 2))
     for result, colour in zip(results, (OBSERVED, PINS[0], CURSOR, PINS[1]), strict=True):
         for axes, found in ((errors, result.errors), (slopes, result.alpha)):

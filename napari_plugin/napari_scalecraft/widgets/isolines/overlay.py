@@ -5,17 +5,18 @@ data units. A picture with one pixel for each of the screen's costs the same at 
 """
 
 import itertools
-from typing import Any
 
 import numpy as np
+from napari import Viewer
+from napari.layers import Image
 from qtpy.QtCore import QObject, Qt, Signal
 from qtpy.QtWidgets import QWidget
 
 from scalecraft.base import Array
-from scalecraft.contours import Isolines, draw
+from scalecraft.contours import Isolines, draw_lines
 
-from ..layers import PREVIEW, keeping_selection
-from .isolines_section import Section, to_world, unit_ratios
+from ...layers import PREVIEW, discard, keeping_selection
+from .section import Section, to_world, unit_ratios
 
 # The share of the view that is drawn beyond each side, so that a short pan needs no redraw.
 _MARGIN = 0.06
@@ -32,11 +33,11 @@ class Overlay(QObject):
 
     _moved = Signal()
 
-    def __init__(self, viewer: Any, parent: QWidget) -> None:
+    def __init__(self, viewer: Viewer, parent: QWidget) -> None:
         super().__init__(parent)
         self._viewer, self._parent = viewer, parent
-        self.layer: Any = None
-        self._content: tuple[Any, Section, Isolines, Array, float] | None = None
+        self.layer: Image = None
+        self._content: tuple[Image, Section, Isolines, Array, float] | None = None
         # The pixel size and the corners of the picture on show, in the world.
         self._drawn: tuple[Array, Array, Array] | None = None
         # A queued call gathers a gesture's several events, and unlike a timer it comes before the
@@ -48,7 +49,7 @@ class Overlay(QObject):
             event.connect(self._camera_moved)
 
     def show(
-        self, source: Any, section: Section, lines: Isolines, colours: Array, width: float
+        self, source: Image, section: Section, lines: Isolines, colours: Array, width: float
     ) -> None:
         """Draw the lines of a plane of ``source``, ``width`` screen pixels wide."""
         if self._content is not None and self._content[0] != source:
@@ -67,8 +68,7 @@ class Overlay(QObject):
     def remove(self) -> None:
         """Take the layer out of the viewer."""
         layer, self.layer, self._content, self._drawn = self.layer, None, None, None
-        if layer in self._viewer.layers:
-            self._viewer.layers.remove(layer)
+        discard(self._viewer, layer)
 
     def redraw(self) -> None:
         """Draw what the camera sees, unless the picture on show covers it already."""
@@ -95,16 +95,16 @@ class Overlay(QObject):
         to_picture = np.diag([*1 / pixel, 1]) @ matrix
         to_picture[:2, 2] -= origin / pixel
         width *= self._parent.devicePixelRatioF()
-        self._put(draw(lines, to_picture, (rows, columns), colours, width), origin, pixel)
+        self._put(draw_lines(lines, to_picture, (rows, columns), colours, width), origin, pixel)
         self._drawn = (pixel, low, high)
 
-    def centre_on(self, source: Any, section: Section, point: tuple[float, float]) -> None:
+    def centre_on(self, source: Image, section: Section, point: tuple[float, float]) -> None:
         """Move the camera to a (row, column) of a plane."""
         world = (to_world(source, section) @ (*point, 1))[:2]
         world /= unit_ratios(self._viewer, source)[list(section.axes)]
         self._viewer.scene.camera.center = tuple(world[np.argsort(self._viewer.dims.displayed)])
 
-    def _camera_moved(self, _event: object = None) -> None:
+    def _camera_moved(self) -> None:
         if not self._due:
             self._due = True
             self._moved.emit()
@@ -114,7 +114,7 @@ class Overlay(QObject):
         if self._drawn is not None:
             self.redraw()
 
-    def _view(self, source: Any, section: Section) -> tuple[Array, Array, Array]:
+    def _view(self, source: Image, section: Section) -> tuple[Array, Array, Array]:
         """A screen pixel's size, and the view's two corners, along the section's axes."""
         viewer = self._viewer
         order = np.argsort(viewer.dims.displayed)
@@ -142,7 +142,7 @@ class Overlay(QObject):
                 self.layer.affine = _affine(scale, translate)
             self.layer.data = picture.reshape(*shape, 4)
 
-    def _add_layer(self, source: Any) -> None:
+    def _add_layer(self, source: Image) -> None:
         with keeping_selection(self._viewer):
             self.layer = self._viewer.add_image(
                 np.zeros((1,) * source.ndim + (4,), np.uint8),

@@ -3,17 +3,16 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from napari.layers import Shapes
+from napari.layers import Image, Shapes
 from skimage.measure import label
 
 from scalecraft import InputError
 from scalecraft.base import Array, Progress
-from scalecraft.contours import Isolines, bands
+from scalecraft.contours import Isolines, level_bands, packed_lines
 from scalecraft.io import ImageFile
-from scalecraft.textures import LUMINANCE
 
-from ..layers import FITS_HEADER
-from .isolines_section import Section, to_world
+from ...layers import FITS_HEADER
+from .section import Section, to_world
 
 # Beyond these, napari's Shapes layer takes minutes to make and is too slow to edit.
 _MOST_SHAPES, _MOST_SHAPE_POINTS = 10_000, 200_000
@@ -24,15 +23,10 @@ _SHAPE_DETAIL = 0.2
 _THINNEST_POLYGON = 1e-3
 
 
-def brightness(values: Array, rgb: bool) -> Array:
-    """The values to trace: a colour layer's brightness, or any other's own."""
-    return values[..., :3] @ LUMINANCE if rgb else values
-
-
 class Traced(NamedTuple):
     """The lines of a layer's plane."""
 
-    source: Any
+    source: Image
     section: Section
     plane: Array
     lines: Isolines
@@ -46,14 +40,17 @@ class Traced(NamedTuple):
         return ImageFile(self.plane, "YX", tuple(steps), units, header)
 
 
-def as_shapes(traced: Traced, colours: Array, options: dict[str, Any], progress: Progress) -> Any:
+def as_shapes(
+    traced: Traced, colours: Array, options: dict[str, Any], progress: Progress
+) -> Shapes:
     """A Shapes layer with a polygon for each loop and a path for each open line.
 
     It belongs to no viewer yet, so its slow triangulation can run in a thread.
     """
     few = len(traced.lines) <= _MOST_SHAPES
     lines = traced.lines.for_view(_SHAPE_DETAIL) if few else traced.lines
-    count = len(lines._paths.points)
+    paths, level_of, _ = packed_lines(lines)
+    count = len(paths.points)
     if not few or count > _MOST_SHAPE_POINTS:
         raise InputError(
             f"{len(lines):,} lines with {count:,} points are too many for a Shapes layer, which "
@@ -72,7 +69,7 @@ def as_shapes(traced: Traced, colours: Array, options: dict[str, Any], progress:
                 for line, polygon in zip(lines[step], polygons[step], strict=True)
             ],
             shape_type=["polygon" if polygon else "path" for polygon in polygons[step]],
-            edge_color=colours[lines._level_of[step]] / 255,
+            edge_color=colours[level_of[step]] / 255,
             edge_width=max(max(traced.plane.shape) / 600, 0.2),
             face_color=np.zeros((len(polygons[step]), 4)),
         )
@@ -82,7 +79,7 @@ def as_shapes(traced: Traced, colours: Array, options: dict[str, Any], progress:
 
 def as_labels(traced: Traced, regions: bool) -> Array:
     """Labels for the plane: the count of levels below each pixel, or a number for each region."""
-    between = bands(traced.lines, traced.plane)
+    between = level_bands(traced.lines, traced.plane)
     labels = np.asarray(label(between, connectivity=1), np.int32) if regions else between
     flat = [axis for axis in range(len(traced.section.corner)) if axis not in traced.section.axes]
     return np.expand_dims(labels, flat)

@@ -7,61 +7,57 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.layers import Shapes
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import (
-    QCheckBox,
-    QComboBox,
-    QFileDialog,
-    QHBoxLayout,
-    QLabel,
-    QTabWidget,
-    QVBoxLayout,
-    QWidget,
-)
+from magicgui.widgets import CheckBox
+from napari import Viewer
+from napari.layers import Image, Shapes
+from napari.utils.events import Event
+from qtpy.QtCore import QEvent, Qt, QTimer
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QTabWidget, QVBoxLayout, QWidget
 
 from scalecraft import InputError
-from scalecraft.base import PathLike, Progress
+from scalecraft.base import Choice, PathLike, Progress
 from scalecraft.io import writing
-from scalecraft.measures import MeasureImage
+from scalecraft.measures import LineProfile, MeasureImage, Pixel, line_profile
 
-from ..layers import TRANSFORMS, placement
-from ..measure_layer import measure_of, shown_plane
-from . import inspector_line
-from .base import LayerWidget
-from .controls import LayerChoice
-from .inspector_histogram import CURSOR, PINS, HistogramPlot, Pixel, readout, table
-from .inspector_maps import MapButtons
-from .inspector_marks import Marks
-from .plot import ThemedPlot
+from ...layers import TRANSFORMS, placement
+from ...measure_layer import measure_of, shown_plane
+from ..base import LayerWidget, side_by_side
+from ..controls import LayerChoice
+from ..plot import ThemedPlot
+from . import line as lines
+from .histogram import CURSOR, PINS, HistogramPlot, readout, table
+from .maps import MapButtons
+from .marks import Marks
+
+_CHANNELS = dict(enumerate(map(Choice, ("red", "green", "blue"))))
 
 
 class InspectorWidget(LayerWidget):
     """Shows the distributions of a measure layer: under the cursor, at pins, along a line."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, lambda layer: measure_of(layer) is not None, "Measure")
         self.hovered: Pixel | None = None
-        self.line: inspector_line.Line | None = None
+        self.line: LineProfile | None = None
         self.marks = Marks(self.viewer)
-        self._pins: list[tuple[Pixel, Any, tuple[int, int]]] = []  # with their layer and place
-        self._watched: list[tuple[Any, Any]] = []
+        self._pins: list[tuple[Pixel, Image, tuple[int, int]]] = []  # with their layer and place
         self._place: tuple[int, int] | None = None
         self._ready: MeasureImage | None = None  # whose kernels are compiled
         self._line_key: object = None
         self._hover_timer = QTimer(self, singleShot=True, interval=0, timeout=self.follow_cursor)
         self._sync_timer = QTimer(self, singleShot=True, interval=30, timeout=self._sync)
-        self.channel = self.add_row("Channel", QComboBox(), "The colour channel to show.")
-        self.channel.addItems(["red", "green", "blue"])
+        self.form.add("channel", 0, "The colour channel to show.", choices=_CHANNELS)
         self.tabs = QTabWidget()
         self.tabs.addTab(self._pixel_tab(), "Pixel")
         self.tabs.addTab(self._line_tab(), "Line")
         self.maps = MapButtons(self)
         self.tabs.addTab(self.maps, "Add layer")
         self.body.addWidget(self.tabs)
-        self.channel.currentIndexChanged.connect(self._changed)
+        self.channel.changed.connect(self._changed)
         self.picker.changed.connect(self._layer_changed)
-        self.shapes.changed.connect(self._watch)
+        self.picker.follow((*TRANSFORMS, "units", "data", "contrast_limits"), self._changed)
+        self.shapes.follow((*TRANSFORMS, "units", "data"), self._changed)
+        self.shapes.changed.connect(self._changed)
         self.viewer.cursor.events.position.connect(self._moved)
         self.viewer.dims.events.point.connect(self._changed)
         self.viewer.dims.events.order.connect(self._changed)
@@ -85,59 +81,47 @@ class InspectorWidget(LayerWidget):
     def pins(self) -> list[Pixel]:
         return [pixel for pixel, _, _ in self._pins]
 
-    def _pixel_tab(self) -> Any:
-        tab = QWidget()
+    def applies(self, name: str) -> bool:
+        return name != "channel" or (self.picker.layer is not None and bool(self.layer.rgb))
+
+    def _pixel_tab(self) -> QWidget:
         self.histogram = HistogramPlot(self.viewer)
         self.histogram.setToolTip("The values that the pixel could have. Shift+click pins a pixel.")
         self.readout = QLabel(textFormat=Qt.TextFormat.RichText, wordWrap=True)
-        self.fixed_axis = QCheckBox("Fixed axis")
-        self.fixed_axis.setToolTip("Span the layer's contrast limits, not each pixel's own range.")
-        self.show_blocks = QCheckBox("Show blocks", checked=True)
-        self.show_blocks.setToolTip("Outline the blocks behind the pixel, brighter by weight.")
+        self.fixed_axis = CheckBox(text="Fixed axis")
+        self.fixed_axis.tooltip = "Span the layer's contrast limits, not each pixel's own range."
+        self.show_blocks = CheckBox(text="Show blocks", value=True)
+        self.show_blocks.tooltip = "Outline the blocks behind the pixel, brighter by weight."
         for box in (self.fixed_axis, self.show_blocks):
-            box.toggled.connect(self._changed)
-        buttons = QHBoxLayout()
-        self.add_button(
-            "Clear pins", "Forget the pixels pinned by Shift+click.", self.unpin, buttons
-        )
-        self._add_export(buttons)
-        self._lay_out(
-            tab, self.histogram, self.readout, [self.fixed_axis, self.show_blocks], buttons
-        )
-        return tab
+            box.changed.connect(self._changed)
+        clear = ("Clear pins", "Forget the pixels pinned by Shift+click.", self.unpin)
+        options = side_by_side(self.fixed_axis.native, self.show_blocks.native)
+        return self._tab(self.histogram, options, clear, self.readout)
 
-    def _line_tab(self) -> Any:
-        tab = QWidget()
+    def _line_tab(self) -> QWidget:
         self.density = ThemedPlot(self.viewer, height=200)
         self.density.setToolTip("Each column is the distribution of one pixel on the line.")
-        self.shapes = LayerChoice(self.viewer, lambda layer: isinstance(layer, Shapes))
+        self.shapes = LayerChoice(self.viewer, Shapes)
         self.shapes.setToolTip("The Shapes layer whose last line or path is followed.")
-        self.curves = QCheckBox("Curves", checked=True)
-        self.curves.setToolTip("Draw the mean and the observed values over the density.")
-        self.curves.toggled.connect(self._show_line)
-        buttons = QHBoxLayout()
-        self.add_button("Draw line", "Then drag across the image.", self.draw_line, buttons)
-        self._add_export(buttons)
-        self._lay_out(tab, self.density, None, [self.shapes, self.curves], buttons)
-        return tab
+        self.curves = CheckBox(text="Curves", value=True)
+        self.curves.tooltip = "Draw the mean and the observed values over the density."
+        self.curves.changed.connect(self._show_line)
+        draw = ("Draw line", "Then drag across the image.", self.draw_line)
+        return self._tab(self.density, side_by_side(self.shapes, self.curves.native), draw)
 
-    def _add_export(self, layout: Any) -> None:
+    def _tab(self, plot: QWidget, options: QHBoxLayout, button: Any, *more: QWidget) -> QWidget:
+        tab, buttons = QWidget(), QHBoxLayout()
         tooltip = "Save this plot as a PNG picture, or its numbers as CSV."
-        self.add_button("Export…", tooltip, self._ask_and_export, layout)
-
-    @staticmethod
-    def _lay_out(tab: Any, plot: Any, text: Any, options: list[Any], buttons: Any) -> None:
+        for text, tip, action in (button, ("Export…", tooltip, self._ask_and_export)):
+            self.add_button(text, tip, action, buttons)
         plot.setMaximumHeight(340)
-        layout, row = QVBoxLayout(tab), QHBoxLayout()
+        layout = QVBoxLayout(tab)
         layout.setContentsMargins(4, 4, 4, 4)
         layout.addWidget(plot, stretch=100)
-        for option in options:
-            row.addWidget(option)
-        layout.addLayout(row)
-        layout.addLayout(buttons)
-        if text is not None:
-            layout.addWidget(text)
+        for row in (options, buttons, side_by_side(*more)):
+            layout.addLayout(row)
         layout.addStretch(1)
+        return tab
 
     def follow_cursor(self) -> None:
         """Show the pixel under the cursor. Off the image, the last one stays."""
@@ -150,8 +134,8 @@ class InspectorWidget(LayerWidget):
         self.hovered, self._place = self._pixel(row, column, CURSOR), (row, column)
         if self.marks.blocks_deleted:
             self.marks.hide_blocks()
-            self.show_blocks.setChecked(False)
-        if self.show_blocks.isChecked():
+            self.show_blocks.value = False
+        if self.show_blocks.value:
             self.marks.show_blocks(self.layer, self.hovered.distribution)
         self._show_pixels()
 
@@ -189,7 +173,7 @@ class InspectorWidget(LayerWidget):
         with writing(path, overwrite=True) as temporary:
             if kind == ".csv":
                 with temporary.open("w", encoding="utf-8", newline="") as file:
-                    rows = inspector_line.table(line) if line else table(self.histogram)
+                    rows = lines.table(line) if line else table(self.histogram)
                     csv.writer(file).writerows(rows)
             elif line:
                 self.density.figure.savefig(temporary, format="png", dpi=300)
@@ -208,7 +192,7 @@ class InspectorWidget(LayerWidget):
             self.export(path)
 
     def _plane(self) -> tuple[int, ...]:
-        return shown_plane(self.viewer, self.layer, self.channel.currentIndex())
+        return shown_plane(self.viewer, self.layer, self.channel.value)
 
     def _pixel(self, row: int, column: int, colour: str) -> Pixel:
         plane = self._plane()
@@ -224,52 +208,37 @@ class InspectorWidget(LayerWidget):
         inside = np.all((place >= 0) & (place < layer.data.shape[layer.ndim - 2 : layer.ndim]))
         return (int(place[0]), int(place[1])) if inside else None
 
-    def _moved(self, _event: object = None) -> None:
+    def _moved(self) -> None:
         if self.isVisible():
             (self._hover_timer if self.ready else self._sync_timer).start()
 
-    def _clicked(self, viewer: Any, event: Any) -> None:
+    def _clicked(self, viewer: Viewer, event: Event) -> None:
         place = self._place_at(event.position) if "Shift" in event.modifiers else None
         if place is not None and self.tabs.currentIndex() == 0:
             self.attempt(lambda: self.pin(*place))
 
-    def _inserted(self, event: Any) -> None:
+    def _inserted(self, event: Event) -> None:
         if measure_of(event.value) is not None:
             self.picker.refresh()
             self.picker.layer = event.value
 
-    def _changed(self, _event: object = None) -> None:
+    def _changed(self) -> None:
         self._sync_timer.start()
 
     def _layer_changed(self) -> None:
         layer = self.picker.layer
         self._ready = self._place = self.hovered = self.line = self._line_key = None
-        self.form.setRowVisible(self.channel, layer is not None and bool(layer.rgb))
+        self.form.refresh()
         if layer is not None:
-            self.maps.threshold.setText(f"{np.mean(layer.contrast_limits):.4g}")
+            self.maps.threshold.value = f"{np.mean(layer.contrast_limits):.4g}"
         self._show_pixels()
         self._show_line()
-        self._watch()
-
-    def _watch(self) -> None:
-        """Listen to the chosen layers, and to no others."""
-        for emitter, slot in self._watched:
-            emitter.disconnect(slot)
-        self._watched = []
-        for layer in filter(lambda one: one is not None, (self.picker.layer, self.shapes.layer)):
-            self._watched += [
-                (getattr(layer.events, n), self._changed) for n in (*TRANSFORMS, "units", "data")
-            ]
-        if self.picker.layer is not None:
-            self._watched.append((self.picker.layer.events.contrast_limits, self._changed))
-        for emitter, slot in self._watched:
-            emitter.connect(slot)
         self._changed()
 
     def _sync(self) -> None:
         """Bring all that is shown up to date. Layers are added and removed here, outside events."""
         layer = self.picker.layer
-        if not (self.ready and self.show_blocks.isChecked() and self.isVisible()):
+        if not (self.ready and self.show_blocks.value and self.isVisible()):
             self.marks.hide_blocks()
         if not self.ready:
             self._pins = [
@@ -311,7 +280,7 @@ class InspectorWidget(LayerWidget):
 
     def _sync_line(self) -> None:
         layer, shapes, plane = self.layer, self.shapes.layer, self._plane()
-        ends = None if shapes is None else inspector_line.drawn_vertices(self.viewer, shapes, layer)
+        ends = None if shapes is None else lines.drawn_vertices(self.viewer, shapes, layer)
         key = None if ends is None else (plane, ends.tolist())
         if key == self._line_key:
             return
@@ -319,18 +288,16 @@ class InspectorWidget(LayerWidget):
         if ends is None:
             self._set_line(None)
             return
-        path = inspector_line.sampled(ends, layer.data.shape[layer.ndim - 2 : layer.ndim])
-        work = functools.partial(inspector_line.work_out, self.measure, plane, *path)
+        shape = layer.data.shape[layer.ndim - 2 : layer.ndim]
+        work = functools.partial(line_profile, self.measure, plane, ends, shape)
         self.run(work, lambda line: self._set_line(line if self._line_key is key else None))
 
-    def _set_line(self, line: inspector_line.Line | None) -> None:
+    def _set_line(self, line: LineProfile | None) -> None:
         self.line = line
         self._show_line()
 
-    def _show_line(self, _event: object = None) -> None:
-        self.density.plot(
-            functools.partial(inspector_line.paint, self.line, self.curves.isChecked())
-        )
+    def _show_line(self) -> None:
+        self.density.plot(functools.partial(lines.paint, self.line, self.curves.value))
 
     def _show_pins(self) -> None:
         layer = self.picker.layer
@@ -341,7 +308,7 @@ class InspectorWidget(LayerWidget):
     def _show_pixels(self) -> None:
         layer = self.picker.layer
         pixels = [pixel for pixel in (self.hovered, *self.pins) if pixel is not None]
-        fixed = layer is not None and self.fixed_axis.isChecked()
+        fixed = layer is not None and self.fixed_axis.value
         if layer is None:
             hint = "Make a measure with Scalecraft's Measure widget, or open a .measure file."
         elif self.hovered is None:
@@ -352,13 +319,13 @@ class InspectorWidget(LayerWidget):
         self.histogram.show_pixels(known, tuple(layer.contrast_limits) if fixed else None, hint)
         self.readout.setText(readout(pixels))
 
-    def showEvent(self, event: Any) -> None:
+    def showEvent(self, event: QEvent) -> None:
         if self._clicked not in self.viewer.mouse_drag_callbacks:
             self.viewer.mouse_drag_callbacks.append(self._clicked)
         self._changed()
         super().showEvent(event)
 
-    def hideEvent(self, event: Any) -> None:
+    def hideEvent(self, event: QEvent) -> None:
         """A dock that is hidden or closed stops listening to clicks, and removes its outlines."""
         if self._clicked in self.viewer.mouse_drag_callbacks:
             self.viewer.mouse_drag_callbacks.remove(self._clicked)

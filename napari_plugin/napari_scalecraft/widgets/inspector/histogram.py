@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
+from napari import Viewer
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QPointF, QRectF, Qt
+from qtpy.QtCore import QEvent, QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QFont, QImage, QPainter, QPen, QPolygonF
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from scalecraft.base import Array
-from scalecraft.measures import Distribution
+from scalecraft.measures import Pixel, pixel_histograms
 
 # From the palette of Okabe and Ito, which is safe for colour-blind readers.
 CURSOR, OBSERVED = "#56b4e9", "#e69f00"
@@ -19,62 +19,10 @@ PINS = ("#cc79a7", "#009e73", "#d55e00", "#b8a900", "#9b8cff")
 _ALONE = "<p>Few blocks fit here: a narrow peak means unmatched, not certain. Try a larger h.</p>"
 
 
-class Pixel(NamedTuple):
-    """A distribution, with what the histogram shows of it."""
-
-    label: str
-    colour: str
-    distribution: Distribution
-    mean: float
-    deviation: float
-    interval: tuple[float, float]
-    span: tuple[float, float]
-
-    @classmethod
-    def of(cls, label: str, colour: str, distribution: Distribution) -> "Pixel":
-        deviation, low, high = math.sqrt(distribution.variance()), *distribution.interval(0.998)
-        if math.isfinite(distribution.observed):
-            low, high = min(low, distribution.observed), max(high, distribution.observed)
-        interval = distribution.interval(0.9)
-        return cls(
-            label, colour, distribution, distribution.mean(), deviation, interval, (low, high)
-        )
-
-    def is_alone(self) -> bool:
-        """Whether a similarity measure rests mostly on the pixel's own value."""
-        pixel = self.distribution
-        own = pixel.weights[pixel.values == pixel.observed]
-        return pixel.origins is not None and own.sum() > 0.5 and own.max() > 0.1
-
-    def spelled(self, value: float) -> str:
-        """A value with the digits that this distribution's spread makes meaningful."""
-        size = abs(value) / self.deviation if self.deviation > 0 else 1e3
-        digits = min(max(3 + math.floor(math.log10(size)), 3), 9) if 0 < size < math.inf else 3
-        return f"{float(f'{value:.{digits}g}'):.9g}"
-
-
-def binned(pixels: list[Pixel], limits: tuple[float, float] | None) -> tuple[Array, Array]:
-    """Common edges, and each pixel's probabilities. Whole values get bins of whole widths."""
-    low, high = limits or (min(p.span[0] for p in pixels), max(p.span[1] for p in pixels))
-    if limits is None:
-        margin = (high - low) * 0.08 or max(abs(low) * 0.01, 1e-30) if low or high else 1.0
-        low, high = low - margin, high + margin
-    samples = max(1 / np.square(pixel.distribution.weights).sum() for pixel in pixels)
-    bins = 64 if limits else int(np.clip(3 * math.sqrt(samples), 15, 55))
-    heads = np.concatenate([pixel.distribution.values[:256] for pixel in pixels])
-    if np.all(heads == np.rint(heads)) and np.abs(heads).max() < 2**50 and np.ptp(heads) > 0:
-        width = math.ceil((high - low) / bins)
-        low = math.floor(low + 0.5) - 0.5
-        bins = math.ceil((high - low) / width)
-        high = low + bins * width
-    shares = [pixel.distribution.histogram(bins, (low, high)) for pixel in pixels]
-    return np.linspace(low, high, bins + 1), np.array(shares)
-
-
 class HistogramPlot(QWidget):
     """The first pixel is drawn filled, with its marks, and the others as outlines."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         super().__init__()
         self._viewer = viewer
         self.pixels: list[Pixel] = []
@@ -90,10 +38,10 @@ class HistogramPlot(QWidget):
         """Show these, over ``limits`` or their own range, or the hint if there are none."""
         self.pixels, self._hint = pixels, hint
         if pixels:
-            self.edges, self.shares = binned(pixels, limits)
+            self.edges, self.shares = pixel_histograms(pixels, limits)
         self.update()
 
-    def picture(self, magnification: int = 3) -> Any:
+    def picture(self, magnification: int = 3) -> QImage:
         """The plot as a QImage, with a legend of the pixels."""
         width, height, line = 480, 300, self.fontMetrics().height()
         full = height + line * len(self.pixels) + 6
@@ -109,19 +57,19 @@ class HistogramPlot(QWidget):
         painter.end()
         return image
 
-    def paintEvent(self, event: Any) -> None:
+    def paintEvent(self, event: QEvent) -> None:
         painter = QPainter(self)
         self._paint(painter, self.width(), self.height())
         painter.end()
 
-    def _restyle(self, _event: object = None) -> None:
+    def _restyle(self) -> None:
         self.update()
 
-    def _colours(self) -> tuple[Any, Any]:
+    def _colours(self) -> tuple[QColor, QColor]:
         theme = get_theme(self._viewer.theme)
         return QColor(theme.background.as_hex()), QColor(theme.text.as_hex())
 
-    def _paint(self, painter: Any, width: int, height: int) -> None:
+    def _paint(self, painter: QPainter, width: int, height: int) -> None:
         paper, ink = self._colours()
         font = QFont(self.font())
         font.setPixelSize(11)
@@ -175,18 +123,18 @@ def table(plot: HistogramPlot) -> list[list[Any]]:
 
 
 class _Axes(NamedTuple):
-    painter: Any
-    frame: Any
+    painter: QPainter
+    frame: QRectF
     low: float
     high: float
     top: float
 
-    def point(self, value: float, share: float) -> Any:
+    def point(self, value: float, share: float) -> QPointF:
         across = min(max((value - self.low) / (self.high - self.low), -1), 2)
         x = self.frame.left() + across * self.frame.width()
         return QPointF(x, self.frame.bottom() - share / self.top * self.frame.height())
 
-    def draw(self, ink: Any) -> None:
+    def draw(self, ink: QColor) -> None:
         painter, frame = self.painter, self.frame
         painter.setPen(ink)
         painter.drawLine(frame.bottomLeft(), frame.bottomRight())
@@ -201,7 +149,7 @@ class _Axes(NamedTuple):
             self._text(at + QPointF(-5, 4), f"{100 * share:.3g}%", 1)
         self._text(QPointF(frame.center().x(), frame.bottom() + 29), "value", 0.5)
 
-    def legend(self, ink: Any, observed: bool) -> None:
+    def legend(self, ink: QColor, observed: bool) -> None:
         mean, seen = _pens(ink)
         entries = [(mean, "mean"), (QPen(_faint(ink, 50), 9), "90%"), (seen, "observed")]
         x = self.frame.left() + 4
@@ -213,7 +161,7 @@ class _Axes(NamedTuple):
             self.painter.drawText(QPointF(x + 20, 15), text)
             x += 32 + self.painter.fontMetrics().horizontalAdvance(text)
 
-    def _text(self, at: Any, text: str, anchor: float) -> None:
+    def _text(self, at: QPointF, text: str, anchor: float) -> None:
         width = self.painter.fontMetrics().horizontalAdvance(text)
         x = min(at.x() - anchor * width, self.frame.right() + 11 - width)
         self.painter.drawText(QPointF(x, at.y()), text)
@@ -225,10 +173,10 @@ def _ticks(low: float, high: float, most: int) -> list[float]:
     return [k * step for k in range(math.ceil(low / step), math.floor(high / step) + 1)][:12]
 
 
-def _pens(ink: Any) -> tuple[Any, Any]:
+def _pens(ink: QColor) -> tuple[QPen, QPen]:
     """Of the mean, and of the observed value."""
     return QPen(ink, 1.5), QPen(QColor(OBSERVED), 1.8, Qt.PenStyle.DashLine)
 
 
-def _faint(colour: Any, alpha: int) -> Any:
+def _faint(colour: QColor, alpha: int) -> QColor:
     return QColor(colour.red(), colour.green(), colour.blue(), alpha)

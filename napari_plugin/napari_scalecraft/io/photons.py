@@ -1,11 +1,12 @@
 """Opening lists of photons and localisations as Points."""
 
 import contextlib
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from napari.types import LayerData, PathOrPaths, ReaderFunction
+
+from scalecraft import io
 
 #: The key of ``layer.metadata`` that says where the points lie on the sky.
 SKY = "photon_sky"
@@ -14,23 +15,19 @@ _UNITS = {"nm": "nm", "um": "um", "mm": "mm", "deg": "degree"}
 _POINTS_ACROSS = 600
 
 
-def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
+def get_reader(path: PathOrPaths) -> ReaderFunction | None:
     """Decline images, napari's own CSV files, and tables without coordinates."""
-    from scalecraft.io import is_photon_list
-
     with contextlib.suppress(Exception):  # whoever reads a damaged file will say what is wrong
-        if all(is_photon_list(Path(each)) for each in _listed(path)):
+        if all(io.is_photon_list(Path(each)) for each in _listed(path)):
             return read_points
     return None
 
 
-def read_points(path: str | list[str]) -> list[Any]:
+def read_points(path: PathOrPaths) -> list[LayerData]:
     """A Points layer for each list, with the other columns as its features."""
-    from scalecraft.io import read_photons
-
     layers = []
     for each in _listed(path):
-        photons = read_photons(each)
+        photons = io.read_photons(each)
         axes = photons.sky.types[::-1] if photons.sky else ("y", "x")
         options = {
             "name": Path(Path(each).name.removesuffix(".gz")).stem,
@@ -48,5 +45,5 @@ def read_points(path: str | list[str]) -> list[Any]:
     return layers
 
 
-def _listed(path: str | list[str]) -> list[str]:
+def _listed(path: PathOrPaths) -> list[str]:
     return path if isinstance(path, list) else [path]

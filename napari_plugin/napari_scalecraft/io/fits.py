@@ -1,40 +1,35 @@
 """Opening and saving FITS images."""
 
 import re
-from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari.types import LayerData, PathOrPaths, ReaderFunction
 
 import scalecraft as sc
-from scalecraft.io import reading
 
-from . import photon_reader
-from .layers import FITS_HEADER, NOTE, LayerData, file_layer, in_memory
+from ..layers import FITS_HEADER, NOTE, file_layer, in_memory
+from . import photons
 
 _ARCSECONDS = {"deg": 3600.0, "degree": 3600.0, "arcmin": 60.0, "arcsec": 1.0}
 
 
-def get_reader(path: str | Sequence[str]) -> Callable[[str], list[LayerData]] | None:
+def get_reader(path: PathOrPaths) -> ReaderFunction | None:
     """The reader for images or for events. A damaged file is accepted too, to be explained."""
-    from scalecraft.io import image_hdus
-
     if not isinstance(path, str | Path):
         return None
     try:
-        with reading(path, "FITS") as source:
-            return read if image_hdus(source) else photon_reader.get_reader(str(path))
+        with sc.io.reading(path, "FITS") as source:
+            return read if sc.io.image_hdus(source) else photons.get_reader(str(path))
     except sc.InputError:
         return read
 
 
 def read(path: str) -> list[LayerData]:
     """A layer for each image HDU, with its header. Only the first is visible."""
-    from scalecraft.io import image_hdus
-
-    with reading(path, "FITS") as source:
-        numbers = image_hdus(source)
+    with sc.io.reading(path, "FITS") as source:
+        numbers = sc.io.image_hdus(source)
     layers: list[LayerData] = []
     for number in numbers:
         image = sc.io.read_image(source, hdu=number)

@@ -1,13 +1,24 @@
 """The plane of a layer that the viewer shows, and where it lies in the world."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from napari import Viewer
+from napari.layers import Image
 
 from scalecraft import InputError
-from scalecraft.base import Array
+from scalecraft.base import Array, real_array
+from scalecraft.textures import LUMINANCE
 
-from ..layers import full_resolution
+from ...layers import full_resolution
+
+_MOST_PIXELS = 2**23
+
+
+def _brightness(values: Array, rgb: bool) -> Array:
+    """The values to trace: a colour layer's brightness, or any other's own."""
+    return real_array("The layer", values[..., :3] @ LUMINANCE if rgb else values)
 
 
 class Section(NamedTuple):
@@ -16,10 +27,19 @@ class Section(NamedTuple):
     axes: tuple[int, int]
     corner: tuple[int, ...]
 
-    def of(self, data: Any) -> Array:
+    def of(self, data: Any, rgb: bool) -> Array:
         """The plane's values, computed if they are lazy."""
         key = tuple(slice(None) if axis in self.axes else i for axis, i in enumerate(self.corner))
-        return np.asarray(data[key])
+        return _brightness(np.asarray(data[key]), rgb)
+
+    def sample(self, data: Any, rgb: bool) -> Array:
+        """Planes from all through a stack that is in memory, or the one on show of a lazy stack."""
+        if not isinstance(data, np.ndarray) or data.ndim - rgb == 2:
+            return self.of(data, rgb)
+        stack, plane = data.shape[: data.ndim - rgb - 2], data.shape[data.ndim - rgb - 2 :]
+        count = min(math.prod(stack), max(_MOST_PIXELS // math.prod(plane), 1))
+        middles = ((np.arange(count) + 0.5) * math.prod(stack) / count).astype(int)
+        return _brightness(data[np.unravel_index(middles, stack)], rgb)
 
     def embedded(self, points: Array) -> Array:
         """Points of the plane in the coordinates of the whole layer."""
@@ -28,7 +48,7 @@ class Section(NamedTuple):
         return result
 
 
-def shown_section(viewer: Any, layer: Any) -> Section:
+def shown_section(viewer: Viewer, layer: Image) -> Section:
     """The plane of ``layer`` that the viewer shows."""
     if viewer.dims.ndisplay != 2:
         raise InputError("Isolines are drawn on planes: switch the viewer to 2D.")
@@ -42,14 +62,14 @@ def shown_section(viewer: Any, layer: Any) -> Section:
     return Section((first, second), tuple(index))
 
 
-def to_world(layer: Any, section: Section) -> Array:
+def to_world(layer: Image, section: Section) -> Array:
     """The 3 x 3 affine matrix from a plane's (row, column) to the same two axes of the world."""
     corners = section.embedded(np.array([[0, 0], [1, 0], [0, 1]]))
     origin, down, right = np.array([layer.data_to_world(at) for at in corners])[:, section.axes]
     return np.vstack([np.column_stack([down - origin, right - origin, origin]), [0, 0, 1]])
 
 
-def unit_ratios(viewer: Any, layer: Any) -> Array:
+def unit_ratios(viewer: Viewer, layer: Image) -> Array:
     """For each axis, how many of the layer's units make one of the camera's."""
     common = viewer.dims.units
     if common is None:

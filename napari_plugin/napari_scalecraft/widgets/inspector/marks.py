@@ -3,53 +3,35 @@
 from typing import Any
 
 import numpy as np
+from napari import Viewer
+from napari.layers import Image, Layer, Points, Vectors
 
-from scalecraft.base import Array
-from scalecraft.measures import Distribution
+from scalecraft.measures import Distribution, heaviest_blocks
 
-from ..layers import keeping_selection, placement
+from ...layers import discard, keeping_selection, placement
 
 _MOST_BLOCKS = 40
 _SQUARE = np.array([[[0, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 1], [0, -1]], [[1, 0], [-1, 0]]])
 
 
-def heaviest_blocks(distribution: Distribution) -> tuple[Array, Array]:
-    """The corners and weights of the blocks that count most, the heaviest last.
-
-    Blocks that nearly coincide would hide the image, so the heaviest of them stands for all.
-    """
-    if distribution.origins is None or distribution.values.size == 0:
-        return np.empty((0, 2), int), np.empty(0)
-    corners, weights = distribution.origins.corners, distribution.weights
-    best = np.argpartition(weights, max(len(weights) - 2048, 0))[-2048:]
-    best = best[np.argsort(-weights[best])]
-    corners, weights = corners[best], weights[best]
-    near = corners // max(distribution.origins.size * 3 // 4, 1)
-    keys = near[:, 0] * 2**32 + near[:, 1]
-    _, first, block = np.unique(keys, return_index=True, return_inverse=True)
-    totals = np.bincount(block, weights)
-    order = np.argsort(totals, kind="stable")[-_MOST_BLOCKS:]
-    return corners[first[order]], totals[order]
-
-
 class Marks:
     """Two helper layers that lie over a measure's layer, made when first needed."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         self._viewer = viewer
-        self.blocks: Any = None
-        self.pins: Any = None
+        self.blocks: Vectors = None
+        self.pins: Points = None
 
     @property
     def blocks_deleted(self) -> bool:
         """Whether the user has deleted the outlines, and so does not want them back."""
         return self.blocks is not None and not self._present(self.blocks)
 
-    def show_blocks(self, source: Any, distribution: Distribution) -> None:
+    def show_blocks(self, source: Image, distribution: Distribution) -> None:
         """Outline the heaviest blocks, the brighter the heavier."""
         if distribution.origins is None:
             return
-        corners, weights = heaviest_blocks(distribution)
+        corners, weights = heaviest_blocks(distribution, _MOST_BLOCKS)
         size = distribution.origins.size
         sides = np.tile(_SQUARE * float(size), (len(corners), 1, 1))
         sides[:, 0] += corners.repeat(4, axis=0) - 0.5
@@ -75,9 +57,9 @@ class Marks:
         self.blocks.edge_color[spare:] = colours.repeat(4, axis=0)
         self.blocks.refresh(thumbnail=False, extent=False, highlight=False)
 
-    def show_pins(self, source: Any, places: list[tuple[int, int]], colours: list[str]) -> None:
+    def show_pins(self, source: Image, places: list[tuple[int, int]], colours: list[str]) -> None:
         if not places:
-            self._remove(self.pins)
+            discard(self._viewer, self.pins)
             self.pins = None
         elif self._present(self.pins):
             self.pins.data = np.array(places, float)
@@ -94,30 +76,23 @@ class Marks:
                 canvas_size_limits=(10, 14),
             )
 
-    def follow(self, source: Any) -> None:
+    def follow(self, source: Image) -> None:
         """Take over the source's transform."""
         for layer in (self.blocks, self.pins):
             if self._present(layer):
                 for name, value in placement(source, axes=2).items():
-                    if not np.array_equal(_plain(getattr(layer, name)), value):
+                    own = getattr(layer, name)
+                    if not np.array_equal(getattr(own, "affine_matrix", own), value):
                         setattr(layer, name, value)
 
     def hide_blocks(self) -> None:
-        self._remove(self.blocks)
+        discard(self._viewer, self.blocks)
         self.blocks = None
 
-    def _present(self, layer: Any) -> bool:
+    def _present(self, layer: Layer) -> bool:
         return layer is not None and layer in self._viewer.layers
 
-    def _add(self, add: Any, source: Any, **options: Any) -> Any:
+    def _add(self, add: Any, source: Image, **options: Any) -> Layer:
         """Add a layer and leave the selection as it was."""
         with keeping_selection(self._viewer):
             return add(**options, **placement(source, axes=2))
-
-    def _remove(self, layer: Any) -> None:
-        if self._present(layer):
-            self._viewer.layers.remove(layer)
-
-
-def _plain(value: Any) -> Any:
-    return getattr(value, "affine_matrix", value)

@@ -1,0 +1,3 @@
+"""The Denoise widget."""
+
+from .widget import DenoiseWidget as DenoiseWidget

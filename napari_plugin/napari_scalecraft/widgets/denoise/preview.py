@@ -1,0 +1,159 @@
+"""The Denoise widget's live side: the noise of the plane in view, and a preview of its result."""
+
+from collections.abc import Callable
+
+import dask.array as da
+import numpy as np
+from napari.layers import Image
+from qtpy.QtCore import QObject, QTimer
+
+from scalecraft import InputError
+from scalecraft.base import Array, Progress, Runner, Tile
+from scalecraft.denoising import DenoiseOptions, Denoiser, NoiseLike, denoise_region
+
+from ... import layers
+from ..base import LayerWidget
+from ..work import Work
+
+_PAUSE_MILLISECONDS = 150
+_LARGEST_SIDE = 512
+_STYLE = ("contrast_limits", "gamma", "colormap")
+
+
+class Preview(QObject):
+    """Follows the view and the form of ``owner``, and drops work that is out of date.
+
+    ``estimated`` gets the plane's `Denoiser`, or None if its noise cannot be told.
+    """
+
+    def __init__(
+        self,
+        owner: LayerWidget,
+        settings: Callable[[], tuple[NoiseLike, DenoiseOptions]],
+        estimated: Callable[[Denoiser | None], None],
+    ) -> None:
+        super().__init__(owner)
+        self._owner, self._viewer = owner, owner.viewer
+        self._settings, self._estimated = settings, estimated
+        self.layer: Image | None = None
+        self._work, self._failed = Work(self, self._fail), False
+        self._timer = QTimer(self, singleShot=True, interval=_PAUSE_MILLISECONDS)
+        self._timer.timeout.connect(lambda: self._work.attempt(self._start))
+        self._viewer.scene.camera.events.center.connect(self._moved)
+        self._viewer.scene.camera.events.zoom.connect(self._moved)
+        for name in ("current_step", "order", "ndisplay"):
+            getattr(self._viewer.dims.events, name).connect(self._outdated)
+        self._viewer.layers.events.removed.connect(self._removed)
+        owner.picker.follow(("data", *layers.TRANSFORMS), self._outdated)
+        owner.picker.follow(_STYLE, self._restyle)
+        owner.picker.changed.connect(self._begin_anew)
+        owner.live.changed.connect(self._begin_anew)
+        owner.form.changed.connect(self.refresh)
+        self.refresh()
+
+    @property
+    def busy(self) -> bool:
+        """Whether the noise or the preview is still to be brought up to date."""
+        return self._work.busy or self._timer.isActive()
+
+    def refresh(self) -> None:
+        """Start again, once the changes pause. The noise is followed with the preview off too."""
+        self._work.cancel()
+        self._timer.start()
+
+    def _begin_anew(self) -> None:
+        if self._owner.live.value or self.layer is not None or self._work.busy:
+            self._say("")
+        self._remove_layer()
+        self.refresh()
+
+    def _moved(self) -> None:
+        if self._owner.live.value:
+            self.refresh()
+
+    def _outdated(self) -> None:
+        if self.layer is not None:
+            self.layer.visible = False
+        self.refresh()
+
+    def _restyle(self) -> None:
+        for name in () if self.layer is None else _STYLE:
+            setattr(self.layer, name, getattr(self._owner.layer, name))
+
+    def _removed(self) -> None:
+        if self.layer is not None and self.layer not in self._viewer.layers:
+            self._owner.live.value = False
+
+    def _remove_layer(self) -> None:
+        layer, self.layer = self.layer, None
+        layers.discard(self._viewer, layer)
+
+    def _say(self, text: str) -> None:
+        if not self._owner.busy:
+            self._owner.say(text)
+
+    def _fail(self, error: Exception) -> None:
+        self._failed = True
+        self._estimated(None)
+        self._remove_layer()
+        self._owner.show_error(error)
+
+    def _start(self) -> None:
+        source = self._owner.picker.layer
+        if source is None:
+            return
+        if self._work.busy:  # it has been told to stop
+            self._timer.start()
+            return
+        noise, options = self._settings()
+        index, data = layers.plane_index(self._viewer, source), layers.full_resolution(source)
+        data = data if isinstance(data, np.ndarray) else da.asarray(data)
+        stack = data[index[:-1]] if options.neighbours else data[index][np.newaxis]
+        volume = stack.transpose(3, 0, 1, 2) if source.rgb else stack[np.newaxis]
+        plane = index[-1] if options.neighbours else 0
+        region = self._region(source) if self._owner.live.value else None
+
+        def work(progress: Progress) -> tuple[Denoiser, Array | None]:
+            denoiser, runner = Denoiser(volume, noise, options), Runner(progress=progress)
+            return denoiser, region and denoise_region(denoiser, volume, plane, region, runner)
+
+        if region is not None:
+            self._say("Updating the preview. The first one also compiles, once.")
+        self._work.start(work, lambda found: self._show(source, region, *found))
+
+    def _region(self, source: Image) -> Tile:
+        """The pixels in view, or the middle of them."""
+        if self._viewer.dims.ndisplay == 3:
+            raise InputError("The preview needs the 2D view.")
+        factors = np.asarray(source.downsample_factors[source.data_level])[-2:]
+        sizes = np.array(layers.full_resolution(source).shape[source.ndim - 2 : source.ndim])
+        first, last = np.asarray(source.corner_pixels)[:, -2:]
+        start = np.clip(first * factors, 0, sizes - 1).astype(int)
+        stop = np.clip((last + 1) * factors, start + 1, sizes).astype(int)
+        start += np.maximum(stop - start - _LARGEST_SIDE, 0) // 2
+        stop = np.minimum(stop, start + _LARGEST_SIDE)
+        return Tile(int(start[0]), int(stop[0]), int(start[1]), int(stop[1]))
+
+    def _show(
+        self, source: Image, region: Tile | None, denoiser: Denoiser, values: Array | None
+    ) -> None:
+        self._estimated(denoiser)
+        if self._failed:
+            self._failed = False
+            self._say("")
+        if values is None or region is None:
+            return
+        data = np.moveaxis(values, 0, -1) if source.rgb else values[0]
+        place = layers.placement(source, corner=(region.top, region.left), axes=2)
+        if self.layer is None:
+            style = layers.appearance(source) | {"blending": "translucent"}
+            style["metadata"] = {layers.PREVIEW: True}
+            with layers.keeping_selection(self._viewer):
+                self.layer = self._viewer.add_image(data, name="Denoise preview", **place, **style)
+        else:
+            self.layer.data = data
+            for name in layers.TRANSFORMS:
+                setattr(self.layer, name, place[name])
+            self.layer.visible = True
+        rows, columns = region.shape
+        self._say(f"The preview covers {rows} x {columns} pixels in the middle of the view.")

@@ -1,0 +1,3 @@
+"""The Inspector widget."""
+
+from .widget import InspectorWidget as InspectorWidget

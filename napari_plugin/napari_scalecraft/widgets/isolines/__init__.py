@@ -1,0 +1,3 @@
+"""The Isolines widget."""
+
+from .widget import IsolinesWidget as IsolinesWidget

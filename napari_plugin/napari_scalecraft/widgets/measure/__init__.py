@@ -1,0 +1,3 @@
+"""The Measure widget."""
+
+from .widget import MeasureWidget as MeasureWidget
