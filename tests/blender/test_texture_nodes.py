@@ -122,6 +122,7 @@ def test_box_projection_shows_the_flat_texture_on_a_wall():
     assert np.abs(shoot(64)[..., 0] - brick.render((64, 64), (-32, -32))).max() < 1 / 255
 
 
+@pytest.mark.slow
 def test_eevee_agrees_with_cycles(monkeypatch):
     """A family in each channel. Short chains of the same octaves keep the compiling short."""
     for family in ("cascade", "leaves"):

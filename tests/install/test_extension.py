@@ -28,6 +28,7 @@ def archive(tmp_path_factory, only_bpy):
     return extension.build(HERE, version, tmp_path_factory.mktemp("dist"), only_bpy)
 
 
+@pytest.mark.slow
 def test_the_zip_is_light_and_leaves_numpy_to_blender(archive):
     assert archive.stat().st_size < 200e6
     with zipfile.ZipFile(archive) as contents:
@@ -38,6 +39,7 @@ def test_the_zip_is_light_and_leaves_numpy_to_blender(archive):
     assert "numpy" not in packages
 
 
+@pytest.mark.slow
 def test_the_zip_works_where_there_is_only_bpy(archive, only_bpy, tmp_path):
     (tmp_path / "blender").mkdir()
     script = Path(__file__).with_name("use_extension.py")

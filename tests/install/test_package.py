@@ -19,6 +19,7 @@ def wheel(tmp_path_factory):
     return next(folder.glob("*.whl"))
 
 
+@pytest.mark.slow
 def test_the_base_install_from_git_has_commands_and_no_host(tmp_path):
     python = environments.install(tmp_path / "env", sys.executable, f"git+{ROOT.as_uri()}")
     hosts = "'bpy', 'napari', 'qtpy', 'PyQt6', 'dask'"
@@ -39,6 +40,7 @@ def test_the_base_install_from_git_has_commands_and_no_host(tmp_path):
         assert "Traceback" not in failed.stderr
 
 
+@pytest.mark.slow
 def test_the_wheel_serves_both_hosts(tmp_path, wheel, bpy_requirement):
     requirements = (f"{wheel}[napari,blender]", bpy_requirement, "PyQt6")
     python = environments.install(tmp_path / "env", sys.executable, *requirements)
