@@ -67,7 +67,7 @@ def project(version: str | None = None, *, peers: bool = False) -> Path:
     available = interpreters()
     version = version or next(iter(available))
     folder = HOME / (f"{version}-peers" if peers else version)
-    extras = "napari,blender,cluster,dev" + (",bench" if peers else "")
+    extras = "napari,blender,cluster,microscopy,dev" + (",bench" if peers else "")
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
     stamp = folder / "installed"
     if not python_in(folder).exists() or not stamp.exists() or stamp.read_text() != wanted:
