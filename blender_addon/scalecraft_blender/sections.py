@@ -1,11 +1,12 @@
 """What a feature tells the batch runner, in its ``job.py``."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from enum import IntEnum, auto
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from scalecraft import InputError
 from scalecraft.base import Options, check
@@ -13,8 +14,12 @@ from scalecraft.base import Options, check
 #: Called with the key's full name and its value. Gives the value in its plain form.
 Check: TypeAlias = Callable[[str, Any], Any]
 Table: TypeAlias = dict[str, Any]
-#: Called with a key's full name and a file's name. Gives the path, and notes it as an input.
-Finder: TypeAlias = Callable[[str, Any], Path]
+
+
+class Finder(Protocol):
+    """Gives the path of the file or folder that a key names, and notes it as an input."""
+
+    def __call__(self, label: str, name: Any, *, folder: bool = False) -> Path: ...
 
 
 class Stage(IntEnum):
@@ -39,6 +44,15 @@ class Step(NamedTuple):
         return {key: self.table[key] for key in self.table.keys() - {"objects", *without}}
 
 
+class Export(NamedTuple):
+    """An [[export]] that is about to be written."""
+
+    #: In lower case, such as ".glb".
+    suffix: str
+    #: For Blender's exporter. They may be changed.
+    keywords: Table
+
+
 @dataclass(frozen=True)
 class Section:
     """One kind of table. Its keys "path" and "folder" name outputs."""
@@ -53,7 +67,15 @@ class Section:
     rules: Callable[[Table], object] = lambda table: None
     #: Replaces the names of input files by their paths. It is given the table's label first.
     find_inputs: Callable[[str, Table, Finder], object] = lambda label, table, find: None
+    #: The names of the objects that a table adds, which other tables may then use.
+    adds: Callable[[Table], list[str]] = lambda table: []
     apply: Callable[[Step], object] = lambda step: None
+    #: Writes what its key "path" names, once the scene is whole. The path that it is given has
+    #: the right name and lies in an empty folder: files written beside it are outputs too.
+    write: Callable[[Step, Path], object] | None = None
+    #: Entered around every [[export]], also in jobs without this table, since a .blend may hold
+    #: the feature's objects. Leaving it puts the scene back.
+    exporting: Callable[[Export], AbstractContextManager[object]] = lambda export: nullcontext()
 
 
 def whole(minimum: int, maximum: int = 2**31 - 1) -> Check:

@@ -87,13 +87,14 @@ def _tables(job: dict[str, Any], kind: str) -> dict[str, dict[str, Any]]:
     return {f"{kind}[{n}]" if is_repeatable else kind: table for n, table in enumerate(value, 1)}
 
 
-def _tasks(job: dict[str, Any], variables: dict[str, Any], folder: Path, digest: Any) -> list[Task]:
+def _tasks(job: dict[str, Any], variables: dict[str, Any], home: Path, digest: Any) -> list[Task]:
     inputs: list[Path] = []
 
-    def existing(label: str, name: Any) -> Path:
-        if not isinstance(name, str) or not os.path.isfile(folder / name):  # noqa: PTH113
-            raise InputError(f"{label}: there is no file {check.shown(name)} in {folder}.")
-        inputs.append(folder / name)
+    def existing(label: str, name: Any, *, folder: bool = False) -> Path:
+        kind, is_there = ("folder", os.path.isdir) if folder else ("file", os.path.isfile)
+        if not isinstance(name, str) or not is_there(home / name):
+            raise InputError(f"{label}: there is no {kind} {check.shown(name)} in {home}.")
+        inputs.append(home / name)
         return inputs[-1]
 
     blend = None
@@ -107,7 +108,7 @@ def _tasks(job: dict[str, Any], variables: dict[str, Any], folder: Path, digest:
             table = schema.checked_section(kind, label, sweeps.filled(table, label, known))
             schema.SECTIONS[kind].find_inputs(label, table, existing)
             for key in {"path", "folder"} & set(table):
-                outputs[f"{label}.{key}"] = folder / table.pop(key)
+                outputs[f"{label}.{key}"] = home / table.pop(key)
             sections[kind][label] = table
 
     frames = sections["render"].get("render", {}).pop("frames", [1])
@@ -121,14 +122,23 @@ def _tasks(job: dict[str, Any], variables: dict[str, Any], folder: Path, digest:
     for frame in frames if renders else []:
         pattern = _tables(job, "render")["render"]["path"]
         name = sweeps.filled(pattern, "render.path", {**variables, "frame": frame}, is_output=True)
-        tasks.append(Task(setup, frame, {"render.path": folder / name}))
+        tasks.append(Task(setup, frame, {"render.path": home / name}))
     return tasks
 
 
 def _digest(path: Path) -> str:
     """Of the contents: copying a job to a farm changes its times and its place."""
+    if path.is_dir():
+        listed = [(file.name, _digest(file)) for file in _files_in(path)]
+        return hashlib.sha256(json.dumps(listed).encode()).hexdigest()
     with reading(path, "input") as source, source.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """Without the hidden ones, and in one order on every system."""
+    names = sorted(path.name for path in folder.glob("*") if path.is_file())
+    return [folder / name for name in names if name[0] != "." and name != "Thumbs.db"]
 
 
 def _check_outputs(tasks: list[Task], job: Path) -> None:
@@ -143,6 +153,8 @@ def _check_outputs(tasks: list[Task], job: Path) -> None:
                 raise InputError(f"{key} has a null character: remove it.")
             if same(path) in inputs:
                 raise InputError(f"{key} would overwrite the input {path}: choose another name.")
+            if same(path.parent) in inputs and key.endswith(".path"):
+                raise InputError(f"{key} lies in the input {path.parent}: choose another folder.")
             if same(path) in makers:
                 other = makers[same(path)]
                 differing = [

@@ -1,6 +1,8 @@
 """Writing a task's files from the open scene. Each appears whole or not at all."""
 
 import glob
+import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import bpy
@@ -9,8 +11,10 @@ from scalecraft import InputError
 from scalecraft.io import without_text, write_errors, writing
 
 from ..lightmaps.data import LIT_SOURCE
+from ..sections import Export, Table
 from .job import Task
-from .schema import PICTURES
+from .scene import step
+from .schema import PICTURES, SECTIONS
 
 
 def make_room(task: Task) -> None:
@@ -25,19 +29,29 @@ def make_room(task: Task) -> None:
 
 
 def write(task: Task) -> None:
-    """Render, save or export. The lightmaps' folder was filled when the scene was built."""
+    """Render, save or export. Folders were filled when the scene was built."""
     for key, path in task.outputs.items():
-        if key.endswith(".path"):
-            with writing(path, overwrite=True) as temporary:
-                if task.frame is not None:
-                    _render(temporary, task.frame)
-                elif key == "save.path":
-                    bpy.ops.wm.save_as_mainfile(filepath=str(temporary), copy=True, compress=True)
-                else:
-                    bakes = task.setup.tables("lightmaps")
-                    _export(temporary, any(bake.get("output") == "mesh" for bake in bakes))
-                if not temporary.exists():
-                    raise InputError(f"{key}: Blender wrote nothing to {path}.")
+        if not key.endswith(".path"):
+            continue
+        label = key.removesuffix(".path")
+        kind = label.partition("[")[0]
+        if own := SECTIONS[kind].write:
+            with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as scratch:
+                table = task.setup.sections[kind][label]
+                own(step(label, table, task.outputs), Path(scratch) / path.name)
+                for file in Path(scratch).iterdir():
+                    file.replace(path.with_name(file.name))
+            continue
+        with writing(path, overwrite=True) as temporary:
+            if task.frame is not None:
+                _render(temporary, task.frame)
+            elif key == "save.path":
+                bpy.ops.wm.save_as_mainfile(filepath=str(temporary), copy=True, compress=True)
+            else:
+                bakes = task.setup.tables("lightmaps")
+                _export(temporary, any(bake.get("output") == "mesh" for bake in bakes))
+            if not temporary.exists():
+                raise InputError(f"{key}: Blender wrote nothing to {path}.")
 
 
 def _render(path: Path, frame: int) -> None:
@@ -61,11 +75,17 @@ def _export(path: Path, lit: bool) -> None:
     replaced = {obj.get(LIT_SOURCE) for obj in objects}
     for obj in objects if lit else ():
         obj.select_set(obj not in replaced)
-    name, extension = str(path), path.suffix.lower()
-    if extension == ".glb":
-        colours = {"export_vertex_color": "ACTIVE"} if lit else {}
-        bpy.ops.export_scene.gltf(filepath=name, export_apply=True, use_selection=lit, **colours)
-    elif extension == ".fbx":
-        bpy.ops.export_scene.fbx(filepath=name, use_selection=lit)
+    suffix = path.suffix.lower()
+    if suffix == ".glb":
+        exporter = bpy.ops.export_scene.gltf
+        keywords: Table = {"export_apply": True, "use_selection": lit}
+        keywords |= {"export_vertex_color": "ACTIVE"} if lit else {}
+    elif suffix == ".fbx":
+        exporter, keywords = bpy.ops.export_scene.fbx, {"use_selection": lit}
     else:
-        getattr(bpy.ops.wm, f"{extension[1:]}_export")(filepath=name, export_selected_objects=lit)
+        exporter = getattr(bpy.ops.wm, f"{suffix[1:]}_export")
+        keywords = {"export_selected_objects": lit}
+    with ExitStack() as prepared:
+        for section in SECTIONS.values():
+            prepared.enter_context(section.exporting(Export(suffix, keywords)))
+        exporter(filepath=str(path), **keywords)

@@ -40,6 +40,8 @@ def check_names(setups: Iterable[Setup]) -> None:
             if _name(table) in names:
                 raise InputError(f"{label}.name: {_name(table)!r} is taken. Give another name.")
             names.append(_name(table))
+        for kind, section in SECTIONS.items():
+            names += [name for table in setup.tables(kind) for name in section.adds(table)]
         for tables in setup.sections.values():
             for label, table in tables.items():
                 for key in {"objects", "camera"} & set(table):
@@ -64,10 +66,15 @@ def build(setup: Setup, outputs: Mapping[str, Path]) -> None:
             _add_daylight()
         for kind, section in SECTIONS.items():
             for label, table in setup.sections[kind].items() if section.stage is stage else ():
-                objects = _objects(label, table) if "objects" in table else []
-                section.apply(Step(table, objects, outputs.get(f"{label}.folder")))
+                section.apply(step(label, table, outputs))
     for table in setup.tables("render"):
         _set_up_render(table)
+
+
+def step(label: str, table: dict[str, Any], outputs: Mapping[str, Path]) -> Step:
+    """A table with the objects that it names in the open scene."""
+    objects = _objects(label, table) if "objects" in table else []
+    return Step(table, objects, outputs.get(f"{label}.folder"))
 
 
 def _stored_names(blend: Path) -> list[str]:

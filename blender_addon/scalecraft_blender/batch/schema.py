@@ -1,23 +1,23 @@
 """The keys of a job file, each with the check of its value. Most are declared options."""
 
+import importlib
 import re
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from scalecraft import InputError
 from scalecraft.base import Option, check, declared
 
-from ..contours import job as contours
-from ..lightmaps import job as lightmaps
-from ..materials import job as materials
 from ..sections import Check, Section, Stage, Table, file_name, flag, list_of, one_of, text, whole
-from ..terrain import job as terrain
 
 VERSION = 1
 SHAPES = ("cube", "cylinder", "monkey", "plane", "sphere", "torus")
 PICTURES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".exr": "OPEN_EXR", ".tif": "TIFF"}
 MODELS = (".glb", ".ply", ".stl", ".fbx")
 _MOST_FRAMES = 100_000
+# Fingerprints of jobs depend on this order. Other features follow by name.
+_FIRST_FEATURES = ("terrain", "materials", "contours", "lightmaps")
 
 
 def _checked_option(spec: Option, name: str, value: Any) -> Any:
@@ -43,6 +43,17 @@ def _frames(name: str, value: Any) -> list[int]:
     return list(range(int(match[1]), int(match[2]) + 1))
 
 
+def _feature_sections() -> dict[str, Section]:
+    """The ``SECTIONS`` of every feature package's ``job.py``."""
+    batch = Path(__file__).parent
+    found = sorted(path.parent.name for path in batch.parent.glob("*/job.py"))
+    sections: dict[str, Section] = {}
+    for name in dict.fromkeys([*_FIRST_FEATURES, *found]):
+        if name != batch.name:
+            sections |= importlib.import_module(f"..{name}.job", __package__).SECTIONS
+    return sections
+
+
 _OBJECT: dict[str, Check] = {
     "shape": one_of(*SHAPES),
     "name": text,
@@ -62,10 +73,7 @@ _output = partial(Section, Stage.OUTPUT, required=("path",), repeatable=False)
 #: Within a stage, they are carried out in this order.
 SECTIONS: dict[str, Section] = {
     "object": Section(Stage.OBJECTS, _OBJECT, required=("shape",)),
-    **terrain.SECTIONS,
-    **materials.SECTIONS,
-    **contours.SECTIONS,
-    **lightmaps.SECTIONS,
+    **_feature_sections(),
     "save": _output({"path": file_name(".blend")}),
     "export": _output({"path": file_name(*MODELS)}, repeatable=True),
     "render": _output(_RENDER),
