@@ -16,3 +16,23 @@ class MaterialOptions(Options):
     baked: bool = option(False, "Use tileable images instead of live nodes.")
     mapping: str = option("auto", "How the material is laid on the object.", choices=_MAPPINGS)
     resolution: int = option(1024, "Each image's side.", unit="px", minimum=16, maximum=8192)
+
+
+@dataclass(frozen=True)
+class BakeOptions(Options):
+    resolution: int = option(2048, "Each image's side.", unit="px", minimum=16, maximum=8192)
+    format: str = option(
+        "png",
+        "The files' format.",
+        choices={
+            "png": Choice("PNG", "sRGB colour in 8 bits; height and normal in 16"),
+            "exr": Choice("EXR", "Linear floats"),
+        },
+    )
+
+
+@dataclass(frozen=True)
+class ObjectBakeOptions(BakeOptions):
+    samples: int = option(
+        4, "The samples in each pixel. More smooth out finer detail.", minimum=1, maximum=1024
+    )

@@ -1,6 +1,7 @@
 """Material maps as image files, each in the encoding that renderers expect of it."""
 
 import contextlib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from .images.image_file import ImageFile
 
 #: The bits that each map gets in a PNG. Slopes show the steps of 8.
 MAP_BITS = {"base_color": 8, "roughness": 8, "metallic": 8, "height": 16, "normal": 16}
+_ALL_BITS = MAP_BITS | {"emission": 8, "alpha": 8}
+_COLORS = ("base_color", "emission")
 _STRIP = 256
 
 
@@ -43,31 +46,41 @@ def write_maps(
     -------
     The files' paths, by the maps' names.
     """
-    paths = map_paths(path, overwrite)
+    images = {name: getattr(maps, name) for name in map_paths(path, overwrite)}
     if not maps.metallic.any():
-        del paths["metallic"]
+        del images["metallic"]
+    return write_map_images(path, images, overwrite=overwrite, workers=workers, progress=progress)
+
+
+def write_map_images(
+    path: PathLike,
+    images: Mapping[str, Array],
+    *,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Path]:
+    """`write_maps` for any of its maps by name, and for "emission" and "alpha"."""
+    paths = map_paths(path, overwrite, images)
     is_png = format_of(path) == "png"
 
     with contextlib.ExitStack() as stack:
         scratch = {name: stack.enter_context(writing(to, overwrite)) for name, to in paths.items()}
 
         def write(name: str) -> None:
-            data = getattr(maps, name)
-            data = _whole_numbers(data, name) if is_png else data
+            data = _whole_numbers(images[name], name) if is_png else images[name]
             write_image(scratch[name], ImageFile(data, "YXS"[: data.ndim]))
 
         Runner(workers, progress).map(write, paths)
     return paths
 
 
-def map_paths(path: PathLike, overwrite: bool) -> dict[str, Path]:
+def map_paths(path: PathLike, overwrite: bool, names: Iterable[str] = MAP_BITS) -> dict[str, Path]:
     """The files that `write_maps` may write, refused now if it would refuse them later."""
     if format_of(path) not in ("png", "exr", "tiff"):
         raise InputError(f"Maps are written as .png, .exr or .tif, and {path} is none of them.")
     base = Path(path)
-    return {
-        name: check_output(base.with_stem(f"{base.stem}_{name}"), overwrite) for name in MAP_BITS
-    }
+    return {name: check_output(base.with_stem(f"{base.stem}_{name}"), overwrite) for name in names}
 
 
 def write_texture(path: PathLike, pixels: Array, *, note: str) -> None:
@@ -78,10 +91,10 @@ def write_texture(path: PathLike, pixels: Array, *, note: str) -> None:
 
 def _whole_numbers(data: Array, name: str) -> Array:
     """Strip by strip, since a temporary copy of an 8K map takes most of a gigabyte."""
-    bits = MAP_BITS[name]
+    bits = _ALL_BITS[name]
     result = np.empty(data.shape, f"u{bits // 8}")
     for top in range(0, len(data), _STRIP):
         strip = data[top : top + _STRIP]
-        strip = to_srgb(strip) if name == "base_color" else strip.clip(0, 1)
+        strip = to_srgb(strip) if name in _COLORS else strip.clip(0, 1)
         result[top : top + _STRIP] = np.rint(strip * (2**bits - 1))
     return result

@@ -1,0 +1,69 @@
+"""Putting a baked material in a live one's place, and the way back."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from .. import compat
+
+#: On a baked material: the one that it was baked from, which this also keeps in the file.
+LIVE = "scalecraft_live"
+#: On a baked material: its slot was moved from the mesh to the object to hold it.
+_RELINKED = "scalecraft_relinked"
+
+_SETTINGS = (
+    *("diffuse_color", "metallic", "roughness", "pass_index", "use_backface_culling"),
+    *("surface_render_method", "use_raytrace_refraction", "use_transparent_shadow"),
+)
+
+
+def live_of(material: Any) -> Any:
+    """The material that a baked one came from, or None."""
+    return None if material is None else material.get(LIVE)
+
+
+def inherit(baked: Any, live: Any, surface: Any) -> None:
+    """Give a bake the settings of its source, and the plain values of a Principled BSDF in it."""
+    baked[LIVE] = live_of(live) or live
+    for name in _SETTINGS:
+        setattr(baked, name, getattr(live, name))
+    if surface is None:
+        return
+    target = compat.principled(baked)
+    target.distribution, target.subsurface_method = surface.distribution, surface.subsurface_method
+    for old, new in zip(surface.inputs, target.inputs, strict=True):
+        is_driven = new.name == "Emission Strength" and target.inputs["Emission Color"].is_linked
+        if not new.is_linked and not is_driven:
+            new.default_value = old.default_value
+
+
+def swap_in(slot: Any, baked: Any, alone: bool) -> None:
+    """With ``alone``, other objects that share the mesh keep what they have."""
+    baked[_RELINKED] = bool(slot.material.get(_RELINKED))
+    if alone and slot.link == "DATA":
+        slot.link, baked[_RELINKED] = "OBJECT", True
+    slot.material = baked
+
+
+def back_to_live(objects: Iterable[Any]) -> int:
+    """Give objects back the materials that theirs were baked from.
+
+    Parameters
+    ----------
+    objects
+        Objects that `bake_maps` or `bake_object` was used on. Others are passed over.
+
+    Returns
+    -------
+    int
+        The number of slots that changed.
+    """
+    count = 0
+    for slot in (slot for obj in objects for slot in obj.material_slots):
+        baked = slot.material
+        if (live := live_of(baked)) is None:
+            continue
+        if baked.get(_RELINKED) and slot.link == "OBJECT":
+            slot.material, slot.link = None, "DATA"
+        slot.material = live
+        count += 1
+    return count
