@@ -10,17 +10,27 @@ from pathlib import Path
 from . import environments, system
 from .environments import BPY, ROOT, call
 
+# What each of the lowest environments leaves out: what it has no host for, or the other has done.
+_IGNORED = {"lowest": ("install", "napari"), "lowest-napari": ("blender", "core", "install")}
+_NO_TESTS = 5
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--python", choices=BPY, help="use this version alone")
     parser.add_argument(
         "--quick", action="store_true", help="use one Python, and leave out the slow tests"
     )
+    parser.add_argument(
+        "--lowest", action="store_true", help="test with the oldest allowed dependencies"
+    )
     parser.add_argument("pytest", nargs="*", help="arguments for pytest; put -- before options")
 
 
 def run(arguments: argparse.Namespace) -> int:
     system.install_libraries()
+    options = [*(["-m", "not slow"] if arguments.quick else []), *arguments.pytest]
+    if arguments.lowest:
+        return _test({name: environments.lowest(name) for name in environments.LOWEST}, options)
     available = environments.interpreters()
     pythons: dict[str, Path] = {}
     for version in [arguments.python] if arguments.python else BPY:
@@ -37,22 +47,21 @@ def run(arguments: argparse.Namespace) -> int:
     call(first, "-m", "ruff", "format", "--check")
     call(first.with_name("lint-imports"), "--no-cache")
     call(first, "-m", "mypy")
+    return _test(pythons, options)
 
-    # Side by side, because much of the time goes to compiling, which takes one core.
-    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+
+def _test(pythons: dict[str, Path], options: list[str]) -> int:
+    """Side by side, because much of the time goes to compiling, which takes one core."""
     with contextlib.ExitStack() as stack:
         runs = []
-        for number, (version, python) in enumerate(pythons.items()):
+        for number, (name, python) in enumerate(pythons.items()):
             log = stack.enter_context(tempfile.TemporaryFile("w+", errors="replace"))
-            command = [
-                *system.on_screen(number),
-                str(python),
-                "-m",
-                "pytest",
-                "-q",
-                *(["-m", "not slow"] if arguments.quick else []),
-                *arguments.pytest,
-            ]
+            command = [*system.on_screen(number), str(python), "-m", "pytest", "-q", *options]
+            environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+            if name in _IGNORED:
+                command += [f"--ignore=tests/{folder}" for folder in _IGNORED[name]]
+                # Another numba on the same Python would replace the kernels beside the source.
+                environment["NUMBA_CACHE_DIR"] = str(environments.HOME / name / "kernels")
             process = subprocess.Popen(
                 command,
                 cwd=ROOT,
@@ -60,10 +69,12 @@ def run(arguments: argparse.Namespace) -> int:
                 stdout=log if number else None,
                 stderr=subprocess.STDOUT,
             )
-            runs.append((version, stack.enter_context(process), log))
-        for version, process, log in runs:
-            print(f"Testing on Python {version}", flush=True)
+            runs.append((name, stack.enter_context(process), log))
+        for name, process, log in runs:
+            print(f"Testing in .venv/{name}", flush=True)
             process.wait()
             log.seek(0)
             print(log.read(), end="", flush=True)
-    return int(any(process.returncode for _, process, _ in runs))
+    statuses = {process.returncode for _, process, _ in runs}
+    # A choice of tests may leave nothing to one of the lowest environments.
+    return int(statuses - {_NO_TESTS} != {0})

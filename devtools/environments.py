@@ -2,15 +2,23 @@
 
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 HOME = ROOT / ".venv"
 #: Blender's Python module exists for these versions of Python alone.
 BPY = {"3.11": "bpy==4.5.*", "3.13": "bpy"}
+#: The groups of requirements that each environment holds at their lower bounds. napari is apart,
+#: because it needs a newer scipy than we do.
+LOWEST = {
+    "lowest": ("dependencies", "blender", "cluster", "microscopy"),
+    "lowest-napari": ("napari",),
+}
 
 
 def call(*command: str | Path, cwd: Path = ROOT, env: dict[str, str] | None = None) -> None:
@@ -68,11 +76,35 @@ def project(version: str | None = None, *, peers: bool = False) -> Path:
     version = version or next(iter(available))
     folder = HOME / (f"{version}-peers" if peers else version)
     extras = "napari,blender,cluster,microscopy,dev" + (",bench" if peers else "")
+    return _kept(folder, available[version], f".[{extras}]", BPY[version])
+
+
+def lowest(name: str) -> Path:
+    """The interpreter of one of the `LOWEST` environments, which have the oldest Python too."""
+    version = next(iter(BPY))
+    interpreter = interpreters().get(version) or sys.exit(f"This needs Python {version}.")
+    extras = ",".join(group for group in LOWEST[name] if group != "dependencies")
+    return _kept(HOME / name, interpreter, f".[{extras},dev]", *lower_bounds(*LOWEST[name]))
+
+
+def lower_bounds(*groups: str) -> list[str]:
+    """Each requirement of these groups in pyproject.toml, pinned to the least that it allows."""
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    known = {"dependencies": declared["dependencies"], **declared["optional-dependencies"]}
+    pins = []
+    for requirement in (requirement for group in groups for requirement in known[group]):
+        if not (match := re.match(r"([\w.-]+)(?:\[.*\])?>=([\d.]+)", requirement)):
+            sys.exit(f"{requirement} has no lower bound in pyproject.toml: give it one.")
+        pins.append(f"{match[1]}=={match[2]}")
+    return pins
+
+
+def _kept(folder: Path, interpreter: str, editable: str, *pins: str) -> Path:
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
     stamp = folder / "installed"
     if not python_in(folder).exists() or not stamp.exists() or stamp.read_text() != wanted:
         print(f"Installing into {folder.relative_to(ROOT)} (about 2 GB, once).", flush=True)
-        install(folder, available[version], "--editable", f".[{extras}]", BPY[version])
+        install(folder, interpreter, "--editable", editable, *pins)
         stamp.write_text(wanted)
     return python_in(folder)
 

@@ -1,17 +1,6 @@
-import atexit
 from types import SimpleNamespace
 
 import pytest
-
-from scalecraft_blender.batch.cli import leave_blender
-
-_statuses = []
-# Registered early, so that it runs after the other exit handlers.
-atexit.register(lambda: _statuses and leave_blender(_statuses[-1]))
-
-
-def pytest_sessionfinish(exitstatus):
-    _statuses.append(int(exitstatus))
 
 
 @pytest.fixture

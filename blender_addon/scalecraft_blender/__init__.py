@@ -1,11 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Scalecraft for Blender: the extension, and the functions that its operators call."""
 
-import atexit
-
 import lazy_loader
 
-from .exiting import keep_users_of_bpy
-
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
-atexit.register(keep_users_of_bpy)

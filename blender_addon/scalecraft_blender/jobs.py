@@ -1,7 +1,8 @@
 """One job that runs blocking in a script, or modal with a subprocess in a window.
 
 A job is a generator. It reads the scene, yields a `Call` for each piece of heavy work, is sent
-the result, and changes the scene only after the last one. So cancelling loses nothing::
+the result, and changes the scene only after the last one. So cancelling loses nothing. A call's
+error is raised at its yield. For example::
 
     def terrain_steps(heights):
         mesh = yield Call("Meshing", sc.triangulate, heights, max_error=1.0)
@@ -12,12 +13,13 @@ import inspect
 import traceback
 import warnings
 from collections.abc import Callable, Generator
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import bpy
 
-from scalecraft import InputError, base
+from scalecraft import Cancelled, InputError, base
 
 from . import storage
 
@@ -25,6 +27,7 @@ Result = TypeVar("Result")
 Steps: TypeAlias = Generator["Call", Any, Result]
 
 _POLL_SECONDS = 0.1
+_CANCELLED = "Cancelled: nothing was changed"
 # Only looking around passes to Blender during a job: an edit or an undo could free its objects.
 _NAVIGATION = ("MOUSEMOVE", "MIDDLEMOUSE", "WHEEL", "TRACKPAD", "NDOF", "NUMPAD", "TIMER")
 _running: set["Worker"] = set()
@@ -44,18 +47,31 @@ class Call:
         self.arguments = arguments
         self.options = options
 
+    def start(self) -> "Worker":
+        """Begin the call for a modal operator. A subclass may run it another way."""
+        return Worker(self)
+
 
 def run_blocking(steps: Steps[Result]) -> Result:
     """Run a job here and now. The core's threads end with each call."""
     try:
         call = next(steps)
         while True:
-            call = steps.send(call.function(*call.arguments, **call.options))
+            call = _resumed(steps, partial(call.function, *call.arguments, **call.options))
     except StopIteration as finished:
         result: Result = finished.value
         return result
     finally:
         steps.close()
+
+
+def _resumed(steps: Steps[Any], outcome: Callable[[], Any]) -> Call:
+    """The job's next call, once it has the last one's result or error."""
+    try:
+        result = outcome()
+    except Exception as error:
+        return steps.throw(error)
+    return steps.send(result)
 
 
 class Worker:
@@ -73,7 +89,11 @@ class Worker:
 
     @property
     def finished(self) -> bool:
-        return self._process.poll() is not None
+        return self._process.has_ended()
+
+    @property
+    def closed(self) -> bool:
+        return self not in _running
 
     @property
     def progress(self) -> float:
@@ -121,11 +141,11 @@ class JobOperator(bpy.types.Operator):
         return status
 
     def modal(self, context: Any, event: Any) -> set[str]:
-        if event.type == "ESC" or self._worker not in _running:
+        if event.type == "ESC" or self._worker is None or self._worker.closed:
             self.cancel(context)
-            self.report({"INFO"}, "Cancelled: nothing was changed")
+            self.report({"INFO"}, _CANCELLED)
             return {"CANCELLED"}
-        if event.type == "TIMER" and self._worker is not None:
+        if event.type == "TIMER":
             if self._worker.finished:
                 return self._attempt(context, self._advance)
             done = self._worker.progress
@@ -150,15 +170,14 @@ class JobOperator(bpy.types.Operator):
 
     def _advance(self) -> set[str]:
         """Hand the finished call's result to the job, and start its next call."""
-        result = None
-        if self._worker is not None:
-            result = self._worker.result()
-            self._worker.close()
         try:
-            call = self._steps.send(result)
+            call = _resumed(self._steps, self._worker.result if self._worker else lambda: None)
         except StopIteration as finished:
             return self._finish(finished.value)
-        self._worker = Worker(call)
+        finally:
+            if self._worker is not None:
+                self._worker.close()
+        self._worker = call.start()
         return {"RUNNING_MODAL"}
 
     def _finish(self, message: str | None) -> set[str]:
@@ -173,8 +192,13 @@ class JobOperator(bpy.types.Operator):
             warnings.simplefilter("always", UserWarning)
             try:
                 status = action()
+            except Cancelled:
+                self.report({"INFO"}, _CANCELLED)
             except InputError as error:
                 self.report({"ERROR"}, str(error))
+            except ChildProcessError as error:
+                advice = "Try Check Installation, in the add-on's preferences"
+                self.report({"ERROR"}, f"{self.bl_label} failed: {error}. {advice}")
             except Exception as error:
                 traceback.print_exc()
                 self.report({"ERROR"}, f"{self.bl_label} failed: {error} (details in the console)")

@@ -18,8 +18,8 @@ def user_folder(name: str) -> Path | None:
 
 
 def scratch() -> tempfile.TemporaryDirectory[str]:
-    """A folder for one job's files."""
-    return tempfile.TemporaryDirectory(dir=user_folder("jobs"))
+    """A folder for one job's files. Windows may still hold those of a worker that was killed."""
+    return tempfile.TemporaryDirectory(dir=user_folder("jobs"), ignore_cleanup_errors=True)
 
 
 def redirect_kernel_cache(undo: ExitStack) -> None:

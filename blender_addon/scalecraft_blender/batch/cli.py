@@ -2,9 +2,7 @@
 
 import argparse
 import importlib.util
-import os
 import re
-import shutil
 import sys
 from pathlib import Path
 
@@ -43,23 +41,7 @@ def run(arguments: list[str], program: str) -> int:
 
 def main() -> None:
     """``scalecraft-blender``."""
-    status = run(sys.argv[1:], "scalecraft-blender")
-    leave_blender(status)
-    sys.exit(status)
-
-
-def leave_blender(status: int) -> None:
-    """If Blender's module is loaded, end the process without its shutdown.
-
-    Blender 4 waits there for ever once anything, such as its glTF exporter, has kept it in use.
-    """
-    if "bpy" in sys.modules:
-        scratch = Path(sys.modules["bpy"].app.tempdir)
-        if scratch.name.startswith("blender_"):  # this session's own, and not the system's
-            shutil.rmtree(scratch, ignore_errors=True)
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(status)
+    sys.exit(run(sys.argv[1:], "scalecraft-blender"))
 
 
 def _shard(text: str) -> tuple[int, int]:

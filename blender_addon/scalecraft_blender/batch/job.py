@@ -11,7 +11,7 @@ from typing import Any
 
 from scalecraft import InputError
 from scalecraft.base import check
-from scalecraft.io import read_text, reading
+from scalecraft.io import check_name, read_text, reading
 
 from . import schema, sweeps
 
@@ -63,10 +63,10 @@ def read_tasks(path: Path) -> list[Task]:
     for key in job:
         check.choice("A key of the job", key, ["version", "blend", "sweep", *schema.SECTIONS])
     folder = path.absolute().parent
-    digest = functools.cache(_digest)
+    hashed = functools.cache(digest)
     tasks: list[Task] = []
     for variables in sweeps.combinations(job.get("sweep", {}), folder):
-        tasks += _tasks(job, variables, folder, digest)
+        tasks += _tasks(job, variables, folder, hashed)
         if len(tasks) > sweeps.MOST_TASKS:
             raise InputError(f"The job has more than {sweeps.MOST_TASKS} tasks: split it.")
     if not tasks:
@@ -87,7 +87,7 @@ def _tables(job: dict[str, Any], kind: str) -> dict[str, dict[str, Any]]:
     return {f"{kind}[{n}]" if is_repeatable else kind: table for n, table in enumerate(value, 1)}
 
 
-def _tasks(job: dict[str, Any], variables: dict[str, Any], home: Path, digest: Any) -> list[Task]:
+def _tasks(job: dict[str, Any], variables: dict[str, Any], home: Path, hashed: Any) -> list[Task]:
     inputs: list[Path] = []
 
     def existing(label: str, name: Any, *, folder: bool = False) -> Path:
@@ -115,7 +115,7 @@ def _tasks(job: dict[str, Any], variables: dict[str, Any], home: Path, digest: A
     # Other kinds count only where a job has them, so that its fingerprint outlives new kinds.
     kinds = [kind for kind in sections if kind in _ALWAYS_COUNTED or sections[kind]]
     shaping = [blend, [list(sections[k].values()) for k in kinds if k not in ("save", "export")]]
-    fingerprint = hashlib.sha256(json.dumps(shaping, sort_keys=True, default=digest).encode())
+    fingerprint = hashlib.sha256(json.dumps(shaping, sort_keys=True, default=hashed).encode())
     setup = Setup(variables, blend, sections, tuple(inputs), fingerprint.hexdigest())
     renders = outputs.pop("render.path", None) is not None
     tasks = [Task(setup, None, outputs)] if outputs else []
@@ -126,10 +126,10 @@ def _tasks(job: dict[str, Any], variables: dict[str, Any], home: Path, digest: A
     return tasks
 
 
-def _digest(path: Path) -> str:
+def digest(path: Path) -> str:
     """Of the contents: copying a job to a farm changes its times and its place."""
     if path.is_dir():
-        listed = [(file.name, _digest(file)) for file in _files_in(path)]
+        listed = [(file.name, digest(file)) for file in _files_in(path)]
         return hashlib.sha256(json.dumps(listed).encode()).hexdigest()
     with reading(path, "input") as source, source.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
@@ -141,16 +141,20 @@ def _files_in(folder: Path) -> list[Path]:
     return [folder / name for name in names if name[0] != "." and name != "Thumbs.db"]
 
 
-def _check_outputs(tasks: list[Task], job: Path) -> None:
-    def same(path: Path) -> str:  # links are followed, and some disks ignore letter case
-        return os.path.realpath(path).casefold()
+def same(path: Path) -> str:
+    """Equal for paths of one file. Links are followed, and some disks ignore letter case."""
+    return os.path.realpath(path).casefold()
 
+
+def _check_outputs(tasks: list[Task], job: Path) -> None:
     inputs = {same(path) for path in {job, *(path for task in tasks for path in task.setup.inputs)}}
     makers: dict[str, Task] = {}
     for task in tasks:
         for key, path in task.outputs.items():
-            if "\0" in str(path):
-                raise InputError(f"{key} has a null character: remove it.")
+            try:
+                check_name(path)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
             if same(path) in inputs:
                 raise InputError(f"{key} would overwrite the input {path}: choose another name.")
             if same(path.parent) in inputs and key.endswith(".path"):

@@ -1,18 +1,24 @@
 """Writing a task's files from the open scene. Each appears whole or not at all."""
 
 import glob
-import tempfile
-from contextlib import ExitStack
+import hashlib
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import bpy
 
 from scalecraft import InputError
-from scalecraft.io import without_text, write_errors, writing
+from scalecraft.io import check_output, move, overseen, without_text, write_errors, writing
 
 from ..lightmaps.data import LIT_SOURCE
 from ..sections import Export, Table
+from .disarming import disarmed
 from .job import Task
+from .ledger import Ledger
 from .scene import step
 from .schema import PICTURES, SECTIONS
 
@@ -22,36 +28,63 @@ def make_room(task: Task) -> None:
     for key, path in task.outputs.items():
         with write_errors(path):
             is_folder = key.endswith(".folder")
-            folder, name = (path, "") if is_folder else (path.parent, glob.escape(path.name))
+            folder, name = (path, "*") if is_folder else (path.parent, glob.escape(path.name[-50:]))
             folder.mkdir(parents=True, exist_ok=True)
-            for leftover in folder.glob(f".{'[0-9a-f]' * 8}-{name}*"):
-                leftover.unlink()
+            for leftover in folder.glob(f".{'[0-9a-f]' * 8}-{name}"):
+                if not is_folder or leftover.suffix != ".blend":  # another task may be saving it
+                    leftover.unlink()
 
 
-def write(task: Task) -> None:
+def write(task: Task, ledger: Ledger) -> None:
     """Render, save or export. Folders were filled when the scene was built."""
     for key, path in task.outputs.items():
-        if not key.endswith(".path"):
-            continue
-        label = key.removesuffix(".path")
-        kind = label.partition("[")[0]
-        if own := SECTIONS[kind].write:
-            with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as scratch:
-                table = task.setup.sections[kind][label]
-                own(step(label, table, task.outputs), Path(scratch) / path.name)
-                for file in Path(scratch).iterdir():
-                    file.replace(path.with_name(file.name))
-            continue
-        with writing(path, overwrite=True) as temporary:
-            if task.frame is not None:
-                _render(temporary, task.frame)
-            elif key == "save.path":
+        if key == "save.path":  # beside its place, since it holds paths relative to itself
+            with overseen(partial(ledger.admit, task, key)), writing(path, True) as temporary:
                 bpy.ops.wm.save_as_mainfile(filepath=str(temporary), copy=True, compress=True)
-            else:
-                bakes = task.setup.tables("lightmaps")
-                _export(temporary, any(bake.get("output") == "mesh" for bake in bakes))
-            if not temporary.exists():
-                raise InputError(f"{key}: Blender wrote nothing to {path}.")
+        elif key.endswith(".path"):
+            _write_apart(task, key, ledger)
+
+
+def _write_apart(task: Task, key: str, ledger: Ledger) -> None:
+    """In a folder of its own, so that the files that come with it are seen too."""
+    path = task.outputs[key]
+    with _scratch(path) as folder:
+        with overseen(None), disarmed(warn=task.frame is not None):
+            _make(task, key.removesuffix(".path"), folder / path.name)
+        if not (folder / path.name).exists():
+            raise InputError(f"{key}: Blender wrote nothing to {path}.")
+        made = sorted(filter(Path.is_file, folder.rglob("*")))
+        places = {file: path.parent / file.relative_to(folder) for file in made}
+        for file, place in places.items():  # all of them, before any is replaced
+            ledger.admit(task, key, file, place)
+        with write_errors(path):
+            for file, place in places.items():
+                place.parent.mkdir(parents=True, exist_ok=True)
+                move(file, place)
+
+
+@contextmanager
+def _scratch(path: Path) -> Iterator[Path]:
+    """An empty folder beside an output. Its name is always the same, so none is left over."""
+    folder = path.with_name(f".{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]}")
+    shutil.rmtree(folder, ignore_errors=True)
+    with write_errors(path):
+        check_output(path, overwrite=True)
+        folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _make(task: Task, label: str, path: Path) -> None:
+    kind = label.partition("[")[0]
+    if own := SECTIONS[kind].write:
+        own(step(label, task.setup.sections[kind][label], task.outputs), path)
+    elif task.frame is not None:
+        _render(path, task.frame)
+    else:
+        _export(path, any(bake.get("output") == "mesh" for bake in task.setup.tables("lightmaps")))
 
 
 def _render(path: Path, frame: int) -> None:

@@ -10,11 +10,13 @@ from typing import Any
 
 def in_subprocess(job: Path, shard: str, overwrite: bool) -> dict[str, Any]:
     """On a worker, as a shard of one task: Blender needs a main thread of its own."""
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         report = Path(scratch) / "report.json"
         command = [sys.executable, "-m", str(__package__), "run", str(job), "--shard", shard]
         command += ["--report", str(report), *["--overwrite"] * overwrite]
-        ended = subprocess.run(command, capture_output=True, errors="replace", check=False)
+        ended = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, errors="replace", check=False
+        )
         if report.exists():
             outcome: dict[str, Any] = json.loads(report.read_text(encoding="utf-8"))["tasks"][0]
             if outcome["status"] != "waiting":

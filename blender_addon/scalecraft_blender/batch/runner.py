@@ -1,5 +1,7 @@
 """Running a job's tasks, here or on dask workers."""
 
+import contextlib
+import sys
 import time
 import traceback
 import warnings
@@ -30,18 +32,15 @@ def run_job(
     part, parts = shard
     # Runs of tasks and not every Nth, so that the frames of one scene share its building.
     tasks = everything[(part - 1) * len(everything) // parts : part * len(everything) // parts]
-    ledger = Ledger(job)
+    ledger = Ledger(job, overwrite)
     states = {task: ledger.state(task) for task in tasks}
-    for task in [] if overwrite else tasks:
-        for key, path in ledger.in_the_way(task).items():
-            raise InputError(
-                f"{key}: {path} exists, and was not made from these settings and inputs. "
-                "Choose another name, or use --overwrite."
-            )
+    for task in tasks:
+        if states[task] != "done":
+            ledger.check_outputs(task)
     if dry_run:
         for task in tasks:
             files = ", ".join(map(ledger.relative, task.outputs.values()))
-            print(f"{'done' if states[task] == 'done' else 'to do':5}  {task.name}: {files}")
+            _say(f"{'done' if states[task] == 'done' else 'to do':5}  {task.name}: {files}")
         return 0
 
     suffix = "" if parts == 1 else f"-{part}-of-{parts}"
@@ -63,15 +62,22 @@ def run_job(
         for count, (task, outcome) in enumerate(results, start=1):
             outcomes[task] = outcome
             remarks = [outcome.get("error") or outcome["status"], *outcome.get("warnings", [])]
-            print(f"[{count}/{len(todo)}] {task.name}: {' '.join(remarks)}", flush=True)
+            _say(f"[{count}/{len(todo)}] {task.name}: {' '.join(remarks)}")
             if time.monotonic() - written > 5:
-                write_report(report, job, outcomes, ledger)
+                with contextlib.suppress(InputError):  # on Windows, someone may be reading it
+                    write_report(report, job, outcomes, ledger)
                 written = time.monotonic()
     finally:
         counts = write_report(report, job, outcomes, ledger)
     summary = ", ".join(f"{counts[status]} {status}" for status in ("made", "skipped", "failed"))
-    print(f"{summary}: see {report}")
+    _say(f"{summary}: see {report}")
     return int(counts["failed"] > 0)
+
+
+def _say(line: str) -> None:
+    """Print in whatever code page the log has: on Windows, a redirected one is not UTF-8."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(line.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def _here(tasks: list[Task], ledger: Ledger) -> Iterator[tuple[Task, Outcome]]:
@@ -84,14 +90,13 @@ def _here(tasks: list[Task], ledger: Ledger) -> Iterator[tuple[Task, Outcome]]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             try:
-                outputs.make_room(task)
-                ledger.record(task, done=False)
-                if task.setup is not built or task.frame is None:
-                    built = None
-                    scene.build(task.setup, task.outputs)
-                    built = task.setup
-                outputs.write(task)
-                ledger.record(task, done=True)
+                with ledger.carrying_out(task):
+                    outputs.make_room(task)
+                    if task.setup is not built or task.frame is None:
+                        built = None
+                        scene.build(task.setup, task.outputs)
+                        built = task.setup
+                    outputs.write(task, ledger)
             except Exception as error:
                 if not isinstance(error, InputError):
                     traceback.print_exc()

@@ -17,6 +17,7 @@ from scalecraft.base import check
 from .. import compat, register
 from ..nodes.tags import takes_material
 from ..sections import Stage, Step
+from .disarming import disarmed
 from .job import Setup
 from .schema import SECTIONS
 
@@ -61,14 +62,19 @@ def build(setup: Setup, outputs: Mapping[str, Path]) -> None:
         bpy.ops.object.mode_set(mode="OBJECT")
     for table in setup.tables("object"):
         _add_primitive(table)
+    with disarmed():  # a feature may render
+        _apply_sections(setup, outputs)
+    for table in setup.tables("render"):
+        _set_up_render(table)
+
+
+def _apply_sections(setup: Setup, outputs: Mapping[str, Path]) -> None:
     for stage in Stage:
         if stage is Stage.LIGHT and setup.blend is None:
             _add_daylight()
         for kind, section in SECTIONS.items():
             for label, table in setup.sections[kind].items() if section.stage is stage else ():
                 section.apply(step(label, table, outputs))
-    for table in setup.tables("render"):
-        _set_up_render(table)
 
 
 def step(label: str, table: dict[str, Any], outputs: Mapping[str, Path]) -> Step:

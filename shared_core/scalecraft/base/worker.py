@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -24,6 +25,10 @@ import numpy as np
 from .aliases import Progress
 from .errors import InputError
 from .runner import Runner
+
+#: For how many seconds a worker may do no work at all before it is given up.
+PATIENCE = 120.0
+_BEAT_SECONDS = 0.5
 
 
 def save(folder: Path, name: str, value: object) -> None:
@@ -59,25 +64,66 @@ def load(folder: Path, name: str) -> Any:
     return json.loads((folder / f"{name}.json").read_text(encoding="utf-8"), object_hook=decode)
 
 
-def start(folder: Path) -> "subprocess.Popen[bytes]":
-    """Begin the call that is saved in the folder. What it prints goes to the file ``log``."""
-    with (folder / "log").open("wb") as log:
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.worker", folder],
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            stdin=subprocess.PIPE,
-            stdout=log,
-            stderr=log,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
+class Process(subprocess.Popen[bytes]):
+    """The call that is saved in the folder, under way. What it prints goes to the file ``log``."""
+
+    def __init__(self, folder: Path) -> None:
+        self._pulse = folder / "pulse"
+        self._beats, self._silence, self._asked = 0, 0.0, time.monotonic()
+        paths = os.pathsep.join(filter(None, sys.path))
+        with (folder / "log").open("wb") as log:
+            super().__init__(
+                [sys.executable, "-P", "-m", f"{__package__}.worker", folder],
+                env={**os.environ, "PYTHONPATH": paths, "PYTHONIOENCODING": "utf-8"},
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+
+    @property
+    def is_stuck(self) -> bool:
+        return self._silence > PATIENCE
+
+    def has_ended(self) -> bool:
+        """Whether it is over, or stuck and now killed. Ask at least once a second."""
+        if self.poll() is not None:
+            return True
+        beats, now = _size(self._pulse), time.monotonic()
+        # A long time between two questions is no silence: the computer may have been asleep.
+        self._silence = self._silence + min(now - self._asked, 1) if beats == self._beats else 0
+        self._beats, self._asked = beats, now
+        if self.is_stuck:
+            self.kill()
+        return self.is_stuck
 
 
-def result(folder: Path, process: "subprocess.Popen[bytes]") -> Any:
+def start(folder: Path) -> Process:
+    """Begin the call that is saved in the folder."""
+    try:
+        return Process(folder)
+    except OSError as error:
+        raise ChildProcessError(f"Python could not be started as a worker: {error}") from error
+
+
+def result(folder: Path, process: Process) -> Any:
     """Wait for what the call returns. Its warnings and its error are raised again here."""
-    if process.wait() != 0:
-        log = (folder / "log").read_text(errors="replace").strip()
+    while not process.has_ended():
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(_BEAT_SECONDS)
+    if process.returncode != 0:
+        log = (folder / "log").read_text("utf-8", errors="replace").strip()
         print(log, file=sys.stderr)
-        raise OSError(log.splitlines()[-1] if log else "it was killed, perhaps for lack of memory")
+        if process.is_stuck:
+            raise ChildProcessError(
+                f"the worker process made no sign of life for {PATIENCE:g} s, and was stopped"
+            )
+        if process.returncode == 1 and log:  # an exception
+            raise OSError(log.splitlines()[-1])
+        raise ChildProcessError(
+            f"the worker process crashed or was killed (status {process.returncode}), "
+            "perhaps for lack of memory"
+        )
     outcome = load(folder, "outcome")
     for message in outcome["warnings"]:
         warnings.warn(message, stacklevel=2)
@@ -88,7 +134,7 @@ def result(folder: Path, process: "subprocess.Popen[bytes]") -> Any:
 
 def run_apart(function: object, *arguments: object) -> Any:
     """``function(*arguments)``, in a process of its own."""
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         save(Path(scratch), "call", [function, arguments, {}, False])
         with start(Path(scratch)) as process:
             return result(Path(scratch), process)
@@ -112,9 +158,13 @@ def compute_and_write(
 
 def read_progress(folder: Path) -> float:
     """The fraction that the worker has done."""
+    return _size(folder / "progress") / 1000
+
+
+def _size(path: Path) -> int:
     with contextlib.suppress(OSError):
-        return (folder / "progress").stat().st_size / 1000
-    return 0.0
+        return path.stat().st_size
+    return 0
 
 
 def _encode(value: Any, arrays: list[Any]) -> object:
@@ -148,14 +198,38 @@ def _resolve(qualified: str) -> Any:
     return functools.reduce(getattr, name.split("."), importlib.import_module(module))
 
 
-def _exit_with_parent() -> None:
-    """Standard input is a pipe from the host, which closes even if the host crashes."""
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
+def _watch_host() -> None:
+    """End with the host. Standard input is a pipe from it, which closes even if it crashes.
+
+    On Windows, loading scipy waits for ever while a thread is reading descriptor 0. So the thread
+    reads a duplicate, and 0 becomes the null device.
+    """
+    pipe, null = os.dup(0), os.open(os.devnull, os.O_RDONLY)
+    os.dup2(null, 0)
+    os.close(null)
+
+    def wait() -> None:
+        with contextlib.suppress(OSError):
+            os.read(pipe, 1)
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+def _beat(pulse: Path) -> None:
+    """Lengthen a file while the other threads use the processor, which in a deadlock none does."""
+    used = 0.0
+    with pulse.open("wb", buffering=0) as file:
+        while True:
+            if (now := time.process_time() - time.thread_time()) > used + 0.002:
+                used = now
+                file.write(b".")
+            time.sleep(_BEAT_SECONDS)
 
 
 def _main(folder: Path) -> None:
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    _watch_host()
+    threading.Thread(target=_beat, args=[folder / "pulse"], daemon=True).start()
     function, arguments, options, reports = load(folder, "call")
     # Progress is the file's size in thousandths, which a reader can never see half-written.
     with (folder / "progress").open("wb") as gauge, warnings.catch_warnings(record=True) as caught:
@@ -165,6 +239,8 @@ def _main(folder: Path) -> None:
             outcome = {"result": function(*arguments, **options)}
         except InputError as error:
             outcome = {"error": str(error)}
+        except MemoryError:
+            outcome = {"error": "The memory ran out. Close other programs, or use a smaller size."}
     notes = [str(item.message) for item in caught if issubclass(item.category, UserWarning)]
     save(folder, "outcome", {**outcome, "warnings": notes})
 

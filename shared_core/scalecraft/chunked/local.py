@@ -5,6 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..base import Array, Box, LazyArray, is_dask, within
+from .wrapping import as_dask
 
 # The most rows or columns that a chunk of a dask result is given.
 _LARGEST_CHUNK = 2048
@@ -25,7 +26,19 @@ class Operation(Protocol):
 
 def applied(operation: Operation, source: Any) -> Any:
     """A dask array for a dask array, and a `LazyArray` for anything else that can be sliced."""
-    return _over_chunks(operation, source) if is_dask(source) else _Applied(operation, source)
+    if not is_dask(source):
+        return _Applied(operation, source)
+    if getattr(source, "source", None) is None:
+        return _over_chunks(operation, source)
+    # One of our own stays one of our own: quick to slice, and able to resume.
+    result = _Applied(operation, source.source)
+    chunks = [
+        size if halo is None else min(max(side, 2 * halo) * factor, max(_LARGEST_CHUNK, 2 * halo))
+        for size, side, halo, factor in zip(
+            result.shape, source.chunksize, operation.halo, _factors(operation), strict=True
+        )
+    ]
+    return as_dask(result, chunks)
 
 
 def _factors(operation: Operation) -> list[int]:

@@ -7,6 +7,7 @@ declarations alone, and the rest of the core when it runs, so that ``--help`` is
 import atexit
 import gc
 import importlib
+import io
 import pkgutil
 import sys
 import warnings
@@ -39,6 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:  # the process is ours, and its imports leave little garbage to look for
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # redirected on Windows, it is not UTF-8
+            sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         try:

@@ -3,10 +3,13 @@
 import codecs
 import contextlib
 import secrets
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ..base import Cancelled, InputError, PathLike
+from ..base import Cancelled, InputError, PathLike, memory
+from . import names
+from .failures import system_reason, why_unread
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,17 +17,24 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Seconds between attempts at a rename, on Windows.
+_PAUSES = (0.02, 0.1, 0.3, 0.6, 1.0, 2.0)
+_overseers: list[Callable[[Path, Path], object] | None] = [None]
 
 
 def check_output(path: PathLike, overwrite: bool, folder: bool = False) -> Path:
     """Refuse an output path that cannot or may not be written. Call it before long work."""
     target = Path(path)
-    if target.is_dir() and not folder:
-        raise InputError(f"{target} is a folder: give the name of a file.")
-    if target.exists() and not overwrite:
-        raise InputError(f"{target} exists already: choose another name, or use --overwrite.")
-    if not target.parent.is_dir():
-        raise InputError(f"The folder {target.parent} does not exist: make it first.")
+    names.check_name(target.absolute())
+    with write_errors(target):
+        if target.is_dir() and not folder:
+            raise InputError(f"{target} is a folder: give the name of a file.")
+        if target.exists() and not overwrite:
+            raise InputError(f"{target} exists already: choose another name, or use --overwrite.")
+        if not target.parent.is_dir():
+            raise InputError(f"The folder {target.parent} does not exist: make it first.")
+        if names.IS_WINDOWS and target.is_file():  # it replaces no file that is locked or read-only
+            _patiently(lambda: target.open("r+b").close())
     return target
 
 
@@ -36,10 +46,38 @@ def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
     try:
         with write_errors(target):
             yield temporary
-            temporary.replace(check_output(target, overwrite))
+            check_output(target, overwrite)
+            if overseer := _overseers[-1]:
+                overseer(temporary, target)
+            move(temporary, target)
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+@contextlib.contextmanager
+def overseen(overseer: Callable[[Path, Path], object] | None) -> Iterator[None]:
+    """Have `writing`, in any thread, show each finished file and its place to one who may refuse."""
+    _overseers.append(overseer)
+    try:
+        yield
+    finally:
+        _overseers.pop()
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename in one step, over what is there."""
+    _patiently(lambda: source.replace(target))
+
+
+def _patiently(action: Callable[[], object]) -> None:
+    """On Windows, virus scanners and indexers hold each new file for a moment."""
+    for pause in _PAUSES if names.IS_WINDOWS else ():
+        with contextlib.suppress(PermissionError):
+            action()
+            return
+        time.sleep(pause)
+    action()
 
 
 @contextlib.contextmanager
@@ -48,30 +86,27 @@ def write_errors(target: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"Cannot write {target}: {_reason(error)}.") from error
+        raise InputError(f"Cannot write {target}: {system_reason(error)}.") from error
 
 
 @contextlib.contextmanager
 def reading(path: PathLike, kind: str, folder: bool = False) -> Iterator[Path]:
     """Give the path of an existing file, and turn a decoder's failure into `InputError`."""
     source = Path(path)
-    if source.is_dir() and not folder:
-        raise InputError(f"{source} is a folder, not a {kind} file.")
-    if not source.exists():
-        raise InputError(f"{source} does not exist.")
-    if source.is_file() and source.stat().st_size == 0:
-        raise InputError(f"{source} is empty (0 bytes).")
     try:
+        if source.is_dir() and not folder:
+            raise InputError(f"{source} is a folder, not a {kind} file.")
+        if not source.exists():
+            if names.is_too_long(str(source.absolute())):
+                raise InputError(f"{source} is too long a path for Windows: move the file.")
+            raise InputError(f"{source} does not exist.")
+        if source.is_file() and source.stat().st_size == 0:
+            raise InputError(f"{source} is empty (0 bytes).")
         yield source
-    except (InputError, Cancelled):
+    except (InputError, Cancelled, Warning):
         raise
-    except PermissionError as error:
-        raise InputError(f"Cannot read {source}: {_reason(error)}.") from error
     except Exception as error:  # decoders raise every type there is on a damaged file
-        raise InputError(
-            f"Cannot read {source} as {kind}: it is truncated, damaged or of another format "
-            f"({_reason(error)})."
-        ) from error
+        raise InputError(why_unread(source, kind, error)) from error
 
 
 def read_text(path: Path, guess: bool = True) -> str:
@@ -79,6 +114,8 @@ def read_text(path: Path, guess: bool = True) -> str:
 
     Without ``guess`` a legacy code page is refused: a wrong one would change names and paths.
     """
+    # The bytes, the text, and the text with its line ends changed.
+    memory.require(3 * path.stat().st_size, f"The text of {path}", "Use a binary format.")
     raw = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
@@ -95,8 +132,3 @@ def read_text(path: Path, guess: bool = True) -> str:
             ) from None
         text = raw.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _reason(error: Exception) -> str:
-    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
-    return " ".join(text.split()).rstrip(".")[:160]

@@ -8,9 +8,9 @@ from types import ModuleType
 
 from ...base import Runner
 from ...chunked import executor, workshop
-from ..files import write_errors
+from ..files import move, write_errors
 from .image_file import ImageFile
-from .streaming import Staged
+from .streaming import Staged, chunk_shape
 
 
 def write_chunks(
@@ -23,18 +23,32 @@ def write_chunks(
 ) -> None:
     """With a format's module. ``check_target`` may still refuse, just before the rename."""
     is_store = hasattr(module, "write_into")
+    layout = (image.axes, chunk_shape(image))
     with (
         write_errors(target),
         executor(runner, scheduler) as pool,
-        workshop(target, image.data, 4 / 3 if is_store else 2) as folder,
+        workshop(target, image.data, layout, 4 / 3 if is_store else 2) as (folder, check_input),
     ):
         if is_store:
             made = module.write_into(folder, image, pool)
         else:
-            made = folder / target.name
+            made = folder / target.name[-20:]  # its extensions, in a path that is short for Windows
             made.unlink(missing_ok=True)
             module.write(made, dataclasses.replace(image, data=Staged(image, folder, pool)))
+        check_input()
         check_target()
-        if target.is_dir():
-            target.rename(folder / f"replaced-{secrets.token_hex(4)}")
-        made.replace(target)
+        _put_in_place(made, target, folder)
+
+
+def _put_in_place(made: Path, target: Path, folder: Path) -> None:
+    """No system renames over a folder, so an old store is moved away, and back if need be."""
+    if not target.is_dir():
+        move(made, target)
+        return
+    old = folder / f"replaced-{secrets.token_hex(4)}"
+    move(target, old)
+    try:
+        move(made, target)
+    except BaseException:
+        move(old, target)
+        raise

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 
 from ...base import Array, Box, LazyArray, box_shape, boxes, gathered
 from ...chunked import Executor
-from ..files import reading
+from ..files import move, reading
 from .image_file import ImageFile
 
 CHUNK = 1024
@@ -26,10 +26,8 @@ class Stored(LazyArray):
         self, path: Path, shape: Sequence[int], dtype: DTypeLike, read: Callable[[Path, Box], Array]
     ) -> None:
         super().__init__(shape, dtype)
+        # As a Path, by which a run that resumes knows the file as its input.
         self._path, self._read = path.absolute(), read
-        # So that a run does not resume on another version of its input.
-        files = [path, *path.rglob("*")] if path.is_dir() else [path]
-        self._changed = max(file.stat().st_mtime_ns for file in files)
         self[(-1,) * self.ndim]  # a truncated file fails now
 
     def window(self, box: Box) -> Array:
@@ -81,7 +79,7 @@ class _SaveChunk:
     def __call__(self, box: Box) -> None:
         temporary = self.folder / f"{secrets.token_hex(8)}.npy"
         np.save(temporary, np.asarray(self.array[box]))
-        temporary.replace(_chunk_file(self.folder, box))
+        move(temporary, _chunk_file(self.folder, box))
 
 
 class Staged(LazyArray):
