@@ -1,4 +1,6 @@
 import inspect
+import os
+import re
 import subprocess
 import sys
 import threading
@@ -10,6 +12,8 @@ import pytest
 
 import scalecraft as sc
 import scalecraft_blender as sb
+from scalecraft import checkup
+from scalecraft_blender.checkup.interface import report
 from scalecraft_blender.jobs import Call, Worker, run_blocking
 
 
@@ -47,6 +51,58 @@ def test_unregistering_stops_a_running_worker():
 def test_a_script_that_registers_exits_cleanly():
     script = "import bpy, scalecraft_blender as sb; sb.register(); sb.register()"
     assert subprocess.run([sys.executable, "-c", script], timeout=300, check=False).returncode == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "use",
+    [
+        "import scalecraft as sc, numpy; sc.triangulate(numpy.eye(9), 0.1)",
+        "import scalecraft_blender as sb; sb.register(); sb.add_terrain([[0, 1], [2, 4]], 0.1)",
+        "import scalecraft, ctypes; ctypes.pythonapi.Py_IncRef(ctypes.py_object(bpy))",
+    ],
+    ids=["core alone", "add-on", "bpy is never freed"],
+)
+def test_a_script_that_exports_gltf_ends_with_its_own_status(tmp_path, use):
+    script = f"""
+import atexit, bpy
+atexit.register(lambda: print("still there:", bpy.data.objects["Cube"].type))
+{use}
+bpy.ops.export_scene.gltf(filepath="a.glb")
+print("scratch:", bpy.app.tempdir)
+raise SystemExit(7)
+"""
+    command = [sys.executable, "-c", script]
+    ended = subprocess.run(command, cwd=tmp_path, timeout=300, capture_output=True, text=True)
+    assert ended.returncode == 7, ended.stderr
+    assert "still there: MESH" in ended.stdout
+    assert not os.path.exists(re.search("scratch: (.*)", ended.stdout)[1])  # noqa: PTH110
+
+
+def test_a_job_can_catch_the_error_of_its_call():
+    def steps():
+        try:
+            yield Call("Baking", sc.Cascade().render, (0, 4))
+        except sc.InputError:
+            return (yield Call("Baking", sc.Cascade().render, (2, 4))).shape
+
+    assert run_blocking(steps()) == (2, 4)
+
+
+@pytest.mark.slow
+def test_check_installation_reports_each_feature_and_leaves_the_scene(monkeypatch):
+    def crash(folder):
+        raise ZeroDivisionError("no luck")
+
+    broken = checkup.FEATURES["lightmaps"]._replace(trial=crash)
+    monkeypatch.setitem(checkup.FEATURES, "lightmaps", broken)
+    assert bpy.ops.scalecraft.check_installation() == {"FINISHED"}
+    assert report[0] == f"Blender {bpy.app.version_string}"
+    assert "\nok     Terrain" in "\n".join(report)
+    assert "FAILED Lightmaps: ZeroDivisionError: no luck" in "\n".join(report)
+    assert report[-1] == "Not working: Lightmaps."
+    assert not [*bpy.data.objects, *bpy.data.texts, *bpy.data.images]
+    assert bpy.ops.scalecraft.copy_report() == {"FINISHED"}
 
 
 def test_a_blocking_job_leaves_no_thread():

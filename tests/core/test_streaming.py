@@ -152,7 +152,8 @@ def test_chunks_of_other_work_are_not_reused(small_chunks, tmp_path, image):
 
     with pytest.raises(sc.Cancelled):
         sc.io.write_image(tmp_path / "a.tif", da.from_array(image), workers=1, progress=stop)
-    sc.io.write_image(tmp_path / "a.tif", da.from_array(image + 1))
+    with pytest.warns(UserWarning, match="begun again"):
+        sc.io.write_image(tmp_path / "a.tif", da.from_array(image + 1))
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "a.tif"), image + 1)
 
 

@@ -62,4 +62,8 @@ assert len(sb.add_contours(land, 5).data.splines) >= 4
 
 Path("job.toml").write_text('object = [{ shape = "torus" }]\nexport = [{ path = "torus.stl" }]')
 assert importlib.import_module(f"{NAME}.batch.cli").run(["run", "job.toml"], "blender") == 0
+assert operators.check_installation() == {"FINISHED"}
+report = importlib.import_module(f"{NAME}.checkup.interface").report
+assert report[-1] == "All that was tried works.", report
+assert bpy.context.preferences.addons[NAME].preferences is not None
 Path("finished").touch()

@@ -36,7 +36,7 @@ def workshop(
             warnings.warn(
                 f"{target.name} is begun again, since this array may have changed since the last "
                 "run. Arrays from read_image(lazy=True) and render_lazy can resume.",
-                stacklevel=2,
+                stacklevel=5,
             )
         if not (fingerprint and stamp.is_file() and stamp.read_bytes() == fingerprint):
             needed = copies * math.prod(map(int, array.shape)) * array.dtype.itemsize

@@ -57,7 +57,7 @@ def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def overseen(overseer: Callable[[Path, Path], object] | None) -> Iterator[None]:
-    """Have `writing`, in any thread, show each finished file and its place to one who may refuse."""
+    """Have `writing`, in any thread, show each finished file and its place to one who may veto."""
     _overseers.append(overseer)
     try:
         yield
