@@ -37,6 +37,12 @@ contributions:
     - id: scalecraft.write_fits
       title: Save a FITS image
       python_name: napari_scalecraft.io.fits:write
+    - id: scalecraft.read_image
+      title: Open a calibrated image
+      python_name: napari_scalecraft.io.images:get_reader
+    - id: scalecraft.write_image
+      title: Save a calibrated image
+      python_name: napari_scalecraft.io.images:write
     - id: scalecraft.read_measure
       title: Open a measure
       python_name: napari_scalecraft.io.measures:get_reader
@@ -81,7 +87,13 @@ contributions:
     - command: scalecraft.read_fits
       filename_patterns: ["*.fits", "*.fit", "*.fts", "*.fz", "*.fits.gz", "*.fit.gz", "*.fts.gz"]
     - command: scalecraft.read_photons
-      filename_patterns: ["*.csv", "*.tsv", "*.txt", "*.dat", "*.xls", "*.npy", "*.evt", "*.evt.gz"]
+      filename_patterns:
+        ["*.csv", "*.tsv", "*.txt", "*.dat", "*.xls", "*.npy", "*.evt", "*.evt.gz", "*.hdf5", "*.h5"]
+    - command: scalecraft.read_image
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.zarr", "*.lsm", "*.czi", "*.nd2", "*.lif",
+         "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.map.gz", "*.mrc.gz"]
     - command: scalecraft.read_measure
       filename_patterns: ["*.measure"]
 
@@ -90,6 +102,10 @@ contributions:
       display_name: FITS image
       layer_types: [image]
       filename_extensions: [".fits", ".fit", ".fts", ".fz"]
+    - command: scalecraft.write_image
+      display_name: Calibrated TIFF or OME-Zarr
+      layer_types: [image+]
+      filename_extensions: [".tif", ".tiff", ".ome.tif", ".ome.tiff", ".zarr", ".ome.zarr"]
     - command: scalecraft.write_measure
       display_name: Scalecraft measure
       layer_types: [image]

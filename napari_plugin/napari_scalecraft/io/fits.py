@@ -1,18 +1,15 @@
 """Opening and saving FITS images."""
 
-import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from napari.types import LayerData, PathOrPaths, ReaderFunction
 
 import scalecraft as sc
 
-from ..layers import FITS_HEADER, NOTE, file_layer, in_memory
+from ..described import FITS_HEADER, image_from
 from . import photons
-
-_ARCSECONDS = {"deg": 3600.0, "degree": 3600.0, "arcmin": 60.0, "arcsec": 1.0}
+from .images import image_layer, opened
 
 
 def get_reader(path: PathOrPaths) -> ReaderFunction | None:
@@ -21,61 +18,54 @@ def get_reader(path: PathOrPaths) -> ReaderFunction | None:
         return None
     try:
         with sc.io.reading(path, "FITS") as source:
-            return read if sc.io.image_hdus(source) else photons.get_reader(str(path))
+            return photons.get_reader(str(path)) or (read if sc.io.image_hdus(source) else None)
     except sc.InputError:
         return read
 
 
 def read(path: str) -> list[LayerData]:
-    """A layer for each image HDU, with its header. Only the first is visible."""
+    """A layer for each image HDU, with its header. Only the first is visible.
+
+    Error, weight and quality planes lie over their image, whether or not they repeat its WCS.
+    """
     with sc.io.reading(path, "FITS") as source:
-        numbers = sc.io.image_hdus(source)
+        owners = sc.io.image_hdus(source) or {0: 0}  # for the message that there is no image
+    images = {number: opened(path, len(owners), hdu=number) for number in owners}
     layers: list[LayerData] = []
-    for number in numbers:
-        image = sc.io.read_image(source, hdu=number)
-        name = re.sub(r"(\.(fits?|fts|fz|gz))+$", "", source.name, flags=re.IGNORECASE)
-        if len(numbers) > 1:
-            name += f" [{number} {image.header.get('EXTNAME', '')}".rstrip() + "]"
-        # Sky pixels are in arcseconds. A cube's slider counts planes.
-        unit = (
-            _ARCSECONDS.get(image.units[-1].lower()) if image.units[-1] == image.units[-2] else None
-        )
-        data, options, kind = file_layer(image.data, name)
-        if unit is not None:
-            leading = data.ndim - 2
-            options["scale"] = [1.0] * leading + [size * unit for size in image.scale[-2:]]
-            options["units"] = ["pixel"] * leading + ["arcsec"] * 2
-        options.update(metadata={FITS_HEADER: image.header}, visible=not layers)
-        layers.append((data, options, kind))
+    for number, image in images.items():
+        name = sc.io.stem_of(path)
+        if len(images) > 1:
+            name += f" [{number} {image.name}".rstrip() + "]"
+        data, options, kind = image_layer([image], name)
+        options.update(_placement(images[owners[number]], len(options["scale"])))
+        layers.append((data, options | {"visible": not layers}, kind))
     return layers
 
 
 def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    """Save an image layer at full resolution, with the header that it carries."""
-    array = in_memory(data[0] if attributes.get("multiscale") else data)
-    metadata = attributes.get("metadata", {})
-    header, colour = metadata.get(FITS_HEADER), bool(attributes.get("rgb"))
-    if header is not None:
-        stated = (header.get("NAXIS2"), header.get("NAXIS1"))
-        if None not in stated and stated != array.shape[-2 - colour :][:2]:
+    """Save an image layer at full resolution, with the header and the HDUs that it carries."""
+    image = image_from(data, attributes)
+    if image.has_fits_header:
+        stated = (image.header.get("NAXIS2"), image.header.get("NAXIS1"))
+        if None not in stated and stated != image.data.shape[image.axes.index("Y") :][:2]:
             raise sc.InputError(
                 f"The layer's header is for {stated[0]} x {stated[1]} pixels and its data has the "
-                f"shape {array.shape}: mend or delete metadata[{FITS_HEADER!r}]."
+                f"shape {image.data.shape}: mend or delete metadata[{FITS_HEADER!r}]."
             )
-    count = array.ndim - colour
-    image = sc.io.ImageFile(
-        array,
-        ("Q" * count + "ZYX")[-count:] + "S" * colour,
-        (*np.asarray(attributes.get("scale", [1] * count)), *[1.0] * colour),
-        (*map(_spelled, attributes.get("units", ["pixel"] * count)), *["pixel"] * colour),
-        header,
-        note=metadata.get(NOTE, ""),
-    )
     sc.io.write_image(path, image, overwrite=True)  # napari's dialog has asked already
     return [path]
 
 
-def _spelled(unit: Any) -> str:
-    """A unit of napari's as FITS spells it."""
-    names = {"pixel": "pixel", "dimensionless": "pixel", "None": "pixel", "arcsecond": "arcsec"}
-    return names.get(str(unit)) or (unit if isinstance(unit, str) else f"{unit:~}")
+def _placement(image: sc.io.ImageFile, count: int) -> dict[str, Any]:
+    """Angles are in arcseconds, and lengths in their own unit. A cube's slider counts planes."""
+    steps = list(zip(image.scale[-2:], image.units[-2:], strict=True))
+    scale, name = [sc.io.converted(*step, "arcsec") for step in steps], "arcsec"
+    unit = sc.io.known_unit(image.units[-1])
+    if not all(scale):
+        is_length = unit is not None and unit.kind == "space" and steps[0][1] == steps[1][1]
+        scale = list(image.scale[-2:]) if is_length else [1.0, 1.0]
+        name = unit.names[0] if unit and is_length else "pixel"
+    return {
+        "scale": [1.0] * (count - 2) + scale,
+        "units": ["pixel"] * (count - 2) + [name] * 2,
+    }

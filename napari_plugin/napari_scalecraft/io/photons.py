@@ -1,26 +1,28 @@
 """Opening lists of photons and localisations as Points."""
 
 import contextlib
+import importlib.util
 from pathlib import Path
 
+import napari
 import numpy as np
 from napari.types import LayerData, PathOrPaths, ReaderFunction
 
 from scalecraft import io
 
+from .images import napari_unit
+
 #: The key of ``layer.metadata`` that says where the points lie on the sky.
 SKY = "photon_sky"
-_UNITS = {"nm": "nm", "um": "um", "mm": "mm", "deg": "degree"}
+#: The key of the rest of what the file said: a `PhotonList` without rows.
+LIST = "photon_list"
 #: The field is this many points wide.
 _POINTS_ACROSS = 600
 
 
 def get_reader(path: PathOrPaths) -> ReaderFunction | None:
     """Decline images, napari's own CSV files, and tables without coordinates."""
-    with contextlib.suppress(Exception):  # whoever reads a damaged file will say what is wrong
-        if all(io.is_photon_list(Path(each)) for each in _listed(path)):
-            return read_points
-    return None
+    return read_points if all(_is_ours(Path(each)) for each in _listed(path)) else None
 
 
 def read_points(path: PathOrPaths) -> list[LayerData]:
@@ -29,6 +31,16 @@ def read_points(path: PathOrPaths) -> list[LayerData]:
     for each in _listed(path):
         photons = io.read_photons(each)
         axes = photons.sky.types[::-1] if photons.sky else ("y", "x")
+        points, units = photons.points, [photons.unit] * 2
+        # A z in nm beside a camera's pixels would draw a needle, and stays a feature.
+        if (
+            photons.depth is not None
+            and photons.depth_unit == photons.unit
+            and np.isfinite(photons.depth).all()
+        ):
+            points, axes = np.column_stack([photons.depth, points]), ("z", *axes)
+            units = [photons.depth_unit, *units]
+            _show_in_depth()
         options = {
             "name": Path(Path(each).name.removesuffix(".gz")).stem,
             "features": photons.columns,
@@ -37,12 +49,30 @@ def read_points(path: PathOrPaths) -> list[LayerData]:
             "border_width": 0,
             "opacity": 0.6,
             "blending": "translucent_no_depth",
-            "units": (_UNITS.get(photons.unit, "pixel"),) * 2,
+            "units": tuple(map(napari_unit, units)),
             "axis_labels": tuple(axis.partition("-")[0] for axis in axes),
-            "metadata": {SKY: photons.sky},
+            "metadata": {
+                SKY: photons.sky,
+                LIST: io.with_rows(photons, points[:0].copy(), {}, None),
+            },
         }
-        layers.append((photons.points, options, "points"))
+        layers.append((points, options, "points"))
     return layers
+
+
+def _is_ours(path: Path) -> bool:
+    if path.suffix.lower() == ".hdf5" and not importlib.util.find_spec("h5py"):
+        return True  # to name the extra that is missing
+    with contextlib.suppress(Exception):  # whoever reads a damaged file will say what is wrong
+        return io.is_photon_list(path)
+    return False
+
+
+def _show_in_depth() -> None:
+    """A flat view would show only the few points of one depth."""
+    viewer = napari.current_viewer()
+    if viewer is not None and not viewer.layers:
+        viewer.dims.ndisplay = 3
 
 
 def _listed(path: PathOrPaths) -> list[str]:

@@ -2,18 +2,21 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import scalecraft as sc
 
-from .common.console import Hdu, ImageInput, Overwrite, complain, progress_bar
+from .common.console import ImageInput, Overwrite, complain, progress_bar
+from .common.flags import flags
+from .common.images import SeriesOptions, beside, loaded, opened_series
 
 if TYPE_CHECKING:
     from ..base import Planes
 
 
+@flags(SeriesOptions)
 def analyze(
     source: ImageInput,
     output: Annotated[
@@ -22,25 +25,41 @@ def analyze(
             help="A plot (.png, .svg, .pdf) or the figures (.json).", show_default=False
         ),
     ] = None,
+    *,
     region: Annotated[
         tuple[int, int, int, int] | None,
         typer.Option(metavar="TOP BOTTOM LEFT RIGHT", help="Use these rows and columns alone."),
     ] = None,
-    hdu: Hdu = None,
     overwrite: Overwrite = False,
+    **options: Any,
 ) -> None:
     """Measure how an image scales: H, tau(q), and whether it is scale-invariant."""
-    from ..base import Planes, Runner, check
-    from ..io import check_output, writing
-    from ..multifractal import quiet_estimate
+    from ..base import Planes, check
+    from ..io import check_output
 
     if output is not None:
         check.choice(
             "The output's extension", output.suffix.lower(), (".png", ".svg", ".pdf", ".json")
         )
         check_output(output, overwrite)
-    image = sc.io.read_image(source, hdu=hdu)
-    planes = Planes(image.data, image.channel_axis)
+    for image in opened_series(source, SeriesOptions.among(options)):
+        if image.series[1] > 1:
+            typer.echo(f"Series {image.series[0]} {image.name}".rstrip() + ":")
+        planes = Planes(sc.io.on_sky(loaded(source, image)).data, image.channel_axis)
+        _measure(source.name, planes, region, output and beside(output, image), overwrite)
+
+
+def _measure(
+    name: str,
+    planes: "Planes",
+    region: tuple[int, ...] | None,
+    output: Path | None,
+    overwrite: bool,
+) -> None:
+    from ..base import Planes, Runner
+    from ..io import writing
+    from ..multifractal import quiet_estimate
+
     if region is not None:
         top, bottom, left, right = region
         if not (0 <= top < bottom <= planes.shape[0] and 0 <= left < right <= planes.shape[1]):
@@ -56,7 +75,7 @@ def analyze(
             if output.suffix.lower() == ".json":
                 _write_figures(path, scaling)
             else:
-                _write_plot(path, source.name, scaling, planes)
+                _write_plot(path, name, scaling, planes)
         typer.echo(f"Wrote {output}.")
 
 

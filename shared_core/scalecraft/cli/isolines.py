@@ -1,5 +1,8 @@
 """``scalecraft isolines``."""
 
+import dataclasses
+import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,13 +14,30 @@ import scalecraft as sc
 from ..base import check
 from ..contours import IsolineOptions
 from ..io import HeightmapOptions, ImageFile, LineFileOptions
-from .common.console import Hdu, Overwrite, Workers, progress_bar
+from .common.console import Overwrite, Workers, progress_bar
 from .common.flags import flags
+from .common.images import SeriesOptions, beside, loaded, opened_series
 
-_HEIGHTS_ONLY = (".asc", ".grd", ".hgt", ".hgt.zip", ".hgt.gz", ".r16", ".r32", ".raw")
+_HEIGHTS_ONLY: tuple[str, ...] = (
+    ".asc",
+    ".grd",
+    ".hgt",
+    ".hgt.zip",
+    ".hgt.gz",
+    ".r16",
+    ".r32",
+    ".raw",
+)
+_HEIGHTS_ONLY += (".bil", ".flt", ".dem", ".dt0", ".dt1", ".dt2", ".img", ".xyz", ".nc", ".vrt")
 
 
-@flags(IsolineOptions, LineFileOptions, HeightmapOptions, headings={HeightmapOptions: "Heightmaps"})
+@flags(
+    IsolineOptions,
+    LineFileOptions,
+    SeriesOptions,
+    HeightmapOptions,
+    headings={HeightmapOptions: "Heightmaps"},
+)
 def isolines(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="An image or a heightmap.")],
     output: Annotated[Path, typer.Argument(help=".svg, .geojson, .csv or .reg (DS9).")],
@@ -38,30 +58,43 @@ def isolines(
     table: Annotated[
         Path | None, typer.Option(help="Also write each line's length, area and flux to this CSV.")
     ] = None,
-    hdu: Hdu = None,
     workers: Workers = None,
     overwrite: Overwrite = False,
     **options: Any,
 ) -> None:
     """Trace contour lines, smooth them without crossings, and measure them."""
     from ..contours import parse_levels
-    from ..io import check_lines_output, check_output, source_of, with_units, write_table
+    from ..io import check_lines_output, check_output
 
     tracing, reading = IsolineOptions.among(options), HeightmapOptions.among(options)
-    by, pixels = tracing.by, options["pixels"]
     check_lines_output(output, overwrite)
     if table is not None:
         if table.suffix.lower() != ".csv" or table.resolve() == output.resolve():
             raise sc.InputError(f"--table needs a .csv file of its own, not {table}.")
         check_output(table, overwrite)
-    if levels is None and by == "interval":
+    if levels is None and tracing.by == "interval":
         raise sc.InputError("--by interval needs the interval: give it as --levels.")
-    wanted = parse_levels(levels or ("3,5,10" if by == "sigma" else "10"))
-    image, values = _read(source, heightmap, reading, hdu, plane)
-    check_lines_output(output, overwrite, values.shape)
+    wanted = parse_levels(levels or ("3,5,10" if tracing.by == "sigma" else "10"))
+    for image, values in _read(source, heightmap, reading, SeriesOptions.among(options), plane):
+        target, figures = output, table
+        if isinstance(image, ImageFile):
+            target, figures = beside(output, image), table and beside(table, image)
+        check_lines_output(target, overwrite, values.shape)
+        with progress_bar("Tracing") as progress:
+            lines = sc.isolines(values, wanted, workers=workers, progress=progress, **vars(tracing))
+        _write(target, figures, lines, image, options["pixels"], overwrite)
 
-    with progress_bar("Tracing") as progress:
-        lines = sc.isolines(values, wanted, workers=workers, progress=progress, **vars(tracing))
+
+def _write(
+    output: Path,
+    table: Path | None,
+    lines: "sc.Isolines",
+    image: Any,
+    pixels: bool,
+    overwrite: bool,
+) -> None:
+    from ..io import source_of, with_units, write_table
+
     with progress_bar("Writing") as progress:
         sc.io.write_isolines(
             output, lines, image, pixels=pixels, overwrite=overwrite, progress=progress
@@ -76,18 +109,21 @@ def isolines(
 
 
 def _read(
-    path: Path, heightmap: bool, reading: HeightmapOptions, hdu: str | None, plane: int | None
-) -> tuple[Any, Any]:
-    """The file as the writers take it, and the values to trace."""
+    path: Path, heightmap: bool, reading: HeightmapOptions, chosen: SeriesOptions, plane: int | None
+) -> Iterator[tuple[Any, Any]]:
+    """Each series as the writers take it, and the values to trace."""
     if heightmap or reading != HeightmapOptions() or _is_terrain(path):
-        if hdu is not None or plane is not None:
-            raise sc.InputError(f"{path} is read as one heightmap: leave out --hdu and --plane.")
+        if chosen != SeriesOptions() or plane is not None:
+            raise sc.InputError(
+                f"{path} is read as one heightmap: leave out --hdu, --series and --plane."
+            )
         terrain = sc.io.read_heightmap(path, **vars(reading))
-        return terrain, terrain.heights
-    image = _grey(sc.io.read_image(path, hdu=hdu))
-    if plane is not None:
-        image = _one_plane(image, plane)
-    return image, image.data
+        yield terrain, terrain.heights
+        return
+    for image in opened_series(path, chosen):
+        image = image if plane is None else _one_plane(image, plane)
+        image = sc.io.on_sky(_grey(loaded(path, image)))
+        yield image, image.data
 
 
 def _is_terrain(path: Path) -> bool:
@@ -111,16 +147,12 @@ def _grey(image: ImageFile) -> ImageFile:
     grey = channels[..., :3] @ LUMINANCE if count >= 3 else channels[..., 0]
     if count in (2, 4):
         grey = np.where(channels[..., -1] == 0, np.nan, grey)
-    return _with_axes(image, grey, [i for i, axis in enumerate(image.axes) if axis != "S"])
+    first = image.cut([0 if axis == "S" else slice(None) for axis in image.axes])
+    return dataclasses.replace(first, data=grey)
 
 
 def _one_plane(image: ImageFile, plane: int) -> ImageFile:
-    planes = image.data.reshape(-1, *image.data.shape[-2:])
-    plane = check.integer("--plane", plane, minimum=0, maximum=len(planes) - 1)
-    return _with_axes(image, planes[plane], [-2, -1])
-
-
-def _with_axes(image: ImageFile, data: Any, kept: list[int]) -> ImageFile:
-    axes = "".join(image.axes[axis] for axis in kept)
-    scale, units = tuple(image.scale[i] for i in kept), tuple(image.units[i] for i in kept)
-    return ImageFile(data, axes, scale, units, image.header)
+    sizes = [n for axis, n in zip(image.axes, image.data.shape, strict=True) if axis not in "YXS"]
+    plane = check.integer("--plane", plane, minimum=0, maximum=math.prod(sizes) - 1)
+    places = iter(np.unravel_index(plane, sizes or 1))
+    return image.cut([slice(None) if axis in "YXS" else int(next(places)) for axis in image.axes])

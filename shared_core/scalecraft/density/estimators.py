@@ -1,5 +1,6 @@
 """Ways from points to a density. Each is right up to a factor, which the caller sets."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -24,11 +25,11 @@ class Sample(NamedTuple):
 
     points: Array
     weights: Array
-    shape: tuple[int, int]
+    shape: tuple[int, ...]
 
     def histogram(self, weights: Array | None) -> Array:
-        rows, columns = self.points.T.astype(np.intp)
-        sums = np.bincount(rows * self.shape[1] + columns, weights, math.prod(self.shape))
+        pixels = np.ravel_multi_index(tuple(self.points.T.astype(np.intp)), self.shape)
+        sums = np.bincount(pixels, weights, math.prod(self.shape))
         return sums.reshape(self.shape).astype(np.float64, copy=False)
 
 
@@ -52,7 +53,7 @@ def _crowd(counts: Array) -> float:
 
 
 def _denoised(sums: Array, squares: Array, covers: Array, runner: Runner) -> Array:
-    from ..denoising import Noise, denoise
+    from ..denoising import denoise_white
     from .diffusion import full_links, smooth
 
     # In units of the typical weight nearby, the sums have the variance of Poisson counts.
@@ -69,10 +70,7 @@ def _denoised(sums: Array, squares: Array, covers: Array, runner: Runner) -> Arr
     left_over = 1.0
     if min(sums.shape) >= _LEAST_SIDE:
         stable = 2 * np.sqrt(density / unit + 3 / 8)
-        report = runner.part(0, 0.9).report
-        counts = _expected_counts(
-            denoise(stable, Noise(0, 1), workers=runner.workers, progress=report)
-        )
+        counts = _expected_counts(denoise_white(stable, 1.0, runner.part(0, 0.9)))
         if counts.any():
             density, left_over = unit * counts, _LEFT_OVER
     variance = left_over * unit * density
@@ -105,24 +103,32 @@ def pyramid(sample: Sample, neighbours: int, runner: Runner) -> Array:
 def kernel(sample: Sample, bandwidth: float | None, runner: Runner) -> Array:
     """One Gaussian, mirrored at the borders. By default that of the least unbiased risk."""
     spectrum = fft.dctn(sample.histogram(sample.weights), norm="ortho")
-
-    def responses(sigma: float) -> list[Array]:
-        reach = np.arange(1, math.ceil(5 * sigma) + 1)
-        taps = np.exp(-0.5 * (reach / sigma) ** 2)
-        folded = (np.bincount(reach % (2 * side), taps, 2 * side) for side in sample.shape)
-        return [(1 + 2 * fft.rfft(each).real[:-1]) / (1 + 2 * taps.sum()) for each in folded]
-
     if bandwidth is None:
-        power, noise = spectrum**2, (sample.weights**2).sum() / spectrum.size
-        sigmas, risks = np.geomspace(0.3, max(*sample.shape, 4) / 4, 60), []
-        for index, sigma in enumerate(sigmas):
-            runner.report(index / len(sigmas))
-            down, across = responses(sigma)
-            fit = down**2 @ power @ across**2 - 2 * down @ power @ across
-            risks.append(fit + 2 * noise * down.sum() * across.sum())
-        bandwidth = float(sigmas[np.argmin(risks)])
-    smoothed: Array = fft.idctn(spectrum * np.outer(*responses(bandwidth)), norm="ortho")
+        bandwidth = least_risk_sigma(sample, spectrum, runner)
+    response = functools.reduce(np.multiply.outer, gaussian_responses(sample.shape, bandwidth))
+    smoothed: Array = fft.idctn(spectrum * response, norm="ortho")
     return np.maximum(smoothed, 0)
+
+
+def gaussian_responses(shape: tuple[int, ...], sigma: float) -> list[Array]:
+    """Along each axis, what a Gaussian does to the cosines."""
+    reach = np.arange(1, math.ceil(5 * sigma) + 1)
+    taps = np.exp(-0.5 * (reach / sigma) ** 2)
+    folded = (np.bincount(reach % (2 * side), taps, 2 * side) for side in shape)
+    return [(1 + 2 * fft.rfft(each).real[:-1]) / (1 + 2 * taps.sum()) for each in folded]
+
+
+def least_risk_sigma(sample: Sample, spectrum: Array, runner: Runner) -> float:
+    """For the cosine spectrum of the sample's histogram."""
+    power, noise = np.square(spectrum, dtype=float), (sample.weights**2).sum() / spectrum.size
+    sigmas, risks = np.geomspace(0.3, max(*sample.shape, 4) / 4, 60), []
+    for index, sigma in enumerate(sigmas):
+        runner.report(index / len(sigmas))
+        responses = gaussian_responses(sample.shape, sigma)[::-1]
+        kept = functools.reduce(np.matmul, responses, power)
+        squared = functools.reduce(np.matmul, [each**2 for each in responses], power)
+        risks.append(squared - 2 * kept + 2 * noise * math.prod(map(np.sum, responses)))
+    return float(sigmas[np.argmin(risks)])
 
 
 def nearest(sample: Sample, neighbours: int, runner: Runner) -> Array:

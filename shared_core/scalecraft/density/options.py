@@ -43,5 +43,13 @@ class DensityOptions(Options):
 
 
 @dataclass(frozen=True)
+class VolumeOptions(Options):
+    volume: bool = option(False, "Use the points' z, and make a stack of planes.")
+    depth_size: float | None = option(
+        None, "A voxel's depth, in the unit of z.", above=0, unset="twice its side"
+    )
+
+
+@dataclass(frozen=True)
 class DensityMeshOptions(Options):
     max_error: float = option(0.1, "A mesh's tolerance, as a share of the mean density.", above=0)

@@ -8,22 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import Array, InputError, Progress, Runner, check, memory
-from . import estimators
+from . import estimators, volumes
 from .options import USUAL_NEIGHBOURS, DensityMeshOptions, DensityOptions
 
 if TYPE_CHECKING:
     from ..meshing import Mesh
 
-Bounds: TypeAlias = tuple[tuple[float, float], tuple[float, float]]
+Bounds: TypeAlias = tuple[tuple[float, float], ...]
 _BYTES_A_PIXEL = {"adaptive": 200, "pyramid": 600, "histogram": 24, "kernel": 64, "nearest": 64}
 #: In a fitted grid this share of the points is not alone in its pixel, if its longer side can
 #: stay within these limits.
 _IN_COMPANY, _FITTED_SIDES = 0.3, (64, 2048)
+_USUAL_PLANES, _USUAL_VOXELS = 32, 2**22
 
 
 def photon_density(
     points: ArrayLike,
-    shape: tuple[int, int],
+    shape: tuple[int, ...],
     bounds: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     *,
@@ -37,10 +38,11 @@ def photon_density(
 
     Parameters
     ----------
-    points : (n, 2)
-        Row and column. Points outside the bounds, and those with NaN, are left out.
+    points : (n, 2) or (n, 3)
+        Row and column, with the depth before them for a volume. Points outside the bounds, and
+        those with NaN, are left out.
     shape
-        The image's rows and columns.
+        The image's rows and columns, with its planes before them for a volume.
     bounds
         ``((first row, last row), (first column, last column))``: the image's outer edges, in the
         units of the points. By default pixel (r, c) covers [r, r+1) x [c, c+1).
@@ -50,6 +52,8 @@ def photon_density(
         "adaptive" blends similar patches and needs no parameters. "pyramid" is Pereberin's
         count-adaptive pyramid. "histogram" only counts, "kernel" is one Gaussian everywhere, and
         "nearest" divides the weight of the nearest points by the area that they lie in.
+        In a volume "adaptive" gives each point a Gaussian that is narrower where points crowd,
+        and there is no "pyramid" or "nearest".
     bandwidth
         For "kernel": the Gaussian's sigma in pixels. By default it is cross-validated.
     neighbours
@@ -59,7 +63,7 @@ def photon_density(
 
     Returns
     -------
-    (rows, columns) float64, whose sum is that of the weights within the bounds.
+    float64 of that shape, whose sum is that of the weights within the bounds.
 
     Examples
     --------
@@ -67,16 +71,17 @@ def photon_density(
     >>> round(photon_density(points, (64, 64)).sum())
     5000
     """
-    shape = check.shape("shape", shape)
+    places = _checked_points(points)
+    shape = check.shape("shape", shape) if places.shape[1] == 2 else _volume_shape(shape, method)
     options = DensityOptions.among(locals())
     check.number("bandwidth", options.bandwidth or 0, maximum=max(*shape, 16))
     memory.require(
         _BYTES_A_PIXEL[method] * math.prod(shape),
-        f"A density of {shape[0]:,} x {shape[1]:,} pixels",
+        f"A density of {' x '.join(f'{side:,}' for side in shape)} pixels",
         "Use larger pixels, or narrower bounds.",
     )
     runner = Runner(workers, progress)
-    places, masses = _in_pixels(points, shape, bounds, weights)
+    places, masses = _in_pixels(places, shape, bounds, weights)
     image = np.zeros(shape)
     signs = [sign for sign in (1, -1) if (sign * masses > 0).any()]
     for sign, stage in runner.stages(signs):
@@ -114,7 +119,7 @@ def photon_mesh(
     A `Mesh` of (column, row, weight a pixel), with whole numbers at the centres of pixels.
     """
     max_error = DensityMeshOptions(max_error).max_error
-    runner = Runner(workers, progress)
+    shape, runner = check.shape("shape", shape), Runner(workers, progress)
     options: dict[str, Any] = {"workers": workers, "progress": runner.part(0, 0.7).report}
     image = photon_density(points, shape, bounds, weights, method=method, **options)
     return mesh_density(image, max_error, runner.part(0.7, 1).report)
@@ -129,7 +134,7 @@ def mesh_density(image: Array, max_error: float, progress: Progress | None = Non
 
 def fitted_grid(
     points: ArrayLike, pixel_size: float | None = None, bounds: ArrayLike | None = None
-) -> tuple[tuple[int, int], Bounds]:
+) -> tuple[tuple[int, ...], Bounds]:
     """The shape and bounds of square pixels that hold the points, or that start at ``bounds``.
 
     The default size is a round number that suits how densely the points lie.
@@ -156,6 +161,31 @@ def fitted_grid(
     return (int(counts[0]), int(counts[1])), ((low[0], high[0]), (low[1], high[1]))
 
 
+def fitted_volume(
+    points: Array,
+    pixel_size: float | None = None,
+    depth_size: float | None = None,
+    bounds: ArrayLike | None = None,
+    is_to_scale: bool = True,
+) -> tuple[tuple[int, ...], Bounds]:
+    """`fitted_grid` for points with a depth. The ``bounds`` are those of rows and columns.
+
+    Where depth has the unit of the rest, voxels are by default twice as deep as they are wide.
+    """
+    depths = points[np.isfinite(points).all(axis=1), 0]
+    shape, edges = fitted_grid(points[:, 1:], pixel_size, bounds)
+    if not len(depths):
+        raise InputError("No point has finite coordinates.")
+    size, span = (edges[0][1] - edges[0][0]) / shape[0], float(np.ptp(depths))
+    step = depth_size or (2 * size if is_to_scale else span / _USUAL_PLANES or 1.0)
+    step = check.number("depth_size", step, above=span / 2**31)
+    low = math.floor(depths.min() / step) * step
+    planes = math.floor((depths.max() - low) / step) + 1
+    if pixel_size is None and planes * math.prod(shape) > _USUAL_VOXELS and min(shape) > 1:
+        return fitted_volume(points, 2 * size, depth_size, bounds, is_to_scale)
+    return (planes, *shape), ((min(low, depths.min()), low + planes * step), *edges)
+
+
 def _suitable_size(places: Array, span: float) -> float:
     """The finest round size at which enough points have company in their pixel."""
     finest, coarsest = span / _FITTED_SIDES[1], span / _FITTED_SIDES[0]
@@ -172,6 +202,8 @@ def _suitable_size(places: Array, span: float) -> float:
 def _estimate(sample: estimators.Sample, options: DensityOptions, runner: Runner) -> Array:
     neighbours = options.neighbours or USUAL_NEIGHBOURS
     match options.method:
+        case "adaptive" if len(sample.shape) == 3:
+            return volumes.adaptive(sample, runner)
         case "adaptive":
             return estimators.adaptive(sample, runner)
         case "pyramid":
@@ -185,28 +217,45 @@ def _estimate(sample: estimators.Sample, options: DensityOptions, runner: Runner
 
 def _checked_points(points: ArrayLike) -> Array:
     array = check.real_array("points", points)
-    if array.ndim != 2 or array.shape[1] != 2:
+    if array.ndim != 2 or array.shape[1] not in (2, 3):
         raise InputError(
-            f"points must be (n, 2), a row and a column each: their shape is {array.shape}."
+            "points must be (n, 2), a row and a column each, or (n, 3) for a volume: "
+            f"their shape is {array.shape}."
         )
     return array.astype(np.float64, copy=False)
 
 
-def _checked_bounds(bounds: ArrayLike) -> tuple[Array, Array]:
-    edges = check.real_array("bounds", bounds).astype(np.float64)
-    if edges.shape != (2, 2) or not np.isfinite(edges).all() or (edges[:, 1] <= edges[:, 0]).any():
+def _volume_shape(shape: Any, method: str) -> tuple[int, ...]:
+    if method in ("pyramid", "nearest"):
         raise InputError(
-            "bounds must be ((first row, last row), (first column, last column)), each rising, "
-            f"not {check.shown(edges.tolist())}."
+            f"A volume needs the method adaptive, kernel or histogram, not {method!r}."
+        )
+    if not np.iterable(shape) or len(shape) != 3:
+        raise InputError(
+            "points must be (n, 2) for an image. With a depth they make a volume, whose shape is "
+            f"(planes, rows, columns), not {check.shown(shape)}."
+        )
+    return tuple(check.integer("Each side of shape", side, minimum=1) for side in shape)
+
+
+def _checked_bounds(bounds: ArrayLike, count: int = 2) -> tuple[Array, Array]:
+    edges = check.real_array("bounds", bounds).astype(np.float64)
+    if (
+        edges.shape != (count, 2)
+        or not np.isfinite(edges).all()
+        or (edges[:, 1] <= edges[:, 0]).any()
+    ):
+        raise InputError(
+            f"bounds must be ({'(first plane, last plane), ' * (count - 2)}(first row, last row), "
+            f"(first column, last column)), each rising, not {check.shown(edges.tolist())}."
         )
     return edges[:, 0], edges[:, 1]
 
 
 def _in_pixels(
-    points: ArrayLike, shape: tuple[int, int], bounds: ArrayLike | None, weights: ArrayLike | None
+    places: Array, shape: tuple[int, ...], bounds: ArrayLike | None, weights: ArrayLike | None
 ) -> tuple[Array, Array]:
     """The points that count, in pixels, and their weights."""
-    places = _checked_points(points)
     masses = np.ones(len(places)) if weights is None else check.real_array("weights", weights)
     if masses.shape != (len(places),):
         raise InputError(
@@ -215,7 +264,7 @@ def _in_pixels(
     if bounds is None:
         inside = ((places >= 0) & (places < shape)).all(axis=1)
     else:
-        low, high = _checked_bounds(bounds)
+        low, high = _checked_bounds(bounds, len(shape))
         inside = ((places >= low) & (places <= high)).all(axis=1)
         places = np.minimum((places - low) / (high - low) * shape, np.nextafter(shape, 0))
     if not inside.any():

@@ -1,45 +1,8 @@
 """The options of the readers and writers."""
 
 from dataclasses import dataclass
-from functools import partial
 
-from ..base import Choice, InputError, Options, check, checked_spacing, option
-
-_ENCODINGS = {
-    "auto": Choice("Automatic", "Tell the others apart, and refuse a photograph"),
-    "grey": Choice("Grey", "Brightness is height"),
-    "terrain-rgb": Choice("Terrain-RGB", "Mapbox's packing: tenths of a metre from -10,000 m"),
-    "terrarium": Choice("Terrarium", "Mapzen's packing: 256ths of a metre from -32,768 m"),
-}
-
-
-@dataclass(frozen=True)
-class HeightmapOptions(Options):
-    spacing: float | tuple[float, float] | None = option(
-        None,
-        "The distance between samples.",
-        unit="m",
-        above=0,
-        unset="the file's own",
-        convert=lambda _, value: checked_spacing(value),
-    )
-    height_range: tuple[float, float] | None = option(
-        None,
-        "The heights that a grey picture's black and white stand for.",
-        unit="m",
-        convert=partial(check.named_numbers, parts=("black", "white")),
-    )
-    encoding: str = option(
-        "auto", "How a picture holds heights.", label="Colours", choices=_ENCODINGS
-    )
-    nodata: float | None = option(
-        None,
-        "The stored value that means no data.",
-        label="No Data",
-        unset="the file's own",
-        convert=lambda name, value: value if value != value else check.number(name, value),
-    )
-    columns: int | None = option(None, "The width of a raw file.", minimum=2, unset="square")
+from ..base import InputError, Options, option
 
 
 @dataclass(frozen=True)
@@ -49,6 +12,9 @@ class PhotonListOptions(Options):
     )
     weights: str | None = option(None, "The column that says how much each point counts.")
     hdu: str | int | None = option(None, "FITS: the table's number or name.", unset="EVENTS")
+    select: str | None = option(
+        None, 'Conditions on columns, such as "energy=0.5:7 keV, grade<5".', unset="all points"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -32,13 +32,19 @@ def read_for(
 
 
 def write(
-    output: Path, image: ImageFile, overwrite: bool, scheduler: str | None, workers: int | None
+    output: Path,
+    image: ImageFile,
+    overwrite: bool,
+    scheduler: str | None,
+    workers: int | None,
+    dtype: str | None = None,
 ) -> None:
     """Write a result. If it is lazy, this is where the work is done."""
     with progress_bar(f"Writing {output.name}") as progress:
         write_image(
             output,
             image,
+            dtype=dtype,
             overwrite=overwrite,
             scheduler=scheduler,
             workers=workers,

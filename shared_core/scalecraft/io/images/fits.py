@@ -1,9 +1,10 @@
-"""FITS images and cubes: any HDU, tile-compressed or gzipped, scaled or not."""
+"""Reading FITS images and cubes: any HDU, tile-compressed or gzipped, scaled or not."""
 
 import contextlib
 import functools
-import gzip
-import textwrap
+import re
+import warnings
+from collections import ChainMap
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,41 +12,51 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from ...base import Array, Box, InputError
-from .image_file import ImageFile, require_memory
-from .streaming import Raw, Stored, append_pixels
-from .wcs import drop_table_distortions, lenient, linear_header, pixel_steps
+from ...base import Array, Box, InputError, memory
+from .fits_writing import write, write_series
+from .headers.companions import DISTORTIONS, Companions, Hdu, role_of
+from .headers.grid import lenient, text
+from .headers.meaning import is_colour
+from .headers.wcs import pixel_steps
+from .image_file import ImageFile, chosen_series, require_memory
+from .streaming import Raw, Stored
 
-# These describe the stored numbers, and are wrong for any others.
-_STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "INHERIT")
-_BLOCK = 2880
-_NOTE = "Scalecraft: "
+__all__ = ["image_hdus", "open_fits", "open_lazily", "read", "write", "write_series"]
+
+_STRUCTURE = re.compile(r"SIMPLE|BITPIX|NAXIS\d*|EXTEND|NEXTEND|COMMENT|CHECKSUM|DATASUM|DATE|")
 
 
-def read(path: Path, hdu: int | str | None = None) -> ImageFile:
+def read(
+    path: Path, series: int | None = None, hdu: int | str | None = None, lazy: bool = False
+) -> ImageFile:
     with open_fits(path) as hdus:
-        chosen = hdus[_choose(path, hdus, hdu)]
-        require_memory(path, chosen.shape, f"f{max(abs(chosen.header['BITPIX']) // 8, 4)}")
-        return _described(hdus, chosen, chosen.data)
+        found = _Survey(path, hdus)
+        if hdu is None:
+            chosen = chosen_series(path, series, len(found.series))
+            index = found.series[chosen[0]]
+        else:
+            chosen, index = (0, 1), found.choose(hdu)
+        data, header = _pixels(path, hdus, index, lazy), _header(hdus[index])
+        rest = found.companions(index, lazy)
+    if rest.primary is not None and header.get("INHERIT") is True:
+        header.extend(rest.primary, unique=True)
+    axes = ""
+    if is_colour(ChainMap(header, rest.primary or {}), data.shape):
+        axes = "Q" * (data.ndim - 3) + "SYX"
+    name = text(header, "EXTNAME")
+    steps = pixel_steps(header, data.ndim)
+    return ImageFile(data, axes, *steps, header, name=name, series=chosen, _companions=rest)
 
 
-def open_lazily(path: Path, hdu: int | str | None = None) -> ImageFile:
+def open_lazily(path: Path, series: int | None = None, hdu: int | str | None = None) -> ImageFile:
+    return read(path, series, hdu, lazy=True)
+
+
+def image_hdus(path: Path) -> dict[int, int]:
+    """The number of each HDU that holds an image, with that of the image that it lies over."""
     with open_fits(path) as hdus:
-        index = _choose(path, hdus, hdu)
-        chosen = hdus[index]
-        window: Callable[[Path, Box], Array] = functools.partial(_window, index)
-        dtype = window(path, (slice(0, 1),) * len(chosen.shape)).dtype
-        is_scaled = chosen.header.get("BSCALE", 1) != 1 or chosen.header.get("BZERO", 0) != 0
-        is_packed = isinstance(chosen, fits.CompImageHDU) or chosen.fileinfo()["file"].compression
-        if not (is_scaled or is_packed or "BLANK" in chosen.header):
-            window = Raw(chosen.fileinfo()["datLoc"], chosen.shape, dtype.newbyteorder(">").str)
-        return _described(hdus, chosen, Stored(path, chosen.shape, dtype, window))
-
-
-def image_hdus(path: Path) -> list[int]:
-    """The numbers of the HDUs that hold an image."""
-    with open_fits(path) as hdus:
-        return list(_images(hdus))
+        found = _Survey(path, hdus, needs_image=False)
+        return {index: found.owners.get(index, index) for index in found.images}
 
 
 @contextlib.contextmanager
@@ -55,84 +66,101 @@ def open_fits(path: Path) -> Iterator[Any]:
         yield hdus
 
 
+class _Survey:
+    """Which of a file's HDUs are images of like kind, and which planes lie over each."""
+
+    def __init__(self, path: Path, hdus: Any, needs_image: bool = True) -> None:
+        self._path, self._file, self._hdus = path, hdus, [hdus[0]]
+        with contextlib.suppress(OSError, EOFError):  # damage behind an image does it no harm
+            for index, hdu in enumerate(hdus):
+                self._hdus[index:] = [hdu]
+        self.images = [index for index, hdu in enumerate(self._hdus) if _is_image(hdu)]
+        if needs_image and not self.images:
+            raise InputError(
+                f"{path} holds no image: it has only tables or headers, or is truncated. "
+                "For a list of events, use density."
+            )
+        own = [at for at in self.images if not (at and role_of(hdus[at].header))] or self.images[:1]
+        self.series = [at for at in own if _are_alike(hdus[at], hdus[own[0]])]
+        planes = (at for at in self.images if at not in own)
+        self.owners = {at: owner for at in planes if (owner := self._owner(at, own)) is not None}
+
+    def choose(self, wanted: int | str) -> int:
+        key = str(wanted).upper().replace(" ", "")
+        for index in self.images:
+            name = self._hdus[index].name.upper().replace(" ", "")
+            if key in (str(index), name, f"{name},{self._hdus[index].ver}"):
+                return index
+        seen = ", ".join(f"{index} ({self._hdus[index].name})" for index in self.images[:12])
+        raise InputError(f"{self._path} has no image in HDU {wanted!r}: its images are in {seen}.")
+
+    def companions(self, index: int, lazy: bool) -> Companions:
+        """All but the other series and their planes."""
+        found = []
+        for at, hdu in enumerate(self._hdus):
+            is_mine = self.owners.get(at) == index
+            if is_mine or not (at in (0, index, *self.series) or at in self.owners):
+                found.append(self._carried(at, role_of(hdu.header) if is_mine else "", lazy))
+        primary = _header(self._hdus[0]) if index else None
+        if not found and all(map(_STRUCTURE.fullmatch, primary or ())):
+            primary = None
+        return Companions(primary, tuple(filter(None, found)))
+
+    def _owner(self, plane: int, own: list[int]) -> int | None:
+        """The image of its size and version, or else the last of its size before it."""
+        hdus = self._hdus
+        fitting = [at for at in own if hdus[at].shape[-2:] == hdus[plane].shape[-2:]]
+        fitting = [at for at in fitting if hdus[at].ver == hdus[plane].ver] or fitting
+        return max((at for at in fitting if at < plane), default=next(iter(fitting), None))
+
+    def _carried(self, index: int, role: str, lazy: bool) -> Hdu | None:
+        hdu = self._hdus[index]
+        try:
+            if getattr(hdu, "is_image", False) and hdu.size:
+                return Hdu(_header(hdu), _pixels(self._path, self._file, index, lazy), role)
+            place = hdu.fileinfo()
+            memory.require(place["datSpan"], f"HDU {index}", "")
+            place["file"].seek(place["datLoc"])
+            raw = np.frombuffer(place["file"].read(hdu.size), "u1", hdu.size)
+            return Hdu(_header(hdu), raw)
+        except (OSError, EOFError, TypeError, ValueError) as error:
+            cause = "is too large" if "of memory" in str(error) else "is cut short or damaged"
+            warnings.warn(
+                f"HDU {index} ({hdu.name}) of {self._path} {cause}, and is left out.", stacklevel=2
+            )
+            return None
+
+
+def _is_image(hdu: Any) -> bool:
+    has_plane = getattr(hdu, "is_image", False) and len(hdu.shape) >= 2 and all(hdu.shape)
+    return bool(has_plane and hdu.name.upper() not in DISTORTIONS)
+
+
+def _are_alike(hdu: Any, first: Any) -> bool:
+    """As are SCI and SCI, CCD1 and CCD2, or the frames of one size."""
+    names = {re.sub(r"\d+|PRIMARY", "", each.name.upper()) for each in (hdu, first)}
+    return bool(len(names) == 1 or hdu.shape == first.shape)
+
+
+def _header(hdu: Any) -> Any:
+    hdu.verify("silentfix+ignore")
+    return hdu.header.copy()
+
+
+def _pixels(path: Path, hdus: Any, index: int, lazy: bool) -> Any:
+    hdu = hdus[index]
+    if not lazy:
+        require_memory(path, hdu.shape, f"f{max(abs(hdu.header['BITPIX']) // 8, 4)}")
+        return hdu.data.astype(hdu.data.dtype.newbyteorder("="), copy=False)
+    window: Callable[[Path, Box], Array] = functools.partial(_window, index)
+    dtype = window(path, (slice(0, 1),) * len(hdu.shape)).dtype
+    is_scaled = hdu.header.get("BSCALE", 1) != 1 or hdu.header.get("BZERO", 0) != 0
+    is_packed = isinstance(hdu, fits.CompImageHDU) or hdu.fileinfo()["file"].compression
+    if not (is_scaled or is_packed or "BLANK" in hdu.header):
+        window = Raw(hdu.fileinfo()["datLoc"], hdu.shape, dtype.newbyteorder(">").str)
+    return Stored(path, hdu.shape, dtype, window)
+
+
 def _window(index: int, path: Path, box: Box) -> Array:
     with open_fits(path) as hdus:
         return np.asarray(hdus[index].section[box])
-
-
-def _described(hdus: Any, chosen: Any, data: Any) -> ImageFile:
-    chosen.verify("silentfix+ignore")
-    header = chosen.header.copy()
-    if chosen is not hdus[0] and header.get("INHERIT") is True:
-        header.extend(hdus[0].header, unique=True)
-    return ImageFile(data, "", *pixel_steps(header, data.ndim), header)
-
-
-def write(path: Path, image: ImageFile) -> None:
-    # Rows and columns go last, so that colour becomes a cube's third axis.
-    order = sorted(range(image.data.ndim), key=lambda axis: image.axes[axis] in "YX")
-    data = image.data.transpose(order)
-    steps = [(image.scale[axis], image.units[axis]) for axis in order]
-    header = image.header.copy(strip=True) if image.has_fits_header else linear_header(steps)
-    for key in _STALE:
-        header.remove(key, ignore_missing=True, remove_all=True)
-    drop_table_distortions(header)
-    if image.note:
-        for line in textwrap.wrap(_NOTE + image.note.encode("ascii", "replace").decode(), 72):
-            header.add_history("".join(filter(str.isprintable, line)))
-    with lenient():
-        if path.suffix.lower() == ".fz":
-            data = data.astype(_stored_type(data.dtype), copy=False)
-            packed = fits.CompImageHDU(data, header, compression_type="GZIP_2", quantize_level=0)
-            fits.HDUList([fits.PrimaryHDU(), packed]).writeto(path, "silentfix+ignore")
-        elif path.suffix.lower() == ".gz":
-            with path.open("wb") as raw, gzip.GzipFile("", "wb", 4, raw, mtime=0) as file:
-                _write_primary(file, data, header)
-        else:
-            with path.open("wb") as raw:
-                _write_primary(raw, data, header)
-
-
-def _write_primary(file: Any, data: Any, header: Any) -> None:
-    """astropy makes the header, and the pixels follow in bands, so that they may be lazy."""
-    dtype = _stored_type(data.dtype)
-    hdu = fits.PrimaryHDU(np.broadcast_to(dtype.type(0), data.shape), header)
-    hdu.verify("silentfix+ignore")
-    # FITS has only signed words and unsigned bytes. BZERO shifts the others by their top bit.
-    shifted = bool(hdu.header.get("BZERO"))
-
-    def encode(band: Array) -> Array:
-        if shifted:
-            unsigned = np.dtype(f"u{dtype.itemsize}")
-            band = band.view(unsigned) ^ unsigned.type(1 << (8 * dtype.itemsize - 1))
-        return band.astype((band.dtype if shifted else dtype).newbyteorder(">"))
-
-    file.write(hdu.header.tostring().encode("ascii"))
-    append_pixels(file, data, encode)
-    file.write(bytes(-file.tell() % _BLOCK))
-
-
-def _stored_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    return np.promote_types(dtype, np.float32) if dtype.kind == "f" else dtype
-
-
-def _images(hdus: Any) -> Iterator[int]:
-    """Lazily, so that damage behind the wanted HDU does no harm."""
-    for index, hdu in enumerate(hdus):
-        if getattr(hdu, "is_image", False) and len(hdu.shape) >= 2 and all(hdu.shape):
-            yield index
-
-
-def _choose(path: Path, hdus: Any, wanted: int | str | None) -> int:
-    key = str(wanted).upper().replace(" ", "")
-    seen = []
-    for index in _images(hdus):
-        name = hdus[index].name.upper().replace(" ", "")
-        if wanted is None or key in (str(index), name, f"{name},{hdus[index].ver}"):
-            return index
-        seen.append(f"{index} ({hdus[index].name})")
-    if not seen:
-        raise InputError(f"{path} holds no image: it has only tables or headers, or is truncated.")
-    raise InputError(
-        f"{path} has no image in HDU {wanted!r}: its images are in {', '.join(seen[:12])}."
-    )

@@ -3,19 +3,24 @@
 import dataclasses
 import functools
 import importlib
+import re
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ...base import InputError, PathLike, Progress, Runner, View, check, in_memory, is_lazy
 from ...chunked import as_dask
 from ..files import check_output, reading, writing
-from .image_file import ImageFile
+from .dtypes import TYPES, as_type, type_name
+from .image_file import ImageFile, chosen_series, companions
 
 _FITS = tuple(name + more for name in (".fits", ".fit", ".fts") for more in ("", ".gz", ".fz"))
 _STORE = "ome_zarr"
-_FORMATS = {
+_WRITTEN = {
     "fits": (*_FITS, ".fz"),
     "tiff": (".tif", ".tiff", ".btf"),
     "png": (".png",),
@@ -24,47 +29,84 @@ _FORMATS = {
     "npy": (".npy",),
     _STORE: (".zarr",),
 }
-EXTENSIONS = tuple(extension for known in _FORMATS.values() for extension in known)
+_ONLY_READ = {
+    "lsm": (".lsm",),
+    "czi": (".czi",),
+    "nd2": (".nd2",),
+    "lif": (".lif",),
+    "mrc": (".mrc", ".mrcs", ".map", ".rec", ".st", ".map.gz", ".mrc.gz"),
+}
+_MODULES = {"lsm": "tiff"} | {name: f"vendors.{name}" for name in ("czi", "nd2", "lif", "mrc")}
+#: Those that are read whole, and hold one image.
+_PICTURES = ("png", "jpeg", "exr")
+EXTENSIONS = tuple(extension for known in (_WRITTEN | _ONLY_READ).values() for extension in known)
 
 
-def read_image(path: PathLike, *, hdu: int | str | None = None, lazy: bool = False) -> ImageFile:
-    """Read a FITS, TIFF, OME-Zarr, PNG, JPEG, EXR or npy image, with its values as they are stored.
+def read_image(
+    path: PathLike, *, hdu: int | str | None = None, series: int | None = None, lazy: bool = False
+) -> ImageFile:
+    """Read an image, with its values as they are stored.
 
     Parameters
     ----------
     path
-        The extension, in any letter case, says the format.
+        The extension, in any letter case, says the format: FITS, TIFF, OME-Zarr, PNG, JPEG, EXR,
+        npy or LSM, and with the microscopy extra CZI, ND2, LIF or MRC.
     hdu
         For FITS: the HDU's number, its name, or "NAME,VERSION". By default the first image.
+    series
+        Which of a file's images, positions or detectors, from 0. By default the first, with a
+        warning if there are others.
     lazy
-        Give the data as a dask array. FITS, TIFF, OME-Zarr and npy are then read on demand.
+        Give the data as a dask array. All but PNG, JPEG and EXR are then read on demand.
 
     Returns
     -------
     An `ImageFile`: the values, with their axes, scale and header.
     """
-    if not lazy:
-        return _opened(path, hdu, "read")
     from .streaming import chunk_shape
 
-    image = open_image(path, hdu)
-    return dataclasses.replace(image, data=as_dask(image.data, chunk_shape(image)))
+    image = open_image(path, hdu, series) if lazy else _opened(path, hdu, series, "read")
+    if series is None and image.series[1] > 1:
+        warnings.warn(
+            f"{path} holds {image.series[1]} series, and only the first is read: "
+            "choose another with series.",
+            stacklevel=2,
+        )
+    if lazy:
+        return dataclasses.replace(image, data=as_dask(image.data, chunk_shape(image)))
+    return image
 
 
-def open_image(path: PathLike, hdu: int | str | None = None) -> ImageFile:
+def open_image(
+    path: PathLike, hdu: int | str | None = None, series: int | None = None
+) -> ImageFile:
     """An image whose data is a `LazyArray`, which reads on demand where the format allows."""
-    is_tiled = Path(path).suffix.lower() == ".fz"
-    image = _opened(path, hdu, "open_lazily" if can_stream(path) or is_tiled else "read")
+    is_whole = format_of(path) in _PICTURES or Path(path).suffix.lower() == ".gz"
+    image = _opened(path, hdu, series, "read" if is_whole else "open_lazily")
     return dataclasses.replace(image, data=View(image.data, range(image.data.ndim)))
 
 
-def _opened(path: PathLike, hdu: int | str | None, function: str) -> ImageFile:
+def coarser_levels(path: PathLike, series: int) -> list[Any]:
+    """The smaller copies of an image in a pyramid, as lazy arrays with the file's own axes."""
+    name = format_of(path)
+    with reading(path, _title(name), folder=name == _STORE) as source:
+        return list(_module(name).levels(source, series)) if name in ("tiff", _STORE) else []
+
+
+def _opened(path: PathLike, hdu: int | str | None, series: int | None, function: str) -> ImageFile:
     name = format_of(path)
     if hdu is not None and name != "fits":
         raise InputError(f"hdu is for FITS files, and {path} is not one: leave it out.")
-    read = getattr(_module(name), function)
-    with reading(path, name.upper().replace("_", "-"), folder=name == _STORE) as source:
-        image: ImageFile = read(source, *([] if hdu is None else [hdu]))
+    if hdu is not None and series is not None:
+        raise InputError("hdu and series both choose an image: give one of them.")
+    series = None if series is None else check.integer("series", series, minimum=0)
+    if name in (*_PICTURES, "npy", "mrc"):
+        chosen_series(Path(path), series, 1)
+        series = None
+    choices = {key: value for key, value in (("hdu", hdu), ("series", series)) if value is not None}
+    with reading(path, _title(name), folder=name == _STORE) as source:
+        image: ImageFile = getattr(_module(name), function)(source, **choices)
     return image
 
 
@@ -73,6 +115,7 @@ def write_image(
     image: ImageFile | ArrayLike,
     *,
     bits: int | None = None,
+    dtype: DTypeLike | None = None,
     overwrite: bool = False,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -92,6 +135,9 @@ def write_image(
         axis of a plain 3D array is colour in PNG, JPEG and EXR, which cannot hold a stack.
     bits
         For PNG: 8 or 16. By default 8 for an image that came from 8 bits, else 16.
+    dtype
+        The type to store, such as "uint16". Values are rounded, not rescaled, with a warning if
+        any are clipped. By default the image's own.
     overwrite
         Whether an existing file may be replaced.
     scheduler
@@ -110,6 +156,7 @@ def write_image(
     if image.data.dtype.kind == "b":
         image = dataclasses.replace(image, data=image.data.astype("u1"), white=1)
     check_image_output(path, overwrite, scheduler)
+    image = _prepared(path, image, dtype, scheduler)
     if name == _STORE or (is_lazy(image.data) and can_stream(path)):
         from .staging import write_chunks
 
@@ -124,8 +171,59 @@ def write_image(
         _module(name).write(temporary, image, *([] if bits is None else [bits]))
 
 
+def write_series(
+    path: PathLike, images: Sequence[ImageFile], dtypes: Sequence[Any], overwrite: bool
+) -> None:
+    """Write several images into one file that `holds_series`."""
+    check_image_output(path, overwrite)
+    ready = [_prepared(path, *pair) for pair in zip(images, dtypes, strict=True)]
+    with writing(path, overwrite) as temporary:
+        _module(format_of(path)).write_series(temporary, ready)
+
+
+def holds_series(path: PathLike) -> bool:
+    """Whether several images can be written into this one file."""
+    name = format_of(path)
+    return name == "fits" or (name == "tiff" and ".ome." in Path(path).name.lower())
+
+
+def _prepared(
+    path: PathLike, image: ImageFile, dtype: DTypeLike | None, scheduler: str | None = None
+) -> ImageFile:
+    """In the type to be stored, after a word on the HDUs that will be missing."""
+    rest = companions(image)
+    if rest.left_out:
+        warnings.warn(
+            f"Left out, since they are not true of the result: {_names(rest.left_out)}.",
+            stacklevel=3,
+        )
+    if rest.hdus and format_of(path) != "fits":
+        others = _names([hdu.name for hdu in rest.hdus])
+        warnings.warn(f"Left out, since only FITS can hold them: {others}.", stacklevel=3)
+    if dtype is None:
+        return image
+    check_dtype(path, dtype)
+    return as_type(image, dtype, is_remote=scheduler is not None)
+
+
+def _names(names: Sequence[str]) -> str:
+    return ", ".join(dict.fromkeys(names))
+
+
+def check_dtype(path: PathLike, dtype: Any) -> None:
+    """Refuse a type that a format does not have."""
+    held = {"png": ("uint8", "uint16"), "jpeg": ("uint8",), "exr": ("float32",)}
+    known = held.get(format_of(path), TYPES)
+    check.choice(f"The dtype for {Path(path).name}", type_name(dtype), known)
+
+
 def check_image_output(path: PathLike, overwrite: bool, scheduler: str | None = None) -> None:
     """Refuse, before long work, a path that `write_image` would refuse."""
+    if format_of(path) in _ONLY_READ:
+        raise InputError(
+            f"{_title(format_of(path))} files are read and not written: in place of "
+            f"{Path(path).name}, use .ome.tif or .zarr, which keep the calibration."
+        )
     is_store = format_of(path) == _STORE
     target = check_output(path, overwrite, folder=is_store)
     marks = (".zgroup", ".zarray", "zarr.json")
@@ -143,7 +241,7 @@ def can_stream(path: PathLike) -> bool:
 
 def format_of(path: PathLike) -> str:
     """The name of the module for a file's format."""
-    for name, extensions in _FORMATS.items():
+    for name, extensions in (_WRITTEN | _ONLY_READ).items():
         if Path(path).name.lower().endswith(extensions):
             return name
     raise InputError(
@@ -151,6 +249,15 @@ def format_of(path: PathLike) -> str:
     )
 
 
+def stem_of(path: PathLike) -> str:
+    """A file's name without its extensions, such as .ome.tif or .fits.gz."""
+    return re.sub(r"(\.ome)?\.[^.]*(\.gz|\.fz)?$", "", Path(path).name, count=1, flags=re.I)
+
+
 def _module(name: str) -> ModuleType:
     """Formats are imported when met: astropy alone takes half a second."""
-    return importlib.import_module(f".{name}", __package__)
+    return importlib.import_module(f".{_MODULES.get(name, name)}", __package__)
+
+
+def _title(name: str) -> str:
+    return name.upper().replace("_", "-")

@@ -1,8 +1,10 @@
 """An image together with what its file says about it."""
 
 import dataclasses
+import functools
 import math
 import warnings
+from collections import ChainMap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ...base import Array, InputError, check, memory
+from ...base import Array, InputError, View, check, is_lazy, memory
+from .acquisition import Channel, Optics
+from .headers import meaning
+from .headers.companions import Companions
+from .headers.grid import Axis, Regrid, text
+from .headers.wcs import is_celestial, regridded, without_axes
+from .units import MICRON, converted
+from .views import mapped, repeated, sliced
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,7 +42,17 @@ class ImageFile:
     note
         A remark that `write_image` puts in the file, such as that its detail is invented.
     origin
-        Where the first pixel's centre lies, in ``units``. Only OME-Zarr keeps it.
+        Where the first pixel's centre lies, in ``units``.
+    name, series
+        What the file calls this image; and its number from 0, with how many the file holds.
+    saturation
+        The value at which the detector saturates: as stated, or the top of an 8 or 16-bit type.
+    channels
+        For each index along C, or the only one: ``name``, ``color`` ("#rrggbb"), and ``emission``
+        and ``excitation`` in nm. Empty where the file gives none.
+    optics
+        ``numerical_aperture``, the immersion's ``refractive_index``, ``modality`` ("widefield" or
+        "confocal") and ``pinhole`` in Airy units, as far as the file gives them.
     """
 
     data: Any
@@ -44,6 +63,13 @@ class ImageFile:
     white: float | None = None
     note: str = ""
     origin: tuple[float, ...] = ()
+    _: dataclasses.KW_ONLY
+    name: str = ""
+    series: tuple[int, int] = (0, 1)
+    saturation: float | None = None
+    channels: tuple[Channel, ...] = ()
+    optics: Optics = Optics()
+    _companions: Companions = dataclasses.field(default=Companions(), repr=False)
 
     def __post_init__(self) -> None:
         data = check.real_or_lazy("The image", self.data)
@@ -63,50 +89,238 @@ class ImageFile:
             object.__setattr__(self, name, value)
         if self.white is None and data.dtype.kind == "u" and data.dtype.itemsize <= 2:
             object.__setattr__(self, "white", 256**data.dtype.itemsize - 1)
+        if self.saturation is None:
+            is_short = data.dtype.kind in "iu" and data.dtype.itemsize <= 2
+            top = float(np.iinfo(data.dtype).max) if is_short else None
+            object.__setattr__(self, "saturation", meaning.saturation(self._cards) or top)
+        if len(self.channels) != (data.shape[self.axes.index("C")] if "C" in self.axes else 1):
+            object.__setattr__(self, "channels", ())
 
     @property
     def channel_axis(self) -> int | None:
         """The colour axis. Fluorescence channels (C) show different things, and are a stack."""
         return self.axes.index("S") if "S" in self.axes else None
 
-    def with_data(self, data: Any, note: str = "") -> "ImageFile":
+    @property
+    def has_fits_header(self) -> bool:
+        """Whether ``header`` is a FITS header."""
+        return hasattr(self.header, "cards")
+
+    @property
+    def value_unit(self) -> str:
+        """The unit of the values, such as "MJy/sr", or ""."""
+        return meaning.value_unit(self._cards)
+
+    @property
+    def conserves(self) -> str | None:
+        """What a finer grid must keep: "sum" for a unit per pixel, "mean" for a brightness."""
+        return meaning.conserved(self._cards)
+
+    @property
+    def variance(self) -> Any:
+        """Each pixel's variance, from the file's error or weight plane. None without one."""
+        return self._spread(self._companions.variance())
+
+    @property
+    def variance_is_relative(self) -> bool:
+        """Whether `variance` comes from weights, and so is known only up to a factor."""
+        plane = self._companions.noise_plane()
+        return plane is not None and plane.role == "weight"
+
+    @property
+    def mask(self) -> Any:
+        """True where the file's quality, weight or error planes rule a pixel out, or None."""
+        masks = map(self._spread, self._companions.masks(text(self._cards, "TELESCOP")))
+        found = [mask for mask in masks if mask is not None]
+        either = functools.partial(mapped, np.logical_or, bool)
+        return functools.reduce(either, found) if found else None
+
+    @property
+    def beam(self) -> tuple[float, float, float] | None:
+        """The beam's two FWHM in pixels, and its angle in degrees from columns towards rows."""
+        return meaning.beam(self._cards) if self.has_fits_header else None
+
+    @property
+    def bayer(self) -> str:
+        """For a declared colour mosaic: the colours of its first 2 x 2 pixels, as in "RGGB"."""
+        return "" if "S" in self.axes else meaning.bayer(self._cards, self.data.shape[-2])
+
+    @property
+    def voxel_size(self) -> tuple[float, ...] | None:
+        """Micrometres along those of Z, Y and X that exist, or None unless all are lengths."""
+        places = [self.axes.index(axis) for axis in "ZYX" if axis in self.axes]
+        sizes = [converted(abs(self.scale[at]), self.units[at], MICRON) for at in places]
+        return tuple(filter(None, sizes)) if all(sizes) else None
+
+    def conserving(self, asked: str | None = None) -> str:
+        """What to conserve on a finer grid, with a warning if that may change the flux.
+
+        Parameters
+        ----------
+        asked
+            "sum", "mean", or None to go by the unit.
+
+        Returns
+        -------
+        "sum" or "mean".
+        """
+        right, unit = self.conserves, self.value_unit
+        if asked is not None and right not in (None, asked):
+            warnings.warn(
+                f"The values are in {unit or 'counts'}, whose {right} is what a measurement uses. "
+                f"With conserve={asked}, fluxes measured on the result are wrong.",
+                stacklevel=2,
+            )
+        elif asked is None and right is None and (unit or is_celestial(self._cards)):
+            reason = f"The unit {unit!r} is not known" if unit else "The file states no unit"
+            warnings.warn(
+                f"{reason}, so the mean is kept. For counts, set conserve to sum.", stacklevel=2
+            )
+        return asked or right or "mean"
+
+    def with_data(
+        self, data: Any, note: str = "", *, conserve: str = "mean", beam: bool = True
+    ) -> "ImageFile":
         """The same field of view with new values, on the same pixels or a whole multiple of them.
 
         Parameters
         ----------
         data, note
             The new values, and a remark to add to this image's own.
+        conserve
+            Whether the new pixels within an old one have its value as their "mean" or "sum".
+        beam
+            Whether the header's beam still holds. It does not after deconvolving.
 
         Returns
         -------
-        An `ImageFile`. For a finer grid, its scale and FITS world coordinates are changed to match.
+        An `ImageFile` whose scale and header fit the new grid. Error planes are left behind.
         """
-        rows = self.axes.index("Y")
-        factor = data.shape[rows] // self.data.shape[rows] if data.ndim == len(self.axes) else 1
-        steps = [factor if axis in "YX" else 1 for axis in self.axes]
-        if data.shape != tuple(n * step for n, step in zip(self.data.shape, steps, strict=True)):
-            raise InputError(
-                f"data of shape {data.shape} does not cover an image of shape {self.data.shape}."
-            )
-        header = self.header
-        if factor > 1 and self.has_fits_header:
-            from .wcs import magnified_header
+        old = self.data.shape
+        ratios = {a: new // n for a, new, n in zip(self.axes, data.shape, old, strict=False)}
+        steps = [ratios.get({"X": "Y"}.get(a, a), 1) if a in "ZYX" else 1 for a in self.axes]
+        if tuple(data.shape) != tuple(np.multiply(old, steps)):
+            raise InputError(f"data of shape {data.shape} does not cover an image of shape {old}.")
+        is_sum = check.choice("conserve", conserve, ("mean", "sum")) == "sum"
+        image = dataclasses.replace(
+            self,
+            note=" ".join(filter(None, [self.note, note])),
+            _companions=self._companions.for_new_values(),
+        )
+        axes = [Axis(size, factor=step) for size, step in zip(old, steps, strict=True)]
+        image = image._regridded(data, axes, gain=1 / math.prod(steps) if is_sum else 1.0)
+        if not beam and image.has_fits_header:
+            for header in filter(None, (image.header, image._companions.primary)):
+                meaning.drop_beam(header)
+        return image
 
-            header = magnified_header(header, factor)
-        scale = np.divide(self.scale, steps)
+    def cut(self, index: Sequence[int | slice]) -> "ImageFile":
+        """A plane, a channel or a region, in its place and with its part of the other planes.
+
+        Parameters
+        ----------
+        index
+            A number or a slice without a step, for each of the first axes.
+
+        Returns
+        -------
+        An `ImageFile`, which is lazy if this one is.
+        """
+        shape = self.data.shape
+        if len(index) > len(shape):
+            raise InputError(f"{check.shown(index)} has too many parts for the shape {shape}.")
+        parts = [*index, *[slice(None)] * (len(shape) - len(index))]
+        axes, key = zip(*map(_kept, parts, shape, self.axes), strict=True)
+        dropped = [at for at, part in enumerate(key) if not isinstance(part, slice)]
+        return self._regridded(sliced(self.data, key), axes, dropped)
+
+    def _regridded(
+        self, data: Any, axes: Sequence[Axis], dropped: Sequence[int] = (), gain: float = 1.0
+    ) -> "ImageFile":
+        order = fits_order(self.axes)[::-1]
+        change = Regrid(tuple(axes[at] for at in order), gain)
+        gone = tuple(order.index(at) + 1 for at in dropped)
+        header = self.header
+        if self.has_fits_header:
+            header = regridded(header, change, self._companions.primary)
+            header = without_axes(header, gone, len(axes)) if gone else header
+        kept = [at for at in range(len(axes)) if at not in dropped]
+        stains = axes[self.axes.index("C")] if "C" in self.axes else Axis(1)
         return dataclasses.replace(
             self,
             data=data,
-            scale=tuple(scale),
-            origin=tuple(self.origin + (scale - self.scale) / 2),
+            axes="".join(self.axes[at] for at in kept),
+            scale=tuple(self.scale[at] / axes[at].factor for at in kept),
+            units=tuple(self.units[at] for at in kept),
+            origin=tuple(
+                self.origin[at] + self.scale[at] * (axes[at].start + 0.5 / axes[at].factor - 0.5)
+                for at in kept
+            ),
             header=header,
-            note=" ".join(filter(None, [self.note, note])),
+            saturation=self.saturation and self.saturation * gain,
+            channels=self.channels[stains.start : stains.start + stains.length],
+            _companions=self._companions.regridded(change, gone),
         )
 
     @property
-    def has_fits_header(self) -> bool:
-        """Whether ``header`` is a FITS header."""
-        return hasattr(self.header, "cards")
+    def _cards(self) -> Any:
+        """The header, and behind it the file's primary header."""
+        if not self.has_fits_header:
+            return {}
+        return ChainMap(self.header, self._companions.primary or {})
+
+    def _spread(self, plane: Any) -> Any:
+        """One of the file's planes with the data's axes, if it has all of them or only Y and X."""
+        order = fits_order(self.axes)
+        shape = tuple(self.data.shape[at] for at in order)
+        if plane is None or tuple(plane.shape) not in (shape, shape[-2:]):
+            return None
+        if plane.ndim < len(shape):
+            plane = repeated(View(plane, [*[None] * (len(shape) - 2), 0, 1]), [*shape[:-2], 1, 1])
+        plane = View(plane, np.argsort(order).tolist())
+        return plane if is_lazy(self.data) else np.asarray(plane)
+
+
+def _kept(part: int | slice, size: int, letter: str) -> tuple[Axis, int | slice]:
+    """What an index keeps of an axis, and the index with plain bounds."""
+    if isinstance(part, slice):
+        start, stop, step = part.indices(size)
+        if step == 1 and start < stop:
+            return Axis(stop - start, start, rest=size - stop), slice(start, stop)
+    elif letter not in "YX" and -size <= part < size:
+        start = int(part) % size
+        return Axis(1, start, rest=size - start - 1), start
+    raise InputError(f"{part} cannot be cut from the axis {letter}, of length {size}.")
+
+
+def fits_order(axes: str) -> list[int]:
+    """Rows and columns go last, so that colour becomes a cube's third axis."""
+    return sorted(range(len(axes)), key=lambda at: {"S": 1, "Y": 2, "X": 3}.get(axes[at], 0))
+
+
+def companions(image: ImageFile) -> Companions:
+    """The rest of an image's FITS file."""
+    return image._companions
+
+
+def transposed(image: ImageFile, order: Sequence[int]) -> ImageFile:
+    """The image with its axes in another order."""
+    return dataclasses.replace(
+        image,
+        data=image.data.transpose(order),
+        axes="".join(image.axes[at] for at in order),
+        scale=tuple(image.scale[at] for at in order),
+        units=tuple(image.units[at] for at in order),
+        origin=tuple(image.origin[at] for at in order),
+    )
+
+
+def chosen_series(path: Path, series: int | None, count: int) -> tuple[int, int]:
+    """An `ImageFile`'s ``series``, if the file has that one."""
+    if not 0 <= (series or 0) < count:
+        held = f"{count}, numbered from 0" if count > 1 else "only series 0"
+        raise InputError(f"{path} has no series {series}: it holds {held}.")
+    return series or 0, count
 
 
 def own_header(image: ImageFile, name: str) -> Any:

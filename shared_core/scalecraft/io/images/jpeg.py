@@ -21,7 +21,7 @@ def read(path: Path) -> ImageFile:
         return ImageFile(
             data,
             "YXS"[: data.ndim],
-            header={"jpeg": {"icc_profile": file.info.get("icc_profile") if kept else None}},
+            header={"icc": file.info.get("icc_profile") if kept else None},
             note=file.info.get("comment", b"").decode(errors="replace"),
         )
 
@@ -31,6 +31,7 @@ def write(path: Path, image: ImageFile) -> None:
     if max(data.shape) > _LONGEST_SIDE:
         raise InputError(f"JPEG holds at most {_LONGEST_SIDE} pixels a side: write .png or .tif.")
     data = quantised(data, image.white, 8, "JPEG")
+    profile = own_header(image, "icc") or None
     Image.fromarray(data[..., 0] if data.shape[2] == 1 else data).save(
-        path, "JPEG", quality=95, subsampling=0, comment=image.note, **own_header(image, "jpeg")
+        path, "JPEG", quality=95, subsampling=0, comment=image.note, icc_profile=profile
     )

@@ -2,89 +2,138 @@
 
 import dataclasses
 import functools
+import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...base import Array, Box, InputError, LazyArray, View, check
+from ...base import InputError, LazyArray, View, check
 from ...chunked import Executor
-from .image_file import ImageFile, own_header, require_memory
-from .streaming import Stored, chunk_shape
+from .acquisition import Channel, positive
+from .image_file import ImageFile, chosen_series, own_header, require_memory, transposed
+from .stated import as_recorded, standard, with_record
+from .streaming import chunk_shape
+from .units import known_unit, symbol
 
 try:
     import zarr
 
+    from .zarr_arrays import attributes_of, child, is_array, stored
     from .zarr_levels import Halved, Level
-except ImportError:
-    raise InputError("OME-Zarr needs zarr: install scalecraft's cluster extra.") from None
+except ModuleNotFoundError as error:
+    raise InputError(f"OME-Zarr needs {error.name}: install scalecraft's cluster extra.") from None
 
 _VERSION = 1  # of our own attributes
 _SMALLEST_LEVEL = 512
-_KINDS = {"T": "time", "C": "channel", "S": "channel", "Z": "space", "Y": "space", "X": "space"}
-_UNITS = {"\u00b5m": "micrometer", "um": "micrometer", "nm": "nanometer", "mm": "millimeter"}
-_UNITS |= {"cm": "centimeter", "m": "meter", "km": "kilometer", "s": "second", "sec": "second"}
-_UNITS |= {"ms": "millisecond", "min": "minute", "h": "hour"}
-_SYMBOLS = {name: symbol for symbol, name in reversed(_UNITS.items())}
+_KINDS = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 
 
-def read(path: Path) -> ImageFile:
-    image = open_lazily(path)
+def read(path: Path, series: int | None = None) -> ImageFile:
+    image = open_lazily(path, series)
     require_memory(path, image.data.shape, image.data.dtype)
     return dataclasses.replace(image, data=np.asarray(image.data))
 
 
-def open_lazily(path: Path) -> ImageFile:
+def open_lazily(path: Path, series: int | None = None) -> ImageFile:
     """The finest level of an image, or a plain Zarr array."""
-    node = zarr.open(path, mode="r")
-    if isinstance(node, zarr.Array):
-        return ImageFile(_stored(path, node))
-    attributes = {**node.attrs, **node.attrs.get("ome", {})}
-    if "multiscales" not in attributes:
-        if "bioformats2raw.layout" in attributes:
-            return open_lazily(path / "0")
-        raise InputError(f"{path} is not a whole OME-Zarr image: name the folder of one image.")
+    if is_array(path):
+        return ImageFile(stored(path), series=chosen_series(path, series, 1))
+    found = _images(path)
+    chosen = chosen_series(path, series, len(found))
+    folder, pyramid = found[chosen[0]]
+    attributes = attributes_of(folder)
     ours = attributes.get("scalecraft", {})
     check.version(ours.get("version", _VERSION), _VERSION, f"stores such as {path}")
-    pyramid = attributes["multiscales"][0]
-    finest = pyramid["datasets"][0]
-    array = node[finest["path"]]
-    named = pyramid.get("axes") or list("tczyx"[-array.ndim :])
-    described = [{"name": axis} if isinstance(axis, str) else axis for axis in named]
-    scale, origin = np.ones(array.ndim), np.zeros(array.ndim)
-    for owner in (finest, pyramid):
-        for change in owner.get("coordinateTransformations", []):
-            scale = scale * change.get("scale", 1)
-            origin = origin * change.get("scale", 1) + change.get("translation", 0)
-    letters = [
-        axis["name"].upper() if axis["name"].upper() in _KINDS else "Q" for axis in described
-    ]
-    units = [_SYMBOLS.get(unit, unit) for unit in (axis.get("unit", "pixel") for axis in described)]
-    letters, units = list(ours.get("axes", letters)), ours.get("units", units)
+    if (folder / "labels").is_dir():
+        warnings.warn(f"The labels in {path} are left out.", stacklevel=2)
+    data = stored(child(folder, pyramid["datasets"][0]["path"]))
+    letters, units = _axes(pyramid, data.ndim)
+    scale, origin = _placement(pyramid, data.ndim)
     header: Any = {"ome_zarr": {key: attributes[key] for key in ["omero"] if key in attributes}}
     if "fits_header" in ours:
         from astropy.io import fits
 
         header = fits.Header.fromstring(ours["fits_header"])
-    order = sorted(range(array.ndim), key=lambda axis: letters[axis] == "S")  # colour goes last
-    return ImageFile(
-        View(_stored(path / finest["path"], array), order),
-        "".join(letters[axis] for axis in order),
-        tuple(scale[order]),
-        tuple(units[axis] for axis in order),
+    image = ImageFile(
+        data,
+        ours.get("axes", letters),
+        scale,
+        tuple(ours.get("units", units)),
         header,
         note=ours.get("note", ""),
-        origin=tuple(origin[order]),
+        origin=origin,
+        name=str(pyramid.get("name") or folder.relative_to(path).as_posix().strip(".")),
+        series=chosen,
+        channels=tuple(map(_channel, attributes.get("omero", {}).get("channels", ()))),
     )
+    if "record" in ours:
+        steps = {axis: None for axis, unit in zip(letters, units, strict=True) if unit != "pixel"}
+        return with_record(dataclasses.replace(image, units=units), ours["record"], steps)
+    return transposed(image, _usual_order(image.axes))
 
 
-def _stored(path: Path, array: Any) -> Stored:
-    require_memory(path, array.chunks, array.dtype)  # a chunk is decoded whole
-    return Stored(path, array.shape, array.dtype, _window)
+def levels(path: Path, series: int) -> list[Any]:
+    """The coarser copies of an image that the store holds."""
+    if is_array(path):
+        return []
+    folder, pyramid = _images(path)[series]
+    finest, *coarser = (stored(child(folder, level["path"])) for level in pyramid["datasets"])
+    ours = attributes_of(folder).get("scalecraft", {})
+    if "record" in ours and [n for n in finest.shape if n > 1] == ours["record"]["stored"]:
+        return [as_recorded(level, ours["record"], 2) for level in coarser]
+    order = _usual_order(ours.get("axes", _axes(pyramid, finest.ndim)[0]))
+    return [level.transpose(order) for level in coarser]
 
 
-def _window(path: Path, box: Box) -> Array:
-    return np.asarray(zarr.open_array(path, mode="r")[box])
+def _usual_order(axes: str) -> list[int]:
+    return sorted(range(len(axes)), key=lambda at: "YXS".find(axes[at]))
+
+
+def _images(path: Path) -> list[tuple[Path, dict[str, Any]]]:
+    """The folder and the description of each: of one image, a converted file, a well or a plate."""
+    attributes = attributes_of(path)
+    if attributes.get("multiscales"):
+        return [(path, pyramid) for pyramid in attributes["multiscales"]]
+    parts = attributes.get("plate", {}).get("wells") or attributes.get("well", {}).get("images", ())
+    names = [part["path"] for part in parts]
+    if not names and "bioformats2raw.layout" in attributes:
+        names = sorted((each.name for each in path.iterdir() if each.name.isdecimal()), key=int)
+    if not names:
+        raise InputError(f"{path} is not a whole OME-Zarr image: name the folder of one image.")
+    return [image for name in names for image in _images(child(path, name))]
+
+
+def _axes(pyramid: dict[str, Any], count: int) -> tuple[str, tuple[str, ...]]:
+    """The letters and units. Names are free: the last axes in space are depth, rows and columns."""
+    named = pyramid.get("axes") or list("tczyx"[-count:])
+    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in named]
+    names = [axis["name"].upper() for axis in axes]
+    kinds = [axis.get("type", _KINDS.get(name)) for axis, name in zip(axes, names, strict=True)]
+    letters = [{"time": "T", "channel": "C"}.get(str(kind), "Q") for kind in kinds]
+    space = [at for at, kind in enumerate(kinds) if kind == "space"]
+    space = space[-3:] if len(space) > 1 else [count - 2, count - 1]
+    usual = "ZYX"[-len(space) :]
+    are_usual = sorted(names[at] for at in space) == sorted(usual)
+    for at, letter in zip(space, usual, strict=True):
+        letters[at] = names[at] if are_usual else letter
+    return "".join(letters), tuple(symbol(axis.get("unit") or "pixel") for axis in axes)
+
+
+def _placement(pyramid: dict[str, Any], count: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    scale, origin = np.ones(count), np.zeros(count)
+    for owner in (pyramid["datasets"][0], pyramid):
+        for change in owner.get("coordinateTransformations", []):
+            scale = scale * change.get("scale", 1)
+            origin = origin * change.get("scale", 1) + change.get("translation", 0)
+    return tuple(scale), tuple(origin)
+
+
+def _channel(entry: dict[str, Any]) -> Channel:
+    colour = re.fullmatch("#?([0-9a-f]{6})", str(entry.get("color", "")).lower())
+    emission = positive(entry.get("emissionWave"))
+    return Channel(str(entry.get("label") or ""), f"#{colour[1]}" if colour else "", emission)
 
 
 def write_into(folder: Path, image: ImageFile, executor: Executor) -> Path:
@@ -92,11 +141,12 @@ def write_into(folder: Path, image: ImageFile, executor: Executor) -> Path:
 
     Its description is written last, so no reader takes a part for the whole.
     """
-    rank = {"T": 0, "Q": 1, "C": 2, "S": 2, "Z": 3, "Y": 4, "X": 5}
-    order = sorted(range(len(image.axes)), key=lambda axis: rank.get(image.axes[axis], 1))
-    chunk = [chunk_shape(image)[axis] for axis in order]
+    chunks = dict(zip(image.axes, chunk_shape(image), strict=True))
+    image, record = standard(image, "TCZYX")
+    # A picture's colours share a chunk, since they are computed together.
+    chunk = [chunks.get({"C": "S"}.get(axis, axis), 1) for axis in image.axes]
     store = folder / "image"
-    source: LazyArray = View(image.data, order)
+    source: LazyArray = View(image.data, range(image.data.ndim))
     count, sides = 1, source.shape[-2:]
     while max(sides) >> (count - 1) > _SMALLEST_LEVEL and min(sides) >> count:
         count += 1
@@ -108,31 +158,47 @@ def write_into(folder: Path, image: ImageFile, executor: Executor) -> Path:
         source = Halved(level)
     for leftover in store.rglob("*.partial"):  # of chunks that a killed worker was writing
         leftover.unlink()
-    zarr.open_group(store, mode="a", zarr_format=2).attrs.put(_attributes(image, order, count))
+    attributes = _attributes(image, record, count)
+    if image.channels:
+        attributes["omero"] = _omero(image, level)
+    zarr.open_group(store, mode="a", zarr_format=2).attrs.put(attributes)
     executor.runner.report(1.0)
     return store
 
 
-def _attributes(image: ImageFile, order: list[int], count: int) -> dict[str, Any]:
-    letters = [image.axes[axis] for axis in order]
-    units = [image.units[axis] for axis in order]
+def _attributes(image: ImageFile, record: dict[str, Any], count: int) -> dict[str, Any]:
     axes = []
-    for number, (letter, unit) in enumerate(zip(letters, units, strict=True)):
-        name = "c" if letter == "S" and "C" not in letters else letter.lower()
-        axis = {"name": name if letters.count(letter) == 1 else f"{name}{number}"}
-        axis |= {"type": _KINDS[letter]} if letter in _KINDS else {}
-        axes.append(axis | ({"unit": _UNITS[unit]} if unit in _UNITS else {}))
-    scale, origin = np.array(image.scale)[order], np.array(image.origin)[order]
+    for letter, name in zip(image.axes, image.units, strict=True):
+        axis, unit = {"name": letter.lower(), "type": _KINDS[letter]}, known_unit(name)
+        axes.append(axis | ({"unit": unit.names[0]} if unit and unit.kind == axis["type"] else {}))
+    scale, origin = np.array(image.scale), np.array(image.origin)
     datasets = []
     for number in range(count):
-        steps = scale * ([1] * (len(order) - 2) + [2**number] * 2)
+        steps = scale * ([1] * (len(scale) - 2) + [2**number] * 2)
         changes = [
             {"type": "scale", "scale": steps.tolist()},
             {"type": "translation", "translation": (origin + (steps - scale) / 2).tolist()},
         ]
         datasets.append({"path": str(number), "coordinateTransformations": changes})
-    ours = {"version": _VERSION, "axes": "".join(letters), "units": units, "note": image.note}
+    ours = {"version": _VERSION, "note": image.note, "record": record}
     if image.has_fits_header:
         ours["fits_header"] = image.header.tostring()
-    pyramid = {"version": "0.4", "axes": axes, "datasets": datasets, "type": "mean"}
-    return {**own_header(image, "ome_zarr"), "multiscales": [pyramid], "scalecraft": ours}
+    pyramid = {"version": "0.4", "name": image.name, "axes": axes, "datasets": datasets}
+    return {"multiscales": [pyramid | {"type": "mean"}], "scalecraft": ours}
+
+
+def _omero(image: ImageFile, coarsest: LazyArray) -> dict[str, Any]:
+    """How viewers show the channels. Their ranges are those of the middle plane."""
+    kept = own_header(image, "ome_zarr").get("omero", {})
+    earlier = kept.get("channels", ())
+    entries = []
+    for number, channel in enumerate(image.channels):
+        sizes = zip(image.axes[:-2], coarsest.shape, strict=False)
+        plane = coarsest[tuple(number if axis == "C" else size // 2 for axis, size in sizes)]
+        known = plane[np.isfinite(plane)]
+        low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
+        entry = {"active": True, "window": {"min": low, "max": high, "start": low, "end": high}}
+        entry |= earlier[number] if len(earlier) == len(image.channels) else {}
+        colour = (channel.color or "#ffffff")[1:7].upper()
+        entries.append(entry | {"label": channel.name, "color": colour})
+    return {**kept, "channels": entries}

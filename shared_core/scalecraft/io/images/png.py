@@ -6,30 +6,62 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import imagecodecs
+import numpy as np
 
-from ...base import InputError, check
+from ...base import InputError, check, memory
 from .image_file import ImageFile, own_header, picture, quantised, require_memory
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _AFTER_IHDR = 33
+_LONGEST_SIDE = 10**6
+_PROFILE_BYTES = 2**24
 _COLOUR_CHUNKS = (b"iCCP", b"sRGB", b"gAMA", b"cHRM")
 # An international text chunk: the keyword, no compression, no language.
 _COMMENT = b"Comment\0\0\0\0\0"
 
 
 def read(path: Path) -> ImageFile:
+    _require_room(path)
     raw = path.read_bytes()
     chunks = {name: bytes(chunk[8:-4]) for name, chunk in _chunks(raw) if name != b"IDAT"}
-    columns, rows, bits, colour = struct.unpack(">IIBB", chunks[b"IHDR"][:10])
-    require_memory(path, (rows, columns, 4 if colour else 1), "u2" if bits == 16 else "u1")
     data = imagecodecs.png_decode(raw)
     text = chunks.get(b"iTXt", b"")
     return ImageFile(
         data,
         "YXS"[: data.ndim],
-        header={"png": {name: chunks[name] for name in _COLOUR_CHUNKS if name in chunks}},
+        header={
+            "png": {name: chunks[name] for name in _COLOUR_CHUNKS if name in chunks},
+            "icc": _profile(chunks.get(b"iCCP", b"")),
+        },
         note=text[len(_COMMENT) :].decode(errors="replace") if text.startswith(_COMMENT) else "",
     )
+
+
+def _require_room(path: Path) -> None:
+    """Judge the size by the first bytes, before the rest is read."""
+    with path.open("rb") as file:
+        start = file.read(_AFTER_IHDR)
+    if not start.startswith(_SIGNATURE):
+        raise ValueError("no PNG signature")
+    columns, rows, bits, colour = struct.unpack_from(">IIBB", start, 16)
+    samples = {0: (), 2: (3,), 4: (2,)}.get(colour, (4,))
+    dtype = np.dtype("u2" if bits == 16 else "u1")
+    require_memory(path, (rows, columns, *samples), dtype)
+    size = path.stat().st_size + rows * columns * max(samples, default=1) * dtype.itemsize
+    memory.require(size, f"Decoding {path}", "Convert it to TIFF, which is read in parts.")
+    if max(rows, columns) > _LONGEST_SIDE:
+        raise InputError(
+            f"{path} has {rows} x {columns} pixels, and the PNG library reads at most "
+            f"{_LONGEST_SIDE:,} a side: convert it to TIFF."
+        )
+
+
+def _profile(chunk: bytes) -> bytes:
+    """The colour profile, which follows its name and a byte for the compression."""
+    try:
+        return zlib.decompressobj().decompress(chunk.partition(b"\0")[2][1:], _PROFILE_BYTES)
+    except zlib.error:
+        return b""
 
 
 def write(path: Path, image: ImageFile, bits: int | None = None) -> None:
@@ -40,6 +72,8 @@ def write(path: Path, image: ImageFile, bits: int | None = None) -> None:
     data = quantised(picture(image, "PNG", (1, 2, 3, 4)), image.white, bits, "PNG")
     raw = imagecodecs.png_encode(data[..., 0] if data.shape[2] == 1 else data, level=3)
     extra = dict(own_header(image, "png"))
+    if not extra and (profile := own_header(image, "icc")):
+        extra[b"iCCP"] = b"ICC profile\0\0" + zlib.compress(profile)
     if image.note:
         extra[b"iTXt"] = _COMMENT + image.note.encode()
     with path.open("wb") as file:

@@ -1,6 +1,7 @@
-"""TIFF, with the axes and pixel sizes of ImageJ and OME."""
+"""TIFF, with the axes and calibration of ImageJ, OME, LSM and electron microscopes."""
 
 import contextlib
+import dataclasses
 import functools
 import importlib.util
 import logging
@@ -9,45 +10,66 @@ import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
-from ...base import Array, Box, check
-from .image_file import ImageFile, own_header, require_memory
-from .streaming import Raw, Stored, append_pixels
+from ...base import Array, Box, InputError, check
+from .dialects import imagej, makers, ome
+from .image_file import ImageFile, chosen_series, require_memory
+from .stated import Stated
+from .streaming import Raw, Stored
+from .tiff_writing import ICC_PROFILE, write, write_series
+from .units import MICRON
 
-Steps = dict[str, tuple[float, str]]
+__all__ = ["damage_raised", "levels", "nodata_of", "open_lazily", "read", "write", "write_series"]
 
 _GDAL_NODATA = 42113
 _SMALL_BYTES = 64 * 2**20
-_MICRONS = ("um", "micron", "microns", "\u00b5m", "\u03bcm", "\\u00b5m")
-_MICRON = "\u00b5m"
-_OME_LENGTHS = ("pm", "nm", _MICRON, "mm", "cm", "m", "km", "pixel")
-_OME_STEPS = {
-    "X": "PhysicalSizeX",
-    "Y": "PhysicalSizeY",
-    "Z": "PhysicalSizeZ",
-    "T": "TimeIncrement",
-}
-_IMAGEJ_KEPT = ("Info", "Labels", "LUTs", "Ranges", "mode")
 _DAMAGE = re.compile("corrupt|invalid (page )?offset|missing|failed to (read|reshape)", re.I)
+_PREVIEWS = ("thumbnail", "label", "macro", "overview")
+#: Stage positions, regions and the tiles of a mosaic, in tifffile's letters.
+_POSITIONS = "PRM"
 
 
-def read(path: Path, lazy: bool = False) -> ImageFile:
+def read(path: Path, series: int | None = None, lazy: bool = False) -> ImageFile:
     with damage_raised(), tifffile.TiffFile(path) as file:
-        series = file.series[0]
-        data = _pixels(path, file, lazy)
-        axes = re.sub("[^TZCYXS]", "Q", series.axes)
-        steps, header, note = _metadata(file, axes)
-    scale, units = zip(*(steps.get(axis, (1.0, "pixel")) for axis in axes), strict=True)
-    units = tuple(_MICRON if unit.lower() in _MICRONS else unit for unit in units)
-    return ImageFile(data, axes, scale, units, {"tiff": header}, note=note)
+        number, position, chosen = _choose(path, file, series)
+        axes = re.sub("[^TZCYXS]", "Q", file.series[number].axes)
+        data = _pixels(path, file, number, 0, lazy or bool(position))
+        image = _stated(path, file, number, axes).image(data, axes, chosen)
+    if position:
+        image = image.cut(position)
+    return image if lazy else dataclasses.replace(image, data=np.asarray(image.data))
 
 
-def open_lazily(path: Path) -> ImageFile:
-    return read(path, lazy=True)
+def open_lazily(path: Path, series: int | None = None) -> ImageFile:
+    return read(path, series, lazy=True)
+
+
+def levels(path: Path, series: int) -> list[Any]:
+    """The coarser copies of an image that the file holds."""
+    with damage_raised(), tifffile.TiffFile(path) as file:
+        number, position, _ = _choose(path, file, series)
+        count = 1 if position else len(file.series[number].levels)
+        return [_pixels(path, file, number, level, lazy=True) for level in range(1, count)]
+
+
+def _choose(path: Path, file: Any, wanted: int | None) -> tuple[int, Any, tuple[int, int]]:
+    """tifffile's number for a series, the index of a position within it, and our `series`."""
+    found = []
+    for number, series in enumerate(file.series):
+        if number and (series.keyframe.is_reduced or series.name.lower() in _PREVIEWS):
+            continue
+        places = [at for at, axis in enumerate(series.axes) if axis in _POSITIONS]
+        for place in np.ndindex(*(series.shape[at] for at in places)):
+            given = dict(zip(places, place, strict=True))
+            index = [given.get(at, slice(None)) for at in range(max(places, default=-1) + 1)]
+            found.append((number, index))
+    if not found:
+        raise ValueError("it holds no image")
+    chosen = chosen_series(path, wanted, len(found))
+    return (*found[chosen[0]], chosen)
 
 
 def nodata_of(page: Any) -> float | None:
@@ -58,11 +80,17 @@ def nodata_of(page: Any) -> float | None:
         return None
 
 
-def _pixels(path: Path, file: Any, lazy: bool) -> Any:
+def _pixels(path: Path, file: Any, number: int, level: int, lazy: bool) -> Any:
     """With NaN where a GeoTIFF says that there is no data."""
-    series, nodata = file.series[0], nodata_of(file.pages.first)
-    window: Callable[[Path, Box], Array] = _decoded_window
-    if series.dataoffset is not None:
+    series, nodata = file.series[number].levels[level], nodata_of(file.pages.first)
+    compression = series.keyframe.compression
+    if compression != 1 and compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise InputError(
+            f"{path} is compressed as {getattr(compression, 'name', compression)}, which cannot be "
+            "decoded here: save it uncompressed, or with LZW or ZIP."
+        )
+    window: Callable[[Path, Box], Array] = functools.partial(_decoded_window, number, level)
+    if series.dataoffset is not None and not series.is_multifile:
         window = Raw(series.dataoffset, series.shape, file.byteorder + series.dtype.char)
     elif series.nbytes < _SMALL_BYTES or not importlib.util.find_spec("zarr"):
         lazy = False  # windows of compressed files are read through zarr, which is slow to load
@@ -75,9 +103,9 @@ def _pixels(path: Path, file: Any, lazy: bool) -> Any:
     return _with_gaps(series.asarray(), nodata)
 
 
-def _decoded_window(path: Path, box: Box) -> Array:
+def _decoded_window(number: int, level: int, path: Path, box: Box) -> Array:
     with damage_raised():
-        return np.asarray(tifffile.imread(path, series=0, level=0, selection=box))
+        return np.asarray(tifffile.imread(path, series=number, level=level, selection=box))
 
 
 def _window(
@@ -95,105 +123,30 @@ def _with_gaps(values: Array, nodata: float | None) -> Array:
     return values
 
 
-def write(path: Path, image: ImageFile) -> None:
-    """As OME-TIFF when the name or the source says so, else for ImageJ if it can hold the data."""
-    steps = dict(zip(image.axes, zip(image.scale, image.units, strict=True), strict=True))
-    kept = own_header(image, "tiff")
-    samples = image.data.shape[image.axes.index("S")] if "S" in image.axes else 1
-    options: dict[str, Any] = {"photometric": "rgb" if samples in (3, 4) else "minisblack"}
-    if samples > 1:
-        options["planarconfig"] = "contig" if image.axes.endswith("S") else "separate"
-    is_ome = ".ome." in path.name.lower() or "ome" in kept
-    in_order = re.fullmatch("T?Z?C?YXS?", image.axes)
-    for_imagej = in_order and image.data.dtype.char in ("BHhf" if samples == 1 else "B")
-    has_ome_type = image.data.dtype.name not in ("int64", "uint64", "float16")
-    fits_ome = (
-        has_ome_type
-        and "Q" not in image.axes
-        and all(steps[axis][1] in _OME_LENGTHS for axis in "ZYX" if axis in steps)
-    )
-    if fits_ome and (is_ome or (not for_imagej and image.axes != "YXS")):
-        options.update(ome=True, metadata=_ome_metadata(image, steps, kept.get("ome", {})))
-    elif for_imagej and samples != 2:
-        options.update(imagej=True, metadata=_imagej_metadata(image, steps, kept.get("imagej", {})))
-        options["resolution"] = (1 / steps["X"][0], 1 / steps["Y"][0])
-    else:
-        ours = {"axes": image.axes, "scale": image.scale, "units": image.units, "note": image.note}
-        options.update(ome=False, metadata=ours)
-    if isinstance(image.data, np.ndarray):
-        tifffile.imwrite(path, image.data, **options)
-        return
-    options.update(shape=image.data.shape, dtype=image.data.dtype, returnoffset=True)
-    offset, _ = tifffile.imwrite(path, **options)
-    with path.open("r+b") as file:
-        file.seek(offset)
-        append_pixels(file, image.data, np.asarray)
-
-
-def _metadata(file: Any, axes: str) -> tuple[Steps, dict[str, Any], str]:
-    """The step along each axis, what a later write should keep, and the note."""
-    if file.is_ome:
-        return _read_ome(file.ome_metadata)
-    page = file.pages.first
-    across, down = (1 / dots if dots else 1.0 for dots in page.resolution)
-    if file.is_imagej:
-        stated = file.imagej_metadata
-        unit = str(stated.get("unit", "pixel"))
-        steps = {"X": (across, unit), "Y": (down, str(stated.get("yunit", unit)))}
-        steps["Z"] = (abs(stated.get("spacing", 1.0)) or 1.0, str(stated.get("zunit", unit)))
-        if stated.get("finterval"):
-            steps["T"] = (stated["finterval"], str(stated.get("tunit", "s")))
-        kept = {name: stated[name] for name in _IMAGEJ_KEPT if name in stated}
-        note = dict(stated.get("Properties", {})).get("Note", "")
-        return steps, {"imagej": kept}, str(note)
-    stated = (file.shaped_metadata or [{}])[0]
-    if len(stated.get("scale", ())) == len(stated.get("units", ())) == len(axes):
-        pairs = zip(stated["scale"], stated["units"], strict=True)
-        return dict(zip(axes, pairs, strict=True)), {}, str(stated.get("note", ""))
+def _stated(path: Path, file: Any, number: int, axes: str) -> Stated:
+    """Where a file says a thing in several ways, the later ones here are the more exact."""
+    series, kept = file.series[number], {}
+    page, stated = series.keyframe, Stated()
     if page.resolutionunit == tifffile.RESUNIT.CENTIMETER:  # dots an inch are a printer's
-        return {"X": (across * 1e4, _MICRON), "Y": (down * 1e4, _MICRON)}, {}, ""
-    return {}, {}, ""
-
-
-def _read_ome(xml: str) -> tuple[Steps, dict[str, Any], str]:
-    root = ElementTree.fromstring(xml)
-    pixels = next(root.iterfind("{*}Image/{*}Pixels"))
-    steps = {
-        axis: (float(pixels.attrib[key]), pixels.get(f"{key}Unit", "s" if axis == "T" else _MICRON))
-        for axis, key in _OME_STEPS.items()
-        if float(pixels.get(key, 0)) > 0
-    }
-    names = [channel.get("Name") for channel in pixels.iterfind("{*}Channel")]
-    kept = {"Channel": {"Name": names}} if names and all(names) else {}
-    return steps, {"ome": kept}, root.findtext("{*}Image/{*}Description", "")
-
-
-def _ome_metadata(image: ImageFile, steps: Steps, kept: dict[str, Any]) -> dict[str, Any]:
-    metadata = {**kept, "axes": image.axes}
-    if image.note:
-        metadata["Description"] = image.note
-    for axis, key in _OME_STEPS.items():
-        size, unit = steps.get(axis, (1.0, "pixel"))
-        if unit != "pixel" or (size != 1 and axis != "T"):
-            metadata.update({key: size, f"{key}Unit": "s" if unit == "sec" else unit})
-    return metadata
-
-
-def _imagej_metadata(image: ImageFile, steps: Steps, kept: dict[str, Any]) -> dict[str, Any]:
-    def spelled(axis: str) -> str:
-        unit = " ".join(steps[axis][1].split())
-        return "micron" if unit == _MICRON else unit.encode("ascii", "backslashreplace").decode()
-
-    metadata = {**kept, "axes": image.axes, "unit": spelled("X")}
-    if spelled("Y") != spelled("X"):
-        metadata["yunit"] = spelled("Y")
-    if "Z" in steps:
-        metadata.update(spacing=steps["Z"][0], zunit=spelled("Z"))
-    if steps.get("T", (1, "pixel"))[1] != "pixel":
-        metadata.update(finterval=steps["T"][0], tunit=spelled("T"))
-    if image.note:
-        metadata["Properties"] = {"Note": image.note}
-    return metadata
+        for axis, dots in zip("XY", page.resolution, strict=True):
+            stated.add_step(axis, dots and 1e4 / dots, MICRON)
+    makers.read_sem(path, file, stated)
+    if file.is_imagej:
+        count = series.shape[axes.index("C")] if "C" in axes else 1
+        kept["imagej"] = imagej.read(file, stated, count)
+    if file.is_lsm:
+        makers.read_lsm(file, stated)
+    if file.is_ome:
+        kept["ome"] = {}
+        ome.read(file.ome_metadata, stated, number, series.name)
+    shaped = (file.shaped_metadata or [{}])[0]  # as the first release wrote it
+    if len(shaped.get("scale", ())) == len(shaped.get("units", ())) == len(axes):
+        stated.steps = dict(
+            zip(axes, zip(shaped["scale"], shaped["units"], strict=True), strict=True)
+        )
+        stated.note = str(shaped.get("note", ""))
+    stated.header = {"tiff": kept, "icc": page.tags.valueof(ICC_PROFILE)}
+    return stated
 
 
 @contextlib.contextmanager
@@ -213,5 +166,7 @@ def damage_raised() -> Iterator[None]:
         yield
     finally:
         logger.removeFilter(collect)
+    if absent := re.search(r"failed to read '(.*?)'.*FileNotFound", " ".join(faults)):
+        raise InputError(f"The image continues in {absent[1]}: put that file in the same folder.")
     if faults:
         raise ValueError(re.sub("<.*>", "", faults[0]))

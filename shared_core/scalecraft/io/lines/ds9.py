@@ -19,7 +19,7 @@ def write(file: TextIO, lines: Isolines, source: Source, runner: Runner) -> None
         )
     file.write(f"# Region file format: DS9 version 4.1\n{world.sky_frame if world else 'image'}\n")
     colours = dict(zip(lines.levels.tolist(), level_colours(len(lines.levels)), strict=True))
-    for line, points in placed(lines, world, runner):
+    for _, line, points in placed(lines, world, runner):
         style = f"color={colours[line.level]} tag={{level {line.level:.10g}}}"
         # DS9 counts pixels from 1.
         pairs = [f"{x:.12f},{y:.12f}" for x, y in (points if world else points + 1).tolist()]

@@ -22,9 +22,11 @@ def write(file: TextIO, lines: Isolines, source: Source, runner: Runner) -> None
             "type": "name",
             "properties": {"name": f"urn:ogc:def:crs:EPSG::{world.epsg}"},
         }
+    elif world and world.epsg is None and world.crs:
+        head["crs"] = {"type": "name", "properties": {"name": world.crs}}
     file.write(json.dumps(head)[:-1] + ', "features": [')
     table = {name: column.tolist() for name, column in source.table(lines).items()}
-    for index, (_, points) in enumerate(placed(lines, world, runner)):
+    for index, _, points in placed(lines, world, runner):
         row = {name: column[index] for name, column in table.items()}
         feature = {
             "type": "Feature",

@@ -1,5 +1,7 @@
 """What the line writers need to know of an image: its values, pixel size and world coordinates."""
 
+import dataclasses
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -9,8 +11,9 @@ import numpy as np
 
 from ...base import Array, InputError, Runner, check
 from ...contours import Isoline, Isolines, as_pairs, packed_lines
-from ..heights.heightmap import Heightmap
+from ..heights.stored import Heightmap
 from ..images.image_file import ImageFile
+from .sky import celestial_wcs, off_sky
 
 
 class World(NamedTuple):
@@ -23,6 +26,8 @@ class World(NamedTuple):
     sky_frame: str | None = None
     on_map: bool = False
     epsg: int | None = None
+    #: The map's system as WKT.
+    crs: str | None = None
 
 
 class Source(NamedTuple):
@@ -64,30 +69,45 @@ def source_of(source: Any, shape: tuple[int, ...], pixels: bool = False) -> Sour
     return Source(values, rows_up=result.rows_up) if pixels else result._replace(values=values)
 
 
-def placed(lines: Isolines, world: World | None, runner: Runner) -> Iterator[tuple[Isoline, Array]]:
-    """Each line with its points in ``world``, or as (column, row), reporting the progress."""
-    paths = packed_lines(lines).paths
+def placed(
+    lines: Isolines, world: World | None, runner: Runner
+) -> Iterator[tuple[int, Isoline, Array]]:
+    """Each line's index, the line, and its points in ``world`` or as (column, row).
+
+    A line that leaves the sky comes as those of its pieces that are on it.
+    """
+    paths, is_cut = packed_lines(lines).paths, False
     points, offsets = as_pairs(paths.points), paths.offsets
     for first, last in paths.batches():
         runner.report(offsets[first] / offsets[-1])
         batch = points[offsets[first] : offsets[last]]
         batch = batch[:, ::-1] if world is None else world.convert(batch)
-        if not np.isfinite(batch).all():
-            raise InputError(
-                "Some lines lie where the world coordinates are not defined, such as off the sky: "
-                "write them in pixel coordinates (--pixels)."
-            )
         parts = np.split(batch, offsets[first + 1 : last] - offsets[first])
-        yield from zip((lines[index] for index in range(first, last)), parts, strict=True)
+        is_whole = np.isfinite(batch).all()
+        is_cut |= not is_whole
+        for index, part in enumerate(parts, start=first):
+            for piece in [(lines[index], part)] if is_whole else _pieces(lines[index], part):
+                yield index, *piece
+    if is_cut:
+        warnings.warn("The parts of lines that lie off the sky are left out.", stacklevel=2)
+
+
+def _pieces(line: Isoline, points: Array) -> Iterator[tuple[Isoline, Array]]:
+    known = np.isfinite(points).all(axis=1)
+    ends = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2)
+    for start, stop in ends[np.diff(ends)[:, 0] > 1]:
+        closed = line.closed and bool(known.all())
+        piece = dataclasses.replace(line, points=line.points[start:stop], closed=closed)
+        yield piece, points[start:stop]
 
 
 def _of_image(image: ImageFile, pixels: bool) -> Source:
     spacing = (abs(image.scale[-2]), abs(image.scale[-1]))
     if pixels or image.units[-2] != image.units[-1]:
         return Source(image.data, rows_up=image.has_fits_header)
-    world = _sky(image.header) if image.has_fits_header else None
+    world = _sky(image)
     if world is None and not image.has_fits_header and image.units[-1] != "pixel":
-        world = World(("x", "y"), lambda points: (points * spacing)[:, ::-1])
+        world = World(("x", "y"), lambda points: (points * spacing + image.origin[-2:])[:, ::-1])
     return Source(image.data, spacing, image.units[-1], world, image.has_fits_header)
 
 
@@ -99,34 +119,29 @@ def _of_heightmap(land: Heightmap) -> Source:
         def convert(points: Array) -> Array:
             return np.asarray(points[:, ::-1] @ matrix[:, :2].T + matrix[:, 2])
 
-        world = World(("x", "y"), convert, on_map=True, epsg=land.epsg)
+        world = World(("x", "y"), convert, on_map=True, epsg=land.epsg, crs=land.crs)
     unit = "m" if land.has_spacing else "pixel"
     return Source(check.real_array("source", land.heights), land.spacing, unit, world)
 
 
-def _sky(header: Any) -> World | None:
-    """The header's celestial coordinates in degrees, if its rows and columns have them."""
-    from astropy.wcs import WCS
-
-    from ..images.wcs import drop_table_distortions, lenient
-
-    header = header.copy()
-    drop_table_distortions(header)
-    try:
-        with lenient():
-            wcs = WCS(header, naxis=2)
-    except (ValueError, KeyError, MemoryError) as error:  # the last is how WCSLIB fails, too
-        reason = str(error).strip().splitlines()[-1]
-        warnings.warn(f"The header's world coordinates cannot be used ({reason}).", stacklevel=2)
+def _sky(image: ImageFile) -> World | None:
+    """The celestial coordinates in degrees, if the rows and columns have them."""
+    wcs = celestial_wcs(image)
+    if wcs is None:
         return None
-    if not wcs.has_celestial:
-        return None
+    off = off_sky(wcs, image.data.shape)
     order = [wcs.wcs.lng, wcs.wcs.lat]
     kind = wcs.wcs.ctype[order[0]][:4]
     names = {"RA--": ("ra", "dec"), "GLON": ("glon", "glat")}.get(kind, ("longitude", "latitude"))
 
     def convert(points: Array) -> Array:
         degrees: Array = wcs.all_pix2world(points[:, ::-1], 0)[:, order]
+        if off is not None:  # a line between the sky and the corners is no contour
+            inside = np.nan_to_num(points).clip(0, np.subtract(off.shape, 1))
+            for row, column in itertools.product((np.floor, np.ceil), repeat=2):
+                degrees[off[row(inside[:, 0]).astype(int), column(inside[:, 1]).astype(int)]] = (
+                    np.nan
+                )
         if kind == "HPLN":  # solar longitudes run either way from the disc's centre
             degrees[:, 0] = (degrees[:, 0] + 180) % 360 - 180
         return degrees

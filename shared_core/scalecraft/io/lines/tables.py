@@ -17,7 +17,7 @@ def write(file: TextIO, lines: Isolines, source: Source, runner: Runner) -> None
     names = ["line", *["plane"] * stack, "level", "closed", "row", "column"]
     writer = csv.writer(file)
     writer.writerow([*names, *(source.world.names if source.world else ())])
-    for index, (line, points) in enumerate(placed(lines, source.world, runner)):
+    for index, line, points in placed(lines, source.world, runner):
         facts = [index + 1, *[int(planes[index])] * stack, line.level, line.closed]
         numbers = np.hstack([line.points, points]) if source.world else line.points
         writer.writerows([*facts, *point] for point in numbers.tolist())

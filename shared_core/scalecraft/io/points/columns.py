@@ -33,7 +33,7 @@ def plain_name(name: str) -> str:
 
 def unit_of(name: str) -> str:
     """The unit in a name such as "x [nm]" or "x_nm"."""
-    found = _UNIT.search(name) or re.search(r"^[xy]_?(nm|um)$", name, re.IGNORECASE)
+    found = _UNIT.search(name) or re.search(r"^[xyz]_?(nm|um)$", name, re.IGNORECASE)
     unit = found[1] if found else ""
     known = {"nm": "nm", "um": "um", "µm": "um", "μm": "um", "mm": "mm", "deg": "deg"}
     return known.get(unit.lower(), "pixel" if unit.lower() in ("px", "pix", "pixels") else unit)
@@ -46,7 +46,14 @@ def coordinate_pairs(names: Sequence[str]) -> list[tuple[str, str]]:
     return [(known[x], known[y]) for x, y in pairs if x in known and y in known]
 
 
-def find_column(path: Path, names: Sequence[str], wanted: str) -> str:
+def depth_column(names: Sequence[str], x: str) -> str | None:
+    """The z that goes with the column ``x``."""
+    wanted = plain_name(x).replace("x", "z", 1)
+    found = (name for name in names if name != x and plain_name(name) in (wanted, "z"))
+    return next(found, None)
+
+
+def find_column(path: Path | str, names: Sequence[str], wanted: str) -> str:
     """The column that a user means, by its name with or without case and unit."""
     for same in (str, str.casefold, plain_name):
         found = [name for name in names if same(name) == same(str(wanted))]

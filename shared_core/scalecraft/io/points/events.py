@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...base import Array, InputError, memory
+from ..images.headers.grid import number
+from . import event_wcs
 from .columns import coordinate_pairs
-from .photon_list import Sky
+from .projection import Sky
 
 
 class EventTable:
@@ -24,7 +26,9 @@ class EventTable:
             table = _choose(path, _tables(hdus), hdu, fits_names)
             size = table.header["NAXIS2"] * (table.header["NAXIS1"] + 8 * len(table.columns))
             memory.require(size, f"The table in {path}", "If it is not that long, it is damaged.")
-            self._header = table.header.copy()
+            self._header, self._primary = table.header.copy(), hdus[0].header.copy()
+            self.cards = event_wcs.observation(self._header, self._primary)
+            self.good_times = _good_times(hdus, self._header)
             self._described = {column.name: column for column in table.columns}
             self._columns = {
                 column.name: values
@@ -39,21 +43,26 @@ class EventTable:
     def unit(self, name: str) -> str:
         return str(self._described[name].unit or "").strip()
 
-    def frame(self) -> tuple[tuple[str, Any], ...]:
-        """The cards that say which equatorial system is meant."""
-        system = self._header.get("RADESYS", self._header.get("RADECSYS"))
-        cards = ("RADESYS", system), ("EQUINOX", self._header.get("EQUINOX"))
-        return tuple(card for card in cards if card[1])
+    def frame(self, name: str) -> tuple[tuple[str, Any], ...]:
+        return event_wcs.frame(self._header, self._primary, self._number(name))
 
     def projection(self, pair: tuple[str, str]) -> Sky | None:
-        """The sky coordinates that X-ray missions attach to their X and Y."""
-        parts = [
-            tuple(getattr(self._described[name], f"coord_{part}") for name in pair)
-            for part in ("type", "ref_value", "ref_point", "inc")
-        ]
-        if any(None in part for part in parts) or not parts[0][0].startswith(("RA--", "GLON")):
-            return None
-        return Sky(*parts, self.frame())  # type: ignore[call-arg]
+        x, y = map(self._number, pair)
+        return event_wcs.projection(self._header, self._primary, (x, y))
+
+    def _number(self, name: str) -> int:
+        return list(self._described).index(name) + 1
+
+
+def _good_times(hdus: Any, header: Any) -> tuple[tuple[float, ...], ...]:
+    """From the first table of them, or else the whole observation."""
+    for table in _tables(hdus).values():
+        if "GTI" in table.name and {"START", "STOP"} <= set(map(str.upper, table.columns.names)):
+            return tuple(
+                zip(table.data["START"].tolist(), table.data["STOP"].tolist(), strict=True)
+            )
+    ends = number(header, "TSTART"), number(header, "TSTOP")
+    return (ends,) if ends[0] < ends[1] else ()
 
 
 def has_events(path: Path) -> bool:

@@ -1,5 +1,6 @@
-"""Reading lists of photons: FITS events, ThunderSTORM and other CSV files, and npy."""
+"""Reading lists of photons: FITS events, ThunderSTORM and other CSV files, Picasso, npy."""
 
+import dataclasses
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,10 +10,13 @@ import numpy as np
 
 from ...base import Array, InputError, PathLike
 from ..files import reading
+from ..images.units import converted
 from ..options import PhotonListOptions
 from . import columns as naming
+from .binary import ArrayTable, PicassoTable
 from .events import EventTable, has_events
-from .photon_list import PhotonList, Sky
+from .photon_list import PhotonList, Remarks
+from .projection import Sky
 from .sky import flatten_sky
 from .text import TextTable
 
@@ -21,33 +25,7 @@ FITS_EXTENSIONS = tuple(
 )
 TEXT_EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".xls")
 
-
-class _ArrayTable:
-    """An npy file: records with names, or rows of (row, column) and perhaps a weight."""
-
-    def __init__(self, path: Path) -> None:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-        if array.dtype.names and array.ndim == 1:
-            columns = {name: array[name] for name in array.dtype.names}
-        elif array.ndim == 2 and array.shape[1] in (2, 3) and array.dtype.kind in "iuf":
-            columns = dict(zip(("row", "column", "weight"), array.T, strict=False))
-        else:
-            raise InputError(
-                f"{path} holds {array.dtype} of shape {array.shape}: a list of points is (n, 2) "
-                "numbers, or (n, 3) with weights."
-            )
-        self._columns = {
-            name: np.array(values, np.float64)
-            for name, values in columns.items()
-            if values.ndim == 1 and values.dtype.kind in "iuf"
-        }
-        self.names = list(self._columns)
-
-    def read(self, needed: Sequence[str]) -> dict[str, Array]:
-        return self._columns
-
-
-_Table: TypeAlias = TextTable | EventTable | _ArrayTable
+_Table: TypeAlias = TextTable | EventTable | ArrayTable | PicassoTable
 
 
 def read_photons(
@@ -56,8 +34,9 @@ def read_photons(
     columns: tuple[str, str] | None = None,
     weights: str | None = None,
     hdu: int | str | None = None,
+    select: str | None = None,
 ) -> PhotonList:
-    """Read the points of a FITS event list, a CSV table or an npy file.
+    """Read the points of a FITS event list, a CSV table, Picasso's HDF5 or an npy file.
 
     Parameters
     ----------
@@ -70,6 +49,8 @@ def read_photons(
         The name of the column of weights. By default one called "weight", or else 1 each.
     hdu
         For FITS: the table's number or name.
+    select
+        Conditions that the rows must meet, as for `PhotonList.selected`.
 
     Returns
     -------
@@ -91,9 +72,26 @@ def read_photons(
             (_plane(source, table, pair, values) for pair in pairs),
             key=lambda plane: _box_on_sky(plane[0]) if pairs[1:] else 0,
         )
-    return PhotonList(
-        points, values[weights] if weights else np.ones(len(points)), unit, values, sky
+    units = {name: table.unit(name) for name in values}
+    remarks = Remarks(units, value_unit=units[weights] if weights else "count")
+    if isinstance(table, EventTable):
+        remarks = dataclasses.replace(remarks, cards=table.cards, good_times=table.good_times)
+    z = None if sky else naming.depth_column(list(values), pairs[0][0])
+    depth, depth_unit = _depth(values[z], units[z], unit) if z else (None, "")
+    masses = values[weights] if weights else np.ones(len(points))
+    photons = PhotonList(
+        points, masses, unit, values, sky, depth=depth, depth_unit=depth_unit, _remarks=remarks
     )
+    return photons if select is None else photons.selected(select)
+
+
+def _depth(z: Array, own: str, unit: str) -> tuple[Array | None, str]:
+    """In the unit of x and y, if it can be. A z that is the same for all is none."""
+    known = z[np.isfinite(z)]
+    if not len(known) or known.min() == known.max():
+        return None, ""
+    times = converted(1, own or unit, unit)
+    return (z, own or unit) if times is None else (z * times, unit)
 
 
 def is_photon_list(path: Path) -> bool:
@@ -102,9 +100,9 @@ def is_photon_list(path: Path) -> bool:
     if name.endswith(FITS_EXTENSIONS):
         return has_events(path)
     if name.endswith(".npy"):
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-        if not array.dtype.names:
-            return bool(array.ndim == 2 and array.shape[1] in (2, 3) and len(array) > 3)
+        table = ArrayTable(path)
+        if len(table.shape) == 2:
+            return table.shape[0] > 3
     names = _open(path, None, None).names
     return bool(naming.coordinate_pairs(names)) and "axis-0" not in names
 
@@ -122,11 +120,13 @@ def _open(path: Path, columns: tuple[str, str] | None, hdu: int | str | None) ->
     if hdu is not None:
         raise InputError(f"hdu is for FITS files, and {path} is not one: leave it out.")
     if name.endswith(".npy"):
-        return _ArrayTable(path)
+        return ArrayTable(path)
+    if name.endswith((".hdf5", ".h5")):
+        return PicassoTable(path)
     if name.endswith(TEXT_EXTENSIONS):
         return TextTable(path, fits)
     raise InputError(
-        f"{path} has no known extension for a list of points: use .fits, .csv or .npy."
+        f"{path} has no known extension for a list of points: use .fits, .csv, .hdf5 or .npy."
     )
 
 
@@ -175,7 +175,7 @@ def _plane(
     """The points in these columns, their unit, and where they are on the sky."""
     events = table if isinstance(table, EventTable) else None
     x, y = (values[name] for name in pair)
-    unit, other = (events.unit(name) if events else naming.unit_of(name) for name in pair)
+    unit, other = map(table.unit, pair)
     if unit and other and unit != other:
         raise InputError(f"{path}: {pair[0]!r} is in {unit}, but {pair[1]!r} in {other}.")
     if not _on_sky(pair):
@@ -189,5 +189,5 @@ def _plane(
     return (
         points,
         "deg",
-        sky._replace(cards=sky.cards + (events.frame() if events and not galactic else ())),
+        sky._replace(cards=sky.cards + (events.frame(pair[0]) if events and not galactic else ())),
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base import Array
-from .photon_list import Sky
+from .projection import Sky
 
 #: Within this latitude, a degree of longitude is short by at most 3.4%.
 _NEAR_EQUATOR = 15

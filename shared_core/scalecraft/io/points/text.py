@@ -11,10 +11,14 @@ import numpy as np
 
 from ...base import Array, InputError
 from ..files import read_text
+from .binary import require_rows
+from .columns import unit_of
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 #: The header is looked for in this many lines, below any title or comments.
 _HEAD = 200
+_START_BYTES = 2**20
+_BYTES_A_STRING = 64
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _COMMENT = re.compile(r"\s*(#(?!N/A)|%|sep=.$)")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median|min|max):?", re.IGNORECASE)
@@ -29,7 +33,11 @@ class TextTable:
 
     def __init__(self, path: Path, fits: Callable[[Sequence[str]], bool]) -> None:
         self._path = path
-        self._lines = read_text(path).split("\n")
+        # A file of any size is judged by its first lines.
+        with path.open("rb") as file:
+            start = file.read(_START_BYTES)
+        self._size, self._is_whole = path.stat().st_size, len(start) < _START_BYTES
+        self._lines = (read_text(path) if self._is_whole else _roughly(start)).split("\n")
         self._start, self._delimiter, self.names = self._header(fits)
 
     def _header(self, fits: Callable[[Sequence[str]], bool]) -> tuple[int, str, list[str]]:
@@ -57,6 +65,8 @@ class TextTable:
 
     def read(self, needed: Sequence[str]) -> dict[str, Array]:
         """Every column of numbers. Other text in a ``needed`` one is an error."""
+        if not self._is_whole:
+            self._read_rest()
         for name in needed:
             if self.names.count(name) > 1:
                 raise InputError(f"{self._path} has two columns called {name!r}: rename one.")
@@ -68,7 +78,18 @@ class TextTable:
                 return dict(zip(self.names, np.ascontiguousarray(table.T), strict=True))
         return self._read_carefully(needed)
 
+    def unit(self, name: str) -> str:
+        return unit_of(name)
+
+    def _read_rest(self) -> None:
+        rows = round(len(self._lines) * self._size / _START_BYTES, -3)
+        width = 2 * self._size / max(rows, 1) + _BYTES_A_STRING + 8 * len(self.names)
+        require_rows(self._path, int(rows), len(self.names), width)
+        self._lines, self._is_whole = read_text(self._path).split("\n"), True
+
     def _read_carefully(self, needed: Sequence[str]) -> dict[str, Array]:
+        width = (len(self.names) + 3) * _BYTES_A_STRING + 2 * self._size / len(self._lines)
+        require_rows(self._path, len(self._lines), len(self.names), width)
         rows = self._rows(max(map(self.names.index, needed)) + 1)
         decimal = self._decimal_mark(
             [row[self.names.index(n)] for row in rows.values() for n in needed]
@@ -126,6 +147,20 @@ class TextTable:
                 "Save the file with decimal points and no grouping."
             )
         return ","
+
+
+def _roughly(start: bytes) -> str:
+    """The first whole lines of a text, as `read_text` would give them."""
+    size = 4 if start[:4].count(0) > 1 and start[2:4] in (b"\0\0", b"\xfe\xff") else 2
+    if b"\0" in start[:8]:
+        order = "be" if start[0] in (0, 0xFE) else "le"
+        text = start.decode(f"utf-{8 * size}-{order}", errors="ignore")
+    else:
+        try:
+            text = start[: max(start.rfind(b"\n"), start.rfind(b"\r"))].decode()
+        except UnicodeDecodeError:
+            text = start.decode("cp1252", errors="replace")
+    return re.sub("\r\n?", "\n", text.lstrip("\ufeff")).rpartition("\n")[0]
 
 
 def _is_data(line: str, delimiter: str) -> bool:

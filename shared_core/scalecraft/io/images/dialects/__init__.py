@@ -1,0 +1,1 @@
+"""The ways in which a TIFF states its axes and calibration."""

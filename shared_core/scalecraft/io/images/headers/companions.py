@@ -1,0 +1,176 @@
+"""The rest of an image's FITS file: the primary header, planes over the image, and other HDUs."""
+
+import dataclasses
+import functools
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ....base import Array
+from ..views import mapped, repeated, sliced
+from .grid import Axis, Regrid, number, text
+from .wcs import regridded, without_axes
+
+#: What a plane over an image holds, by its name.
+_ROLES = {
+    "error": "ERR|ERRORS?|ERRS|SIGMA|NOISE|RMS|UNC|UNCERT|UNCERTAINTY|STDDEV",
+    "variance": "VAR|VARIANCE|STAT",
+    "inverse variance": "IVAR|INVVAR|IVM",
+    "weight": "WHT|WEIGHTS?|WGT|WT",
+    "part of the error": r"VAR_\w+",
+    "quality": "DQ|PIXELDQ|MASK|MSK|QUALITY|QUAL|FLAGS?|BPM|BADPIX",
+    "level": "BKG|BACKGROUND|SKY",
+    "map": "CON|CTX|EXP|EXPTIME|EXPOSURE|EXPMAP|TIME|SAMP|AREA|COV|COVERAGE|HITS|WAVELENGTH|WMAP",
+}
+_UNCERTAINTY_TYPES = {"VarianceUncertainty": "variance", "InverseVariance": "inverse variance"}
+#: In order of preference.
+_NOISE = ("error", "variance", "inverse variance", "weight")
+DISTORTIONS = ("WCSDVARR", "D2IMARR")
+#: They hold world coordinates of their own, for the old pixels.
+_OF_THE_GRID = ("ASDF", "HDRLET", "WCSCORR", "SIPWCS")
+_PIXEL_COLUMN = re.compile(
+    r"[XY](_?(IMAGE|WIN_IMAGE|CENTROID|CENTER|PIX|POS|FIT|0))?|ROW|COL", re.I
+)
+#: The flags that mean "do not use". Other bits of these missions are remarks.
+_BAD_BITS = {"JWST": 1 | 512, "ROMAN": 1, "HST": 0xFFFF & ~(32 | 64 | 1024 | 2048)}
+
+
+@dataclass(frozen=True)
+class Hdu:
+    """``data`` is an image, or the bytes of a table. One with a ``role`` lies over the image."""
+
+    header: Any
+    data: Any
+    role: str = ""
+
+    @property
+    def name(self) -> str:
+        return text(self.header, "EXTNAME").upper() or "unnamed"
+
+    @property
+    def is_table(self) -> bool:
+        return text(self.header, "XTENSION") not in ("", "IMAGE")
+
+
+@dataclass(frozen=True)
+class Companions:
+    """``primary`` is None where the image is itself the primary HDU."""
+
+    primary: Any = None
+    hdus: tuple[Hdu, ...] = ()
+    #: The names of HDUs that stopped being true, for a warning when the image is written.
+    left_out: tuple[str, ...] = ()
+
+    def noise_plane(self) -> Hdu | None:
+        return next((hdu for role in _NOISE for hdu in self.hdus if hdu.role == role), None)
+
+    def variance(self) -> Any:
+        """With 0 where the plane has no usable value."""
+        plane = self.noise_plane()
+        return plane and mapped(functools.partial(_variance, plane.role), "f8", plane.data)
+
+    def masks(self, telescope: str) -> list[Any]:
+        """A boolean array for each plane that marks pixels as unusable."""
+        found = []
+        for hdu in self.hdus:
+            if hdu.role == "quality":
+                bits = _BAD_BITS.get(telescope.upper(), -1)
+                found.append(mapped(functools.partial(_is_flagged, bits), bool, hdu.data))
+            elif hdu.role == "weight" or hdu is self.noise_plane():
+                found.append(mapped(functools.partial(_is_unknown, hdu.role), bool, hdu.data))
+        return found
+
+    def for_new_values(self) -> "Companions":
+        """Without the planes that describe the noise of the old ones."""
+        stale = (*_NOISE, "part of the error")
+        return self._keeping([None if hdu.role in stale else hdu for hdu in self.hdus])
+
+    def regridded(self, change: Regrid, dropped: tuple[int, ...] = ()) -> "Companions":
+        """On the new grid, without the axes that have the FITS numbers ``dropped``."""
+        kept = self._keeping([self._moved(hdu, change, dropped) for hdu in self.hdus])
+        primary = None if self.primary is None else regridded(self.primary, change)
+        return dataclasses.replace(kept, primary=primary)
+
+    def _keeping(self, hdus: list[Hdu | None]) -> "Companions":
+        lost = [old.name for old, new in zip(self.hdus, hdus, strict=True) if new is None]
+        return Companions(self.primary, tuple(filter(None, hdus)), (*self.left_out, *lost))
+
+    def _moved(self, hdu: Hdu, change: Regrid, dropped: tuple[int, ...]) -> Hdu | None:
+        if hdu.role:
+            return _moved_plane(hdu, change, dropped, self.primary)
+        if not change.moves_pixels:
+            return hdu
+        if hdu.name in DISTORTIONS:
+            return _moved_distortion(hdu, change)
+        if hdu.is_table:
+            return None if hdu.name in _OF_THE_GRID or _has_pixel_columns(hdu.header) else hdu
+        return hdu if "CTYPE1" in hdu.header or hdu.data.ndim < 2 else None
+
+
+def role_of(header: Any) -> str:
+    """What a plane holds, by its name, or "" for an image in its own right."""
+    name = text(header, "EXTNAME").upper()
+    if text(header, "UTYPE") in _UNCERTAINTY_TYPES:
+        return _UNCERTAINTY_TYPES[text(header, "UTYPE")]
+    ending = re.split(r"[._\- ]", name)[-1]  # as in CHIP1.ERR
+    for word in (name, ending):
+        for role, names in _ROLES.items():
+            if re.fullmatch(names, word):
+                return role
+    return ""
+
+
+def _moved_plane(hdu: Hdu, change: Regrid, dropped: tuple[int, ...], primary: Any) -> Hdu:
+    """A context cube has an axis of its own, and a flat map may lie over a cube."""
+    count = hdu.data.ndim
+    axes = list(change.axes[:count])
+    sizes = [axis.start + axis.length + axis.rest for axis in axes]
+    if sizes != list(hdu.data.shape[::-1]):
+        axes, dropped = [*axes[:2], *map(Axis, hdu.data.shape[-3::-1])], ()
+    own = Regrid(tuple(axes), change.gain if hdu.role == "level" else 1.0)
+    index = [
+        axis.start if place in dropped else slice(axis.start, axis.start + axis.length)
+        for place, axis in enumerate(axes, start=1)
+    ]
+    factors = [axis.factor for place, axis in enumerate(axes, start=1) if place not in dropped]
+    data = repeated(sliced(hdu.data, index[::-1]), factors[::-1])
+    if own.gain != 1:
+        data = mapped(functools.partial(np.multiply, own.gain), "f4", data)
+    header = regridded(hdu.header, own, primary)
+    return Hdu(without_axes(header, [n for n in dropped if n <= count], count), data, hdu.role)
+
+
+def _moved_distortion(hdu: Hdu, change: Regrid) -> Hdu:
+    """A table of shifts in pixels, whose own world coordinates are the image's pixels."""
+    header = hdu.header.copy()
+    for place, axis in enumerate(change.axes[:2], start=1):
+        header[f"CRVAL{place}"] = axis.position(number(header, f"CRVAL{place}", 0))
+        header[f"CDELT{place}"] = axis.factor * number(header, f"CDELT{place}", 1)
+    return Hdu(header, np.asarray(hdu.data) * np.float32(change.factor))
+
+
+def _has_pixel_columns(header: Any) -> bool:
+    return any(
+        _PIXEL_COLUMN.fullmatch(text(header, f"TTYPE{n}"))
+        or text(header, f"TUNIT{n}").lower().startswith("pix")
+        for n in range(1, header.get("TFIELDS", 0) + 1)
+    )
+
+
+def _variance(role: str, values: Array) -> Array:
+    values = values.astype(np.float64)
+    with np.errstate(all="ignore"):
+        variance = values**2 if role == "error" else values if role == "variance" else 1 / values
+    return np.where(np.isfinite(variance) & (values > 0), variance, 0)
+
+
+def _is_unknown(role: str, values: Array) -> Array:
+    """An error of 0 is what a pixel without counts is given, and is no reason to drop it."""
+    least = values >= 0 if role in ("error", "variance") else values > 0
+    return np.asarray(~(np.isfinite(values) & least))
+
+
+def _is_flagged(bits: int, values: Array) -> Array:
+    return np.asarray(np.nan_to_num(values, nan=-1).astype(np.int64) & bits != 0)

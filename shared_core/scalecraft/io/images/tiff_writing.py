@@ -1,0 +1,127 @@
+"""Writing TIFF so that ImageJ opens it with its calibration, with OME-XML where that is wanted."""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from .dialects import imagej, ome
+from .image_file import ImageFile, own_header
+from .stated import standard
+from .streaming import append_pixels
+from .units import converted
+from .views import mapped
+
+ICC_PROFILE = 34675
+_DESCRIPTION = 270
+#: Beyond this a file needs 64-bit offsets, or ImageJ's way of having one directory for all planes.
+_CLASSIC_BYTES = 2**32 - 2**26
+#: What ImageJ misreads, with a type that holds it.
+_WIDENED = {"int8": "i2", "float16": "f4"}
+
+
+def is_ome(path: Path) -> bool:
+    return ".ome." in path.name.lower()
+
+
+def write(path: Path, image: ImageFile) -> None:
+    if is_ome(path) or "ome" in own_header(image, "tiff"):
+        write_series(path, [image])
+        return
+    stored, record = _stored(image, for_ome=False)
+    found = imagej.metadata(stored, record)
+    options = _page_options(stored)
+    if stored.data.dtype.char in ("B" if "S" in stored.axes else "BHhf"):
+        options.update(imagej=True, metadata={**found, "axes": stored.axes})
+    else:  # tifffile would refuse these, which ImageJ reads
+        text, tags = _for_imagej(stored, found)
+        options.update(description=text, metadata=None, ome=False)
+        options["extratags"] += tags
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*truncating ImageJ")
+        offset, _ = tifffile.imwrite(path, **options)
+    _fill(path, offset, stored)
+
+
+def write_series(path: Path, images: Sequence[ImageFile]) -> None:
+    """As OME-TIFF. A single image is also described for ImageJ, as Micro-Manager does it."""
+    pairs = [_stored(image, for_ome=True) for image in images]
+    size = sum(stored.data.size * stored.data.dtype.itemsize for stored, _ in pairs)
+    offsets = []
+    with tifffile.TiffWriter(path, bigtiff=size > _CLASSIC_BYTES, ome=False) as file:
+        for stored, record in pairs:
+            options = _page_options(stored)
+            if len(pairs) == 1:
+                text, tags = _for_imagej(stored, imagej.metadata(stored, record))
+                options["extratags"] += [(_DESCRIPTION, "s", 0, text, True), *tags]
+            elif all(sizes := _in_centimetres(stored)):
+                options.update(
+                    resolution=[1 / (n or 1) for n in sizes], resolutionunit="CENTIMETER"
+                )
+            xml = None if offsets else ome.description(pairs)
+            offsets.append(file.write(description=xml, metadata=None, **options)[0])
+    for offset, (stored, _) in zip(offsets, pairs, strict=True):
+        _fill(path, offset, stored)
+
+
+def _stored(image: ImageFile, for_ome: bool) -> tuple[ImageFile, dict[str, Any]]:
+    """With the axes and the type that it has in the file."""
+    dtype = np.dtype(_WIDENED.get(image.data.dtype.name, image.data.dtype))
+    if dtype.itemsize == 8:
+        dtype = np.dtype("f8") if for_ome else dtype  # OME has no such whole numbers
+        warnings.warn(
+            "ImageJ cannot open 64-bit pixels. For a TIFF that it can, make the dtype float32.",
+            stacklevel=5,
+        )
+    if dtype != image.data.dtype:
+        data = mapped(functools.partial(np.asarray, dtype=dtype), dtype, image.data)
+        image = dataclasses.replace(image, data=data)
+    return standard(image, "TZCYXS" if _is_interleaved(image) else "TZCYX")
+
+
+def _is_interleaved(image: ImageFile) -> bool:
+    """ImageJ opens colours of 8 bits, and one picture of 16. Others become its channels.
+
+    A bare picture, such as a rendered texture, is for programs that would show only one of those.
+    """
+    if "S" not in image.axes or image.data.shape[image.axes.index("S")] not in (3, 4):
+        return False
+    is_bare = image.header is None and set(image.units) == {"pixel"}
+    is_single = image.data.ndim == 3
+    return image.data.dtype == "u1" or (is_single and (image.data.dtype == "u2" or is_bare))
+
+
+def _page_options(image: ImageFile) -> dict[str, Any]:
+    is_colour = "S" in image.axes
+    profile = own_header(image, "icc") if is_colour or image.data.ndim == 2 else None
+    return {
+        "shape": image.data.shape,
+        "dtype": image.data.dtype,
+        "photometric": "rgb" if is_colour else "minisblack",
+        "resolution": [1 / image.scale[image.axes.index(axis)] for axis in "XY"],
+        "resolutionunit": "NONE",
+        "extratags": [(ICC_PROFILE, 7, len(profile), profile, True)] if profile else [],
+        "returnoffset": True,
+    }
+
+
+def _for_imagej(image: ImageFile, found: dict[str, Any]) -> tuple[str, list[Any]]:
+    tagged = {name: found.pop(name) for name in imagej.TAGGED if name in found}
+    text = tifffile.imagej_description(image.data.shape, image.axes, rgb="S" in image.axes, **found)
+    return text, list(tifffile.imagej_metadata_tag(tagged, "<" if np.little_endian else ">"))
+
+
+def _in_centimetres(image: ImageFile) -> list[float | None]:
+    places = map(image.axes.index, "XY")
+    return [converted(image.scale[at], image.units[at], "cm") for at in places]
+
+
+def _fill(path: Path, offset: int, image: ImageFile) -> None:
+    with path.open("r+b") as file:
+        file.seek(offset)
+        append_pixels(file, image.data, np.asarray)
