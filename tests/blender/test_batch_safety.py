@@ -111,9 +111,10 @@ def test_a_ledger_of_the_first_release_skips_and_licenses_nothing(tmp_path, star
 
 def test_released_jobs_keep_their_fingerprints(tmp_path):
     job = CUBE + 'material = [{ objects = "*", texture = "rust" }]\n'
-    job += 'terrain.source = "cascade"\nlightmaps.objects = "*"\nsave.path = "a.blend"'
+    job += 'terrain.source = "a.png"\nlightmaps.objects = "*"\nsave.path = "a.blend"'
     (tmp_path / "job.toml").write_text(job)
-    assert read_tasks(tmp_path / "job.toml")[0].setup.fingerprint[:16] == ""
+    (tmp_path / "a.png").write_text("not really a picture")
+    assert read_tasks(tmp_path / "job.toml")[0].setup.fingerprint[:16] == "cbcab6742166f4b6"
 
 
 def test_a_file_that_appears_during_the_run_is_kept(tmp_path, start, remarks, monkeypatch):

@@ -67,6 +67,16 @@ def test_a_library_below_its_bound_is_named_if_it_was_used(message, monkeypatch)
     assert "numpy" not in message(lambda: json.loads("{"))
 
 
+def test_a_locked_file_is_named_so_though_its_decoder_would_not_say(tmp_path, monkeypatch):
+    def locked(*_):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    (tmp_path / "a.exr").write_text("whatever")
+    monkeypatch.setattr(type(tmp_path), "open", locked)
+    with pytest.raises(sc.InputError, match=r"a\.exr: Permission denied"):
+        sc.io.read_image(tmp_path / "a.exr")
+
+
 def test_a_name_too_long_for_the_disk_is_bad_input(tmp_path):
     path = tmp_path / f"{'a' * 300}.npy"
     for attempt in (lambda: sc.io.read_image(path), lambda: sc.io.write_image(path, np.eye(2))):

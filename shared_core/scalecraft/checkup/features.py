@@ -21,6 +21,8 @@ class Feature(NamedTuple):
 FEATURES = {
     "files": Feature("Picture files", trials.picture_files, in_blender=True),
     "fits": Feature("FITS files", trials.fits_files),
+    "elevation": Feature("Elevation files", trials.elevation_files, in_blender=True),
+    "microscopy": Feature("Microscope files", trials.microscope_files, extra=("microscopy", "nd2")),
     "large": Feature("Large images", trials.large_images, extra=("cluster", "zarr")),
     "textures": Feature("Textures", trials.textures, in_blender=True),
     "materials": Feature("Materials", trials.materials, in_blender=True),

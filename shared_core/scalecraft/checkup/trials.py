@@ -1,5 +1,6 @@
 """The tiny runs. Each is given an empty folder, and compares its result with a known value."""
 
+import importlib
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +77,27 @@ def picture_files(folder: Path) -> None:
 
 def fits_files(folder: Path) -> None:
     _write_and_read(folder, ".fits", ".fits.fz")
+
+
+def elevation_files(folder: Path) -> None:
+    """With a map in feet, which only the database of coordinate systems knows."""
+    import rasterio
+
+    place = {"crs": "EPSG:2263", "transform": rasterio.Affine(10, 0, 1e6, 0, -10, 2e5)}
+    size = {"height": 6, "width": 8, "count": 1, "dtype": "float32", "compress": "deflate"}
+    with rasterio.open(folder / "land.tif", "w", "GTiff", **place, **size) as file:
+        file.write(_counted().astype(np.float32), 1)
+    _expect("10 feet in metres", sc.io.read_heightmap(folder / "land.tif").spacing, 3.048, 0.01)
+
+
+def microscope_files(folder: Path) -> None:
+    """Only MRC can be written. The other libraries must at least load."""
+    import mrcfile
+
+    for name in ("czifile", "h5py", "liffile", "nd2"):
+        importlib.import_module(name)
+    mrcfile.write(folder / "image.mrc", _counted().astype(np.float32))
+    _expect("the sum", sc.io.read_image(folder / "image.mrc").data.sum(), _counted().sum(), 0)
 
 
 def large_images(folder: Path) -> None:

@@ -100,8 +100,10 @@ def reading(path: PathLike, kind: str, folder: bool = False) -> Iterator[Path]:
             if names.is_too_long(str(source.absolute())):
                 raise InputError(f"{source} is too long a path for Windows: move the file.")
             raise InputError(f"{source} does not exist.")
-        if source.is_file() and source.stat().st_size == 0:
-            raise InputError(f"{source} is empty (0 bytes).")
+        if source.is_file():
+            source.open("rb").close()  # compiled decoders do not say that it is locked
+            if source.stat().st_size == 0:
+                raise InputError(f"{source} is empty (0 bytes).")
         yield source
     except (InputError, Cancelled, Warning):
         raise
