@@ -99,7 +99,7 @@ def magnify_pyramid(
     seed: int = Plan.seed,
     *,
     scaling: Scaling | str | None = None,
-    conserve: str = Plan.conserve,
+    conserve: str | None = Plan.conserve,
     detail: float = Plan.detail,
     maximum: float | None = None,
     channel_axis: int | None = None,

@@ -18,7 +18,7 @@ def magnify(
     image: ArrayLike,
     factor: int,
     scaling: Scaling | str | None = None,
-    conserve: str = Plan.conserve,
+    conserve: str | None = Plan.conserve,
     seed: int = Plan.seed,
     *,
     detail: float = Plan.detail,
@@ -45,7 +45,7 @@ def magnify(
         How detail fades with scale: a `Scaling`, or "quiet_sun". By default each plane's own
         trend is measured and continued, with its bend if it has one, and without its noise.
     conserve
-        "mean" for brightness, "sum" for counts or flux a pixel.
+        "mean", the default, for brightness; "sum" for counts or flux a pixel.
     seed
         Another seed gives another result that is as plausible.
     detail

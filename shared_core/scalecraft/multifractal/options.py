@@ -28,10 +28,12 @@ class MagnifyOptions(Options):
         unset="measured on the image",
         convert=_scaling,
     )
-    conserve: str = option(
-        "mean",
+    conserve: str | None = option(
+        None,
         "What the new pixels within an old one keep of its value.",
         choices={"mean": Choice("Mean (brightness)"), "sum": Choice("Sum (counts)")},
+        unset="as the file's unit says, else mean",
+        convert=lambda name, value: value and check.choice(name, value, ("mean", "sum")),
     )
     detail: float = option(
         1.0,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Array, Tile, kernel
-from . import bounds
+from . import bounds, peaks
 from .filters import NOISE_GAIN, TINY, blurred, doubled, finest_octave, halved, inner, spread
 from .grain import REACH, combed, gradient_products, white_noise
 
@@ -171,7 +171,8 @@ def _refined(plane: Array, tile: Tile, step: Step, single: bool) -> Array:
                 * spread(noisy)
                 * (doubled(rough, *_SLOPES) - doubled(rough, 0.0, 0.0))
             )
-    size = spread(np.sqrt(power * weight))
+    calm = peaks.calm(np.ascontiguousarray(plane))
+    size = spread(np.sqrt(power * weight) * calm)
     orders = bounds.order_statistics(_around(plane, tile, _DETAIL + _STENCIL))
     own = _around(plane, tile, _FINE)
     floor, ceiling = bounds.local_bounds(own, orders, step.maximum)
