@@ -1,0 +1,159 @@
+"""A result with its evidence: what was gained, and whether the model explains the data."""
+
+import math
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ..base import Array, InputError
+from .detector import Detector, correlation_of
+from .kernels import transfer, widths
+from .sharpness import estimate_resolution, ring_numbers, spectrum
+from .stars import point_sources
+
+_RINGS = 24
+_LEAST_STARS = 5
+# The range of the stars' width, over the PSF's, that passes.
+_STAR_WIDTHS = (0.87, 1.25)
+
+
+class ReconstructionWarning(UserWarning):
+    """The PSF or the frames do not support the result as they should."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """What `reconstruct` and `reconstruct_frames` give: a result with its evidence.
+
+    Attributes
+    ----------
+    image
+        The result.
+    residual
+        The data less the result blurred again, in deviations of the noise. It has the shape of the
+        data, and is NaN where they were not used. It should look like noise of deviation 1.
+    resolution_before, resolution_after
+        `estimate_resolution` of the middle of the data and of the result, both in the data's
+        pixels. NaN if the image is too small.
+    warnings
+        The text of each `ReconstructionWarning` that was given.
+    shifts
+        For frames: how far the scene has moved in each since the first, as rows of (down, across,
+        degrees). NaN for a frame that could not be placed.
+    rejected
+        For frames: the index of each that was left out, with the reason.
+    """
+
+    image: Any
+    residual: Any
+    resolution_before: float
+    resolution_after: float
+    warnings: tuple[str, ...] = ()
+    shifts: Array | None = None
+    rejected: dict[int, str] = field(default_factory=dict)
+
+    def summary(self, pixel_size: float = 1.0, unit: str = "px") -> str:
+        """The resolution before and after, in a sentence.
+
+        Parameters
+        ----------
+        pixel_size, unit
+            The size of the data's pixels.
+
+        Returns
+        -------
+        str
+        """
+        before, after = self.resolution_before * pixel_size, self.resolution_after * pixel_size
+        if not math.isfinite(before + after):
+            return "The resolution could not be measured."
+        return f"Resolution {before:.3g} {unit} before, {after:.3g} {unit} after."
+
+
+def reconstructed_note(factor: int, frames: int = 1, has_psf: bool = True) -> str:
+    """What a file or layer says about its pixels."""
+    done = [f"{frames} frames combined"] * (frames > 1) + ["deconvolved"] * has_psf
+    grid = f" on a {factor}x finer grid" if factor > 1 else ""
+    return f"Detail is reconstructed from the data by Scalecraft: {' and '.join(done)}{grid}."
+
+
+def announced(result: Reconstruction) -> Reconstruction:
+    for text in result.warnings:
+        warnings.warn(text, ReconstructionWarning, stacklevel=3)
+    return result
+
+
+def resolutions(data: Array, result: Array) -> tuple[float, float]:
+    """Before and after, in the data's pixels."""
+    try:
+        after = estimate_resolution(result) * data.shape[-1] / result.shape[-1]
+        return estimate_resolution(data), after
+    except InputError:
+        return math.nan, math.nan
+
+
+def misfit(
+    data: Array, residual: Array, psf: Array, detector: Detector, strength: float
+) -> list[str]:
+    """Why the PSF does not fit some (plane, row, column) data, if there is a reason."""
+    known = np.isfinite(residual)
+    if known.sum() < 256 or min(data.shape[1:]) < 16:
+        return []
+    stars = point_sources(data, detector.saturation)[0]
+    if len(stars) >= _LEAST_STARS:
+        found = np.median([math.sqrt(star.widths[1:].prod()) for star in stars])
+        # A star is also blurred by its pixel, whose variance is 1/12.
+        own = math.sqrt(widths(psf)[1:].prod())
+        ratio = found / math.sqrt(own**2 + 8 * math.log(2) / 12)
+        facts = f"{len(stars)} compact sources are {found:.2g} pixels wide, and the PSF {own:.2g}"
+        if ratio < _STAR_WIDTHS[0]:
+            return [f"The PSF does not fit: it is too wide. The image's {facts}."]
+        if ratio > _STAR_WIDTHS[1] and _are_stars(stars, data):
+            return [f"The PSF may not fit: the sharpest {facts}. If they are points, widen it."]
+    if len(psf) == 1 and _is_sharper(data[0], psf, detector):
+        return [
+            "The PSF does not fit: the image has finer detail than it lets through, so the result "
+            "will ring. Narrow it, or check its pixel size."
+        ]
+    values, sigmas = data[known].astype(np.float64), residual[known]
+    departure = math.sqrt(np.minimum(sigmas**2, 100).mean())
+    error = np.std(sigmas * detector.noise.sigma(values))
+    if departure > 1.6 * max(strength, 1) and error > 0.05 * values.std():
+        return [
+            f"The PSF does not fit, or the noise is underestimated: blurred again, the result "
+            f"departs from the data by {departure:.1f} sigma. Look at the residual."
+        ]
+    return []
+
+
+def _are_stars(stars: list[Any], data: Array) -> bool:
+    """Whether they tower over the rest of the image, as the knots of a texture do not."""
+    values = data[np.isfinite(data)].astype(np.float64)
+    away = np.abs(values - np.median(values))
+    return bool(np.median([star.height for star in stars]) * away.max() > 10 * np.median(away))
+
+
+def _is_sharper(plane: Array, psf: Array, detector: Detector) -> bool:
+    """Whether the scene's power would have to rise steeply with frequency."""
+    rings, count = ring_numbers(plane.shape, _RINGS)
+    numbers, shape = np.arange(count + 1), (1, *plane.shape)
+
+    def by_ring(values: Array) -> Array:
+        return np.asarray(ndimage.median(values, rings, numbers))
+
+    power, passed = (
+        by_ring(np.abs(spectrum(plane)) ** 2),
+        by_ring(np.abs(transfer(psf, shape)[0]) ** 2),
+    )
+    noise = np.ones(count + 1)
+    if (correlation := correlation_of(detector.noise)) is not None:
+        noise = by_ring(np.abs(transfer(np.array(correlation)[np.newaxis], shape)[0]))
+        noise += 0.01 * noise.max()
+    noise *= (power / noise)[2:].min()
+    scene = np.maximum(power - noise, 0) / (passed + 1e-12)
+    clear = (power > 2.5 * noise) & (power > 1e-6 * power.max())
+    coarser = [scene[ring // 3 : 2 * ring // 3 + 1].mean() for ring in numbers]
+    return np.count_nonzero((clear & (scene > 4 * np.array(coarser)))[4:]) >= 2

@@ -1,0 +1,138 @@
+"""The options of `deconvolve`, `combine_frames` and `model_psf`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..base import Choice, InputError, Options, check, option, option_like
+from ..multifractal import MagnifyOptions
+
+MODELS = {
+    "gaussian": Choice("Gaussian", "A radio beam, or a first guess"),
+    "moffat": Choice("Moffat", "Stars seen through the air"),
+    "airy": Choice("Airy", "A perfect round aperture, in focus"),
+    "widefield": Choice("Widefield", "A fluorescence microscope, in 3D or in focus"),
+    "confocal": Choice("Confocal", "A microscope with a pinhole, in 3D or in focus"),
+}
+MICROSCOPES = ("widefield", "confocal")
+_OPTICS = ("numerical_aperture", "wavelength", "pixel_size")
+_TAKEN = {
+    "gaussian": ("fwhm", "minor_fwhm", "angle"),
+    "moffat": ("fwhm", "minor_fwhm", "angle", "beta"),
+    "airy": ("fwhm",),
+    "widefield": (*_OPTICS, "z_step", "refractive_index"),
+    "confocal": (*_OPTICS, "z_step", "refractive_index", "pinhole", "excitation"),
+}
+
+
+def _switch(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {check.shown(value)}.")
+    return bool(value)
+
+
+def _factor(default: int) -> int:
+    return option(default, "How many new pixels lie along each old one.", minimum=1, maximum=8)
+
+
+@dataclass(frozen=True)
+class DeconvolveOptions(Options):
+    factor: int = _factor(1)
+    strength: float = option(
+        1.0,
+        "1 is what the data support. Above is smoother, below sharper and noisier.",
+        minimum=0.1,
+        maximum=100,
+        usual=(0.3, 3),
+    )
+    nonnegative: bool | None = option(
+        None,
+        "Whether the result is kept from falling below 0.",
+        label="Never negative",
+        unset="where the data are not negative",
+        convert=_switch,
+        group="Advanced",
+    )
+    saturation: float | None = option(
+        None,
+        "The value at which the detector clips. The truth there may be any amount brighter.",
+        unset="from the file, or a plateau",
+        group="Advanced",
+    )
+
+
+@dataclass(frozen=True)
+class CombineOptions(DeconvolveOptions):
+    factor: int = _factor(2)
+    reject: bool = option(
+        True, "Leave out cosmic rays, and frames unlike the others.", label="Reject outliers"
+    )
+
+
+@dataclass(frozen=True)
+class PsfChoice(Options):
+    """How an interface lets a user say where the PSF comes from, and what a finer grid keeps."""
+
+    psf: str | None = option(
+        None,
+        f"A file; stars, to measure it on the image's stars or beads; or {', '.join(MODELS)}.",
+        label="PSF",
+        unset="from the file's beam or optics",
+    )
+    psf_scale: float | None = option(
+        None,
+        "The width of the PSF's pixels, in those of the image.",
+        label="PSF pixel size",
+        above=0,
+        unset="from both files, or 1",
+        group="Advanced",
+    )
+    conserve: str | None = option_like(MagnifyOptions, "conserve", group="Advanced")
+
+
+def _stated(help: str, unset: str = "from the file", **facts: Any) -> Any:
+    return option(None, help, unset=unset, group="Model PSF", **facts)
+
+
+@dataclass(frozen=True)
+class PsfOptions(Options):
+    """What describes a model of a point spread function."""
+
+    fwhm: float | None = _stated(
+        "The full width at half maximum.", label="FWHM", unit="px", minimum=0.1, maximum=500
+    )
+    minor_fwhm: float | None = _stated(
+        "The width across an elongated PSF.", "round", unit="px", minimum=0.1, maximum=500
+    )
+    angle: float | None = _stated(
+        "Of the long axis, from the columns' axis towards the rows'.", "0", unit="degrees"
+    )
+    beta: float | None = _stated("Moffat: lower has wider wings.", "3", above=1, maximum=100)
+    numerical_aperture: float | None = _stated("Of the objective.", above=0, maximum=2)
+    wavelength: float | None = _stated("Of the emission.", unit="nm", minimum=100, maximum=20_000)
+    pixel_size: float | None = _stated("In the sample.", unit="um", minimum=1e-3, maximum=100)
+    z_step: float | None = _stated(
+        "The spacing of planes. Without it the PSF is 2D.", unit="um", minimum=1e-3, maximum=100
+    )
+    refractive_index: float | None = _stated(
+        "Of the immersion.", "from the file, or by the aperture", minimum=1, maximum=2
+    )
+    pinhole: float | None = _stated(
+        "Confocal: its diameter in Airy units.", "from the file, or 1", above=0, maximum=20
+    )
+    excitation: float | None = _stated(
+        "Confocal: the laser's wavelength.",
+        "from the file, or 0.92 of the emission",
+        unit="nm",
+        minimum=100,
+        maximum=20_000,
+    )
+
+
+def model_takes(model: str) -> tuple[str, ...]:
+    """The names of the `PsfOptions` that a model uses."""
+    return _TAKEN[model]
+
+
+def model_needs(model: str) -> tuple[str, ...]:
+    """Those among them that have no default."""
+    return _OPTICS if model in MICROSCOPES else ("fwhm",)

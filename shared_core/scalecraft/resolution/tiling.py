@@ -1,0 +1,63 @@
+"""The fixed grid of tiles that an image is solved in, whatever its chunks."""
+
+import itertools
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from ..base import Cancelled, Runner, Tile
+
+Job = TypeVar("Job")
+
+
+def tile_side(halo: int, factor: int, is_volume: bool = False) -> int:
+    """A power of two, so that the usual chunks of a file hold whole tiles."""
+    side = 128 if is_volume else 256 >> (factor.bit_length() - 1)
+    while side < 4 * halo and 2 * side * factor <= 1024:
+        side *= 2
+    return side
+
+
+def edges(size: int, side: int, halo: int) -> list[int]:
+    """Where tiles begin and end along an axis. A sliver joins the tile before it."""
+    return [0, *range(side, size - max(halo, side // 4), side), size]
+
+
+def grid(shape: tuple[int, int], side: int, halo: int) -> list[Tile]:
+    down, across = (list(itertools.pairwise(edges(size, side, halo))) for size in shape)
+    return [Tile(*rows, *columns) for rows in down for columns in across]
+
+
+def middle(shape: tuple[int, ...], side: int) -> Tile:
+    """The middle of a plane, at most ``side`` across."""
+    down, across = ((max(size - side, 0) // 2, min((size + side) // 2, size)) for size in shape)
+    return Tile(*down, *across)
+
+
+def run_tiles(work: Callable[[Job, Runner], None], jobs: list[Job], runner: Runner) -> None:
+    """Spread slow jobs over the threads. Each gets a runner, and stops soon after a cancel."""
+    if runner.workers == 1 or len(jobs) == 1:
+        for job, stage in runner.stages(jobs):
+            work(job, stage)
+        return
+    done, stopped = np.zeros(len(jobs)), threading.Event()
+
+    def run(number: int) -> None:
+        def note(fraction: float) -> None:
+            done[number] = fraction
+            if stopped.is_set():
+                raise Cancelled
+
+        work(jobs[number], Runner(1, note))
+        done[number] = 1
+
+    def report(_: float) -> None:
+        try:
+            runner.report(float(done.mean()))
+        except BaseException:
+            stopped.set()
+            raise
+
+    Runner(runner.workers, report).map(run, range(len(jobs)))
