@@ -37,7 +37,8 @@ class Step(NamedTuple):
     table: Table
     #: Those that its key "objects" names.
     objects: list[Any]
-    #: What its key "folder" names, if it has one and this task is to fill it.
+    #: What its key "folder" names, if it has one and this task is to fill it. Write there through
+    #: `scalecraft.io.writing`, by which the runner guards the user's files and knows its own.
     folder: Path | None
 
     def keywords(self, *without: str) -> Table:
@@ -51,6 +52,8 @@ class Export(NamedTuple):
     suffix: str
     #: For Blender's exporter. They may be changed.
     keywords: Table
+    #: Where the file is written. It is there once the exporter has run.
+    path: Path
 
 
 @dataclass(frozen=True)

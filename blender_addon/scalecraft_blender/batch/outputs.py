@@ -120,5 +120,5 @@ def _export(path: Path, lit: bool) -> None:
         keywords = {"export_selected_objects": lit}
     with ExitStack() as prepared:
         for section in SECTIONS.values():
-            prepared.enter_context(section.exporting(Export(suffix, keywords)))
+            prepared.enter_context(section.exporting(Export(suffix, keywords, path)))
         exporter(filepath=str(path), **keywords)

@@ -29,13 +29,17 @@ class SCALECRAFT_OT_check_installation(JobOperator):
         for name, feature in checkup.FEATURES.items():
             if not feature.in_blender:
                 continue
+            report.append(f"{feature.title}: running. Esc cancels")
+            _redraw()
             try:
                 outcome = yield Call(f"Checking {feature.title}", checkup.try_feature, name)
             except OSError as error:
                 outcome = checkup.Outcome.of_lost_worker(name, error)
+            finally:
+                report.pop()
+                _redraw()
             outcomes.append(outcome)
             report.append(checkup.outcome_line(outcome))
-            _redraw()
         report.append(checkup.summary(outcomes))
         print("\n".join(report).encode("ascii", "backslashreplace").decode(), flush=True)
         if all(outcome.status != "FAILED" for outcome in outcomes):

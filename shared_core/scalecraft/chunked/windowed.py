@@ -33,7 +33,7 @@ class Windowed(dask.array.Array):  # type: ignore[misc]
 
     def transpose(self, *axes: Any) -> Any:
         plain = super().transpose(*axes)
-        order = axes[0] if len(axes) == 1 and np.iterable(axes[0]) else axes
+        order = tuple(axes[0]) if len(axes) == 1 and np.iterable(axes[0]) else axes
         if self.source is None or len(order) != self.ndim:
             return plain
         return self._viewed([range(self.ndim)[axis] for axis in order])
