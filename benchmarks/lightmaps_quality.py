@@ -7,23 +7,38 @@ import ctypes
 import sys
 import tempfile
 import time
+import warnings
 import zlib
+from contextlib import ExitStack
 from pathlib import Path
 
 import bpy
 import numpy as np
-from _harness import quiet, table
+from _harness import data_folder, quiet, table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
+import lightmap_levels as levels
 import lightmap_scenes as scenes
 
 from scalecraft.lightmaps.borders import fill_margins
 from scalecraft_blender.lightmaps.baking import bake_lightmaps
+from scalecraft_blender.lightmaps.data import borrow, read
+from scalecraft_blender.trees import add_node
 
-SIZE = 512
-SAMPLES = (4, 16)
-REFERENCE_SAMPLES = 64
+#: Each scene's builder, its side, the samples that set the time, and those of each reference.
+ROOMS = {
+    "room": (lambda _: scenes.room(), 256, (4, 16), 96),
+    "gallery": (lambda _: scenes.gallery(), 256, (16,), 96),
+}
+LEVELS = {
+    "living room": (levels.living_room, 256, (32,), 128),
+    "arena": (levels.arena, 256, (32,), 128),
+    "town": (levels.town, 256, (32,), 128),
+    "huts on 2 km": (levels.huts, 256, (32,), 128),
+    "hall with one hole": (levels.hall, 128, (32,), 512),
+    "300 lamps": (levels.car_park, 128, (32,), 256),
+}
 
 
 def open_image_denoise(bake):
@@ -50,11 +65,65 @@ def open_image_denoise(bake):
     return result
 
 
-def error(image, references):
-    """The RMSE over the mean. The noise of two independent references cancels in the product."""
+def error(image, references, smooth, counted, compressed):
+    """The RMSE over the mean. The noise of two independent references cancels in the product.
+
+    To compress, x becomes x / (x + median). The noisy references follow its tangent at ``smooth``.
+    """
+    values, first, second, guide = (
+        each[counted, :3].astype(float) for each in (image, *references, smooth)
+    )
+    if compressed:
+        median = np.median(guide)
+        values = np.maximum(values, 0) / (np.maximum(values, 0) + median)
+        first, second = (
+            guide / (guide + median) + (each - guide) * median / (guide + median) ** 2
+            for each in (first, second)
+        )
+    return np.sqrt(max(np.mean((values - first) * (values - second)), 0)) / np.mean([first, second])
+
+
+def buried_shares(obj, size):
+    """By Cycles, the share of each texel's rays that meet a back, or a face within 2 cm."""
+    probe = scenes.material("Emission")
+    probe.cycles.emission_sampling = "NONE"
+    tree = probe.node_tree
+    length = add_node(tree, "ShaderNodeLightPath", {}).outputs["Ray Length"]
+    near = add_node(tree, "ShaderNodeMath", {0: length, 1: 0.02}, operation="LESS_THAN")
+    back = add_node(tree, "ShaderNodeNewGeometry", {}).outputs["Backfacing"]
+    either = add_node(tree, "ShaderNodeMath", {0: near.outputs[0], 1: back}, operation="MAXIMUM")
+    glow = add_node(tree, "ShaderNodeEmission", {0: either.outputs[0]})
+    paint = add_node(tree, "ShaderNodeBsdfDiffuse", {})
+    both = add_node(tree, "ShaderNodeAddShader", {0: glow.outputs[0], 1: paint.outputs[0]})
+    tree.links.new(both.outputs[0], tree.get_output_node("ALL").inputs[0])
+    with ExitStack() as undo:
+        borrow(undo, bpy.context.scene, "world", None)
+        for light in bpy.data.lights:
+            borrow(undo, light, "energy", 0)
+        for slot in obj.material_slots:
+            borrow(undo, slot, "material", probe)
+        return scenes.cycles_bake([obj], size, 32, bounces=0)
+
+
+def prepare(name, folder):
+    """The scene as one object with lightmap UVs, and what its bakes are measured by."""
+    build, size, _, samples = (ROOMS | LEVELS)[name]
+    bpy.ops.wm.read_factory_settings(use_empty=True)
+    objects = build(data_folder() / "scenes")
+    for obj in objects:
+        obj.data = obj.data.copy()
+    bake_lightmaps(objects, size, seconds=0.01, atlas=True)  # makes the UVs, and compiles
+    obj = scenes.joined(objects)
+    obj.data.pop("scalecraft_lightmap_uvs", None)
+    uvs = read(obj.data.uv_layers["Lightmap"].uv, "vector", 2)
+    path = folder / f"{name}-{zlib.crc32(uvs.round(4).tobytes()):08x}.npy"
+    if not path.exists():
+        pair = [scenes.cycles_bake([obj], size, samples, seed) for seed in (1, 2)]
+        smooth = np.dstack([open_image_denoise(np.mean(pair, axis=0)), pair[0][..., 3]])
+        np.save(path, [*pair, smooth, buried_shares(obj, size)])
+    *references, smooth, buried = np.load(path)
     baked = references[0][..., 3] > 0
-    values, first, second = (each[baked, :3].astype(float) for each in (image, *references))
-    return np.sqrt(np.mean((values - first) * (values - second))) / np.mean([first, second])
+    return obj, (references, smooth, baked & (buried[..., 0] < 0.04), name in LEVELS)
 
 
 def timed(function, *arguments, **options):
@@ -63,28 +132,24 @@ def timed(function, *arguments, **options):
     return result, time.perf_counter() - start
 
 
-def compare(build, folder):
-    bpy.ops.wm.read_factory_settings(use_empty=True)
-    obj = scenes.joined(build())
-    bake_lightmaps([obj], SIZE, seconds=0.1)  # makes the UVs, and compiles
-    uvs = np.empty(2 * len(obj.data.loops), np.float32)
-    obj.data.uv_layers["Lightmap"].uv.foreach_get("vector", uvs)
-    path = folder / f"{build.__name__}-{zlib.crc32(uvs.tobytes()):08x}.npy"
-    if not path.exists():
-        np.save(path, [scenes.cycles_bake([obj], SIZE, REFERENCE_SAMPLES, seed) for seed in (1, 2)])
-    references = np.load(path)
-    overhead = max(timed(bake_lightmaps, [obj], SIZE, seconds=2)[1] - 2, 0)
-    for samples in SAMPLES:
-        cycles, seconds = timed(scenes.cycles_bake, [obj], SIZE, samples)
-        images, spent = timed(bake_lightmaps, [obj], SIZE, seconds=max(seconds - overhead, 0.1))
+def compare(name, folder):
+    obj, truth = prepare(name, folder)
+    _, size, budgets, _ = (ROOMS | LEVELS)[name]
+    references, _, counted, _ = truth
+    overhead = max(timed(bake_lightmaps, [obj], size, seconds=0.3)[1] - 0.3, 0)
+    for samples in budgets:
+        cycles, seconds = timed(scenes.cycles_bake, [obj], size, samples)
+        images, spent = timed(bake_lightmaps, [obj], size, seconds=max(seconds - overhead, 0.01))
         bakes = cycles, open_image_denoise(cycles), scenes.pixels(images[obj.name])
-        raw, denoised, ours = (error(each, references) for each in bakes)
+        raw, denoised, ours = (error(each, *truth) for each in bakes)
+        mean = bakes[2][counted].mean() / np.mean([each[counted, :3] for each in references])
         yield [
-            f"{build.__name__}, {len(obj.data.loop_triangles):,} triangles",
-            f"{seconds:.1f} s ({samples})",
-            f"{spent:.1f} s",
+            f"{name}, {len(obj.data.loop_triangles):,} triangles, {size} px",
+            f"{seconds:.2f} s ({samples})",
+            f"{spent:.2f} s",
             *(f"{each:.4f}" for each in (raw, denoised, ours)),
-            *(f"{ours / each:.2f}" for each in (raw, denoised)),
+            f"{ours / denoised:.2f}",
+            f"{100 * (mean - 1):+.1f}%",
         ]
 
 
@@ -98,22 +163,24 @@ def means():
 
 def main(folder):
     with quiet():
-        rows = [row for build in (scenes.room, scenes.gallery) for row in compare(build, folder)]
+        rows = [row for name in ROOMS | LEVELS for row in compare(name, folder)]
         lights = list(means())
     print("## Lightmaps against Cycles\n")
     print(
-        f"One {SIZE} x {SIZE} lightmap, with Cycles {bpy.app.version_string} on the same cores and "
-        "up to 16 bounces. Times are of the whole call. OpenImageDenoise's own time is not "
-        "counted. Errors are the RMSE over the mean, on the texels that Cycles bakes, against two "
-        f"independent Cycles bakes of {REFERENCE_SAMPLES} samples: the product of the differences "
-        "from the two is averaged, so their noise adds nothing.\n"
+        f"One lightmap, with Cycles {bpy.app.version_string} on the same cores and up to 16 "
+        "bounces. Times are of the whole call, and OpenImageDenoise's own is not counted. Errors "
+        "are the RMSE over the mean against two independent Cycles bakes of 96 to 512 samples: the "
+        "product of the differences from the two is averaged, so their noise adds nothing. Past "
+        "the room and the gallery, light is first compressed as x / (x + median). Texels that "
+        "Cycles finds to be partly buried are left out for all, since we fill those on purpose.\n"
     )
     header = ["scene", "Cycles' time (samples)", "our time", "Cycles", "with OIDN", "Scalecraft"]
-    table([*header, "over Cycles", "over OIDN"], rows)
+    table([*header, "over OIDN", "our mean"], rows)
     print("The mean light on a floor and a red wall, against Cycles with 256 samples a texel:\n")
     table(["light", "red", "green", "blue"], lights)
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(sys.argv[1] if sys.argv[1:] else scratch))

@@ -267,11 +267,9 @@ def test_the_operator_names_what_it_approximates(scene, capfd):
     surface = material(name="Marble")
     tree = surface.node_tree
     noise = tree.nodes.new("ShaderNodeTexNoise")
-    tree.links.new(
-        noise.outputs[0], tree.get_output_node("ALL").inputs[0].links[0].from_node.inputs[0]
-    )
+    tree.links.new(noise.outputs[0], tree.get_output_node("ALL").inputs["Displacement"])
     floor = add("plane", "Floor", surface)
-    with pytest.warns(UserWarning, match="Marble is approximated: Noise Texture"):
+    with pytest.warns(UserWarning, match="Marble is approximated: displacement"):
         bake_lightmaps([floor], 8, 10)
     settings = scene.scalecraft_lightmaps
     settings.resolution, settings.budget, settings.photons = 16, "PHOTONS", 0.001

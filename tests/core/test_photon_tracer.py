@@ -151,7 +151,8 @@ def test_light_does_not_depend_on_the_size_of_texels_and_margins_are_filled():
         [[[0.03, 0.1], [0.9, 0.21], [0.7, 0.93]], [[0.02, 0.6], [0.3, 0.9], [0.1, 0.97]]]
     )
     roof = floor(None, 0.5, materials=1)
-    scene = Scene([floor(uvs), roof], [BLACK, Material(clear=WHITE)], [Lamp("sun", WHITE)])
+    pane = Material(glass=WHITE, ior=1)  # so the light comes by photons
+    scene = Scene([floor(uvs), roof], [BLACK, pane], [Lamp("sun", WHITE)])
     image = bake_scene(scene, 32, photons=300_000).images * math.pi
     assert image.mean() == pytest.approx(1, abs=0.015)
     assert 0.85 < image.min() < image.max() < 1.15

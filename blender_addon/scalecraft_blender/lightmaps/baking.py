@@ -1,6 +1,6 @@
 """Baking from start to finish. The .blend is changed only once all the light is known."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
@@ -12,10 +12,11 @@ from scalecraft.lightmaps import LightmapOptions, bake_scene, refine_surfaces, r
 
 from ..jobs import Call, Steps, run_blocking
 from . import outputs, uvs
-from .data import LIT_SOURCE
-from .export import export_scene, reveal
+from .data import SCALE, can_be_baked, checked_objects, lightmap_of, listed
+from .export import export_scene
 from .options import BakeOptions
 from .preview import is_previewed, preview_lightmaps
+from .rendered import reveal
 
 
 class Baked(NamedTuple):
@@ -40,21 +41,25 @@ def bake_lightmaps(
     folder: PathLike | None = None,
     overwrite: bool = False,
     max_error: float = BakeOptions.max_error,
+    density: float | None = None,
+    scales: Mapping[Any, float] | None = None,
+    both_sides: bool = BakeOptions.both_sides,
     **options: Any,
 ) -> dict[str, Any]:
-    """Bake the light that falls on mesh objects.
+    """Bake the light that falls on meshes and collection instances.
 
     The values are those of Cycles' diffuse bake with direct and indirect light and no colour.
-    A warning names each material that could only be approximated.
+    A warning names each material that could only be approximated, and each map that is black.
 
     Parameters
     ----------
     objects
-        The mesh objects. All else that would be rendered casts shadows and bounces light.
+        What to bake. All else that would be rendered casts shadows and bounces light.
     resolution
         The side of each image.
     photons, seconds
-        When to stop: at whichever comes first. With neither, at 40 photons a covered texel.
+        When to stop: after so many paths of light, or so long after setting up, whichever comes
+        first. With neither, at 100 paths a covered texel.
     seed
         Another seed sends other photons.
     atlas
@@ -68,6 +73,13 @@ def bake_lightmaps(
         until its colour attribute is within the share ``max_error`` of it.
     folder, overwrite
         Save the images as EXR files there. Without a folder they are packed in the .blend.
+    density
+        Texels a metre. The objects then share as many images as it takes.
+    scales
+        By an object or its name, a factor for its texels a metre in a shared image. The default
+        is its property ``scalecraft_lightmap_scale``.
+    both_sides
+        Bake the backs of the faces too, into images whose names end in "Back".
     **options
         Any other option of the core's bake.
 
@@ -77,23 +89,27 @@ def bake_lightmaps(
         By each object's name: its float image, or with "mesh" its copy.
     """
     chosen = BakeOptions.of_call(locals())
-    return run_blocking(bake_steps(objects, chosen, folder, overwrite)).results
+    return run_blocking(bake_steps(objects, chosen, folder, overwrite, scales)).results
 
 
 def bake_steps(
-    objects: Iterable[Any], options: BakeOptions, folder: PathLike | None, overwrite: bool
+    objects: Iterable[Any],
+    options: BakeOptions,
+    folder: PathLike | None,
+    overwrite: bool,
+    scales: Mapping[Any, float] | None = None,
 ) -> Steps[Baked]:
     """`bake_lightmaps` as a job."""
-    baked = _checked(objects)
-    pages = [baked] if options.atlas else [[obj] for obj in baked]
-    require_bake_memory(0, len(pages), options.resolution)
+    baked = _checked(objects, options)
+    least = 1 if options.atlas or options.density else len(baked)
+    require_bake_memory(0, least * (1 + options.both_sides), options.resolution)
+    pages, plans = yield from uvs.plan_steps(baked, options, _scales(baked, scales or {}))
+    names = outputs.image_names(pages, options)
     saved = folder is not None and options.output == "image"
-    paths = outputs.file_paths(pages, folder or ".", overwrite) if saved else None
-    plans = yield from uvs.plan_steps(pages, options.resolution, options.new_uvs)
+    paths = outputs.file_paths(names, baked, folder or ".", overwrite) if saved else None
     with ExitStack() as undo:
         rendered = reveal(undo, baked)
-        uvs.lend(undo, plans)
-        scene = export_scene(pages, rendered)
+        scene = export_scene(pages, rendered, uvs.lend(undo, plans), options.both_sides)
     lightmaps = yield Call("Baking", bake_scene, scene, **options.those_of(LightmapOptions))
     if options.output == "mesh":
         surfaces = [surface for surface in scene.surfaces if surface.lightmap_uvs is not None]
@@ -106,34 +122,42 @@ def bake_steps(
             obj.name: outputs.show_mesh(obj, mesh) for obj, mesh in zip(baked, meshes, strict=True)
         }
     else:
-        images = outputs.make_images(pages, lightmaps.images, paths)
+        images = outputs.make_images(names, lightmaps.images, paths)
         previewed = any(map(is_previewed, bpy.context.scene.objects))
         uvs.keep(plans)
-        for page, image in zip(pages, images, strict=True):
-            outputs.attach(page, image)
+        outputs.attach(pages, images, names)
         preview_lightmaps(previewed, baked)
-        results = {
-            obj.name: image for page, image in zip(pages, images, strict=True) for obj in page
-        }
+        results = {obj.name: lightmap_of(obj) for obj in baked}
     return Baked(results, lightmaps.photons, lightmaps.seconds)
 
 
-def _checked(objects: Iterable[Any]) -> list[Any]:
-    """The objects, each once, in the order of their names."""
-    if isinstance(objects, bpy.types.Object | str) or not isinstance(objects, Iterable):
-        objects = [objects]
-    chosen = set()
-    for obj in objects:
-        if not isinstance(obj, bpy.types.Object):
-            raise InputError(f"objects must be Blender objects, not {check.shown(obj)}.")
-        obj = obj.original.get(LIT_SOURCE) or obj.original
-        if obj.type != "MESH":
+def _checked(objects: Iterable[Any], options: BakeOptions) -> list[Any]:
+    chosen = checked_objects(objects)
+    if options.output == "mesh" and options.both_sides:
+        raise InputError("A mesh's colours show on both its sides: bake both sides into images.")
+    for obj in chosen:
+        if not can_be_baked(obj):
             raise InputError(f"{obj.name} is not a mesh, so it has no faces to bake: convert it.")
         if obj.library:
             raise InputError(f"{obj.name} is linked from another file: make it local first.")
-        if obj.data.is_editmode:
+        if obj.type == "MESH" and obj.data.is_editmode:
             raise InputError(f"{obj.name} is in Edit Mode: go back to Object Mode first.")
-        chosen.add(obj)
+        if obj.type != "MESH" and options.output == "mesh":
+            raise InputError(f"{obj.name} is an instance: make it real, or bake it into an image.")
     if not chosen:
         raise InputError("There is nothing to bake: select a mesh object.")
-    return sorted(chosen, key=lambda obj: obj.name)
+    return chosen
+
+
+def _scales(baked: list[Any], scales: Mapping[Any, float]) -> dict[Any, float]:
+    """The factor of each object: the one given for it, or else its own."""
+    if not isinstance(scales, Mapping):
+        raise InputError(f"scales must be a dict of factors by name, not {check.shown(scales)}.")
+    given = {getattr(key, "name", key): value for key, value in scales.items()}
+    if unknown := given.keys() - {obj.name for obj in baked}:
+        raise InputError(f"scales names {listed(map(str, unknown))}, which is not being baked.")
+    factors = {obj: given.get(obj.name, obj.get(SCALE, getattr(obj, SCALE, 1))) for obj in baked}
+    return {
+        obj: check.number(f"The lightmap scale of {obj.name}", factor, above=0)
+        for obj, factor in factors.items()
+    }

@@ -1,28 +1,76 @@
 """What a bake leaves in a .blend, and small tools for reading and borrowing Blender's data."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from typing import Any
 
 import bpy
 import numpy as np
 
-from scalecraft.base import Array
+from scalecraft import InputError
+from scalecraft.base import Array, check
 
 from ..trees import add_node
 
 UV_MAP = "Lightmap"
 #: The object's custom property that holds its lightmap image.
 LIGHTMAP = "scalecraft_lightmap"
+#: That which holds the image of the light on its back, if that was baked too.
+BACK = "scalecraft_lightmap_back"
+#: That of a collection instance which holds the lightmap UVs of its meshes, one after another.
+INSTANCE_UVS = "scalecraft_lightmap_instance_uvs"
+#: The object's property by which its texels a metre are multiplied.
+SCALE = "scalecraft_lightmap_scale"
+#: The custom properties of an object that shows a part of a collection instance in the preview,
+#: and of that instance.
+STAND_IN, STOOD_IN_FOR = "scalecraft_stand_in", "scalecraft_stood_in_for"
 #: The custom property by which an adaptive mesh knows the object that it stands in for.
 LIT_SOURCE = "scalecraft_lit_source"
+#: The role of the modifier that shows the baked light.
+PREVIEW = "lightmap preview"
 #: The custom property that says which of our modifiers a node group belongs to.
 _ROLE = "scalecraft_role"
 
 
-def lightmap_of(obj: Any) -> Any:
+def lightmap_of(obj: Any, side: str = LIGHTMAP) -> Any:
     """The image last baked for an object, or None."""
-    image = obj.get(LIGHTMAP)
+    image = obj.get(side)
     return image if isinstance(image, bpy.types.Image) else None
+
+
+def is_collection_instance(obj: Any) -> bool:
+    """Also while the preview shows stand-ins for it."""
+    shows = obj.instance_type == "COLLECTION" or STOOD_IN_FOR in obj
+    return bool(obj.type == "EMPTY" and obj.instance_collection and shows)
+
+
+def can_be_baked(obj: Any) -> bool:
+    return obj.type == "MESH" or is_collection_instance(obj)
+
+
+def sources_of(objects: Iterable[Any]) -> list[Any]:
+    """Each once, and in place of an adaptive mesh or a stand-in, the object that it shows."""
+    return list(dict.fromkeys(obj.get(LIT_SOURCE) or obj.get(STAND_IN) or obj for obj in objects))
+
+
+def checked_objects(objects: Iterable[Any]) -> list[Any]:
+    """The `sources_of` a caller's objects, in the order of their names."""
+    if isinstance(objects, bpy.types.Object | str) or not isinstance(objects, Iterable):
+        objects = [objects]
+    originals = []
+    for obj in objects:
+        if not isinstance(obj, bpy.types.Object):
+            raise InputError(f"objects must be Blender objects, not {check.shown(obj)}.")
+        if obj.mode == "EDIT":
+            raise InputError(f"{obj.name} is in Edit Mode: go back to Object Mode first.")
+        originals.append(obj.original)
+    return sorted(sources_of(originals), key=lambda obj: obj.name)
+
+
+def listed(names: Iterable[str]) -> str:
+    """A few names, for a message."""
+    names = sorted(names)
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")
 
 
 def materials_of(evaluated: Any) -> list[Any]:
@@ -35,6 +83,34 @@ def read(collection: Any, name: str, width: int = 1, dtype: str = "f4") -> Array
     values = np.empty(len(collection) * width, dtype)
     collection.foreach_get(name, values)
     return values.reshape(-1, width) if width > 1 else values
+
+
+def triangle_corners(mesh: Any) -> tuple[Array, Array]:
+    """(triangle, corner) of a mesh: the loop, and the xyz."""
+    loops = read(mesh.loop_triangles, "loops", 3, "i4")
+    vertices = read(mesh.loops, "vertex_index", dtype="i4")[loops]
+    return loops, read(mesh.vertices, "co", 3).take(vertices, axis=0)
+
+
+def write_uvs(mesh: Any, uvs: Array) -> None:
+    """Set the (loop, uv) of the lightmap's UV map, which is made if need be."""
+    if UV_MAP not in mesh.uv_layers:
+        active = mesh.uv_layers.active_index
+        if mesh.uv_layers.new(name=UV_MAP, do_init=False) is None:
+            raise InputError(f"{mesh.name} has no room for the UV map {UV_MAP!r}: remove another.")
+        mesh.uv_layers.active_index = max(active, 0)
+    mesh.uv_layers[UV_MAP].uv.foreach_set("vector", uvs.ravel())
+    mesh.update()
+
+
+def nodes_of(tree: Any, seen: set[Any] | None = None) -> list[Any]:
+    """The nodes of a tree and of the groups within it."""
+    seen = set() if seen is None else seen
+    if tree is None or tree in seen:
+        return []
+    seen.add(tree)
+    groups = (getattr(node, "node_tree", None) for node in tree.nodes)
+    return [*tree.nodes, *(inner for group in groups for inner in nodes_of(group, seen))]
 
 
 def borrow(undo: ExitStack, owner: Any, name: str, value: object) -> None:

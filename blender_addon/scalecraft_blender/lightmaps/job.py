@@ -1,9 +1,15 @@
 """Lightmaps in jobs."""
 
-from scalecraft import InputError
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
-from ..sections import Section, Stage, Step, Table, flag, names, text
-from .options import BakeOptions
+from scalecraft import InputError
+from scalecraft.base import check
+
+from ..sections import Export, Section, Stage, Step, Table, file_name, flag, names, of_type, text
+from .options import BakeOptions, ExportOptions
 
 
 def _rules(table: Table) -> None:
@@ -11,19 +17,52 @@ def _rules(table: Table) -> None:
         raise InputError("folder is for images, and the output is a mesh: leave it out.")
 
 
+def _factors(name: str, value: Any) -> dict[str, float]:
+    factors = of_type(dict, "a table of factors, such as { Ground = 0.1 }")(name, value)
+    return {key: check.number(f"{name}.{key}", each, above=0) for key, each in factors.items()}
+
+
 def _bake(step: Step) -> None:
     from .baking import bake_lightmaps
+    from .data import can_be_baked
     from .preview import preview_lightmaps
 
-    meshes = [obj for obj in step.objects if obj.type == "MESH"]
-    bake_lightmaps(meshes, folder=step.folder, overwrite=True, **step.keywords("preview"))
+    as_images = step.table.get("output") != "mesh"
+    baked = [obj for obj in step.objects if obj.type == "MESH" or (as_images and can_be_baked(obj))]
+    bake_lightmaps(baked, folder=step.folder, overwrite=True, **step.keywords("preview"))
     if step.table.get("preview"):
-        preview_lightmaps(objects=meshes)
+        preview_lightmaps(objects=baked)
 
 
-_KEYS = {"objects": names, "folder": text, "preview": flag}
+def _write(step: Step, path: Path) -> None:
+    from .delivery import export_lightmapped
+
+    export_lightmapped(path, step.objects, **step.keywords())
+
+
+@contextmanager
+def _exporting(export: Export) -> Iterator[None]:
+    """A plain export to glTF carries the lightmaps too."""
+    from .delivery import carrying_lightmaps
+
+    if export.suffix == ".glb":
+        with carrying_lightmaps(getattr(export, "path", None), export.keywords):
+            yield
+    else:
+        yield
+
+
+_KEYS = {"objects": names, "folder": text, "preview": flag, "scales": _factors}
 SECTIONS = {
     "lightmaps": Section(
         Stage.LIGHT, _KEYS, BakeOptions, repeatable=False, rules=_rules, apply=_bake
-    )
+    ),
+    "export_lightmapped": Section(
+        Stage.OUTPUT,
+        {"objects": names, "path": file_name(".glb")},
+        ExportOptions,
+        required=("path", "objects"),
+        write=_write,
+        exporting=_exporting,
+    ),
 }

@@ -25,3 +25,27 @@ class BakeOptions(Keywords, LightmapOptions):
         label="Tolerance",
         above=0,
     )
+    density: float | None = option(
+        None,
+        "Size the objects by this, on as many atlas pages as it takes.",
+        label="Texels a Metre",
+        above=0,
+        usual=(1, 200),
+        unset="as many as fit",
+    )
+    both_sides: bool = option(False, "Bake the backs of the faces too, into images of their own.")
+
+
+_FORMS = {
+    "lightmap": Choice("Lightmap", "The materials as they are, with MOZ_lightmap, for engines"),
+    "unlit": Choice("Unlit", "The light multiplied into the colours, which any viewer shows"),
+    "exr": Choice("EXR Pages", "The model, with EXR files and a JSON that maps objects to them"),
+}
+
+
+@dataclass(frozen=True)
+class ExportOptions(Keywords):
+    form: str = option("lightmap", "How the light is carried.", choices=_FORMS)
+    detail: int = option(
+        2, "The unlit colours have this many times the lightmap's side.", minimum=1, maximum=8
+    )

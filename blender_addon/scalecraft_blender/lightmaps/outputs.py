@@ -1,6 +1,8 @@
 """A bake's results as Blender's images, files and meshes."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -10,49 +12,82 @@ from mathutils import Matrix
 
 from scalecraft import InputError
 from scalecraft.base import Array, PathLike
-from scalecraft.io import check_output, writing
+from scalecraft.io import check_output, safe_name, writing
 from scalecraft.lightmaps import LitMesh
 
 from ..images import stored_path
 from ..trees import add_node
-from .data import LIGHTMAP, LIT_SOURCE, discard, lightmap_of, mark, materials_of, read
-from .export import triangle_corners
+from .data import (
+    BACK,
+    LIGHTMAP,
+    LIT_SOURCE,
+    discard,
+    lightmap_of,
+    mark,
+    materials_of,
+    read,
+    triangle_corners,
+)
+from .options import BakeOptions
 from .preview import lit_copy
 
 COLOUR_ATTRIBUTE = "Baked Light"
 
 
-def image_name(page: list[Any]) -> str:
-    return f"{page[0].name} Lightmap" if len(page) == 1 else "Lightmap Atlas"
+def image_names(pages: list[list[Any]], options: BakeOptions) -> list[str]:
+    """Those of the fronts, and then those of any backs."""
+    names = [f"{page[0].name} Lightmap" if len(page) == 1 else "Lightmap Atlas" for page in pages]
+    if options.density:
+        names = [f"Lightmap Page {number + 1}" for number in range(len(pages))]
+    return names + [f"{name} Back" for name in names if options.both_sides]
 
 
-def file_paths(pages: list[list[Any]], folder: PathLike, overwrite: bool) -> list[Path]:
+def file_paths(names: list[str], baked: list[Any], folder: PathLike, overwrite: bool) -> list[Path]:
     """Where each lightmap will be saved. Refuses what could not be written."""
     if str(folder).startswith("//") and not bpy.data.filepath:
         raise InputError(f"The folder {folder} is relative to the .blend: save that first.")
     root = Path(bpy.path.abspath(str(folder))).absolute()
-    paths: dict[str, Path] = {}
-    for page in pages:
-        stem = "".join(c if c.isalnum() or c in "-_" else "_" for c in image_name(page))
-        while stem.casefold() in paths:
+    files = (
+        Path(image.filepath_from_user()) for image in _lightmaps({*bpy.data.objects} - {*baked})
+    )
+    taken = {file.stem.casefold() for file in files if file.parent == root}
+    paths = []
+    for name in names:
+        stem = safe_name("".join(c if c.isalnum() or c in "-_" else "_" for c in name))
+        while stem.casefold() in taken:
             stem += "_"
-        path = paths[stem.casefold()] = root / f"{stem}.exr"
+        taken.add(stem.casefold())
+        paths.append(path := root / f"{stem}.exr")
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists already: choose another folder, or allow overwriting.")
         check_output(path, True)
-    return list(paths.values())
+    return paths
 
 
-def make_images(pages: list[list[Any]], pixels: Array, paths: list[Path] | None) -> list[Any]:
+def _lightmaps(objects: Iterable[Any]) -> set[Any]:
+    return {lightmap_of(obj, side) for obj in objects for side in (LIGHTMAP, BACK)} - {None}
+
+
+def packed_image(name: str, colours: Array) -> Any:
+    """A packed image of (row, column, RGB or RGBA): a linear EXR of floats, or a PNG of bytes."""
+    is_float = colours.dtype != np.uint8
+    rows, columns, channels = colours.shape
+    image = bpy.data.images.new(name, columns, rows, alpha=channels == 4, float_buffer=is_float)
+    pixels = np.ones((rows, columns, 4), np.float32)
+    pixels[..., :channels] = colours if is_float else colours / np.float32(255)
+    image.pixels.foreach_set(pixels.ravel())
+    image.use_half_precision = False
+    image.pack()
+    return image
+
+
+def make_images(names: list[str], pixels: Array, paths: list[Path] | None) -> list[Any]:
     """Float images, packed or saved at ``paths``. If one fails, none is left."""
     images = []
     with ExitStack() as undo, ExitStack() as files:
-        for index, (page, colours) in enumerate(zip(pages, pixels, strict=True)):
-            image = bpy.data.images.new(image_name(page), *colours.shape[:2], float_buffer=True)
+        for index, (name, colours) in enumerate(zip(names, pixels, strict=True)):
+            image = packed_image(name, colours)
             undo.callback(bpy.data.images.remove, image)
-            image.pixels.foreach_set(np.dstack([colours, np.ones_like(colours[..., 0])]).ravel())
-            image.use_half_precision = False
-            image.pack()
             if paths is not None:
                 # Packing makes a linear EXR, where `Image.save` would encode it for display.
                 files.enter_context(writing(paths[index], True)).write_bytes(image.packed_file.data)
@@ -65,15 +100,22 @@ def make_images(pages: list[list[Any]], pixels: Array, paths: list[Path] | None)
     return images
 
 
-def attach(page: list[Any], image: Any) -> None:
-    """Make an image the objects' lightmap. It takes the place of one that only they had."""
-    before = {lightmap_of(obj) for obj in page}
-    for obj in page:
-        obj[LIGHTMAP] = image
-    for old in before - {lightmap_of(obj) for obj in bpy.data.objects} - {None}:
-        old.user_remap(image)
+def attach(pages: list[list[Any]], images: list[Any], names: list[str]) -> None:
+    """Make the images the objects' lightmaps. Each takes the place of one that only they had."""
+    heirs = {}
+    for side, own in ((LIGHTMAP, images), (BACK, images[len(pages) :])):
+        for page, image in zip_longest(pages, own[: len(pages)]):
+            for obj in page:
+                heirs[lightmap_of(obj, side)] = image or lightmap_of(obj)
+                if image is None:
+                    obj.pop(side, None)
+                else:
+                    obj[side] = image
+    for old in heirs.keys() - _lightmaps(bpy.data.objects) - {None}:
+        old.user_remap(heirs[old])
         bpy.data.images.remove(old)
-    image.name = image_name(page)
+    for image, name in zip(images, names, strict=True):
+        image.name = name
 
 
 def make_mesh(obj: Any, lit: LitMesh) -> Any:

@@ -1,10 +1,12 @@
 """Showing the baked light. The objects' own materials and slots are never touched.
 
 A modifier swaps in copies of the materials, whose diffuse part glows with its colour times the
-lightmap. Switching back removes the modifier and the copies.
+lightmap. Switching back removes the modifier and the copies. A collection instance cannot take a
+modifier, so real objects stand in for it meanwhile.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import bpy
@@ -12,9 +14,13 @@ import bpy
 from .. import compat
 from ..trees import add_node
 from . import data
-from .data import UV_MAP, lightmap_of, modifiers_of
+from .data import BACK, PREVIEW, STAND_IN, STOOD_IN_FOR, UV_MAP, lightmap_of, modifiers_of
+from .stand_ins import remove_stand_ins, stand_ins
 
-PREVIEW = "lightmap preview"
+#: How much of the light on glass is taken as let through, where it cannot be shown as glass.
+_GLASS_CLEARNESS = 0.8
+_DIFFUSE = ("BSDF_DIFFUSE", "BSDF_PRINCIPLED")
+_SHINY = ("BSDF_GLOSSY", "BSDF_ANISOTROPIC", "BSDF_METALLIC")
 
 
 def preview_lightmaps(show: bool = True, objects: Iterable[Any] | None = None) -> None:
@@ -28,7 +34,8 @@ def preview_lightmaps(show: bool = True, objects: Iterable[Any] | None = None) -
         By default all those of the scene.
     """
     objects = bpy.context.scene.objects if objects is None else objects
-    chosen = [obj for obj in objects if not obj.library]
+    chosen = [obj for obj in objects if not (obj.library or STAND_IN in obj)]
+    _dismiss({obj for obj in chosen if STOOD_IN_FOR in obj})
     for obj in chosen:
         for modifier in modifiers_of(obj, PREVIEW):
             data.remove_modifier(obj, modifier)
@@ -40,30 +47,58 @@ def preview_lightmaps(show: bool = True, objects: Iterable[Any] | None = None) -
         for obj in chosen
         if obj.type == "MESH" and lightmap_of(obj)
     }
-    copies: dict[tuple[Any, Any], Any] = {}
+    copies: dict[tuple[Any, ...], Any] = {}
+
+    def lit(material: Any, obj: Any) -> Any:
+        key = material, lightmap_of(obj), lightmap_of(obj, BACK)
+        if key not in copies:
+            copies[key] = lit_copy(material, partial(lightmap_socket, *key[1:]))
+        return copies[key]
+
+    _stand_in([obj for obj in chosen if data.is_collection_instance(obj) and lightmap_of(obj)], lit)
     for obj, materials in slots.items():
         group, geometry = data.new_geometry_group(f"{obj.name} Lightmap Preview", PREVIEW)
         index = add_node(group, "GeometryNodeInputMaterialIndex", {}).outputs[0]
         # A face that has been given its copy has an index past the slots, and is not met again.
         for slot, material in reversed(list(enumerate(materials))):
-            key = material, lightmap_of(obj)
-            if key not in copies:
-                copies[key] = lit_copy(material, lambda tree, image=key[1]: _lightmap(tree, image))
             operation = "COMPARE" if slot < len(materials) - 1 else "GREATER_THAN"
             operands = {0: index, 1: slot if operation == "COMPARE" else slot - 0.5}
             selection = add_node(group, "ShaderNodeMath", operands, operation=operation).outputs[0]
-            inputs = {"Geometry": geometry, "Selection": selection, "Material": copies[key]}
+            inputs = {"Geometry": geometry, "Selection": selection, "Material": lit(material, obj)}
             geometry = add_node(group, "GeometryNodeSetMaterial", inputs).outputs[0]
         add_node(group, "NodeGroupOutput", {0: geometry})
         data.add_modifier(obj, "Lightmap Preview", group)
 
 
 def is_previewed(obj: Any) -> bool:
-    return bool(modifiers_of(obj, PREVIEW))
+    return STOOD_IN_FOR in obj or bool(modifiers_of(obj, PREVIEW))
 
 
-def lit_copy(material: Any, light: Any) -> Any:
-    """A copy of a material, or of the default for None, lit by the socket ``light(tree)``."""
+def _stand_in(owners: list[Any], lit: Callable[[Any, Any], Any]) -> None:
+    """Show lit copies of the parts of collection instances, in their place."""
+    for owner, parts in stand_ins(owners).items():
+        for part in parts:
+            materials = part.data.materials if part.type == "MESH" else ()
+            for slot, material in enumerate(materials):
+                materials[slot] = lit(material, owner)
+            part[STAND_IN], part.hide_select, part.hide_render = owner, True, owner.hide_render
+            for collection in owner.users_collection:
+                collection.objects.link(part)
+        owner[STOOD_IN_FOR], owner.instance_type = True, "NONE"
+
+
+def _dismiss(owners: set[Any]) -> None:
+    remove_stand_ins([obj for obj in bpy.data.objects if obj.get(STAND_IN) in owners])
+    for owner in owners:
+        owner.instance_type = "COLLECTION"
+        del owner[STOOD_IN_FOR]
+
+
+def lit_copy(material: Any, light: Any, matte: bool = False) -> Any:
+    """A copy of a material, or of the default for None, lit by the socket ``light(tree)``.
+
+    With ``matte``, metal and glass are lit like paint. Without a light, they all glow white.
+    """
     if material is not None and compat.uses_nodes(material):
         copy = material.copy()
     else:
@@ -74,7 +109,7 @@ def lit_copy(material: Any, light: Any) -> Any:
     copy.use_fake_user = False
     if hasattr(copy, "cycles") and not (material and _glows(copy.node_tree)):
         copy.cycles.emission_sampling = "NONE"
-    _relight(copy.node_tree, light)
+    _relight(copy.node_tree, light, matte)
     return data.mark(copy)
 
 
@@ -86,23 +121,32 @@ def _glows(tree: Any) -> bool:
     )
 
 
-def _lightmap(tree: Any, image: Any) -> Any:
+def lightmap_socket(front: Any, back: Any, tree: Any) -> Any:
+    """New nodes that give the light of these images. The second may be None."""
     uv = add_node(tree, "ShaderNodeUVMap", {}, uv_map=UV_MAP).outputs[0]
-    return add_node(tree, "ShaderNodeTexImage", {0: uv}, image=image, extension="EXTEND").outputs[0]
+    sides = [
+        add_node(tree, "ShaderNodeTexImage", {0: uv}, image=image, extension="EXTEND").outputs[0]
+        for image in (front, back)
+        if image
+    ]
+    if not back:
+        return sides[0]
+    behind = add_node(tree, "ShaderNodeNewGeometry", {}).outputs["Backfacing"]
+    return add_node(tree, "ShaderNodeMixRGB", dict(enumerate([behind, *sides]))).outputs[0]
 
 
-def _relight(tree: Any, light: Any) -> None:
+def _relight(tree: Any, light: Any, matte: bool) -> None:
     for node in list(tree.nodes):
         gives_shader = any(socket.type == "SHADER" for socket in node.outputs)
         if node.type == "GROUP" and node.node_tree and gives_shader:
             node.node_tree = data.mark(node.node_tree.copy())
             node.node_tree.use_fake_user = False
-            _relight(node.node_tree, light)
-        elif node.type in ("BSDF_DIFFUSE", "BSDF_PRINCIPLED") and not node.mute:
-            _relight_shader(tree, node, light(tree))
+            _relight(node.node_tree, light, matte)
+        elif node.type in (_DIFFUSE + _SHINY if matte else _DIFFUSE) and not node.mute:
+            _relight_shader(tree, node, light and light(tree), matte)
 
 
-def _relight_shader(tree: Any, node: Any, light: Any) -> None:
+def _relight_shader(tree: Any, node: Any, light: Any, matte: bool) -> None:
     """Take the diffuse part out of a shader, and add an emission in its place."""
 
     def given(name: str | int) -> Any:
@@ -116,11 +160,15 @@ def _relight_shader(tree: Any, node: Any, light: Any) -> None:
 
     targets = [link.to_socket for link in node.outputs[0].links]
     colour = given(0)
-    lit = add_node(tree, "ShaderNodeVectorMath", {0: colour, 1: light}, operation="MULTIPLY")
+    factors = {0: colour, 1: light} if light else {0: (1, 1, 1), 1: (1, 1, 1)}
+    lit = add_node(tree, "ShaderNodeVectorMath", factors, operation="MULTIPLY")
     shader = add_node(tree, "ShaderNodeEmission", {0: lit.outputs[0]})
     if node.type == "BSDF_PRINCIPLED":
         shares = (math("SUBTRACT", 1, given(name)) for name in ("Metallic", "Transmission Weight"))
         diffuse = math("MULTIPLY", *shares)
+        if matte:
+            clear = math("MULTIPLY", given("Transmission Weight"), _GLASS_CLEARNESS)
+            diffuse = math("SUBTRACT", 1, clear)
         tree.links.new(math("MULTIPLY", diffuse, given("Alpha")), shader.inputs["Strength"])
         operands = {0: colour, 3: math("SUBTRACT", 1, diffuse)}
         rest = add_node(tree, "ShaderNodeVectorMath", operands, operation="SCALE")

@@ -1,7 +1,7 @@
 """What the Lightmaps panel edits."""
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty
+from bpy.props import BoolProperty, EnumProperty, FloatProperty
 
 from scalecraft.base import Choice
 
@@ -23,14 +23,26 @@ CONTROLS = controls(
     BakeOptions,
     seconds={"default": 10, "optional": False},
     photons={"default": 10, "optional": False, "usual": (0.001, 1000), **_MILLIONS},
+    density={"default": 20, "optional": False},
     output={"default": "PACKED", "choices": _OUTPUTS},
     max_error={"default": 5, "unit": "%", "maximum": 100, "usual": (0.1, 100)},
+)
+
+OBJECT_SCALE = FloatProperty(
+    name="Object's Scale",
+    description="A factor for this object's texels a metre in a shared lightmap",
+    default=1,
+    min=1e-4,
+    soft_max=8,
 )
 
 
 @with_controls(CONTROLS)
 class SCALECRAFT_PG_lightmaps(bpy.types.PropertyGroup):
     budget: EnumProperty(name="Stop At", description="When the bake ends", items=_BUDGETS)
+    use_density: BoolProperty(
+        name="Size by Density", description="Give every object the same texels a metre"
+    )
     folder: folder_property("Where the EXR files go", "//")
     overwrite: BoolProperty(name="Overwrite", description="Replace EXR files of the same names")
 
@@ -39,6 +51,7 @@ def options_of(settings: SCALECRAFT_PG_lightmaps) -> BakeOptions:
     converted = {
         "photons": round(settings.photons * 1e6) if settings.budget == "PHOTONS" else None,
         "seconds": settings.seconds if settings.budget == "SECONDS" else None,
+        "density": settings.density if settings.use_density else None,
         "output": "mesh" if settings.output == "MESH" else "image",
         "max_error": settings.max_error / 100,
     }

@@ -1,6 +1,7 @@
 """Blender's materials, lamps and worlds as the tracer's."""
 
 import tempfile
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path as FilePath
 from typing import Any
@@ -39,7 +40,7 @@ class Shader:
             self._add(output.inputs["Surface"], (), constant(1))
             for name in ("Volume", "Displacement"):
                 if name in output.inputs and output.inputs[name].is_linked:
-                    self.colours.notes.add(name.lower())
+                    self.colours.give_up(name.lower())
             if not output.inputs["Surface"].is_linked and "volume" in self.colours.notes:
                 self.parts["clear"] = constant(1)
 
@@ -61,6 +62,9 @@ class Shader:
         if output.type != "SHADER":
             self._put("emission", weight * self.colours.at(socket, path))
         elif node.type == "MIX_SHADER":
+            shaders = (source(each, path)[0].node.type for each in node.inputs[1:])
+            if "BSDF_TRANSPARENT" in shaders:
+                self._note_guess("its transparency", lambda: self.colours.at(node.inputs[0], path))
             share = np.clip(self.colours.at(node.inputs[0], path), 0, 1)
             self._add(node.inputs[1], path, weight * (1 - share))
             self._add(node.inputs[2], path, weight * share)
@@ -79,19 +83,20 @@ class Shader:
             return self.colours.at(node.inputs[name], path) if known else constant(default)
 
         if "Normal" in node.inputs and node.inputs["Normal"].is_linked:
-            self.colours.notes.add("its bump or normal map")
+            self.colours.give_up("its bump or normal map")
         if node.type == "BSDF_PRINCIPLED":
+            self._note_guess("its transparency", lambda: given("Alpha"))
             parts = _principled(given)
             ior = float(given("IOR").mean())
             self._gloss += float((weight * parts["varnish"]).mean()) * ((ior - 1) / (ior + 1)) ** 2
             for name in ("Coat", "Sheen", "Subsurface"):
                 if given(f"{name} Weight").any():
-                    self.colours.notes.add(name.lower())
+                    self.colours.give_up(name.lower())
         else:
             kind = _EXACT.get(node.type) or _NEAREST.get(node.type, "diffuse")
             parts = {kind: given("Base Color" if "Base Color" in node.inputs else "Color")}
             if node.type not in _EXACT:
-                self.colours.notes.add(f"{node.bl_label} node")
+                self.colours.give_up(f"{node.bl_label} node")
         for kind, colour in parts.items():
             if kind != "varnish":
                 self._put(kind, weight * colour)
@@ -99,6 +104,15 @@ class Shader:
             if kind in ("mirror", "glass", "varnish") and share > self._optics[0]:
                 ior, roughness = float(given("IOR", 1.5).mean()), float(given("Roughness").mean())
                 self._optics = share, ior, roughness
+
+    def _note_guess(self, note: str, read: Callable[[], Array]) -> None:
+        """Give up on a value if reading it takes a guess."""
+        before, self.colours.notes = self.colours.notes, set()
+        read()
+        guessed = self.colours.notes - self.colours.lasting
+        self.colours.notes |= before
+        if guessed:
+            self.colours.give_up(note)
 
     def _put(self, kind: str, colour: Array) -> None:
         self.parts[kind] = self.parts.get(kind, 0) + colour
@@ -127,6 +141,8 @@ class Translator:
         #: For each of them, the UV map and matrix that its textures are looked up by, or None.
         self.mappings: list[tuple[str, Any] | None] = []
         self.approximated: dict[str, set[str]] = {}
+        #: The Blender material of each whose colours were only guessed.
+        self.guessed: dict[int, Any] = {}
         self._indices: dict[Any, int] = {}
         self._pictures: dict[Any, Array] = {}
 
@@ -137,6 +153,8 @@ class Translator:
             self._indices[key] = len(self.materials)
             if material is not None and compat.uses_nodes(key):
                 shader = self._shader("material", key)
+                if shader.colours.notes - shader.colours.lasting:
+                    self.guessed[len(self.materials)] = key
                 self.materials.append(shader.material())
                 self.mappings.append(shader.colours.mapping)
             else:
@@ -146,6 +164,9 @@ class Translator:
         return self._indices[key]
 
     def lamp(self, light: Any, matrix: Array) -> Lamp:
+        return self._lamp(light, matrix)._replace(shadows=light.use_shadow)
+
+    def _lamp(self, light: Any, matrix: Array) -> Lamp:
         power = np.array(light.color) * light.energy * 2 ** getattr(light, "exposure", 0)
         if getattr(light, "use_temperature", False):
             power *= light.temperature_color
@@ -189,8 +210,9 @@ class Translator:
 
     def _shader(self, kind: str, owner: Any) -> Shader:
         shader = Shader(owner, self._pictures)
-        if shader.colours.notes:
-            self.approximated[f"{kind} {owner.name}"] = shader.colours.notes
+        colours = shader.colours
+        if notes := colours.lasting if kind == "material" else colours.notes:
+            self.approximated[f"{kind} {owner.name}"] = notes
         return shader
 
 

@@ -1,7 +1,7 @@
 """The colour that arrives at a shader socket, worked out as a small picture.
 
 Images, and the common nodes between them and a shader, are followed. Any other node is taken as
-its average, and noted.
+its average, and noted, so that Cycles can be asked for the colour instead.
 """
 
 from collections.abc import Callable
@@ -67,10 +67,17 @@ class Colours:
     def __init__(self, pictures: dict[Any, Array]) -> None:
         #: What could only be approximated.
         self.notes: set[str] = set()
+        #: Those of the notes that Cycles' colours would not mend.
+        self.lasting: set[str] = set()
         #: The UV map ("" for the default) and the 4 x 4 matrix that the pictures are looked up by.
         self.mapping: tuple[str, Any] | None = None
         self._pictures = pictures
         self._known: dict[tuple[Any, Path], Array] = {}
+
+    def give_up(self, note: str) -> None:
+        """Note what stays approximate."""
+        self.notes.add(note)
+        self.lasting.add(note)
 
     def at(self, socket: Any, path: Path) -> Array:
         """(row, column, RGB) of an input."""
@@ -117,6 +124,8 @@ class Colours:
             case "LIGHT_PATH" if socket.identifier == "Is Camera Ray":
                 return constant(0)
         self.notes.add(f"{node.bl_label} node")
+        if node.type in ("FRESNEL", "LAYER_WEIGHT", "LIGHT_PATH", "AMBIENT_OCCLUSION"):
+            self.lasting.add(f"{node.bl_label} node")
         if node.type in ("FRESNEL", "LAYER_WEIGHT"):
             return constant(0.1)
         if node.type == "LIGHT_PATH":
@@ -135,7 +144,7 @@ class Colours:
     def _texture(self, node: Any, alpha: bool, path: Path) -> Array:
         image, is_sky = node.image, node.type == "TEX_ENVIRONMENT"
         if image is None or not all(image.size):
-            self.notes.add(f"the missing image {image.name}" if image else "an empty image node")
+            self.give_up(f"the missing image {image.name}" if image else "an empty image node")
             return constant(1 if alpha else 0.5)
         if (image, is_sky) not in self._pictures:
             self._pictures[image, is_sky] = picture(image, _SKY_SHAPE if is_sky else _TEXTURE_SHAPE)

@@ -2,6 +2,7 @@
 
 They go into the mesh where they can. The mesh cannot hold them for faces that a modifier makes,
 or for linked duplicates that share an atlas. Such an object gets a modifier that writes them.
+Those of a collection instance are a property of its empty.
 """
 
 import warnings
@@ -15,14 +16,24 @@ import numpy as np
 
 from scalecraft import InputError
 from scalecraft.base import Array
-from scalecraft.lightmaps import Shell, unwrap_pages
+from scalecraft.lightmaps import Shell, unwrap_level, unwrap_pages
 
 from ..jobs import Call, Steps
 from ..trees import add_node
 from . import data
-from .data import UV_MAP, borrow, lightmap_of, modifiers_of, read
-from .export import reveal, triangle_corners
-from .preview import PREVIEW
+from .data import (
+    INSTANCE_UVS,
+    PREVIEW,
+    UV_MAP,
+    borrow,
+    lightmap_of,
+    modifiers_of,
+    read,
+    triangle_corners,
+    write_uvs,
+)
+from .options import BakeOptions
+from .rendered import instances, owner_of, reveal
 
 _UVS = "lightmap uvs"
 #: The mesh's custom property with the checksum of the UVs that we wrote, and what they were for.
@@ -47,63 +58,105 @@ class NewUvs(NamedTuple):
     purpose: str
 
 
-def plan_steps(pages: list[list[Any]], resolution: int, anew: bool) -> Steps[list[NewUvs]]:
-    """The UVs that the objects of these lightmaps lack. Nothing is changed."""
-    baked = [obj for page in pages for obj in page]
-    wanted: list[list[tuple[NewUvs, Array, Shell]]] = []
+class Layout(NamedTuple):
+    """The objects of each lightmap, and the UVs that they lack."""
+
+    pages: list[list[Any]]
+    plans: list[NewUvs]
+
+
+def plan_steps(baked: list[Any], options: BakeOptions, scales: dict[Any, float]) -> Steps[Layout]:
+    """Lay the objects out on lightmaps. Nothing is changed."""
+    size, density = options.resolution, options.density
+    pages = [baked] if options.atlas or density else [[obj] for obj in baked]
     with ExitStack() as undo:
-        reveal(undo, baked)
-        places = {obj: _hide_tail(undo, obj) for obj in baked}
-        depsgraph = bpy.context.evaluated_depsgraph_get()
-        claimed: set[Any] = set()
-        for page in pages:
-            meshes = {obj: obj.evaluated_get(depsgraph).data for obj in page}
-            purpose = f"{resolution} {sorted(obj.name for obj in page) if page[1:] else ''}"
-            if not anew and all(_is_ready(obj, meshes[obj], purpose) for obj in page):
-                claimed.update(obj.data for obj in page)
-                continue
-            wanted.append([])
-            for obj, mesh in meshes.items():
-                plain = len(mesh.loops) == len(obj.data.loops)
-                if plain and len(page) == 1 and obj.data in claimed and not modifiers_of(obj, _UVS):
-                    continue
-                own = plain and obj.data not in claimed and _may_write(obj, baked, anew)
-                claimed.update([obj.data] * own)
-                new = NewUvs(
-                    obj, np.zeros((len(mesh.loops), 2), "f4"), None if own else places[obj], purpose
+        wanted = _wanted(undo, pages, options, scales)
+    shells = [[shell for _, _, shell in page] for page in wanted]
+    unwrapped: list[Array] = []
+    if density:
+        placed = yield Call("Unwrapping", unwrap_level, shells[0], size, density)
+        pages = [[] for _ in range(1 + max(page for page, _ in placed))]
+        for obj, (page, uvs) in zip(baked, placed, strict=True):
+            pages[page].append(obj)
+            unwrapped.append(uvs)
+    elif wanted:
+        unwrapped = list(chain(*(yield Call("Unwrapping", unwrap_pages, shells, size))))
+    for (new, loops, _), uvs in zip(chain(*wanted), unwrapped, strict=True):
+        new.uvs[loops] = uvs
+    return Layout(pages, [new for new, _, _ in chain(*wanted)])
+
+
+def _wanted(
+    undo: ExitStack, pages: list[list[Any]], options: BakeOptions, scales: dict[Any, float]
+) -> list[list[tuple[NewUvs, Array, Shell]]]:
+    """For each page that needs UVs, each object's plan, its triangles' loops, and its shape."""
+    baked = {obj for page in pages for obj in page}
+    rendered = reveal(undo, baked)
+    places = {obj: _hide_tail(undo, obj) for obj in baked}
+    pieces = _pieces(rendered, baked)
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    spoken_for = {obj.data for obj in bpy.data.objects if obj not in baked and lightmap_of(obj)}
+    wanted: list[list[tuple[NewUvs, Array, Shell]]] = []
+    claimed: set[Any] = set()
+    for page in pages:
+        names = sorted(o.name + (f" x {scales[o]:g}" if scales[o] != 1 else "") for o in page)
+        purpose = f"{options.resolution} {options.density or (names if page[1:] else '')}"
+        meshes = {obj: obj.evaluated_get(depsgraph).data for obj in page}
+        may_stay = not (options.new_uvs or options.density)
+        if may_stay and all(_is_ready(obj, meshes[obj], purpose) for obj in page):
+            claimed.update(obj.data for obj in page)
+            continue
+        wanted.append([])
+        for obj, mesh in meshes.items():
+            if obj not in pieces:
+                raise InputError(
+                    f"{obj.name} has no faces to bake: it shows only instances, or nothing."
                 )
-                wanted[-1].append((new, *_shell(obj, mesh)))
-    wanted = [page for page in wanted if page]
-    if wanted:
-        shells = [[shell for _, _, shell in page] for page in wanted]
-        unwrapped = yield Call("Unwrapping", unwrap_pages, shells, resolution)
-        for (new, loops, _), uvs in zip(chain(*wanted), chain(*unwrapped), strict=True):
-            new.uvs[loops] = uvs
-    return [new for new, _, _ in chain(*wanted)]
+            loops, shell = _shell(obj, pieces[obj], scales[obj])
+            count = sum(piece.loop_count for piece in pieces[obj])
+            plain = mesh is not None and count == len(obj.data.loops)
+            is_twin = plain and obj.data in claimed
+            if is_twin and len(page) == 1 and not modifiers_of(obj, _UVS):
+                continue
+            own = plain and not is_twin and _may_write(obj, spoken_for, options.new_uvs)
+            claimed.update([obj.data] * own)
+            new = NewUvs(obj, np.zeros((count, 2), "f4"), None if own else places[obj], purpose)
+            wanted[-1].append((new, loops, shell))
+    return [page for page in wanted if page]
 
 
-def lend(undo: ExitStack, plans: list[NewUvs]) -> None:
-    """Give the objects their new UVs until ``undo`` closes."""
+def lend(undo: ExitStack, plans: list[NewUvs]) -> dict[Any, Array]:
+    """Give the objects their new UVs until ``undo`` closes.
+
+    Those that would come from the last modifier are returned instead.
+    """
+    given = {}
     for new in plans:
         for old in modifiers_of(new.obj, _UVS):
             borrow(undo, old, "show_viewport", False)
-        if new.place is not None:
-            undo.callback(data.remove_modifier, new.obj, _add_modifier(new))
-            continue
         mesh = new.obj.data
-        if UV_MAP in mesh.uv_layers:
-            undo.callback(_write, mesh, read(mesh.uv_layers[UV_MAP].uv, "vector", 2))
+        if new.place is None:
+            if UV_MAP in mesh.uv_layers:
+                undo.callback(write_uvs, mesh, read(mesh.uv_layers[UV_MAP].uv, "vector", 2))
+            else:
+                undo.callback(_remove, mesh)
+            write_uvs(mesh, new.uvs)
+        elif any(modifier.show_viewport for modifier in new.obj.modifiers[new.place :]):
+            undo.callback(data.remove_modifier, new.obj, _add_modifier(new))
         else:
-            undo.callback(_remove, mesh)
-        _write(mesh, new.uvs)
+            given[new.obj] = new.uvs
+    return given
 
 
 def keep(plans: list[NewUvs]) -> None:
     """Give the objects their new UVs for good."""
     for new in plans:
+        if new.obj.type == "EMPTY":
+            new.obj[INSTANCE_UVS] = new.uvs.ravel()
+            continue
         stale = modifiers_of(new.obj, _UVS)
         if new.place is None:
-            _write(new.obj.data, new.uvs)
+            write_uvs(new.obj.data, new.uvs)
             new.obj.data[_STAMP] = f"{_checksum(new.obj.data)} {new.purpose}"
         else:
             added = _add_modifier(new)
@@ -141,7 +194,7 @@ def _purpose(mesh: Any) -> str | None:
 
 
 def _is_ready(obj: Any, evaluated: Any, purpose: str) -> bool:
-    if modifiers_of(obj, _UVS):
+    if obj.type == "EMPTY" or modifiers_of(obj, _UVS):
         return False
     if UV_MAP not in obj.data.uv_layers:
         return UV_MAP in evaluated.uv_layers
@@ -149,7 +202,7 @@ def _is_ready(obj: Any, evaluated: Any, purpose: str) -> bool:
     return ours is None or (ours == purpose and len(evaluated.loops) == len(obj.data.loops))
 
 
-def _may_write(obj: Any, baked: list[Any], anew: bool) -> bool:
+def _may_write(obj: Any, spoken_for: set[Any], anew: bool) -> bool:
     """Whether the mesh can take new lightmap UVs, and nobody will miss those that it has."""
     mesh = obj.data
     if mesh.library or mesh.override_library:
@@ -158,24 +211,49 @@ def _may_write(obj: Any, baked: list[Any], anew: bool) -> bool:
         if len(mesh.uv_layers) >= _MOST_UV_MAPS:
             raise InputError(f"{obj.name} has no room for the UV map {UV_MAP!r}: remove another.")
         return True
-    others = [other for other in bpy.data.objects if other.data == mesh and other not in baked]
-    return (anew or _purpose(mesh) is not None) and not any(map(lightmap_of, others))
+    return (anew or _purpose(mesh) is not None) and mesh not in spoken_for
 
 
-def _shell(obj: Any, mesh: Any) -> tuple[Array, Shell]:
-    loops, corners = triangle_corners(mesh)
-    polygons = read(mesh.loop_triangle_polygons, "value", dtype="i4")
-    scale = np.linalg.norm(np.array(obj.matrix_world)[:3, :3], axis=0)
-    return loops, Shell(obj.name, corners * scale, polygons)
+class _Piece(NamedTuple):
+    """A mesh, in the space of the object that shows it."""
+
+    loops: Array
+    corners: Array
+    polygons: Array
+    loop_count: int
 
 
-def _write(mesh: Any, uvs: Array) -> None:
-    if UV_MAP not in mesh.uv_layers:
-        active = mesh.uv_layers.active_index
-        mesh.uv_layers.new(name=UV_MAP, do_init=False)
-        mesh.uv_layers.active_index = max(active, 0)
-    mesh.uv_layers[UV_MAP].uv.foreach_set("vector", uvs.ravel())
-    mesh.update()
+def _pieces(rendered: set[Any], baked: set[Any]) -> dict[Any, list[_Piece]]:
+    """The mesh of each object, or the meshes of a collection instance."""
+    pieces: dict[Any, list[_Piece]] = {}
+    for instance in instances(rendered):
+        obj, owner = instance.object, owner_of(instance)
+        if owner not in baked or obj.type != "MESH" or not obj.data.polygons:
+            continue
+        if instance.is_instance == (owner.type == "EMPTY"):
+            loops, corners = triangle_corners(obj.data)
+            if instance.is_instance:  # rounded, so that like instances give equal numbers
+                matrix = np.array(owner.matrix_world.inverted_safe() @ instance.matrix_world)
+                corners = corners @ (matrix[:3, :3].round(4) + 0.0).T
+                corners += matrix[:3, 3].round(2) + 0.0
+            polygons = read(obj.data.loop_triangle_polygons, "value", dtype="i4")
+            piece = _Piece(loops, corners, polygons, len(obj.data.loops))
+            pieces.setdefault(owner, []).append(piece)
+    return pieces
+
+
+def _shell(obj: Any, pieces: list[_Piece], factor: float) -> tuple[Array, Shell]:
+    loops, polygons, first_loop, first_polygon = [], [], 0, 0
+    for piece in pieces:
+        loops.append(piece.loops + first_loop)
+        polygons.append(piece.polygons + first_polygon)
+        first_loop, first_polygon = first_loop + piece.loop_count, polygons[-1].max() + 1
+    sizes = np.linalg.norm(np.array(obj.matrix_world)[:3, :3], axis=0)
+    largest = float(sizes.max()) or 1.0
+    stretch = [float(f"{size / largest:.3g}") for size in sizes]
+    corners = np.concatenate([piece.corners for piece in pieces]) * stretch
+    shell = Shell(obj.name, corners.astype(np.float32), np.concatenate(polygons), largest * factor)
+    return np.concatenate(loops), shell
 
 
 def _remove(mesh: Any) -> None:
@@ -211,7 +289,7 @@ def _warn_of_levels(obj: Any, place: int) -> None:
         levels = {getattr(modifier, name, 0) for name in ("levels", "render_levels")}
         if len(levels) > 1 or modifier.show_viewport != modifier.show_render:
             warnings.warn(
-                f"The lightmap of {obj.name} fits the viewport only: give its modifier "
-                f"{modifier.name} the same settings in renders, and bake again.",
+                f"The lightmap of {obj.name} fits renders and exports only: give its modifier "
+                f"{modifier.name} the same settings in the viewport.",
                 stacklevel=2,
             )

@@ -1,5 +1,7 @@
 """The edges of charts: filling the margins round them, and stitching the seams between them."""
 
+import time
+
 import numpy as np
 from scipy import ndimage, sparse
 
@@ -25,18 +27,31 @@ def fill_margins(image: Array, covered: Array) -> Array:
     return np.asarray(image.reshape(-1, 3).take(nearest, axis=0))
 
 
-def stitch(images: Array, covers: Array, seams: Array, surfaces: Surfaces, tree: Tree) -> None:
-    """Change (page, row, column, RGB) least, so that bilinear lookups agree across the seams."""
-    if not len(seams):
-        return
-    gaps = _gaps(seams, surfaces, tree, covers.shape[-1], covers.size)
-    touched = np.unique(gaps.indices)
-    gaps = gaps[:, touched]
-    texels = images.reshape(-1, 3)
-    hold = _HOLD_MARGIN + _HOLD_COVERED * covers.ravel()[touched]
-    system = (gaps.T @ gaps + sparse.diags(hold)).tocsr()
-    before = texels[touched].astype(np.float64)
-    texels[touched] = np.maximum(_solve(system, hold[:, np.newaxis] * before, before), 0)
+class Seams:
+    """The least change to the lightmaps by which bilinear lookups agree across the seams."""
+
+    def __init__(self, seams: Array, covers: Array, surfaces: Surfaces, tree: Tree) -> None:
+        gaps = sparse.csr_array((1, covers.size))
+        if len(seams):
+            gaps = _gaps(seams, surfaces, tree, covers.shape[-1], covers.size)
+        self._touched, columns = np.unique(gaps.indices, return_inverse=True)
+        shape = gaps.shape[0], len(self._touched)
+        gaps = sparse.csr_array((gaps.data, columns, gaps.indptr), shape)
+        self._hold = _HOLD_MARGIN + _HOLD_COVERED * covers.ravel()[self._touched]
+        self._system = (gaps.T @ gaps + sparse.diags(self._hold)).tocsr()
+
+    def stitch(self, images: Array) -> None:
+        """Change (page, row, column, RGB) in place."""
+        texels = images.reshape(-1, 3)
+        before = texels[self._touched].astype(np.float64)
+        after = _solve(self._system, self._hold[:, np.newaxis] * before, before, _ITERATIONS)
+        texels[self._touched] = np.maximum(after, 0)
+
+    def seconds(self) -> float:
+        """How long stitching will take, from a short trial."""
+        start, trial = time.perf_counter(), np.ones((len(self._hold), 3))
+        _solve(self._system, trial, trial, 1)
+        return (time.perf_counter() - start) * _ITERATIONS / 2
 
 
 def _gaps(seams: Array, surfaces: Surfaces, tree: Tree, size: int, count: int) -> sparse.csr_array:
@@ -82,12 +97,12 @@ def _in_the_open(tree: Tree, points: Array, normals: Array, texel: Array) -> Arr
     return cast(tree, rays, any_hit=True).triangles < 0
 
 
-def _solve(system: sparse.csr_array, target: Array, guess: Array) -> Array:
+def _solve(system: sparse.csr_array, target: Array, guess: Array, iterations: int) -> Array:
     """Conjugate gradients with a diagonal preconditioner, for each column."""
     inverse = 1 / system.diagonal()[:, np.newaxis]
     solution, residual = guess.copy(), target - system @ guess
     direction, previous = np.zeros_like(guess), np.ones(guess.shape[1])
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         size = np.einsum("ij,ij->j", residual, inverse * residual) + 1e-300
         direction = inverse * residual + direction * (size / previous)
         pushed = system @ direction

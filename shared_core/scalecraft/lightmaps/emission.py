@@ -44,11 +44,17 @@ from .lights import (
     towards_sky,
 )
 from .rays import FAR, put_ray
-from .simd import load4, vector
+from .scene import SHADOW_RAY
+from .simd import LANES, load4, vector
 from .surfaces import EMISSION, MATERIAL, Surfaces, colour_at, lifted, surface_at
 
-#: The columns of `Photons.states`.
-NUMBER, LIGHT, BOUNCES, DIFFUSED = range(4)
+#: The columns of `Photons.states`. LAYER is where it counts, and RAY the kind of its ray.
+NUMBER, LIGHT, BOUNCES, LAYER, RAY = range(5)
+#: The columns of `Photons.notes`: the chance that a shadow ray had of finding its start (for a
+#: mesh, from a metre away), and how far it has come.
+RIVAL, TRAVELLED = range(2)
+#: The LAYER of a photon that has not been scattered yet.
+STRAIGHT = -1
 #: The shares of a lamp's photons that are not aimed, and of the aimed ones that go to caustics.
 _UNAIMED, _TO_CAUSTICS = 0.3, 0.35
 _MOST_CASTERS = 8
@@ -72,14 +78,7 @@ class Photons(NamedTuple):
     rays: Array
     powers: Array
     states: Array
-
-
-def bounding_sphere(points: Array) -> Array:
-    """The centre of the box round (..., xyz) points, and a radius that holds them."""
-    axes = [points[..., axis] for axis in range(3)]
-    centre = [(float(values.min()) + float(values.max())) / 2 for values in axes]
-    squares = sum((values - middle) ** 2 for values, middle in zip(axes, centre, strict=True))
-    return np.array([*centre, math.sqrt(np.max(squares)) * 1.001 + 1e-12])
+    notes: Array
 
 
 def plan_aims(baked: Array, whole: Array, casters: list[Array], powers: Array) -> Aims:
@@ -155,36 +154,40 @@ def _leave(
 @bare_inlined
 def _from_nearby(
     surfaces: Surfaces, lights: Lights, aims: Aims, light: int, state: np.uint64
-) -> tuple[Vector, Vector, Vector]:
-    """The origin, direction and power of a photon from a lamp or a glowing mesh."""
+) -> tuple[Vector, Vector, Vector, float]:
+    """The origin, direction, power and RIVAL of a photon from a lamp or a glowing mesh."""
     kind, u, v = lights.kinds[light, KIND], uniform(state, 1), uniform(state, 2)
     shape, power = part_of(lights, light, SHAPE), part_of(lights, light, STRENGTH)
     origin, axis = part_of(lights, light, PLACE), part_of(lights, light, AXIS)
+    density = 0.0
     if kind == MESH:
         triangle, u, v = point_on_mesh(lights, light, u, v)
         origin, _, coordinates, axis = surface_at(surfaces.faces, triangle, u, v)
         power = colour_at(surfaces, surfaces.tags[triangle, MATERIAL], EMISSION, coordinates)
-        power /= lights.densities[triangle]
+        density = lights.densities[triangle]
+        power /= density
     elif kind != POINT:
         origin = point_on_area(lights, light, u, v)
     opening = 1.0 if kind == MESH else lane(shape, OPENING)
     direction, chance = _leave(aims, origin, kind, axis, opening, state)
     if kind == MESH:
         cosine = dot(direction, axis)
-        return lifted(origin, axis, cosine), direction, power * (abs(cosine) / chance)
+        rival = density / (abs(cosine) + 1e-9)
+        return lifted(origin, axis, cosine), direction, power * (abs(cosine) / chance), rival
     if kind == POINT:
         origin += around(direction, lane(shape, RADIUS) * math.sqrt(u), 0.0, v)
-    return origin, direction, power * (beam(lights, light, direction) / chance)
+    return origin, direction, power * (beam(lights, light, direction) / chance), np.inf
 
 
 @bare_inlined
 def _from_afar(
     lights: Lights, aims: Aims, light: int, state: np.uint64
-) -> tuple[Vector, Vector, Vector]:
-    """The origin, direction and power of a photon from a sun or the sky."""
-    u, v = uniform(state, 1), uniform(state, 2)
+) -> tuple[Vector, Vector, Vector, float]:
+    """The origin, direction, power and RIVAL of a photon from a sun or the sky."""
+    u, v, rival = uniform(state, 1), uniform(state, 2), np.inf
     if lights.kinds[light, KIND] == SKY:
         direction, power = towards_sky(lights, u, v)
+        rival = lane(power, CHANCE) if lights.sky.size > LANES else 0.0
         direction, power = direction * -1, power / lane(power, CHANCE)
     else:
         opening = float(lane(part_of(lights, light, SHAPE), OPENING))
@@ -201,7 +204,7 @@ def _from_afar(
             chance += aims.sphere_shares[sphere] / (math.pi * square)
     whole = load4(aims.spheres, 4 * (len(aims.spheres) - 1))
     back = dot(through - whole, direction) + lane(whole, 3)
-    return through - direction * back, direction, power / chance
+    return through - direction * back, direction, power / chance, rival
 
 
 @bare_kernel
@@ -222,14 +225,16 @@ def emit(
         state = branch(key, number)
         light = pick(aims.light_chances, int64(0), len(lights.kinds), uniform(state, 0))[0]
         if lights.kinds[light, KIND] >= SUN:
-            origin, direction, power = _from_afar(lights, aims, light, state)
+            origin, direction, power, rival = _from_afar(lights, aims, light, state)
         else:
-            origin, direction, power = _from_nearby(surfaces, lights, aims, light, state)
+            origin, direction, power, rival = _from_nearby(surfaces, lights, aims, light, state)
         power *= vector(1, 1, 1) / aims.light_shares[light]
         if 0 < dot(power, vector(1, 1, 1)) < np.inf:
             put_ray(photons.rays, count, origin, direction, FAR)
             store(photons.powers, 4 * count, power)
             photons.states[count, NUMBER], photons.states[count, LIGHT] = number, light
-            photons.states[count, BOUNCES] = photons.states[count, DIFFUSED] = 0
+            photons.states[count, BOUNCES], photons.states[count, LAYER] = 0, STRAIGHT
+            photons.states[count, RAY] = SHADOW_RAY
+            photons.notes[count, RIVAL], photons.notes[count, TRAVELLED] = rival, 0
             count += 1
     return count

@@ -8,6 +8,14 @@ from ..base import Array, Vector, bare_inlined, dot, lane
 from .simd import rolled, vector
 
 
+def bounding_sphere(points: Array) -> Array:
+    """The centre of the box round (..., xyz) points, and a radius that holds them."""
+    axes = [points[..., axis] for axis in range(3)]
+    centre = [(float(values.min()) + float(values.max())) / 2 for values in axes]
+    squares = sum((values - middle) ** 2 for values, middle in zip(axes, centre, strict=True))
+    return np.array([*centre, math.sqrt(np.max(squares)) * 1.001 + 1e-12])
+
+
 @bare_inlined
 def cross(a: Vector, b: Vector) -> Vector:
     return rolled(a * rolled(b) - rolled(a) * b)

@@ -44,9 +44,11 @@ def lay_out(
     uvs = shape[1] * np.concatenate([np.asarray(each.lightmap_uvs, float) for each in baked])
     fragments = rasterise(uvs, pages, shape)
     covers = np.split(np.abs(signed_areas(uvs)), ends[:-1])
+    taken: set[int] = set()
     for index, excess in enumerate(np.split(overlaps(fragments, len(uvs)), ends[:-1])):
         surface = baked[index]
-        shared = any(other.page == surface.page for other in baked[:index])
+        shared = surface.page in taken
+        taken.add(surface.page)
         fault = "overlap each other or another object's in the atlas" if shared else "overlap"
         _judge(surface, excess.sum() / covers[index].sum(), fault)
     corners = np.concatenate([surface.corners for surface in baked])

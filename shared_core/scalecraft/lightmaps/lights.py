@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Array, InputError, Vector, bare_inlined, dot, int64, lane
-from .geometry import on_circle, pick
-from .scene import Lamp, Scene, as_texture
+from .geometry import bounding_sphere, on_circle, pick
+from .scene import DIFFUSE_RAY, Lamp, Scene, Surface, as_texture
 from .simd import load4
-from .surfaces import MATERIAL, Surfaces, areas, in_order
+from .surfaces import HIDDEN, MATERIAL, POSITION, Surfaces, areas, corner_values
 
 POINT, RECTANGLE, ELLIPSE, MESH, SUN, SKY = range(6)
 _KINDS = {"point": POINT, "rectangle": RECTANGLE, "ellipse": ELLIPSE, "sun": SUN}
@@ -20,16 +20,17 @@ STRENGTH, PLACE, SIDE_X, SIDE_Y, AXIS, SHAPE = range(6)
 #: The lanes of SHAPE. RADIUS is an area's scale of spread. OPENING is 1 - cos of the half angle.
 RADIUS, OPENING, FADE, SOFT = range(4)
 #: The columns of `Lights.kinds`, and the lane of `Lights.sky` that is not radiance.
-KIND, FIRST, STOP = range(3)
+KIND, FIRST, STOP, SHADOWS = range(4)
 CHANCE = 3
-#: With more glowing objects than this, a texel's sample goes to one of them and not to each.
-_MOST_MESH_LIGHTS = 16
+#: A glowing object is cut into lights of this share of the baked scene's radius, or of more if
+#: there would be too many.
+_MESH_LIGHT_SIZE, _MOST_MESH_LIGHTS = 0.25, 1024
 
 
 class Lights(NamedTuple):
-    """The sky, if it shines, is the last light."""
+    """In the order of their kinds, so those that are near come first, and the sky last."""
 
-    #: (light): its kind, and the range of `glowing` that a mesh takes.
+    #: (light): its kind, the range of `glowing` that a mesh takes, and whether it casts shadows.
     kinds: Array
     rows: Array
     #: The triangles that emit, and the cumulative chance of each within its light.
@@ -45,7 +46,9 @@ class Lights(NamedTuple):
     sky_heights: Array
 
 
-def gather(scene: Scene, surfaces: Surfaces, centre: Array, radius: float) -> tuple[Lights, Array]:
+def tabulate_lights(
+    scene: Scene, ordered: list[Surface], surfaces: Surfaces, centre: Array, radius: float
+) -> tuple[Lights, Array]:
     """The tables, and roughly the watts that each light sends into a sphere of ``radius``."""
     kinds, rows, powers = [], [], []
     disc = math.pi * radius**2
@@ -54,27 +57,32 @@ def gather(scene: Scene, surfaces: Surfaces, centre: Array, radius: float) -> tu
         kind = _KINDS[lamp.kind]
         spread = {POINT: 2 * math.pi * row[SHAPE, OPENING], SUN: disc}.get(kind, math.pi)
         if row[STRENGTH].any():
-            kinds.append((kind, 0, 0))
+            kinds.append((kind, 0, 0, lamp.shadows))
             rows.append(row)
             powers.append(row[STRENGTH].sum() * spread)
-    glowing, glow_chances, densities, groups = _mesh_lights(scene, surfaces)
+    glowing, glow_chances, densities, groups = _mesh_lights(scene, ordered, surfaces, radius)
     for start, stop, power in groups:
-        kinds.append((MESH, start, stop))
-        rows.append(np.zeros((6, 4)))
+        kinds.append((MESH, start, stop, True))
+        sphere = bounding_sphere(corner_values(surfaces.faces[glowing[start:stop]], POSITION))
+        rows.append(row := np.zeros((6, 4)))
+        row[PLACE, :3], row[SHAPE, :2] = sphere[:3], (sphere[3], 2)
+        row[STRENGTH, :3] = power / (12 * math.pi)
         powers.append(power)
     sky, sky_chances, sky_heights, sky_total = _sky(as_texture(scene.world))
     if sky_total > 0:
-        kinds.append((SKY, 0, 0))
+        kinds.append((SKY, 0, 0, True))
         rows.append(np.zeros((6, 4)))
         rows[-1][SIDE_X : AXIS + 1, :3] = scene.world_rotation
         powers.append(sky_total * disc)
     if not kinds:
         raise InputError(
-            f"The scene has no light to bake on {in_order(scene)[0].name}: "
+            f"The scene has no light to bake on {ordered[0].name}: "
             "add a lamp, an emissive material or a lit world."
         )
-    tables = np.array(kinds, np.int64), np.array(rows, np.float32), glowing, glow_chances, densities
-    return Lights(*tables, sky, sky_chances, sky_heights), np.array(powers)
+    order = np.argsort([kind[KIND] for kind in kinds], kind="stable")
+    tables = np.array(kinds, np.int64)[order], np.array(rows, np.float32)[order]
+    lights = Lights(*tables, glowing, glow_chances, densities, sky, sky_chances, sky_heights)
+    return lights, np.array(powers)[order]
 
 
 def _lamp_row(lamp: Lamp, centre: Array) -> Array:
@@ -104,17 +112,19 @@ def _lamp_row(lamp: Lamp, centre: Array) -> Array:
 
 
 def _mesh_lights(
-    scene: Scene, surfaces: Surfaces
+    scene: Scene, ordered: list[Surface], surfaces: Surfaces, radius: float
 ) -> tuple[Array, Array, Array, list[tuple[int, int, float]]]:
     radiances = np.array([as_texture(each.emission).mean() * 3 for each in scene.materials])
-    glowing = np.flatnonzero(radiances[surfaces.tags[:, MATERIAL]])
+    seen = surfaces.tags[:, HIDDEN] & DIFFUSE_RAY == 0
+    glowing = np.flatnonzero(radiances[surfaces.tags[:, MATERIAL]] * seen)
+    glowing = glowing[areas(surfaces.faces[glowing]) > 0]
+    owners = np.searchsorted(np.cumsum([len(each.corners) for each in ordered]), glowing, "right")
+    middles = corner_values(surfaces.faces[glowing], POSITION)[..., :3].mean(axis=1)
+    labels = _clusters(middles, owners, _MESH_LIGHT_SIZE * radius)
+    glowing = glowing[np.argsort(labels, kind="stable")]
+    borders = np.append(0, np.cumsum(np.bincount(labels)))
     sizes = areas(surfaces.faces[glowing])
-    glowing, sizes = glowing[sizes > 0], sizes[sizes > 0]
     powers = 2 * math.pi * sizes * radiances[surfaces.tags[glowing, MATERIAL]]
-    ends = np.cumsum([0] + [len(surface.corners) for surface in in_order(scene)])
-    borders = np.unique(np.searchsorted(glowing, ends))
-    if len(borders) > _MOST_MESH_LIGHTS + 1:
-        borders = borders[[0, -1]]
     chances, densities = np.empty(len(glowing)), np.zeros(len(surfaces.faces), np.float32)
     groups = []
     for start, stop in pairwise(borders):
@@ -123,6 +133,22 @@ def _mesh_lights(
         densities[glowing[start:stop]] = powers[start:stop] / running[-1] / sizes[start:stop]
         groups.append((start, stop, running[-1]))
     return glowing, chances, densities, groups
+
+
+def _clusters(points: Array, owners: Array, size: float) -> Array:
+    """A number for each point, the same for those of one owner in one cube of about ``size``."""
+    if not len(points):
+        return owners
+    if len(np.unique(owners)) > _MOST_MESH_LIGHTS // 2:
+        owners, size = 0 * owners, size / 8
+    lows = np.full((owners.max() + 1, 3), np.inf)
+    np.minimum.at(lows, owners, points)
+    while True:
+        cells = np.column_stack([owners, (points - lows[owners]) // size])
+        labels: Array = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+        if labels.max() < _MOST_MESH_LIGHTS:
+            return labels
+        size *= 1.5
 
 
 def _sky(radiance: Array) -> tuple[Array, Array, Array, float]:

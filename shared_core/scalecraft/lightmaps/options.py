@@ -17,10 +17,16 @@ class LightmapOptions(Options):
         512, "Each lightmap's side.", label="Size", unit="px", minimum=4, maximum=8192
     )
     photons: int | None = option(
-        None, "How many photons to send out.", minimum=1, unset="40 a covered texel"
+        None,
+        "How many paths of light to follow, from the lights and from the texels.",
+        minimum=1,
+        unset="100 a covered texel",
     )
     seconds: float | None = option(
-        None, "The time to spend. More gives finer bounced light.", above=0, usual=(0.1, 600)
+        None,
+        "The time to spend, after setting up. More gives finer light.",
+        above=0,
+        usual=(0.1, 600),
     )
     seed: int = seed_option("set of photons")
     method: str = option(

@@ -1,4 +1,4 @@
-"""What a surface does to a photon."""
+"""What a surface does to a photon, or to a path from a texel."""
 
 import math
 
@@ -6,8 +6,31 @@ import numpy as np
 
 from ..base import Vector, bare_inlined, dot, lane, total, uniform
 from .geometry import cone_direction, cosine_direction, unit
-from .simd import load4
-from .surfaces import CLEAR, DIFFUSE, GLASS, Surfaces, colour_at
+from .scene import DIFFUSE_RAY, GLOSSY_RAY, TRANSMITTED_RAY
+from .simd import load4, vector
+from .surfaces import CLEAR, DIFFUSE, GLASS, GLOSS, MIRROR, ROUGH, Surfaces, colour_at
+
+
+@bare_inlined
+def facing_normals(direction: Vector, normal: Vector, plane: Vector) -> tuple[Vector, Vector]:
+    """The smooth and the true normal, on the side that a ray comes from."""
+    side = 1 if dot(direction, plane) < 0 else -1
+    normal, plane = normal * side, plane * side
+    return normal if dot(direction, normal) < 0 else plane, plane
+
+
+@bare_inlined
+def ray_after(kind: int, before: int, passes: bool) -> int:
+    """The kind of a ray that has been scattered, and perhaps ``passes`` to the other side."""
+    if kind == CLEAR:
+        return before
+    return DIFFUSE_RAY if kind == DIFFUSE else TRANSMITTED_RAY if passes else GLOSSY_RAY
+
+
+@bare_inlined
+def is_sharp(surfaces: Surfaces, material: int, kind: int) -> bool:
+    """Whether shadow rays cannot find the light that is scattered so, and photons must."""
+    return bool(kind == GLASS or (kind == MIRROR and surfaces.optics[material, 1] < ROUGH))
 
 
 @bare_inlined
@@ -20,17 +43,15 @@ def scatter(
     plane: Vector,
     power: Vector,
     state: np.uint64,
-) -> tuple[int, Vector, Vector]:
+) -> tuple[int, Vector, Vector, float]:
     """How a photon scatters, or -1 if it is absorbed, with its new direction and colour.
 
-    Russian roulette keeps its summed power. The gloss of a varnish counts as DIFFUSE.
+    Russian roulette keeps its summed power. Last comes the share that passed the varnish.
     """
     optics = load4(surfaces.optics, 4 * material)
     entering = dot(direction, plane) < 0
-    facing, normal = plane * (1 if entering else -1), normal * (1 if entering else -1)
-    if dot(direction, normal) >= 0:
-        normal = facing
-    facet = normal
+    normal, facing = facing_normals(direction, normal, plane)
+    facet, gloss = normal, 0.0
     if lane(optics, 1) > 0 and (lane(optics, 2) or lane(optics, 3) > 1):
         u, v = uniform(state, 3), uniform(state, 4)
         facet = _microfacet(normal, direction * -1, lane(optics, 1), u, v)
@@ -38,13 +59,15 @@ def scatter(
     onward = direction + facet * (2 * cosine)
     if lane(optics, 3) > 1 and dot(onward, facing) > 0:
         gloss = _fresnel(cosine, 1 / lane(optics, 3))[0]
-        if uniform(state, 5) < gloss * _unmasked(dot(onward, normal), lane(optics, 1)):
-            return DIFFUSE, unit(onward), power
+        gloss *= max(_unmasked(dot(onward, normal), lane(optics, 1)), 0.0)
+        if uniform(state, 5) < gloss:
+            return GLOSS, unit(onward), power, 1 - gloss
     kind, power = _roulette(surfaces, material, coordinates, power, uniform(state, 0))
     if kind == DIFFUSE:
-        return kind, cosine_direction(facing, uniform(state, 1), uniform(state, 2)), power
+        onward = cosine_direction(normal, uniform(state, 1), uniform(state, 2))
+        return kind if dot(onward, facing) > 0 else -1, onward, power, 1 - gloss
     if kind == CLEAR or kind < 0:
-        return kind, direction, power
+        return kind, direction, power, 1 - gloss
     if kind == GLASS:
         ratio = 1 / lane(optics, 0) if entering else lane(optics, 0)
         reflected, beyond = _fresnel(cosine, ratio)
@@ -52,7 +75,40 @@ def scatter(
             onward = direction * ratio + facet * (ratio * cosine - beyond)
     if dot(onward, facet) * dot(onward, facing) < 0:  # a tilted normal sent it to the wrong side
         onward -= facing * (2 * dot(onward, facing))
-    return kind, unit(onward), power
+    return kind, unit(onward), power, 1 - gloss
+
+
+@bare_inlined
+def sheen(
+    surfaces: Surfaces,
+    material: int,
+    coordinates: Vector,
+    back: Vector,
+    towards: Vector,
+    normal: Vector,
+) -> Vector:
+    """The radiance that varnish and rough mirror send ``back``, a unit of irradiance from a light.
+
+    It is the chance that `scatter` has of going ``towards`` that light, over the cosine.
+    """
+    optics, result = load4(surfaces.optics, 4 * material), vector(0, 0, 0)
+    width, cosine = max(lane(optics, 1), ROUGH), max(dot(towards, normal), 1e-4)
+    chance = _reflection_chance(back, towards, normal, width)
+    if lane(optics, 3) > 1:
+        gloss = _fresnel(dot(back, unit(back + towards)), 1 / lane(optics, 3))[0]
+        result += vector(1, 1, 1) * (chance * gloss * _unmasked(cosine, width))
+    if surfaces.scatters[material, MIRROR] and lane(optics, 1) >= ROUGH:
+        chance += _reflection_chance(back, towards - normal * (2 * cosine), normal, width)
+        result += colour_at(surfaces, material, MIRROR, coordinates) * chance
+    return result / cosine
+
+
+@bare_inlined
+def _reflection_chance(back: Vector, onward: Vector, normal: Vector, width: float) -> float:
+    """The chance, a steradian, that a `_microfacet` reflects one direction into the other."""
+    tilt, cosine = max(dot(unit(back + onward), normal), 0.0), max(dot(back, normal), 1e-4)
+    density = width**2 / (math.pi * (1 + (width**2 - 1) * tilt**2) ** 2)
+    return density * _unmasked(cosine, width) / (4 * cosine) if tilt > 0 else 0.0
 
 
 @bare_inlined

@@ -10,6 +10,8 @@ from ..base import Array
 #: An RGB triple, or a (row, column, RGB) texture whose row 0 lies at v = 0 and which repeats.
 Colour: TypeAlias = Array | tuple[float, float, float]
 BLACK = (0.0, 0.0, 0.0)
+#: The kinds of ray, as bits. All but the first are named for the scattering that they come from.
+SHADOW_RAY, DIFFUSE_RAY, GLOSSY_RAY, TRANSMITTED_RAY = 1, 2, 4, 8
 
 
 class Material(NamedTuple):
@@ -47,6 +49,7 @@ class Lamp(NamedTuple):
     blend: float = 0.0
     #: A point is a disc that faces the receiver, not a sphere, and so is gentler from close by.
     soft: bool = False
+    shadows: bool = True
 
 
 class Surface(NamedTuple):
@@ -65,6 +68,10 @@ class Surface(NamedTuple):
     lightmap_uvs: Array | None = None
     #: Which lightmap it lies in. Surfaces that share one make an atlas.
     page: int = 0
+    #: The lightmap that holds the light on its back, by the same UVs, if that is baked too.
+    back_page: int | None = None
+    #: The kinds of ray that pass through it.
+    hidden_from: int = 0
 
 
 @dataclass

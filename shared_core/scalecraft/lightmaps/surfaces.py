@@ -11,9 +11,15 @@ from .simd import load4
 #: The vectors in a row of `Surfaces.faces`. The first three each have a corner's value and its
 #: changes along two edges. COORDINATES are the texture's (u, v) and the lightmap's (x, y).
 POSITION, NORMAL, COORDINATES, PLANE = 0, 3, 6, 9
-#: The columns of `Surfaces.tags`. The chart is -1 on a surface that is not baked.
-MATERIAL, CHART, PAGE = range(3)
-DIFFUSE, MIRROR, GLASS, CLEAR, EMISSION = range(5)
+#: The columns of `Surfaces.tags`. The chart is -1 on a surface that is not baked. HIDDEN has the
+#: kinds of ray that pass through. BACK is the triangle that stands for its back, or -1.
+MATERIAL, CHART, PAGE, HIDDEN, BACK = range(5)
+#: What a surface does with light. The GLOSS of a varnish has no colour of its own.
+DIFFUSE, MIRROR, GLASS, CLEAR, EMISSION, GLOSS = range(6)
+#: HIDDEN for the triangles that stand for backs, which no ray meets.
+ABSENT = -1
+#: A mirror of at least this GGX width is lit by shadow rays. A sharper one casts caustics.
+ROUGH = 0.06
 #: Rays leave this far from a surface, as a share of the coordinates: 30 roundings of a float32.
 _LIFT = 4e-6
 _LARGEST_COORDINATE = 1e9
@@ -30,18 +36,38 @@ class Surfaces(NamedTuple):
     colours: Array
     #: (material): index of refraction, GGX width, whether it is more than diffuse, and varnish.
     optics: Array
+    #: (material, kind of scattering): whether it has any.
+    scatters: Array
 
 
 def in_order(scene: Scene) -> list[Surface]:
-    """The surfaces in the order of the tables."""
-    return sorted(scene.surfaces, key=lambda surface: surface.lightmap_uvs is None)
+    """The surfaces in the order of the tables: the baked ones, their backs, and the others."""
+    baked = [surface for surface in scene.surfaces if surface.lightmap_uvs is not None]
+    backs = [_back_of(surface) for surface in baked if surface.back_page is not None]
+    return baked + backs + [surface for surface in scene.surfaces if surface.lightmap_uvs is None]
 
 
-def tabulate(scene: Scene, centre: Array, resolution: int) -> Surfaces:
+def _back_of(surface: Surface) -> Surface:
+    """The same triangles with their corners 1 and 2 exchanged."""
+    assert surface.lightmap_uvs is not None and surface.back_page is not None
+    turned = [0, 2, 1]
+    return Surface(
+        f"{surface.name} (back)",
+        surface.corners[:, turned],
+        surface.materials,
+        None if surface.normals is None else -surface.normals[:, turned],
+        lightmap_uvs=surface.lightmap_uvs[:, turned],
+        page=surface.back_page,
+        hidden_from=ABSENT,
+    )
+
+
+def tabulate(
+    surfaces: list[Surface], materials: list[Material], centre: Array, resolution: int
+) -> Surfaces:
     """The tables, with ``centre`` moved to the origin, where float32 is finest."""
-    surfaces = in_order(scene)
     count = sum(len(surface.corners) for surface in surfaces)
-    faces, tags = np.zeros((count, 10, 4), np.float32), np.full((count, 3), -1, np.int32)
+    faces, tags = np.zeros((count, 10, 4), np.float32), np.full((count, 5), -1, np.int32)
     start = 0
     for surface in surfaces:
         rows = slice(start, start := start + len(surface.corners))
@@ -55,12 +81,16 @@ def tabulate(scene: Scene, centre: Array, resolution: int) -> Surfaces:
         if surface.lightmap_uvs is not None:
             faces[rows, COORDINATES : COORDINATES + 3, 2:] = surface.lightmap_uvs * resolution
         tags[rows, MATERIAL], tags[rows, PAGE] = surface.materials, surface.page
-    if tags[:, MATERIAL].min() < 0 or tags[:, MATERIAL].max() >= len(scene.materials):
+        tags[rows, HIDDEN] = surface.hidden_from
+        if surface.lightmap_uvs is not None and surface.back_page is not None:
+            tags[rows, BACK] = 0
+        _add_planes(faces[rows])
+    tags[tags[:, BACK] == 0, BACK] = np.flatnonzero(tags[:, HIDDEN] == ABSENT)
+    if tags[:, MATERIAL].min() < 0 or tags[:, MATERIAL].max() >= len(materials):
         raise InputError("A triangle refers to a material that the scene does not have.")
-    _add_planes(faces)
     for first in (POSITION, NORMAL, COORDINATES):
         faces[:, first + 1 : first + 3] -= faces[:, first, np.newaxis]
-    return Surfaces(faces, tags, *_tabulate_materials(scene.materials))
+    return Surfaces(faces, tags, *_tabulate_materials(materials))
 
 
 def _add_planes(faces: Array) -> None:
@@ -74,9 +104,10 @@ def _add_planes(faces: Array) -> None:
     faces[flat, NORMAL : NORMAL + 3, :3] = normals[flat, np.newaxis]
 
 
-def _tabulate_materials(materials: list[Material]) -> tuple[Array, Array, Array]:
+def _tabulate_materials(materials: list[Material]) -> tuple[Array, Array, Array, Array]:
     textures = np.empty((len(materials), EMISSION + 1, 3), np.int64)
     optics = np.empty((len(materials), 4), np.float32)
+    scatters = np.empty((len(materials), EMISSION + 1), bool)
     colours, start = [], 0
     for index, material in enumerate(materials):
         kinds = material.diffuse, material.mirror, material.glass, material.clear, material.emission
@@ -85,9 +116,10 @@ def _tabulate_materials(materials: list[Material]) -> tuple[Array, Array, Array]
             textures[index, kind] = start, *picture.shape[:2]
             colours.append(picture.reshape(-1, 3))
             start += len(colours[-1])
-        specular = any(picture.any() for picture in pictures[MIRROR:EMISSION])
+        scatters[index] = [picture.any() for picture in pictures]
+        specular = scatters[index, MIRROR:EMISSION].any()
         optics[index] = max(material.ior, 1e-3), material.roughness**2, specular, material.varnish
-    return textures, np.pad(np.concatenate(colours), ((0, 0), (0, 1))), optics
+    return textures, np.pad(np.concatenate(colours), ((0, 0), (0, 1))), optics, scatters
 
 
 def corner_values(faces: Array, first: int) -> Array:
@@ -121,6 +153,22 @@ def surface_at(
         _blend(faces, row + 4 * COORDINATES, u, v),
         load4(faces, row + 4 * PLANE),
     )
+
+
+@bare_inlined
+def landing(
+    surfaces: Surfaces, triangle: int, u: float, v: float, in_front: bool, size: int
+) -> tuple[int, int]:
+    """The texel at a point on one side of a triangle, or -1, and the chart that the point is in."""
+    tags = surfaces.tags
+    if not in_front:
+        triangle, u, v = tags[triangle, BACK], v, u
+    if triangle < 0 or tags[triangle, CHART] < 0:
+        return -1, -1
+    coordinates = _blend(surfaces.faces, 40 * triangle + 4 * COORDINATES, u, v)
+    x, y = lane(coordinates, 2), lane(coordinates, 3)
+    texel = (tags[triangle, PAGE] * size + int(y)) * size + int(x)
+    return texel if 0 <= x < size and 0 <= y < size else -1, tags[triangle, CHART]
 
 
 @bare_inlined

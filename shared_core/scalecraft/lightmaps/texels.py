@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, Runner, Vector, bare_inlined, bare_kernel, int64
+from ..base import Array, Runner, Vector, bare_inlined, bare_kernel, int64, lowest_bit
 from .bvh import Tree
 from .geometry import unit
 from .rays import cast, new_rays, put_ray
@@ -16,6 +16,9 @@ _LEAST_COVER = 0.01
 #: A texel with less of it covered has too few photons to be kept apart from its neighbours.
 _SLIGHT_COVER = 0.25
 _TEXELS_A_JOB = 8192
+#: The fixed points of a texel, and the value of `Texels.masks` that allows any point.
+POINTS = 16
+FREE = 1 << POINTS
 
 
 class Fragments(NamedTuple):
@@ -42,6 +45,8 @@ class Texels(NamedTuple):
     triangles: Array
     #: (triangle): its first corner in texels, and the matrix from offsets to the others' weights.
     frames: Array
+    #: (texel): where its light is measured. FREE, or a bit for each of its fixed points.
+    masks: Array
 
 
 def signed_areas(uvs: Array) -> Array:
@@ -79,27 +84,35 @@ def assign(
     double[double == 0] = np.inf
     a, b = (uvs[:, 1] - uvs[:, 0]).T / double, (uvs[:, 2] - uvs[:, 0]).T / double
     frames = np.column_stack([uvs[:, 0], b[1], -b[0], -a[1], a[0]])
-    spans = np.column_stack([fragments.starts[:-1], fragments.starts[1:]])
+    spans = np.column_stack([fragments.starts[:-1], fragments.starts[1:]]).astype(np.int32)
     charts, areas = np.full(shape, -1, np.int32), np.zeros(shape, np.float32)
-    texels = Texels(charts, areas, np.zeros_like(areas), spans, fragments.triangles.copy(), frames)
+    masks, triangles = np.full(charts.size, FREE, np.int32), fragments.triangles.copy()
+    texels = Texels(charts, areas, np.zeros_like(areas), spans, triangles, frames, masks)
     scales = 2 * sizes / np.abs(double)
     _assign(texels, fragments.covers, scales, labels, *(each.ravel() for each in texels[:3]))
     return texels
 
 
-def find_links(tree: Tree, surfaces: Surfaces, texels: Texels, runner: Runner) -> Array:
+def sides_of(texels: Texels, chosen: Array) -> Array:
+    """The side, in the world, of each of these texels."""
+    result: Array = np.sqrt(texels.areas.ravel()[chosen] / texels.covers.ravel()[chosen])
+    return result
+
+
+def find_links(
+    tree: Tree, surfaces: Surfaces, texels: Texels, runner: Runner
+) -> tuple[Array, Array]:
     """(2, page, row, column): whether a texel may share light with the next column and row.
 
     It may within a chart, unless a wall stands between. A texel that a wall runs through holds
-    light from both sides, so it shares only with its like.
+    light from both sides, so it shares only with its like. The second array marks those.
     """
     charts = texels.charts
     walls = np.zeros((charts.size, 4), bool)
 
     def probe(chosen: Array) -> None:
-        sides = np.sqrt(texels.areas.ravel()[chosen] / texels.covers.ravel()[chosen])
         rays = new_rays(4 * len(chosen))
-        _probe(surfaces.faces, texels, charts.ravel(), chosen, sides, rays)
+        _probe(surfaces.faces, texels, charts.ravel(), chosen, sides_of(texels, chosen), rays)
         walls[chosen] = (cast(tree, rays, any_hit=True).triangles >= 0).reshape(-1, 4)
 
     covered = np.flatnonzero(charts >= 0)
@@ -113,11 +126,11 @@ def find_links(tree: Tree, surfaces: Surfaces, texels: Texels, runner: Runner) -
     ):
         link[a] &= (charts[a] == charts[b]) & ((crossed[a] == crossed[b]) | slight[a] | slight[b])
     links[0, :, :, -1] = links[1, :, -1] = False
-    return links
+    return links, crossed
 
 
 @bare_inlined
-def _edge_in_row(uvs: Array, triangle: int, edge: int, row: int) -> tuple[float, float, float]:
+def edge_in_row(uvs: Array, triangle: int, edge: int, row: int) -> tuple[float, float, float]:
     """The least and greatest x of an edge within a row, and how far it rises there."""
     x0, y0 = uvs[triangle, edge, 0], uvs[triangle, edge, 1]
     x1, y1 = uvs[triangle, (edge + 1) % 3, 0], uvs[triangle, (edge + 1) % 3, 1]
@@ -149,9 +162,9 @@ def _rasterise(
         y0, y1, y2 = uvs[triangle, 0, 1], uvs[triangle, 1, 1], uvs[triangle, 2, 1]
         for row in range(int(max(min(y0, y1, y2), 0.0)), int(min(max(y0, y1, y2) + 1, size))):
             first = int64(0)
-            a = _edge_in_row(uvs, triangle, first, row)
-            b = _edge_in_row(uvs, triangle, first + 1, row)
-            c = _edge_in_row(uvs, triangle, first + 2, row)
+            a = edge_in_row(uvs, triangle, first, row)
+            b = edge_in_row(uvs, triangle, first + 1, row)
+            c = edge_in_row(uvs, triangle, first + 2, row)
             left, right = min(a[0], b[0], c[0], size), max(a[1], b[1], c[1], -1.0)
             for column in range(int(max(left, 0.0)), int(min(right + 1, size))):
                 cover = abs(_left_of(a, column) + _left_of(b, column) + _left_of(c, column))
@@ -184,6 +197,26 @@ def locate(texels: Texels, texel: int, x: float, y: float) -> tuple[int, float, 
             best, depth, best_u, best_v = triangle, inside, u, v
     scale = 1 / (abs(best_u) + abs(best_v) + abs(1 - best_u - best_v))
     return best, abs(best_u) * scale, abs(best_v) * scale
+
+
+@bare_inlined
+def fixed_point(index: int) -> tuple[float, float]:
+    """One of a lattice of POINTS in the unit square."""
+    return (index + 0.5) / POINTS, ((7 * index + 3) % POINTS + 0.5) / POINTS
+
+
+@bare_inlined
+def locate_open(texels: Texels, texel: int, x: float, y: float) -> tuple[int, float, float]:
+    """`locate`, but in a texel that is partly buried at the open point that ``x`` stands for."""
+    mask = int64(texels.masks[texel])
+    if mask != FREE:
+        count = 0
+        for index in range(POINTS):
+            count += mask >> index & 1
+        for _ in range(min(int(x * count), count - 1)):
+            mask &= mask - 1
+        x, y = fixed_point(lowest_bit(mask))
+    return locate(texels, texel, x, y)
 
 
 @bare_kernel

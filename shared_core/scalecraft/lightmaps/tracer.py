@@ -6,23 +6,57 @@ import time
 
 import numpy as np
 
-from ..base import Array, Vector, bare_inlined, bare_kernel, branch, dot, int64, lane, store
+from ..base import Array, bare_kernel, branch, dot, int64, store, total
 from .bvh import Tree
-from .emission import BOUNCES, DIFFUSED, LIGHT, NUMBER, Aims, Photons, emit
+from .emission import (
+    BOUNCES,
+    LAYER,
+    LIGHT,
+    NUMBER,
+    RAY,
+    RIVAL,
+    STRAIGHT,
+    TRAVELLED,
+    Aims,
+    Photons,
+    emit,
+)
 from .geometry import unit
-from .lights import Lights, soft_falloff
+from .illumination import path_share
+from .lights import KIND, MESH, Lights, soft_falloff
 from .rays import FAR, REACH, Hits, cast, direction_of, new_rays, put_ray
-from .scattering import scatter
+from .scattering import is_sharp, ray_after, scatter
 from .simd import load4, prefetch
-from .surfaces import CHART, DIFFUSE, MATERIAL, PAGE, Surfaces, lifted, surface_at
+from .surfaces import (
+    CLEAR,
+    DIFFUSE,
+    GLASS,
+    GLOSS,
+    HIDDEN,
+    MATERIAL,
+    MIRROR,
+    ROUGH,
+    Surfaces,
+    landing,
+    lifted,
+    surface_at,
+)
 
-#: The layers of `PhotonMap.sums`: light that a diffuse surface has scattered, and the rest.
+#: The layers of `PhotonMap.sums`. The first is the very light that paths from the texels gather.
+#: The second, which they cannot find, met glass or a sharp mirror first on leaving its source.
 BOUNCED, CAUSTIC = range(2)
 #: Roulette ends nearly all paths long before. This ends those between perfect mirrors.
 MOST_BOUNCES = 256
 _IN_FLIGHT = 16384
 #: The most that a smooth normal may brighten a grazing photon.
 _MOST_SLANT = 8.0
+
+
+def casters(surfaces: Surfaces) -> Array:
+    """Which materials cast caustics."""
+    sharp = surfaces.scatters[:, MIRROR] & (surfaces.optics[:, 1] < ROUGH)
+    result: Array = sharp | surfaces.scatters[:, GLASS]
+    return result
 
 
 class PhotonMap:
@@ -34,7 +68,7 @@ class PhotonMap:
         self._scene = tree, surfaces, lights
         self._charts, self._key = charts, key
         self._lock = threading.Lock()
-        layers = 2 if surfaces.optics[:, 2].any() else 1
+        layers = 2 if casters(surfaces).any() else 1
         #: (layer, page, row, column): the summed RGB power, and its summed squared length.
         self.sums = np.zeros((layers, *charts.shape, 4))
         #: The summed squares again, by the light that they came from.
@@ -51,7 +85,8 @@ class PhotonMap:
         photons = Photons(
             new_rays(_IN_FLIGHT),
             np.empty((_IN_FLIGHT, 4), np.float32),
-            np.empty((_IN_FLIGHT, 4), np.int64),
+            np.empty((_IN_FLIGHT, 5), np.int64),
+            np.empty((_IN_FLIGHT, 2)),
         )
         places, powers = np.empty((_IN_FLIGHT, 4), np.int64), np.empty_like(photons.powers)
         sums = self.sums.reshape(len(self.sums), -1, 4)
@@ -73,38 +108,28 @@ class PhotonMap:
 
     def estimate(self, layer: int, page: int, areas: Array) -> tuple[Array, Array]:
         """The RGB irradiance on texels of these areas, and its variance summed over channels."""
-        scale = 1 / np.where(areas > 0, areas * np.float64(self.photons), np.inf)
+        scale = 1 / np.where(areas > 0, areas * np.float64(max(self.photons, 1)), np.inf)
         sums = self.sums[layer, page]
-        return (sums[..., :3] * scale[..., np.newaxis]).astype(np.float32), sums[..., 3] * scale**2
-
-    def variance(self, areas: Array) -> float:
-        """That variance integrated over the surface."""
-        inverses = 1 / np.where(areas > 0, areas, np.inf)
-        return float(np.einsum("lprc,prc->", self.sums[..., 3], inverses)) / self.photons**2
+        return (sums[..., :3] * scale[..., np.newaxis]).astype(np.float32), (
+            sums[..., 3] * scale**2
+        ).astype(np.float32)
 
 
 @bare_kernel
 def _splat(places: Array, powers: Array, charts: Array, sums: Array, squares: Array) -> None:
     """Add each power at its (texel, chart, layer, light), unless another chart owns the texel."""
-    for landing in range(len(places)):
-        ahead = min(landing + 12, len(places) - 1)
+    for entry in range(len(places)):
+        ahead = min(entry + 12, len(places) - 1)
         prefetch(charts, places[ahead, 0])
         prefetch(sums, 4 * (places[ahead, 2] * len(charts) + places[ahead, 0]))
-        texel, layer = places[landing, 0], places[landing, 2]
-        if charts[texel] == places[landing, 1]:
+        texel, layer = places[entry, 0], places[entry, 2]
+        if charts[texel] == places[entry, 1]:
             square = 0.0
             for channel in range(3):
-                sums[layer, texel, channel] += powers[landing, channel]
-                square += (powers[landing, channel] + 0.0) ** 2
+                sums[layer, texel, channel] += powers[entry, channel]
+                square += (powers[entry, channel] + 0.0) ** 2
             sums[layer, texel, 3] += square
-            squares[places[landing, 3]] += square
-
-
-@bare_inlined
-def _texel(coordinates: Vector, page: int, resolution: int) -> int:
-    x, y = lane(coordinates, 2), lane(coordinates, 3)
-    inside = 0 <= x < resolution and 0 <= y < resolution
-    return (page * resolution + int(y)) * resolution + int(x) if inside else -1
+            squares[places[entry, 3]] += square
 
 
 @bare_kernel
@@ -131,30 +156,40 @@ def _advance(
         position, normal, coordinates, plane = surface_at(surfaces.faces, triangle, u, v)
         direction, normal = direction_of(photons.rays, photon), unit(normal)
         power, bounces = load4(photons.powers, 4 * photon), states[photon, BOUNCES]
+        light, layer, ray = states[photon, LIGHT], states[photon, LAYER], states[photon, RAY]
+        rival, distance = photons.notes[photon, RIVAL], photons.rays[photon, REACH]
+        distance += photons.notes[photon, TRAVELLED]
         if bounces == 0:
-            power *= soft_falloff(lights, states[photon, LIGHT], photons.rays[photon, REACH])
+            power *= soft_falloff(lights, light, distance)
         cosine = dot(direction, plane)
         slant = min(max(dot(direction, normal) / (cosine + 1e-30), 0.0), _MOST_SLANT)
-        texel = _texel(coordinates, tags[triangle, PAGE], resolution)
-        # Shadow rays see to the light that comes straight from its source.
-        if bounces > 0 and cosine < 0 and tags[triangle, CHART] >= 0 and texel >= 0:
-            places[landed, 0], places[landed, 1] = texel, tags[triangle, CHART]
-            places[landed, 2] = BOUNCED if states[photon, DIFFUSED] else CAUSTIC
-            places[landed, 3] = states[photon, LIGHT]
-            store(powers, 4 * landed, power * slant)
+        counted = slant
+        if layer == STRAIGHT:  # shadow rays see to the rest
+            falloff = distance**2 if lights.kinds[light, KIND] == MESH else 1.0
+            counted *= path_share(abs(dot(direction, normal)), rival * falloff)
+        texel, chart = landing(surfaces, triangle, u, v, cosine < 0, resolution)
+        if texel >= 0 and counted > 0:
+            places[landed, 0], places[landed, 1] = texel, chart
+            places[landed, 2], places[landed, 3] = max(layer, BOUNCED), light
+            store(powers, 4 * landed, power * counted)
             landed += 1
-        state = branch(branch(key, states[photon, NUMBER]), 16 + bounces)
-        material = tags[triangle, MATERIAL]
-        kind, direction, power = scatter(
-            surfaces, material, coordinates, direction, normal, plane, power, state
-        )
-        if kind < 0 or bounces >= MOST_BOUNCES or (kind == DIFFUSE and slant == 0):
+        kind, material = int64(CLEAR), tags[triangle, MATERIAL]
+        if not tags[triangle, HIDDEN] & ray:
+            state = branch(branch(key, states[photon, NUMBER]), 16 + bounces)
+            kind, direction, power, _ = scatter(
+                surfaces, material, coordinates, direction, normal, plane, power, state
+            )
+        power *= slant if kind in (DIFFUSE, GLOSS) else 1.0
+        if kind < 0 or bounces >= MOST_BOUNCES or total(power) == 0:
             continue
-        power *= slant if kind == DIFFUSE else 1.0
-        put_ray(photons.rays, alive, lifted(position, plane, dot(direction, plane)), direction, FAR)
+        if layer == STRAIGHT and kind != CLEAR:  # paths find a plain sky through glass as well
+            layer = CAUSTIC if is_sharp(surfaces, material, kind) and rival > 0 else BOUNCED
+        side = dot(direction, plane)
+        put_ray(photons.rays, alive, lifted(position, plane, side), direction, FAR)
         store(photons.powers, 4 * alive, power)
-        states[alive, NUMBER], states[alive, LIGHT] = states[photon, NUMBER], states[photon, LIGHT]
-        states[alive, BOUNCES] = bounces + 1
-        states[alive, DIFFUSED] = states[photon, DIFFUSED] | (kind == DIFFUSE)
+        states[alive, NUMBER], states[alive, LIGHT] = states[photon, NUMBER], light
+        states[alive, BOUNCES], states[alive, LAYER] = bounces + 1, layer
+        states[alive, RAY] = ray_after(kind, ray, side * cosine > 0)
+        photons.notes[alive, RIVAL], photons.notes[alive, TRAVELLED] = rival, distance
         alive += 1
     return alive, landed

@@ -1,23 +1,28 @@
 """Making lightmap UVs: flat projections of smooth patches, packed on the texel grid."""
 
+import hashlib
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..base import Array, InputError, bare_kernel
+from ..base import Array, InputError, Progress, Runner, bare_kernel, memory
+from .cells import square_cells
 from .charts import point_keys, shared_edges
+from .packing import Needs, Patches, fill_page, gap_for, joined, needs_of, pack
 from .texels import overlaps, rasterise
 
 #: The cosines of how far a face may turn from its patch's first one, and from its neighbour.
 _CONE, _CREASE = 0.5, 0.6
 #: Patches below this share of the largest join their neighbours, up to a wider cone.
 _SCRAP, _WIDE_CONE = 0.05, 0.25
-#: The texels between patches, in order of preference. Two keep bilinear lookups apart.
-_GAPS = (4, 2, 1)
-#: A wider gap is used only while the patches keep this share of their size with the next.
-_FAIR_SCALE = 0.9
+#: A face is a sliver if its width is below this share of its length. Slivers get no patches of
+#: their own, up to the second share of the surface.
+_THIN, _SLIVERS = 1e-3, 1e-4
+#: The share of a page that is first tried, and the factor for each next try.
+_FULL, _RETREAT = 0.97, 0.95
 _TURNS = 16
 _RETRIES = 10
 
@@ -26,66 +31,180 @@ class Shell(NamedTuple):
     """A mesh to unwrap. The triangles of a polygon stay together."""
 
     name: str
-    #: (triangle, corner, xyz), at their size in the world.
+    #: (triangle, corner, xyz). Shells whose corners are equal are flattened only once.
     corners: Array
     #: (triangle): the polygon, counted from 0.
     polygons: Array
+    #: The metres that a unit of the corners counts for.
+    scale: float = 1.0
 
 
 def unwrap(shells: list[Shell], resolution: int) -> list[Array]:
     """(triangle, corner, uv) for each shell, all in one square at an even density of texels."""
-    flats, patches, count = [], [], 0
-    for shell in shells:
-        flat, patch = _flatten(shell)
-        flats.append(flat)
-        patches.append(patch + count)
-        count += int(patch.max()) + 1
-    uvs = _packed(np.concatenate(flats), np.concatenate(patches), resolution)
-    if uvs is None:
+    return unwrap_pages([shells], resolution)[0]
+
+
+def unwrap_pages(
+    pages: list[list[Shell]], resolution: int, progress: Progress | None = None
+) -> list[list[Array]]:
+    """`unwrap` for each of several lightmaps."""
+    runner = Runner(None, progress)
+    flat = iter(_flatten_all([shell for page in pages for shell in page], runner.part(0, 0.5)))
+    jobs = [(page, joined([next(flat) for _ in page])) for page in pages]
+    return runner.part(0.5, 1).map(lambda job: _apart(_filled(*job, resolution)[0], job[0]), jobs)
+
+
+def unwrap_level(
+    shells: list[Shell], resolution: int, density: float, progress: Progress | None = None
+) -> list[tuple[int, Array]]:
+    """The page and the UVs of each shell at ``density`` texels a metre, on few pages."""
+    runner = Runner(None, progress)
+    flat = _flatten_all(shells, runner.part(0, 0.4))
+    needs = [needs_of(each) for each in flat]
+    gap = gap_for(Needs(*np.sum(needs, axis=0)), density)
+    shares = np.array([each.texels(density, gap) for each in needs]) / resolution**2
+    memory.require(
+        200 * np.minimum(shares, 1).sum() * resolution**2,
+        f"A bake at {density:g} texels a metre",
+        "Lower the density, or the scale of the largest objects.",
+    )
+    waiting = np.argsort(-shares, kind="stable").tolist()
+    placed: dict[int, tuple[int, Array]] = {}
+    page, room = 0, _FULL
+    while waiting:
+        runner.report(0.4 + 0.6 * len(placed) / len(shells))
+        chosen = _fitting(waiting, shares, room)
+        patches, first = joined([flat[index] for index in chosen]), chosen[0]
+        is_short = needs[first].longest * density < resolution
+        if not is_short:
+            chosen, patches = [first], flat[first]
+        uvs = pack(patches, resolution, density, gap) if is_short else None
+        if uvs is None and len(chosen) > 1:
+            room = shares[chosen].sum() * _RETREAT
+            continue
+        if uvs is None:
+            uvs = _shrunk(shells[first], patches, resolution, density)
+        for index, own in zip(chosen, _apart(uvs, [shells[i] for i in chosen]), strict=True):
+            placed[index] = page, own
+        waiting = [index for index in waiting if index not in placed]
+        page, room = page + 1, _FULL
+    return [placed[index] for index in range(len(shells))]
+
+
+def _fitting(waiting: list[int], shares: Array, room: float) -> list[int]:
+    """The first shell, and each further one while they take at most the share ``room``."""
+    chosen, used = waiting[:1], shares[waiting[0]]
+    for index in waiting[1:]:
+        if used + shares[index] <= room:
+            chosen.append(index)
+            used += shares[index]
+    return chosen
+
+
+def _shrunk(shell: Shell, patches: Patches, resolution: int, density: float) -> Array:
+    """The UVs of a shell that is too large for a page."""
+    uvs, scale = _filled([shell], patches, resolution)
+    reached = min(scale, resolution / patches.extents.max()) / density
+    if reached < 0.95:
+        warnings.warn(
+            f"{shell.name} is too large for one page, and gets {100 * reached:.2g}% of the texels "
+            "a metre asked for: raise the size, lower its scale, or split it.",
+            stacklevel=2,
+        )
+    return uvs
+
+
+def _filled(shells: list[Shell], patches: Patches, resolution: int) -> tuple[Array, float]:
+    if (packed := fill_page(patches, resolution)) is None:
+        count = len(patches.extents)
         names = ", ".join(shell.name for shell in shells[:3]) + (", ..." if len(shells) > 3 else "")
         raise InputError(
             f"The {count:,} patches of {names} do not fit in {resolution} x {resolution} texels: "
             f"raise the resolution to {2 ** math.ceil(math.log2(9 * count) / 2)} or more."
         )
+    return packed
+
+
+def _apart(uvs: Array, shells: list[Shell]) -> list[Array]:
     return np.split(uvs, np.cumsum([len(shell.corners) for shell in shells])[:-1])
 
 
-def unwrap_pages(pages: list[list[Shell]], resolution: int) -> list[list[Array]]:
-    """`unwrap` for each of several lightmaps."""
-    return [unwrap(shells, resolution) for shells in pages]
+def _flatten_all(shells: list[Shell], runner: Runner) -> list[Patches]:
+    keys = [hashlib.sha1(s.corners.tobytes() + s.polygons.tobytes()).digest() for s in shells]
+    distinct = dict(zip(keys, shells, strict=True))
+    flat = dict(zip(distinct, runner.map(_flatten, distinct.values()), strict=True))
+    return [
+        flat[key]._replace(extents=flat[key].extents * shell.scale)
+        for key, shell in zip(keys, shells, strict=True)
+    ]
 
 
-def _flatten(shell: Shell) -> tuple[Array, Array]:
-    """(triangle, corner, xy) in the plane of each triangle's patch, and that patch."""
+def _flatten(shell: Shell) -> Patches:
     corners, polygons = shell.corners.astype(np.float64), shell.polygons
     if not np.isfinite(corners).all():
         raise InputError(f"{shell.name} has vertices at infinite or undefined positions.")
     crosses = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     if not crosses.any():
         raise InputError(f"{shell.name} has no faces to bake.")
-    normals = np.column_stack([np.bincount(polygons, part) for part in crosses.T])
-    sizes = np.linalg.norm(normals, axis=1)
-    normals = np.where(sizes[:, np.newaxis] > 0, normals / (sizes[:, np.newaxis] + 1e-300), 0)
+    normals, sizes = _faces(corners, crosses, polygons)
     first, second = polygons[shared_edges(point_keys(corners))[:, :, 0].T // 3]
     graph = sparse.csr_array((np.ones(len(first), bool), (first, second)), (len(sizes),) * 2)
     graph = (graph + graph.T).tocsr()
     links = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
     # Faces that look along an axis go first, which keeps the patches of round things regular.
     seeds = np.lexsort((-sizes, -np.round(np.abs(normals).max(axis=1), 2)))
-    layers = np.zeros(len(sizes), np.int64)
+    layers, sound = np.zeros(len(sizes), np.int64), sizes[polygons] > 0
     for attempt in range(_RETRIES + 1):
-        patches, axes = _patches(links, normals, sizes, layers, seeds)
-        flat = _project(corners, patches[polygons], axes)
-        size = 2 ** math.ceil(math.log2(100 * len(axes) + 4 * len(sizes)) / 2)
-        uvs = _packed(flat, patches[polygons], size)
-        assert uvs is not None
-        hidden = overlaps(rasterise(uvs * size, 0 * polygons, (1, size, size)), len(uvs)) > 0
+        labels, axes = _patches(links, normals, sizes, layers, seeds)
+        patches = _boxed(corners, labels[polygons], axes, sound)
+        hidden = _hidden(patches, sound)
         if not hidden.any():
             break
         # Where a patch winds over itself, as a ramp does, the upper faces get patches of their own.
         moved = np.unique(polygons[hidden])
         layers[moved] = layers[moved] + 1 if attempt < _RETRIES - 1 else -1 - moved
-    return flat, patches[polygons]
+    return patches
+
+
+def _faces(corners: Array, crosses: Array, polygons: Array) -> tuple[Array, Array]:
+    """The normal and twice the area of each polygon. Both are 0 for a sliver."""
+    parts = np.linalg.norm(crosses, axis=1)
+    sizes, squares = np.bincount(polygons, parts), np.zeros(polygons.max() + 1)
+    edges = corners - np.roll(corners, 1, axis=1)
+    np.maximum.at(squares, polygons, np.einsum("tcx,tcx->tc", edges, edges).max(axis=1))
+    thin = np.flatnonzero((sizes <= _THIN * squares) | (sizes < 1e-14 * sizes.max()))
+    thin = thin[np.argsort(sizes[thin])]
+    sizes[thin[np.cumsum(sizes[thin]) <= _SLIVERS * sizes.sum()]] = 0
+    normals = np.column_stack([np.bincount(polygons, part) for part in crosses.T])
+    twisted = np.flatnonzero((np.linalg.norm(normals, axis=1) < sizes / 2)[polygons])
+    twisted = twisted[np.argsort(parts[twisted])]
+    normals[polygons[twisted]] = crosses[twisted]  # that of its largest triangle comes last
+    normals *= ((sizes > 0) / (np.linalg.norm(normals, axis=1) + 1e-300))[:, np.newaxis]
+    return normals, sizes
+
+
+def _boxed(corners: Array, labels: Array, axes: Array, sound: Array) -> Patches:
+    """The patches of the ``sound`` triangles. A sliver is kept within the box that it adjoins."""
+    used, inner = np.unique(labels[sound], return_inverse=True)
+    frames, lows, extents = _project(corners[sound], inner, axes[used])
+    numbers = np.full(len(axes), -1)
+    numbers[used] = np.arange(len(used))
+    adrift, labels = numbers[labels] < 0, np.maximum(numbers[labels], 0)
+    flat = np.einsum("tcx,tx->tc", corners, frames[labels])
+    offsets = np.stack([flat.real, flat.imag], axis=-1) - lows[labels, np.newaxis]
+    shares = np.clip(offsets / extents[labels, np.newaxis], 0, 1)
+    shares[adrift] = shares[sound][inner == 0][0].mean(axis=0)
+    return Patches(shares, labels, extents)
+
+
+def _hidden(patches: Patches, sound: Array) -> Array:
+    """Which triangles lie over others of their patch."""
+    counts = np.bincount(patches.labels)
+    places, sides, size = square_cells(np.where(counts > 2, np.sqrt(64 + 4 * counts), 2))
+    labels = patches.labels[:, np.newaxis]
+    texels = patches.shares * sides[labels, np.newaxis] + places[labels]
+    texels *= sound[:, np.newaxis, np.newaxis]
+    return overlaps(rasterise(texels, 0 * patches.labels, (1, size, size)), len(texels)) > 0
 
 
 def _patches(
@@ -135,12 +254,16 @@ def _grow(
                     tail += 1
 
 
-def _project(corners: Array, patches: Array, axes: Array) -> Array:
-    """Each patch seen along its axis, turned to its smallest box, lying wide, with that at 0."""
-    order = np.argsort(patches, kind="stable")
+def _project(corners: Array, patches: Array, axes: Array) -> tuple[Array, Array, Array]:
+    """Each patch seen along its axis, and turned to lie wide in its smallest box.
+
+    Returns the x + iy of the three axes of space, and the box's low corner and size.
+    """
+    areas = np.linalg.norm(np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)), axis=1)
+    order = np.lexsort((-areas, patches))
     starts = np.searchsorted(patches[order], np.arange(len(axes)))
     edges = corners[order[starts]] - np.roll(corners[order[starts]], 1, axis=1)
-    # Of the first triangle's edges, the middling one is a side if that is half a rectangle.
+    # Of the largest triangle's edges, the middling one is a side if that is half a rectangle.
     side = edges[np.arange(len(axes)), np.argsort(np.linalg.norm(edges, axis=2))[:, 1]]
     up = np.cross(axes, side)
     up /= np.linalg.norm(up, axis=1, keepdims=True) + 1e-300
@@ -153,71 +276,13 @@ def _project(corners: Array, patches: Array, axes: Array) -> Array:
         low = np.minimum.reduceat(parts, 3 * starts, axis=1)
         return low, np.maximum.reduceat(parts, 3 * starts, axis=1) - low
 
-    turns = np.exp(0.5j * math.pi * np.arange(_TURNS) / _TURNS)
-    extents = np.array([boxes(points * turn)[1] for turn in turns])
-    best = extents.prod(axis=1).argmin(axis=0)
-    width, height = extents[best, :, np.arange(len(axes))].T
-    flat *= (turns[best] * np.where(height > width, 1j, 1))[patches, np.newaxis]
-    lows = boxes(flat[order].ravel())[0].T[patches, np.newaxis]
-    return np.asarray(np.stack([flat.real, flat.imag], axis=-1) - lows)
-
-
-def _packed(flat: Array, patches: Array, resolution: int) -> Array | None:
-    """UVs in which each patch's box is stretched to whole texels, or None if they cannot fit."""
-    extents = np.full((2, patches.max() + 1), 1e-300)
-    for axis in range(2):
-        np.maximum.at(extents[axis], np.repeat(patches, 3), flat[..., axis].ravel())
-    best = None
-    for gap in _GAPS[::-1]:
-        packing = _tightest(extents.T, resolution, gap)
-        needed = _FAIR_SCALE if gap > 2 else 0.6
-        if packing is None or (best is not None and packing[0] < needed * best[0]):
-            break
-        best = packing
-    if best is None:
-        return None
-    _, places, sizes = best
-    stretched = flat / extents.T[patches, np.newaxis] * sizes[patches, np.newaxis]
-    result: Array = (stretched + places[patches, np.newaxis]) / resolution
-    return result
-
-
-def _tightest(extents: Array, resolution: int, gap: int) -> tuple[float, Array, Array] | None:
-    """The largest scale at which the boxes fit, with their places and sizes in texels."""
-    order = np.argsort(-extents[:, 1], kind="stable")
-    low, high, best = 0.0, resolution / extents.max(), None
-    high = min(high, resolution / math.sqrt(extents.prod(axis=1).sum() + 1e-300))
-    for attempt in range(14):
-        scale = (0.0, high)[attempt] if attempt < 2 else (low + high) / 2
-        sizes = np.maximum(np.rint(extents * scale), 1).astype(np.int64)
-        places = np.empty_like(sizes)
-        if _stack(sizes + gap, order, np.zeros(resolution + gap // 2, np.int64), places):
-            low, best = scale, (scale, places + gap // 4, sizes)
-        else:
-            high = scale
-        if best is None or low == high:
-            break
-    return best
-
-
-@bare_kernel
-def _stack(sizes: Array, order: Array, skyline: Array, places: Array) -> bool:
-    """Drop each box where it comes to lie lowest. Returns whether all fit in the square."""
-    side = len(skyline)
-    for box in order:
-        width, height = sizes[box, 0], sizes[box, 1]
-        best, lowest, x = -1, side - height + 1, 0
-        while x + width <= side:
-            level, end = 0, x
-            while end < x + width and skyline[end] < lowest:
-                level, end = max(level, skyline[end]), end + 1
-            if end == x + width:
-                best, lowest = x, level
-            else:
-                x = end + 1
-        if best < 0:
-            return False
-        places[box, 0], places[box, 1] = best, lowest
-        for x in range(best, best + width):
-            skyline[x] = lowest + height
-    return True
+    steps = np.exp(0.5j * math.pi * np.arange(_TURNS) / _TURNS)
+    sides = flat[order[starts]] - np.roll(flat[order[starts]], 1, axis=1)
+    turns = np.vstack([np.outer(steps, np.ones(len(axes))), np.exp(-1j * np.angle(sides.T))])
+    owners = np.repeat(patches[order], 3)
+    extents = np.array([boxes(points * turn[owners])[1] for turn in turns])
+    best, each = extents.prod(axis=1).argmin(axis=0), np.arange(len(axes))
+    width, height = extents[best, :, each].T
+    chosen = turns[best, each] * np.where(height > width, 1j, 1)
+    lows, sizes = boxes((flat * chosen[patches, np.newaxis])[order].ravel())
+    return frames * chosen[:, np.newaxis], lows.T, np.maximum(sizes.T, 1e-30)

@@ -1,0 +1,123 @@
+"""From the estimates of the light to images: blending, smoothing and margins."""
+
+import math
+import timeit
+from functools import partial
+
+import numpy as np
+
+from ..base import Array, Runner
+from ..density import box_mean, full_links, smooth, smooth_regions
+from .borders import fill_margins
+from .burial import open_shares
+from .survey import Estimates
+from .tracer import BOUNCED, CAUSTIC
+
+#: The distances over which direct light, gathered light and caustics are smoothed.
+_STEPS = ((1, 2), (1, 2, 4, 8), (1, 2, 4))
+#: The halves of a round of paths are each less even than the whole, so they overstate its noise.
+_GATHERED_VARIANCE = 0.5
+#: All else that is done to a page takes about as long as this many steps of smoothing.
+_OTHER_STEPS = 4
+#: One path may raise a texel to so many times the light round it: less in a small chart, where
+#: smoothing cannot spread it. What is cut off may raise the whole chart by the last share.
+_LEAST_SPIKE, _MOST_SPIKE, _MOST_GAIN = 2, 32, 0.1
+_SPIKE_RADIUS = 8
+
+
+def seconds_needed(shape: tuple[int, ...], has_caustics: bool, workers: int) -> float:
+    """How long `reconstruct` will take on this machine, from a trial on a strip of a page."""
+    plane = np.ones((min(shape[1], 64), shape[2]), np.float32)
+    trial = partial(
+        smooth, plane[..., None], plane, plane, full_links(plane.shape), (1,), Runner(1)
+    )
+    step = min(timeit.repeat(trial, number=1, repeat=2)) * math.prod(shape) / plane.size
+    steps = [len(each) for each in _STEPS[: 2 + has_caustics]]
+    if shape[0] < workers:
+        return step * (max(*steps, sum(steps) * shape[0] / workers) + _OTHER_STEPS) / shape[0]
+    return step * (sum(steps) + _OTHER_STEPS) * math.ceil(shape[0] / workers) / shape[0]
+
+
+def reconstruct(
+    estimates: Estimates,
+    photon_shares: Array,
+    buried: Array,
+    links: Array,
+    method: str,
+    runner: Runner,
+) -> Array:
+    """(page, row, column, RGB): the irradiance over pi."""
+    charts = estimates.texels.charts
+    images, buried = np.empty((*charts.shape, 3), np.float32), buried.reshape(charts.shape)
+    team = Runner(max(runner.workers // len(images), 1))
+
+    def finish(page: int) -> None:
+        seen = (charts[page] >= 0) & ~buried[page]
+        masks = estimates.texels.masks.reshape(charts.shape)[page]
+        opened = open_shares(masks)
+        areas = estimates.texels.areas[page] * opened * seen
+        shares = estimates.blocks.spread(photon_shares, page, len(seen)) * (opened == 1)
+        shares *= np.minimum(estimates.texels.covers[page], 1)
+        layers = _layers(estimates, page, shares, areas)
+        if method != "histogram":
+            _tame(layers, np.where(seen, charts[page], -1))
+        joined = links[:, page] & seen & np.stack([np.roll(seen, -1, 1), np.roll(seen, -1, 0)])
+
+        def smoothed(index: int) -> Array:
+            values, variance = layers[index]
+            if method == "histogram" or (method == "pyramid" and not index):
+                return values
+            if method == "pyramid":
+                return smooth_regions(values, variance, areas, joined)
+            return smooth(values, variance, areas, joined, _STEPS[index], Runner(1))
+
+        light = np.sum(team.map(smoothed, (1, 0, 2)[: len(layers)]), axis=0) / np.float32(math.pi)
+        # A chart that is buried whole stays black.
+        has_light = np.zeros(charts[page].max() + 2, bool)
+        has_light[charts[page][seen]] = has_light[-1] = True
+        images[page] = fill_margins(light, seen | ~has_light[charts[page]])
+
+    runner.map(finish, range(len(images)))
+    return images
+
+
+def _layers(
+    estimates: Estimates, page: int, shares: Array, areas: Array
+) -> list[tuple[Array, Array]]:
+    """The irradiance and variance of the direct light, the gathered light, and any caustics."""
+    values, variance = estimates.gathered.estimate(page)
+    variance *= _GATHERED_VARIANCE
+    if shares.max() > 0.01:
+        photons, noise = estimates.photons.estimate(BOUNCED, page, areas)
+        values += (photons - values) * shares[..., np.newaxis]
+        variance = variance * (1 - shares) ** 2 + noise * shares**2
+    layers = [estimates.direct.estimate(page), (values, variance)]
+    if len(estimates.photons.sums) > CAUSTIC:
+        layers.append(estimates.photons.estimate(CAUSTIC, page, areas))
+    return layers
+
+
+def _tame(layers: list[tuple[Array, Array]], charts: Array) -> None:
+    """Cut down the spikes that single paths made, and spread their light over their charts."""
+    seen = charts >= 0
+    if not seen.any():
+        return
+    light = np.sum([np.einsum("rck->rc", values) for values, _ in layers], axis=0)
+    around = box_mean(light, _SPIKE_RADIUS) / (box_mean(seen.astype("f4"), _SPIKE_RADIUS) + 1e-9)
+    sizes = np.bincount(charts[seen], minlength=charts.max() + 2)
+    limits = around * np.clip(sizes / 8, _LEAST_SPIKE, _MOST_SPIKE).astype("f4")[charts]
+    for values, variance in layers[1:]:
+        spikes = seen & (3 * variance > limits**2)
+        if not spikes.any():
+            continue
+        heights, owners = values[spikes].sum(axis=1), charts[spikes]
+        cuts = np.minimum((np.sqrt(3 * variance[spikes]) - limits[spikes]) / (heights + 1e-30), 1)
+        excess = values[spikes] * cuts[:, np.newaxis]
+        values[spikes] -= excess
+        variance[spikes] = limits[spikes] ** 2 / 3
+        light[spikes] -= excess.sum(axis=1)
+        gains = np.column_stack([np.bincount(owners, part, len(sizes)) for part in excess.T])
+        allowed = _MOST_GAIN * np.bincount(owners, minlength=len(sizes))
+        allowed *= np.bincount(charts[seen], light[seen], len(sizes))
+        scales = np.minimum(allowed / (gains.sum(axis=1) + 1e-30), 1) / np.maximum(sizes, 1)
+        values += (gains * scales[:, np.newaxis]).astype("f4")[charts]
