@@ -24,7 +24,15 @@ RECORD = SAMPLES / "surface1.json"
 
 #: Released defaults that were wrong, each with its new value, spelled as in the record. An argument
 #: is named as in ``"sc.denoise(strength)": "1.5"``. Say in a comment why each one changed.
-CORRECTIONS = {}
+CORRECTIONS = {
+    # A file's unit decides what is conserved. For an array, None still means the mean.
+    "magnify --conserve": None,
+    **{
+        f"sc.{name}(conserve)": None
+        for name in ("magnify", "magnify_pyramid", "magnify_ensemble", "fractal_zoom")
+    },
+    "WindowManager.scalecraft_material": "pebbles",  # the gallery opens on a strong material
+}
 
 
 def released(section):

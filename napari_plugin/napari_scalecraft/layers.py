@@ -1,25 +1,30 @@
 """Arrays out of layers, and results into layers that lie exactly over their source."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
+import dask.array as da
 import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
 from napari.types import LayerData
 from napari.utils.transforms import CompositeAffine
 
-from scalecraft import InputError, base, io
-from scalecraft.base import Array
+from scalecraft import InputError, base
+from scalecraft.base import Array, LazyArray, memory
 
-#: Keys of ``layer.metadata``: an astropy header, and a remark that goes into a saved file.
-FITS_HEADER = "fits_header"
-NOTE = "note"
+from . import thumbnails
+from .described import FITS_HEADER as FITS_HEADER
+from .described import NOTE as NOTE
+from .described import image_of, metadata_of
+
 #: Marks a widget's live picture, which is no data: no widget offers it as an input.
 PREVIEW = "scalecraft_preview"
 #: What places a layer in the world: each is an attribute, an argument and an event.
 TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine")
+_ADVICE = "Work on the plane in view or the visible region."
 
 
 def full_resolution(layer: Image) -> Any:
@@ -27,9 +32,19 @@ def full_resolution(layer: Image) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
+def sliceable(data: Any) -> Any:
+    """Layer data as a numpy or a dask array, whose slices read nothing."""
+    return data if isinstance(data, np.ndarray | da.Array) else da.from_array(data, name=False)
+
+
 def in_memory(data: Any) -> Array:
     """Layer data as an array, unless it is lazy and too large for that."""
-    return base.in_memory(data, "The layer", "Crop it, or work on a region.")
+    return base.in_memory(data, "The layer", _ADVICE)
+
+
+def require_room(values: int) -> None:
+    """Refuse a plane of so many values if the memory cannot hold it."""
+    memory.require(8 * values, "A plane of the result", _ADVICE)
 
 
 def file_layer(data: Array, name: str) -> LayerData:
@@ -55,9 +70,54 @@ def plane_index(viewer: Viewer, layer: Image) -> tuple[int, ...]:
     shown = {axis - (viewer.dims.ndim - layer.ndim) for axis in viewer.dims.displayed}
     if count and not shown >= {count, count + 1}:
         raise InputError("The view cuts across the planes: show the layer's last two axes.")
-    point = layer.world_to_data(viewer.dims.point)[:count]
+    point = layer.world_to_data(viewer.dims.point[-layer.ndim :] * unit_ratios(viewer, layer))[
+        :count
+    ]
     sizes = full_resolution(layer).shape[:count]
     return tuple(int(np.clip(round(at), 0, n - 1)) for at, n in zip(point, sizes, strict=True))
+
+
+def unit_ratios(viewer: Viewer, layer: Image) -> Array:
+    """For each axis, how many of the layer's units make one of the camera's."""
+    common = viewer.dims.units
+    if common is None:
+        return np.ones(layer.ndim)
+    pairs = zip(common[-layer.ndim :], layer.units, strict=True)
+    return np.array([1.0 if a == b else (1.0 * a).to(b).magnitude for a, b in pairs])
+
+
+def visible_box(viewer: Viewer, layer: Image) -> tuple[slice, slice]:
+    """The pixels of a layer that the camera sees, along the two axes on show, in their order."""
+    if viewer.dims.ndisplay != 2:
+        raise InputError("The visible region needs the 2D view.")
+    camera, shown = viewer.scene.camera, list(viewer.dims.displayed)
+    half = np.array(viewer.canvas.viewbox_size(viewer.layers)) / camera.zoom / 2
+    world = np.tile(np.array(viewer.dims.point, float), (4, 1))
+    world[:, shown] = camera.center[-2:] + half * list(itertools.product((-1, 1), repeat=2))
+    world = world[:, -layer.ndim :] * unit_ratios(viewer, layer)
+    axes = sorted(axis - viewer.dims.ndim + layer.ndim for axis in shown)
+    corners = np.array([layer.world_to_data(point) for point in world])[:, axes] + 0.5
+    sizes = np.array(full_resolution(layer).shape)[axes]
+    starts = np.clip(np.floor(corners.min(axis=0)), 0, sizes).astype(int).tolist()
+    stops = np.clip(np.ceil(corners.max(axis=0)), 0, sizes).astype(int).tolist()
+    if starts[0] == stops[0] or starts[1] == stops[1]:
+        raise InputError(f"No part of {layer.name} is in view: move the camera to it.")
+    return slice(starts[0], stops[0]), slice(starts[1], stops[1])
+
+
+def pixel_steps(layer: Layer, axes: tuple[int, int] = (-2, -1)) -> tuple[Array, str]:
+    """The world's vectors for a step along each of two axes, as rows, and their unit.
+
+    Without one kind of unit for both axes, they are in pixels.
+    """
+    first, second = (layer.units[axis] for axis in axes)
+    kinds = {str((1.0 * unit).to_base_units().units) for unit in (first, second)}
+    if len(kinds) > 1 or str(first) in ("pixel", "dimensionless"):
+        return np.eye(2), "px"
+    points = np.zeros((3, layer.ndim))
+    points[[1, 2], axes] = 1
+    world = np.array([layer.data_to_world(point) for point in points])[:, axes]
+    return (world[1:] - world[0]) * [(1.0 * first).to(second).magnitude, 1], f"{second:~P}"
 
 
 def placement(
@@ -100,13 +160,18 @@ def appearance(source: Image, gain: float = 1.0) -> dict[str, Any]:
     }
 
 
-def inherited_metadata(source: Image, factor: int = 1, note: str = "") -> dict[str, Any]:
-    """The source's FITS header and note, for a result of ``factor`` times its rows and columns."""
-    metadata = {NOTE: " ".join(filter(None, [source.metadata.get(NOTE), note]))}
-    header = source.metadata.get(FITS_HEADER)
-    if header is not None:
-        metadata[FITS_HEADER] = io.magnified_header(header, factor)
-    return metadata
+def inherited_metadata(
+    source: Image,
+    factor: int = 1,
+    note: str = "",
+    box: tuple[slice, ...] | None = None,
+    conserve: str = "mean",
+) -> dict[str, Any]:
+    """What is known of the source, for ``factor`` times the rows and columns of a box of it."""
+    image = image_of(source) if box is None else image_of(source).cut(box)
+    sizes = zip(image.axes, image.data.shape, strict=True)
+    shape = [size * factor if axis in "YX" else size for axis, size in sizes]
+    return metadata_of(image.with_data(LazyArray(shape, np.float32), note, conserve=conserve))
 
 
 @contextlib.contextmanager
@@ -133,9 +198,18 @@ def add_result(
     *,
     factor: int = 1,
     note: str = "",
+    box: tuple[slice, ...] | None = None,
+    conserve: str = "mean",
     **overrides: Any,
 ) -> Image:
-    """Add an image that covers all of ``source``, placed and shown like it."""
-    metadata = inherited_metadata(source, factor, note)
-    options = {**placement(source, factor), **appearance(source), "metadata": metadata}
-    return viewer.add_image(data, name=name, **options | overrides)
+    """Add an image that covers ``source``, or a box of it, placed and shown like it."""
+    corner = tuple(part.start for part in box or ())
+    options = {**placement(source, factor, corner), **appearance(source)}
+    options |= {"metadata": inherited_metadata(source, factor, note, box, conserve), **overrides}
+    if isinstance(data, da.Array) and source.multiscale and box is None and factor == 1:
+        # napari reads all of a plane that has no levels, so from afar the source's stand in.
+        data, options["multiscale"] = [data, *source.data[1:]], True
+    layer = viewer.add_image(data, name=name, **options)
+    if layer.rgb and np.dtype(layer.dtype).kind == "f":
+        thumbnails.keep_true(viewer, layer, source)
+    return layer

@@ -184,3 +184,11 @@ def test_progress_rises_to_one_and_cancels():
 
     with pytest.raises(sc.Cancelled):
         isolines(data.coins(), 5, 3, progress=stop)
+
+
+def test_a_blur_widens_a_star_as_it_should_and_keeps_gaps():
+    radius = np.hypot(*(np.indices((81, 81)) - 40))
+    star = np.exp(-(radius**2) / (2 * 3**2))
+    star[:3, :3] = np.nan
+    (line,) = sc.isolines(star, [9 / 25 / np.e], blur=4)  # now 5 wide, and 9/25 high
+    assert line.area == pytest.approx(np.pi * 2 * 25, rel=0.01)

@@ -1,7 +1,7 @@
 """What the widgets share: a form, and work in a thread that can be cancelled."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from magicgui.widgets import Container, Widget
@@ -14,6 +14,7 @@ from scalecraft import Cancelled, InputError
 from scalecraft.base import Progress
 
 from .controls import Accepts, LayerChoice
+from .extent import EXTENTS, Part
 from .form import Form
 from .work import Result, Work
 
@@ -101,6 +102,9 @@ class WorkWidget(QWidget):
         def finish(result: Result) -> None:
             self.say("")
             done(result)
+            said = self.message.text()
+            unsaid = [f"Warning: {note}" for note in self._work.warnings if note not in said]
+            self.say("\n".join(filter(None, [said, *unsaid])))
 
         self._work.start(work, finish)
         self.say("Working. The first run also compiles, once.")
@@ -158,3 +162,11 @@ class LayerWidget(WorkWidget):
         if self.picker.layer is None:
             raise InputError("There is no layer to work on: open one first.")
         return self.picker.layer
+
+    def add_extent(self, default: str = "layer") -> None:
+        """Add the row ``extent``, which chooses the `part`."""
+        self.form.add("extent", default, "What to work on.", label="Work on", choices=EXTENTS)
+
+    def part(self, whole: Collection[int] = ()) -> Part:
+        """The chosen part of the layer. The leading axes in ``whole`` are never cut."""
+        return Part.of(self.viewer, self.layer, self.extent.value, whole)

@@ -1,5 +1,6 @@
 """The Magnify widget."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,13 @@ from scalecraft.fractal import ZoomOptions
 from scalecraft.multifractal import MagnifyOptions, ScalingOptions, invented_note, survey
 
 from .. import layers
+from ..described import image_of
 from .base import LayerWidget
+from .extent import plane_by_plane, warmed
 
 _ENDLESS = 1024
+# A lazy result that is wider gets levels, so that napari makes only what is in view.
+_WIDEST = 4096
 _FACTORS = {factor: Choice(f"{factor} \u00d7") for factor in (2, 4, 8, 16, 32)}
 _FACTORS[_ENDLESS] = Choice("Endless zoom", f"To {_ENDLESS} \u00d7, making only what is in view")
 _METHODS = {
@@ -27,6 +32,7 @@ class MagnifyWidget(LayerWidget):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
+        self.add_extent()
         self.form.add("method", "cascade", "Where the detail comes from.", choices=_METHODS)
         seldom: Any = {name: {"group": "Advanced"} for name in ("scaling", "hurst", "maximum")}
         self.form.declare(MagnifyOptions, ["maximum"], factor={"choices": _FACTORS}, **seldom)
@@ -35,48 +41,62 @@ class MagnifyWidget(LayerWidget):
         self.button = self.add_button("Magnify", "Add the result as a layer.", self.magnify)
 
     def applies(self, name: str) -> bool:
-        # Sums would make each level of a multiscale layer a quarter as bright as the last.
-        if name in ("method", "conserve"):
+        if name == "method":
             return bool(self.factor.value != _ENDLESS)
         if name in declared(ScalingOptions):
             return self._kind() is MagnifyOptions and self.scaling.value is None
-        return name == "picker" or name in declared(self._kind())
+        return name in ("picker", "extent") or name in declared(self._kind())
 
     def magnify(self) -> None:
         """Start the work. The layer is added when it is done."""
-        source, is_cascade = self.layer, self._kind() is MagnifyOptions
-        data, axis = layers.full_resolution(source), layers.channel_axis(source)
+        part, is_cascade = self.part(), self._kind() is MagnifyOptions
+        source, axis = part.source, layers.channel_axis(part.source)
         options, stated = self.form.values(self._kind()), self.form.values(ScalingOptions)
-        factor = options["factor"]
+        factor, described = options["factor"], image_of(source)
         if stated.get("hurst") is not None:
             options["scaling"] = sc.Scaling(**stated)
-        if is_cascade and options["maximum"] is None and source.rgb and data.dtype.kind == "u":
-            options["maximum"] = np.iinfo(data.dtype).max
+        if is_cascade and options["maximum"] is None and source.rgb and part.data.dtype.kind == "u":
+            options["maximum"] = np.iinfo(part.data.dtype).max
 
-        def work(progress: Progress) -> tuple[Any, str]:
-            image, doubt = data if factor == _ENDLESS else layers.in_memory(data), ""
+        def work(progress: Progress) -> tuple[Any, str, str]:
+            image, doubt = part.values(), ""
+            conserve = described.conserving(options.pop("conserve", None))
             if is_cascade and options["scaling"] is None:
                 options["scaling"], doubt = survey(image, axis)
-            if factor != _ENDLESS:
-                function = sc.magnify if is_cascade else sc.fractal_zoom
-                return function(image, channel_axis=axis, progress=progress, **options), doubt
-            levels = sc.magnify_pyramid(image, channel_axis=axis, **options)
-            np.asarray(levels[0][(slice(1),) * data.ndim])  # compiles, away from the interface
-            return levels, doubt
+            is_lazy = not isinstance(image, np.ndarray)
+            if factor == _ENDLESS or (
+                is_cascade and is_lazy and max(image.shape) > _WIDEST / factor
+            ):
+                levels = sc.magnify_pyramid(image, channel_axis=axis, **options)
+                warmed(levels[0])
+                levels += source.data[1:] if source.multiscale and part.is_whole else []
+                # All levels share one contrast, so all have the units of the finest.
+                gain = factor**-2 if conserve == "sum" else 1
+                return (
+                    [level if gain == 1 else layers.sliceable(level) * gain for level in levels],
+                    conserve,
+                    doubt,
+                )
+            function = sc.magnify if is_cascade else sc.fractal_zoom
+            run = functools.partial(function, conserve=conserve, channel_axis=axis, **options)
+            if is_lazy and not is_cascade:
+                return warmed(plane_by_plane(run, image, source.rgb, factor)), conserve, doubt
+            return warmed(run(image, progress=progress)), conserve, doubt
 
-        def done(outcome: tuple[Any, str]) -> None:
-            layers.add_result(
+        def done(outcome: tuple[Any, str, str]) -> None:
+            result, conserve, doubt = outcome
+            part.add_result(
                 self.viewer,
-                source,
-                outcome[0],
-                f"{source.name} {factor}x (invented detail)",
+                result,
+                f"{factor}x (invented detail)",
                 factor=factor,
                 note=invented_note(factor),
-                multiscale=factor == _ENDLESS,
+                conserve=conserve,
+                multiscale=isinstance(result, list),
                 cache=False,  # napari's own cache of tiles would take a quarter of the memory
-                **layers.appearance(source, factor**-2 if options.get("conserve") == "sum" else 1),
+                **layers.appearance(source, factor**-2 if conserve == "sum" else 1),
             )
-            self.say(f"{invented_note(factor)} {outcome[1]}".strip())
+            self.say(f"{invented_note(factor)} {doubt}".strip())
 
         self.run(work, done)
 

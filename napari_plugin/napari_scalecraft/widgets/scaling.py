@@ -1,8 +1,10 @@
 """The Scaling widget."""
 
+import functools
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from napari import Viewer
 from napari.layers import Image, Shapes
 
@@ -13,6 +15,7 @@ from scalecraft.multifractal import Scaling, plot_scaling, power_spectrum, quiet
 from .. import layers
 from .base import LayerWidget
 from .controls import LayerChoice
+from .extent import EXTENTS
 from .plot import ThemedPlot
 
 
@@ -21,9 +24,11 @@ class ScalingWidget(LayerWidget):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
+        extents = {name: EXTENTS[name] for name in ("plane", "region")}
+        self.form.add("extent", "plane", "What to measure.", label="Work on", choices=extents)
         self.region = self.add_row(
-            "Region",
-            LayerChoice(napari_viewer, Shapes, "Whole plane"),
+            "Shapes",
+            LayerChoice(napari_viewer, Shapes, "None"),
             "A Shapes layer. Its selected shapes are used, or all of them if none is selected.",
         )
         self.button = self.add_button(
@@ -38,8 +43,11 @@ class ScalingWidget(LayerWidget):
         """Start the work. The plot and the figures appear when it is done."""
         source = self.layer
         axis = layers.channel_axis(source)
-        plane = layers.full_resolution(source)[layers.plane_index(self.viewer, source)]
-        outlines = [] if self.region.layer is None else _outlines(self.region.layer, source)
+        part, (steps, unit) = self.part(), layers.pixel_steps(source)
+        plane = part.data[(0,) * (source.ndim - 2)]
+        drawn = [] if self.region.layer is None else _outlines(self.region.layer, source)
+        outlines = [outline - part.corner[-2:] for outline in drawn]
+        pixel = float(np.sqrt(abs(np.linalg.det(steps))))
 
         def work(progress: Progress) -> Any:
             planes = Planes(_inside(plane, outlines) if outlines else layers.in_memory(plane), axis)
@@ -48,10 +56,22 @@ class ScalingWidget(LayerWidget):
         def done(outcome: Any) -> None:
             scaling, spectrum = outcome
             self.scaling = scaling
-            self.plot.plot(lambda figure: plot_scaling(figure.subplots(2), scaling, spectrum))
+            self.plot.plot(functools.partial(_paint, scaling, spectrum, pixel, unit))
             self.say(f"{scaling.summary()}\n{scaling.warning}".strip())
 
         self.run(work, done)
+
+
+def _paint(scaling: Scaling, spectrum: Any, pixel: float, unit: str, figure: Figure) -> None:
+    axes = figure.subplots(2)
+    plot_scaling(axes, scaling, spectrum)
+    if unit != "px":
+
+        def reciprocal(values: Array) -> Array:
+            return np.asarray(pixel / np.maximum(values, np.finfo("f4").tiny))
+
+        top = axes[0].secondary_xaxis("top", functions=(reciprocal, reciprocal))
+        top.set_xlabel(f"wavelength ({unit})")
 
 
 def _outlines(shapes: Shapes, image: Image) -> list[Array]:

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from napari.qt.threading import FunctionWorker, create_worker
 from qtpy.QtCore import QObject, Signal
@@ -22,6 +22,8 @@ class Work(QObject):
     def __init__(self, parent: QObject, failed: Callable[[Exception], object]) -> None:
         super().__init__(parent)
         self._failed, self._stop = failed, threading.Event()
+        #: What the last task warned of.
+        self.warnings: list[str] = []
         self._worker: FunctionWorker | None = None
 
     @property
@@ -42,6 +44,7 @@ class Work(QObject):
             raise InputError("Work is under way: wait for it, or cancel it.")
         stop = self._stop = threading.Event()
         self.destroyed.connect(stop.set)
+        notes = self.warnings = []
 
         def progress(fraction: float) -> None:
             if stop.is_set():
@@ -52,7 +55,12 @@ class Work(QObject):
             if not stop.is_set():
                 self.attempt(action)
 
+        def note(warning: tuple[Any, ...]) -> None:
+            if issubclass(warning[1], UserWarning) and str(warning[0]) not in notes:
+                notes.append(str(warning[0]))
+
         slots = {
+            "warned": note,
             "returned": lambda result: unless_stopped(lambda: done(result)),
             "errored": lambda error: unless_stopped(lambda: self._failed(error)),
             "finished": lambda: self.release() if self._stop is stop else None,

@@ -1,5 +1,6 @@
 from . import check as check
 from . import memory as memory
+from . import versions as versions
 from . import worker as worker
 from .aliases import Array as Array
 from .aliases import PathLike as PathLike
@@ -8,6 +9,7 @@ from .check import real_array as real_array
 from .errors import Cancelled as Cancelled
 from .errors import InputError as InputError
 from .errors import ScalingWarning as ScalingWarning
+from .exiting import see_blender_out as see_blender_out
 from .gaps import filled as filled
 from .hashing import branch as branch
 from .hashing import hash_cell as hash_cell
@@ -47,6 +49,9 @@ from .lazy import rearranged as rearranged
 from .lazy import restored as restored
 from .lazy import within as within
 from .memory import spelled as spelled
+from .mosaics import is_mosaic as is_mosaic
+from .mosaics import join_mosaic as join_mosaic
+from .mosaics import split_mosaic as split_mosaic
 from .options import Choice as Choice
 from .options import Option as Option
 from .options import Options as Options

@@ -1,4 +1,5 @@
 from .local import applied as applied
+from .locking import claimed as claimed
 from .resuming import workshop as workshop
 from .running import Executor as Executor
 from .running import connected as connected

@@ -1,3 +1,4 @@
+from .blurring import blurred_planes as blurred_planes
 from .filling import level_bands as level_bands
 from .finding import find_lines as find_lines
 from .finding import isolines as isolines
@@ -15,5 +16,6 @@ from .options import MeshContourOptions as MeshContourOptions
 from .painting import compile_drawing as compile_drawing
 from .painting import draw_lines as draw_lines
 from .paths import as_pairs as as_pairs
+from .survey import FIRST_COUNT as FIRST_COUNT
 from .survey import LevelSurvey as LevelSurvey
 from .survey import stepped_levels as stepped_levels

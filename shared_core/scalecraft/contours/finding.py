@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..base import Array, Planes, Progress, Runner, check
+from .blurring import blurred_planes
 from .levels import choose_levels, explain
 from .lines import Isolines
 from .measuring import geometry
@@ -23,6 +24,7 @@ def isolines(
     by: str = IsolineOptions.by,
     method: str = IsolineOptions.method,
     min_area: float = IsolineOptions.min_area,
+    blur: float = IsolineOptions.blur,
     noise: float | None = None,
     background: float | None = None,
     workers: int | None = None,
@@ -51,6 +53,9 @@ def isolines(
         filters of [1]_. ``"main"`` keeps noise, and suits clean data only.
     min_area : float
         Loops that enclose fewer square pixels are dropped, before smoothing.
+    blur : float
+        The deviation, in pixels, of a Gaussian that is applied first. Levels and noise are then
+        those of the blurred image. 1 to 3 turns the specks of a noisy image into lines.
     noise, background : float, optional
         For ``by="sigma"``: the noise's standard deviation and the level that it is counted from.
         By default both are estimated.
@@ -85,7 +90,7 @@ def isolines(
     """
     options = IsolineOptions.among(locals())
     runner = Runner(workers, progress)
-    array = Planes(image).view[..., 0, :, :]
+    array = blurred_planes(Planes(image).view[..., 0, :, :], options.blur)
     chosen = choose_levels(array, levels, by, noise, background)
     lines = find_lines(array, chosen, options.smoothing, method, options.min_area, runner)
     for note in lines.notes:

@@ -33,6 +33,13 @@ class IsolineOptions(Options):
     min_area: float = option(
         0, "Drop loops of fewer square pixels.", label="Least Area", unit="px\u00b2", minimum=0
     )
+    blur: float = option(
+        0,
+        "First blur the image by a Gaussian of this deviation, against noise.",
+        unit="px",
+        minimum=0,
+        maximum=1000,
+    )
     noise: float | None = option(None, "By sigma: its deviation.", above=0, unset="estimated")
     background: float | None = option(None, "By sigma: the sky's level.", unset="estimated")
 

@@ -15,5 +15,6 @@ from .options import BLOCK_METHODS as BLOCK_METHODS
 from .options import DenoiseOptions as DenoiseOptions
 from .options import Matching as Matching
 from .options import block_matching as block_matching
+from .prior import denoise_white as denoise_white
 from .region import denoise_region as denoise_region
 from .removal import denoise as denoise

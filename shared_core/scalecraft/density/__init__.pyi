@@ -4,7 +4,9 @@ from .diffusion import smooth as smooth
 from .options import USUAL_NEIGHBOURS as USUAL_NEIGHBOURS
 from .options import DensityMeshOptions as DensityMeshOptions
 from .options import DensityOptions as DensityOptions
+from .options import VolumeOptions as VolumeOptions
 from .points import fitted_grid as fitted_grid
+from .points import fitted_volume as fitted_volume
 from .points import mesh_density as mesh_density
 from .points import photon_density as photon_density
 from .points import photon_mesh as photon_mesh

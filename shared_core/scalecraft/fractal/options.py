@@ -12,7 +12,7 @@ from ..multifractal import MagnifyOptions
 @dataclass(frozen=True)
 class ZoomOptions(Options):
     factor: int = option_like(MagnifyOptions, "factor")
-    conserve: str = option_like(MagnifyOptions, "conserve")
+    conserve: str | None = option_like(MagnifyOptions, "conserve")
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ def fractal_zoom(
     image: Array,
     factor: int,
     *,
-    conserve: str = ZoomOptions.conserve,
+    conserve: str | None = ZoomOptions.conserve,
     channel_axis: int | None = None,
     workers: int | None = None,
     progress: Progress | None = None,

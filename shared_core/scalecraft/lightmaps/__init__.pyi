@@ -1,9 +1,15 @@
 from .baking import bake_scene as bake_scene
 from .baking import require_bake_memory as require_bake_memory
+from .borders import fill_margins as fill_margins
+from .cells import square_cells as square_cells
 from .options import LightmapOptions as LightmapOptions
 from .refinement import LitMesh as LitMesh
 from .refinement import refine_surfaces as refine_surfaces
 from .scene import BLACK as BLACK
+from .scene import DIFFUSE_RAY as DIFFUSE_RAY
+from .scene import GLOSSY_RAY as GLOSSY_RAY
+from .scene import SHADOW_RAY as SHADOW_RAY
+from .scene import TRANSMITTED_RAY as TRANSMITTED_RAY
 from .scene import Colour as Colour
 from .scene import Lamp as Lamp
 from .scene import Material as Material
@@ -11,4 +17,5 @@ from .scene import Scene as Scene
 from .scene import Surface as Surface
 from .scene import as_texture as as_texture
 from .unwrapping import Shell as Shell
+from .unwrapping import unwrap_level as unwrap_level
 from .unwrapping import unwrap_pages as unwrap_pages

@@ -24,7 +24,7 @@ def magnify_ensemble(
     seed: int = EnsembleOptions.seed,
     *,
     scaling: Scaling | str | None = None,
-    conserve: str = EnsembleOptions.conserve,
+    conserve: str | None = EnsembleOptions.conserve,
     calibrate: bool = EnsembleOptions.calibrate,
     channel_axis: int | None = None,
     workers: int | None = None,

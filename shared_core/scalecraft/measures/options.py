@@ -40,5 +40,5 @@ class EnsembleOptions(Options):
     )
     seed: int = seed_option("ensemble")
     scaling: Scaling | str | None = option_like(MagnifyOptions, "scaling")
-    conserve: str = option_like(MagnifyOptions, "conserve")
+    conserve: str | None = option_like(MagnifyOptions, "conserve")
     calibrate: bool = option(True, "Match the spread to the error that the image predicts.")

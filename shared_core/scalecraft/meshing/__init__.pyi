@@ -1,5 +1,18 @@
+from .budget import affordable_error as affordable_error
+from .closeup import closeup_mesh as closeup_mesh
+from .drainage import eroded as eroded
+from .ground import GROUND_COLOURS as GROUND_COLOURS
+from .ground import GROUND_TILES as GROUND_TILES
+from .ground import ROCK_SLOPE as ROCK_SLOPE
+from .ground import SNOW_SLOPE as SNOW_SLOPE
+from .ground import Zones as Zones
+from .ground import ground_tile as ground_tile
+from .ground import overview as overview
+from .ground import zones_of as zones_of
 from .holes import fill_holes as fill_holes
 from .land import generate_land as generate_land
+from .landforms import landform as landform
+from .landforms import surveyed as surveyed
 from .mesh import Mesh as Mesh
 from .models import Model as Model
 from .models import closed_model as closed_model
@@ -8,6 +21,7 @@ from .models import normal_picture as normal_picture
 from .models import placed_model as placed_model
 from .models import vertex_normals as vertex_normals
 from .models import y_up as y_up
+from .options import WHOLE_DETAIL as WHOLE_DETAIL
 from .options import LandOptions as LandOptions
 from .options import MeshOptions as MeshOptions
 from .options import TerrainOptions as TerrainOptions

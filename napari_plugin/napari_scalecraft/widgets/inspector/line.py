@@ -29,7 +29,14 @@ def drawn_vertices(viewer: Viewer, shapes: Shapes, layer: Image) -> Array | None
     return np.array(vertices, float)
 
 
-def paint(line: LineProfile | None, curves: bool, figure: Figure) -> None:
+def in_world(line: LineProfile, vertices: Array, steps: Array) -> LineProfile:
+    """With its distances in the world's unit, for pixels whose sides are the rows of ``steps``."""
+    legs = np.diff(vertices, axis=0)
+    pixels, world = (np.append(0, np.linalg.norm(d, axis=1).cumsum()) for d in (legs, legs @ steps))
+    return line._replace(distance=np.interp(line.distance, pixels, world))
+
+
+def paint(line: LineProfile | None, unit: str, curves: bool, figure: Figure) -> None:
     """Density in the text's colour over the background, so that it suits either theme."""
     if line is None:
         figure.text(0.5, 0.5, "Draw a line on the image.", ha="center", va="center")
@@ -53,13 +60,16 @@ def paint(line: LineProfile | None, curves: bool, figure: Figure) -> None:
         axes.legend(
             loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0, markerscale=4
         )
-    axes.set(xlabel="distance along the line (px)", ylabel="value", ylim=profile.edges[[0, -1]])
+    axes.set(
+        xlabel=f"distance along the line ({unit})", ylabel="value", ylim=profile.edges[[0, -1]]
+    )
 
 
-def table(line: LineProfile) -> list[list[Any]]:
+def table(line: LineProfile, unit: str) -> list[list[Any]]:
     """A row for each point, with the probability of each bin under the bin's middle value."""
     distance, profile = line
     middles = (profile.edges[:-1] + profile.edges[1:]) / 2
-    header = ["distance", "row", "column", "observed", "mean", *(f"p({v:.8g})" for v in middles)]
+    title = "distance" if unit == "px" else f"distance ({unit})"
+    header = [title, "row", "column", "observed", "mean", *(f"p({v:.8g})" for v in middles)]
     columns = [distance, *profile.points.T, profile.observed, profile.mean, *profile.density]
     return [header, *map(list, zip(*(column.tolist() for column in columns), strict=True))]

@@ -19,7 +19,7 @@ from scalecraft.base import Choice, PathLike, Progress
 from scalecraft.io import writing
 from scalecraft.measures import LineProfile, MeasureImage, Pixel, line_profile
 
-from ...layers import TRANSFORMS, placement
+from ...layers import TRANSFORMS, pixel_steps, placement
 from ...measure_layer import measure_of, shown_plane
 from ..base import LayerWidget, side_by_side
 from ..controls import LayerChoice
@@ -36,6 +36,7 @@ class InspectorWidget(LayerWidget):
     """Shows the distributions of a measure layer: under the cursor, at pins, along a line."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
+        self._unit = "px"
         super().__init__(napari_viewer, lambda layer: measure_of(layer) is not None, "Measure")
         self.hovered: Pixel | None = None
         self.line: LineProfile | None = None
@@ -173,7 +174,7 @@ class InspectorWidget(LayerWidget):
         with writing(path, overwrite=True) as temporary:
             if kind == ".csv":
                 with temporary.open("w", encoding="utf-8", newline="") as file:
-                    rows = lines.table(line) if line else table(self.histogram)
+                    rows = lines.table(line, self._unit) if line else table(self.histogram)
                     csv.writer(file).writerows(rows)
             elif line:
                 self.density.figure.savefig(temporary, format="png", dpi=300)
@@ -281,7 +282,8 @@ class InspectorWidget(LayerWidget):
     def _sync_line(self) -> None:
         layer, shapes, plane = self.layer, self.shapes.layer, self._plane()
         ends = None if shapes is None else lines.drawn_vertices(self.viewer, shapes, layer)
-        key = None if ends is None else (plane, ends.tolist())
+        steps, self._unit = pixel_steps(layer)
+        key = None if ends is None else (plane, ends.tolist(), steps.tolist(), self._unit)
         if key == self._line_key:
             return
         self._line_key = key
@@ -289,7 +291,11 @@ class InspectorWidget(LayerWidget):
             self._set_line(None)
             return
         shape = layer.data.shape[layer.ndim - 2 : layer.ndim]
-        work = functools.partial(line_profile, self.measure, plane, ends, shape)
+        measure = self.measure
+
+        def work(progress: Progress) -> LineProfile:
+            return lines.in_world(line_profile(measure, plane, ends, shape, progress), ends, steps)
+
         self.run(work, lambda line: self._set_line(line if self._line_key is key else None))
 
     def _set_line(self, line: LineProfile | None) -> None:
@@ -297,7 +303,7 @@ class InspectorWidget(LayerWidget):
         self._show_line()
 
     def _show_line(self) -> None:
-        self.density.plot(functools.partial(lines.paint, self.line, self.curves.value))
+        self.density.plot(functools.partial(lines.paint, self.line, self._unit, self.curves.value))
 
     def _show_pins(self) -> None:
         layer = self.picker.layer

@@ -15,8 +15,8 @@ from qtpy.QtWidgets import QWidget
 from scalecraft.base import Array
 from scalecraft.contours import Isolines, draw_lines
 
-from ...layers import PREVIEW, discard, keeping_selection
-from .section import Section, to_world, unit_ratios
+from ...layers import PREVIEW, discard, keeping_selection, unit_ratios
+from .section import Section, to_world
 
 # The share of the view that is drawn beyond each side, so that a short pan needs no redraw.
 _MARGIN = 0.06

@@ -1,5 +1,6 @@
 """The lines of one plane of a layer, and what can be made of them."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from scalecraft.base import Array, Progress
 from scalecraft.contours import Isolines, level_bands, packed_lines
 from scalecraft.io import ImageFile
 
-from ...layers import FITS_HEADER
+from ...described import image_of
 from .section import Section, to_world
 
 # Beyond these, napari's Shapes layer takes minutes to make and is too slow to edit.
@@ -30,14 +31,18 @@ class Traced(NamedTuple):
     section: Section
     plane: Array
     lines: Isolines
+    #: The plane as it was traced, which may be blurred.
+    surface: Array
 
     def image_file(self) -> ImageFile:
         """The plane with the layer's pixel size and sky coordinates, as the writers take it."""
         axes, last = self.section.axes, self.source.ndim - 1
         steps = np.linalg.norm(to_world(self.source, self.section)[:2, :2], axis=0)
         units = tuple(str(self.source.units[axis]) for axis in axes)
-        header = self.source.metadata.get(FITS_HEADER) if axes == (last - 1, last) else None
-        return ImageFile(self.plane, "YX", tuple(steps), units, header)
+        if axes != (last - 1, last):
+            return ImageFile(self.plane, "YX", tuple(steps), units)
+        cut = image_of(self.source).cut((*self.section.key, *[0] * self.source.rgb))
+        return dataclasses.replace(cut, data=self.plane, scale=tuple(steps))
 
 
 def as_shapes(
@@ -79,7 +84,7 @@ def as_shapes(
 
 def as_labels(traced: Traced, regions: bool) -> Array:
     """Labels for the plane: the count of levels below each pixel, or a number for each region."""
-    between = level_bands(traced.lines, traced.plane)
+    between = level_bands(traced.lines, traced.surface)
     labels = np.asarray(label(between, connectivity=1), np.int32) if regions else between
     flat = [axis for axis in range(len(traced.section.corner)) if axis not in traced.section.axes]
     return np.expand_dims(labels, flat)

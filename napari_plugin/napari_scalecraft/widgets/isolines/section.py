@@ -11,7 +11,7 @@ from scalecraft import InputError
 from scalecraft.base import Array, real_array
 from scalecraft.textures import LUMINANCE
 
-from ...layers import full_resolution
+from ...layers import full_resolution, unit_ratios, visible_box
 
 _MOST_PIXELS = 2**23
 
@@ -22,19 +22,27 @@ def _brightness(values: Array, rgb: bool) -> Array:
 
 
 class Section(NamedTuple):
-    """A plane of a layer: the two axes that it spans, and the index of its first pixel."""
+    """A plane of a layer, or a box of it: the two axes that it spans, its first pixel, its size."""
 
     axes: tuple[int, int]
     corner: tuple[int, ...]
+    shape: tuple[int, int]
+
+    @property
+    def key(self) -> tuple[int | slice, ...]:
+        key: list[int | slice] = list(self.corner)
+        for axis, size in zip(self.axes, self.shape, strict=True):
+            key[axis] = slice(self.corner[axis], self.corner[axis] + size)
+        return tuple(key)
 
     def of(self, data: Any, rgb: bool) -> Array:
         """The plane's values, computed if they are lazy."""
-        key = tuple(slice(None) if axis in self.axes else i for axis, i in enumerate(self.corner))
-        return _brightness(np.asarray(data[key]), rgb)
+        return _brightness(np.asarray(data[self.key]), rgb)
 
     def sample(self, data: Any, rgb: bool) -> Array:
         """Planes from all through a stack that is in memory, or the one on show of a lazy stack."""
-        if not isinstance(data, np.ndarray) or data.ndim - rgb == 2:
+        is_cut = self.shape != tuple(data.shape[axis] for axis in self.axes)
+        if is_cut or not isinstance(data, np.ndarray) or data.ndim - rgb == 2:
             return self.of(data, rgb)
         stack, plane = data.shape[: data.ndim - rgb - 2], data.shape[data.ndim - rgb - 2 :]
         count = min(math.prod(stack), max(_MOST_PIXELS // math.prod(plane), 1))
@@ -44,12 +52,12 @@ class Section(NamedTuple):
     def embedded(self, points: Array) -> Array:
         """Points of the plane in the coordinates of the whole layer."""
         result = np.tile(np.array(self.corner, float), (len(points), 1))
-        result[:, self.axes] = points
+        result[:, self.axes] += points
         return result
 
 
-def shown_section(viewer: Viewer, layer: Image) -> Section:
-    """The plane of ``layer`` that the viewer shows."""
+def shown_section(viewer: Viewer, layer: Image, visible: bool = False) -> Section:
+    """The plane of ``layer`` that the viewer shows, or only what is ``visible`` of it."""
     if viewer.dims.ndisplay != 2:
         raise InputError("Isolines are drawn on planes: switch the viewer to 2D.")
     first, second = sorted(axis - viewer.dims.ndim + layer.ndim for axis in viewer.dims.displayed)
@@ -59,7 +67,13 @@ def shown_section(viewer: Viewer, layer: Image) -> Section:
     index = [0 if axis in (first, second) else round(at) for axis, at in enumerate(point)]
     if not all(0 <= i < n for i, n in zip(index, full_resolution(layer).shape, strict=False)):
         raise InputError("The layer has no plane at this position of the sliders.")
-    return Section((first, second), tuple(index))
+    sizes = full_resolution(layer).shape
+    box = (
+        visible_box(viewer, layer) if visible else (slice(0, sizes[first]), slice(0, sizes[second]))
+    )
+    index[first], index[second] = box[0].start, box[1].start
+    rows, columns = (part.stop - part.start for part in box)
+    return Section((first, second), tuple(index), (rows, columns))
 
 
 def to_world(layer: Image, section: Section) -> Array:
@@ -67,12 +81,3 @@ def to_world(layer: Image, section: Section) -> Array:
     corners = section.embedded(np.array([[0, 0], [1, 0], [0, 1]]))
     origin, down, right = np.array([layer.data_to_world(at) for at in corners])[:, section.axes]
     return np.vstack([np.column_stack([down - origin, right - origin, origin]), [0, 0, 1]])
-
-
-def unit_ratios(viewer: Viewer, layer: Image) -> Array:
-    """For each axis, how many of the layer's units make one of the camera's."""
-    common = viewer.dims.units
-    if common is None:
-        return np.ones(layer.ndim)
-    pairs = zip(common[-layer.ndim :], layer.units, strict=True)
-    return np.array([1.0 if a == b else (1.0 * a).to(b).magnitude for a, b in pairs])

@@ -15,16 +15,17 @@ from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout
 
 from scalecraft import InputError, contours, io
-from scalecraft.base import Array, Choice, Progress, Runner, memory
-from scalecraft.contours import IsolineOptions, LevelSurvey
+from scalecraft.base import Array, Choice, Progress, Runner, declared, memory
+from scalecraft.contours import FIRST_COUNT, IsolineOptions, LevelSurvey
 
-from ...layers import TRANSFORMS, full_resolution, placement
+from ...layers import TRANSFORMS, full_resolution, pixel_steps, placement
 from ..base import LayerWidget
 from ..controls import StopSlider
+from ..extent import EXTENTS
 from .legend import Legend
 from .overlay import Overlay
 from .results import Traced, as_labels, as_shapes
-from .section import shown_section
+from .section import Section, shown_section
 from .table import MeasurementTable
 
 _MODES = {
@@ -43,6 +44,11 @@ _EXPORTS = "SVG curves (*.svg);;DS9 regions (*.reg);;GeoJSON (*.geojson);;CSV po
 # A trace younger than this is left to finish when a slider moves on, so that dragging shows lines.
 _PATIENCE_SECONDS = 0.4
 _BYTES_A_PIXEL = 24
+# The options that are shown in the layer's units: their stops in pixels, and the power of length.
+_SIZES = {
+    "min_area": (np.unique([0, *np.geomspace(1, 1e5, 101).round()]), 2),
+    "blur": (np.arange(41) / 4, 1),
+}
 
 
 class IsolinesWidget(LayerWidget):
@@ -57,11 +63,14 @@ class IsolinesWidget(LayerWidget):
         self._survey: LevelSurvey | None = None
         self._keep_range = False
         self._traced_since = math.inf
+        #: The length of a pixel in the unit of the controls.
+        self._pixel = 1.0
         self._timer = QTimer(self, singleShot=True, timeout=lambda: self.attempt(self._trace))
         self._add_controls()
         self._add_outputs()
         dims = napari_viewer.dims.events
-        for event in (dims.point, dims.order, dims.ndisplay):
+        camera = napari_viewer.scene.camera.events
+        for event in (dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom):
             event.connect(self._slice_changed)
         self.picker.changed.connect(self._source_changed)
         self.picker.follow(["data"], self._data_changed)
@@ -80,17 +89,21 @@ class IsolinesWidget(LayerWidget):
 
     def _add_controls(self) -> None:
         form = self.form
+        extents = {name: EXTENTS[name] for name in ("plane", "region")}
+        form.add("extent", "plane", "What to trace.", label="Work on", choices=extents)
         form.add("mode", "even", "How the levels are chosen.", label="Levels", choices=_MODES)
-        counts = StopSlider(np.arange(1, 51), 5, (1, 50))
+        counts = StopSlider(np.arange(1, 51), FIRST_COUNT, (1, 50))
         form.add("count", None, "How many levels. With 1, just the lowest.", counts)
         for name in ("lowest", "highest"):
             tooltip = f"The {name} level, in the image's units. All slices share the levels."
             form.add(name, None, tooltip, StopSlider(np.zeros(1), 0))
         form.add("values", "", "Numbers with commas between them, or the one interval.")
-        areas = StopSlider(np.unique([0, *np.geomspace(1, 1e5, 101).round()]), 0, (0, np.inf))
-        form.declare(
-            IsolineOptions, ["by"], smoothing={"default": 1.5}, min_area={"control": areas}
-        )
+        sizes = {
+            name: {"control": StopSlider(stops, 0, (0, np.inf))}
+            for name, (stops, _) in _SIZES.items()
+        }
+        form.declare(IsolineOptions, ["by"], smoothing={"default": 1.5}, **sizes)
+        self.extent.changed.connect(self._source_changed)
         self.mode.changed.connect(self._mode_changed)
         for control in form:
             control.changed.connect(self._schedule)
@@ -135,7 +148,7 @@ class IsolinesWidget(LayerWidget):
 
     def _source_moved(self) -> None:
         self.attempt(self._draw)
-        self._slice_changed()
+        self._schedule()
 
     def _slice_changed(self) -> None:
         if not self._shows(self.traced):
@@ -144,9 +157,12 @@ class IsolinesWidget(LayerWidget):
     def _shows(self, traced: Traced | None) -> bool:
         """Whether the viewer shows the plane that these lines belong to."""
         try:
-            return traced is not None and traced.section == shown_section(self.viewer, self.layer)
+            return traced is not None and traced.section == self._section()
         except InputError:
             return False
+
+    def _section(self) -> Section:
+        return shown_section(self.viewer, self.layer, self.extent.value == "region")
 
     def _forget(self) -> None:
         self.traced = None
@@ -182,19 +198,21 @@ class IsolinesWidget(LayerWidget):
             self.overlay.remove()
             self.legend.clear()
         source = self.layer
-        section, data, rgb = shown_section(self.viewer, source), full_resolution(source), source.rgb
-        rows, columns = (data.shape[axis] for axis in section.axes)
+        section, data, rgb = self._section(), full_resolution(source), source.rgb
+        rows, columns = section.shape
         what = f"Tracing a plane of {rows:,} x {columns:,} pixels"
-        memory.require(rows * columns * _BYTES_A_PIXEL, what, "Crop the layer first.")
+        memory.require(rows * columns * _BYTES_A_PIXEL, what, "Work on the visible region.")
         survey = self._survey
         if survey is None:
             self.run(lambda _: LevelSurvey(section.sample(data, rgb)), self._surveyed)
             return
         mode, text = self.mode.value, self.values.value or ""
         steps = (self.lowest.value, self.highest.value, round(self.count.value), mode == "log")
+        self._follow_units(section)
         given = self.form.values(IsolineOptions)
+        given |= {name: given[name] / self._pixel**power for name, (_, power) in _SIZES.items()}
         options = IsolineOptions("value" if mode in _STEPPED else mode, **given)
-        tracing = {name: value for name, value in given.items() if name not in _BY_SIGMA}
+        tracing = {name: value for name, value in given.items() if name not in (*_BY_SIGMA, "blur")}
 
         def work(progress: Progress) -> tuple[Traced, str]:
             if mode in _STEPPED:
@@ -202,9 +220,12 @@ class IsolinesWidget(LayerWidget):
             else:
                 levels, remark = survey.typed_levels(text, options)
             plane = section.of(data, rgb)
-            lines = contours.find_lines(plane, levels, runner=Runner(progress=progress), **tracing)
+            surface = contours.blurred_planes(plane, options.blur)
+            lines = contours.find_lines(
+                surface, levels, runner=Runner(progress=progress), **tracing
+            )
             contours.compile_drawing()
-            return Traced(source, section, plane, lines), remark
+            return Traced(source, section, plane, lines, surface), remark
 
         self.run(work, self._show)
         self._traced_since = time.monotonic()
@@ -212,8 +233,22 @@ class IsolinesWidget(LayerWidget):
     def _surveyed(self, survey: LevelSurvey) -> None:
         for slider, first in zip((self.lowest, self.highest), survey.first_range, strict=True):
             slider.reset(survey.stops, slider.value if self._keep_range else first)
+        if not self._keep_range:
+            self.blur.value = survey.first_blur * self._pixel
+            self.min_area.value = survey.first_area * self._pixel**2
         self._survey, self._keep_range = survey, True
         self._schedule()
+
+    def _follow_units(self, section: Section) -> None:
+        """Show lengths and areas in the layer's unit, and keep what they are in pixels."""
+        steps, unit = pixel_steps(self.layer, section.axes)
+        before, self._pixel = self._pixel, math.sqrt(abs(np.linalg.det(steps)))
+        for name, (stops, power) in _SIZES.items():
+            control, label = self.form[name], declared(IsolineOptions)[name].label.capitalize()
+            control.label = f"{label} ({unit}{'²' * (power == 2)})"
+            if self._pixel != before:
+                ratio = (self._pixel / before) ** power
+                control.reset(stops * self._pixel**power, control.value * ratio)
 
     def _show(self, result: tuple[Traced, str]) -> None:
         traced, remark = result
@@ -222,11 +257,15 @@ class IsolinesWidget(LayerWidget):
             self._draw()
             count = len(traced.lines)
             summary = f"{count:,} line{'s' * (count > 1)}." if count else ""
+            if count and self.blur.value:
+                summary = f"{summary[:-1]} of the blurred image."
+            if count and self.min_area.value:
+                summary += " Loops under the least area are left out."
             self.say(" ".join(filter(None, [summary, remark, *traced.lines.notes])))
 
     def _draw(self) -> None:
         if self.traced is not None:
-            source, section, _, lines = self.traced
+            source, section, _, lines, _ = self.traced
             self.overlay.show(source, section, lines, self._level_colours(), self.line_width.value)
             self.legend.show_levels(lines.levels, self._level_colours())
 

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from napari import Viewer
-from napari.layers import Image
 from qtpy.QtWidgets import QHBoxLayout
 
 import scalecraft as sc
@@ -16,9 +15,11 @@ from scalecraft.fractal import AnalysisOptions, compare_methods
 from scalecraft.measures import EnsembleOptions, SimilarityOptions
 
 from ... import layers
+from ...described import image_of
 from ...measure_layer import add_measure
 from ..base import LayerWidget
 from ..controls import Choices
+from ..extent import Part
 from ..plot import ThemedPlot
 from .analysis import paint
 
@@ -38,12 +39,14 @@ class MeasureWidget(LayerWidget):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
+        self.add_extent()
         form, plot = self.form, {"group": "Self-similarity plot"}
         form.add("source", "blocks", "Where the values come from.", label="From", choices=_SOURCES)
         usual = {"block": None, "h": None, "search": _SEARCH}
         changes = {name: {"default": value, "group": ""} for name, value in usual.items()}
         form.declare(SimilarityOptions, (), "Matching", **changes)
-        form.declare(EnsembleOptions, factor={"choices": {n: Choice(str(n)) for n in (2, 4, 8)}})
+        factors = {"choices": {n: Choice(str(n)) for n in (2, 4, 8)}}
+        form.declare(EnsembleOptions, factor=factors)
         form.declare(AnalysisOptions, bins=plot, max_error=plot)
         axes = Choices(choices=lambda _: self._axes())
         form.add("axis", None, "The axis of repeats, such as exposures.", axes)
@@ -68,10 +71,11 @@ class MeasureWidget(LayerWidget):
         return name != "axis" or source == "stack"
 
     def make(self) -> None:
-        layer = self.layer
+        is_stack = self.source.value == "stack" and self.axis.value is not None
+        layer, part = self.layer, self.part([self.axis.value] if is_stack else [])
         plans = {"blocks": self._similarity, "ensemble": self._ensemble, "stack": self._stack}
-        make, options = plans[self.source.value](layer)
-        data, colours = layers.full_resolution(layer), layers.channel_axis(layer)
+        make, options = plans[self.source.value](part)
+        data, colours = part.data, layers.channel_axis(layer)
 
         def work(progress: Progress) -> MeasureImage:
             measure = make(layers.in_memory(data), channel_axis=colours, progress=progress)
@@ -87,7 +91,8 @@ class MeasureWidget(LayerWidget):
     def analyse(self) -> None:
         layer, given = self.layer, self.form.values(AnalysisOptions) | {"method": None}
         options = {name: value for name, value in given.items() if value is not None}
-        data, rgb = layers.full_resolution(layer)[layers.plane_index(self.viewer, layer)], layer.rgb
+        extent = "region" if self.extent.value == "region" else "plane"
+        data, rgb = Part.of(self.viewer, layer, extent).data[(0,) * (layer.ndim - 2)], layer.rgb
 
         def work(progress: Progress) -> list[Any]:
             plane = layers.in_memory(data)
@@ -100,24 +105,28 @@ class MeasureWidget(LayerWidget):
 
         self.run(work, done)
 
-    def _similarity(self, layer: Image) -> Plan:
-        method = self.method.value
+    def _similarity(self, part: Part) -> Plan:
         make = functools.partial(sc.similarity_measure, **self.form.values(SimilarityOptions))
-        name, metadata = f"{layer.name} {method} measure", layers.inherited_metadata(layer)
-        return make, {"name": name, "metadata": metadata, **layers.placement(layer)}
+        name = f"{part.name} {self.method.value} measure"
+        return make, {"name": name, "metadata": part.metadata(), **part.placement()}
 
-    def _ensemble(self, layer: Image) -> Plan:
-        factor, count = self.factor.value, self.count.value
-        make = functools.partial(sc.magnify_ensemble, **self.form.values(EnsembleOptions))
+    def _ensemble(self, part: Part) -> Plan:
+        factor, count, given = (
+            self.factor.value,
+            self.count.value,
+            self.form.values(EnsembleOptions),
+        )
+        conserve = given["conserve"] = image_of(part.source).conserving(given["conserve"])
         note = f"From {count} magnifications by {factor}: the detail is invented, not observed."
-        return make, {
-            "name": f"{layer.name} x{factor} ensemble (invented detail)",
-            "metadata": layers.inherited_metadata(layer, factor, note),
-            **layers.placement(layer, factor),
-            **layers.appearance(layer, factor**-2 if self.conserve.value == "sum" else 1),
+        return functools.partial(sc.magnify_ensemble, **given), {
+            "name": f"{part.name} x{factor} ensemble (invented detail)",
+            "metadata": part.metadata(factor, note, conserve),
+            **part.placement(factor),
+            **layers.appearance(part.source, factor**-2 if conserve == "sum" else 1),
         }
 
-    def _stack(self, layer: Image) -> Plan:
+    def _stack(self, part: Part) -> Plan:
+        layer = part.source
         if layer.ndim < 3:
             raise InputError(f"{layer.name} is a single plane: choose a stack, such as a movie.")
         axis = self.axis.value
@@ -125,11 +134,11 @@ class MeasureWidget(LayerWidget):
         def make(data: Array, channel_axis: int | None, progress: Progress) -> MeasureImage:
             return MeasureImage.from_stack(data.copy(), axis, channel_axis=channel_axis)
 
-        options = layers.placement(layer, axes=layer.ndim - 1)
+        options, own = layers.placement(layer, axes=layer.ndim - 1), part.placement()
         kept = [k for k in range(layer.ndim) if k != axis]
         for key in ("scale", "translate", "units", "axis_labels"):
-            options[key] = [getattr(layer, key)[k] for k in kept]
-        return make, {"name": f"{layer.name} measure", **options}
+            options[key] = [own[key][k] for k in kept]
+        return make, {"name": f"{part.name} measure", **options}
 
     def _method_changed(self, method: str) -> None:
         if self.search.native.text() in ("", str(_SEARCH)):  # what the user typed stays
