@@ -15,17 +15,20 @@ from scalecraft.textures import MATERIALS, preset_material
 from scalecraft_blender import compat
 from scalecraft_blender.materials.assign import add_material
 from scalecraft_blender.materials.gallery import THUMBNAILS
-from scalecraft_blender.nodes.groups import fills_space
+from scalecraft_blender.materials.pinning import set_displaced
 
 SHEET = Path(__file__).parents[1] / "docs" / "images" / "materials.jpg"
 SIDE, ACROSS, CAPTION = 256, 5, 26
+ON_BLOCK = ("brick_wall", "woven_cloth", "cheese")
+#: With the size of their tiles, against a ball of 2.5. The others have 2.
+DISPLACED = {"pebbles": 4.0, "leaf_litter": 3.2, "brick_wall": 3.0}
 
 
 def studio() -> tuple[Any, Any]:
     """A ball and a block, neither with a UV map, before a camera and two lights."""
     bpy.ops.wm.read_factory_settings(use_empty=True)
     scene = bpy.context.scene
-    bpy.ops.mesh.primitive_uv_sphere_add(segments=96, ring_count=48, radius=1.25, calc_uvs=False)
+    bpy.ops.mesh.primitive_uv_sphere_add(segments=96, ring_count=48, radius=1.22, calc_uvs=False)
     bpy.ops.object.shade_smooth()
     ball = bpy.context.object
     bpy.ops.mesh.primitive_cube_add(size=1.74, rotation=(0, 0, -0.5), calc_uvs=False)
@@ -50,11 +53,11 @@ def studio() -> tuple[Any, Any]:
 
 def render_thumbnail(name: str) -> None:
     ball, block = studio()
-    material = preset_material(name)
-    is_solid = all(fills_space(coat.texture) for coat in material.coats)
-    shown, hidden = (ball, block) if is_solid else (block, ball)
+    shown, hidden = (block, ball) if name in ON_BLOCK else (ball, block)
     hidden.hide_render = True
-    add_material(shown, material)
+    made = add_material(shown, name, sliders={"Size": DISPLACED.get(name, 2)})
+    if name in DISPLACED and shown == ball:
+        set_displaced(shown, made, True)
     scratch = Path(bpy.app.tempdir, "thumbnail.png")
     bpy.context.scene.render.filepath = str(scratch)
     bpy.ops.render.render(write_still=True)

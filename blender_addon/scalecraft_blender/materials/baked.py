@@ -1,33 +1,48 @@
 """Materials of tileable images, rendered by the core and then packed or saved."""
 
-import shutil
+import dataclasses
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
 
-from scalecraft.base import compute_and_write
-from scalecraft.io import map_paths, write_maps, writing
-from scalecraft.textures import Cascade, Material, tile_maps
+from scalecraft.base import Array, compute_and_write
+from scalecraft.io import map_paths, write_maps
+from scalecraft.textures import Cascade, Material, adjusted, tile_maps
 
 from .. import storage
-from ..images import load_packed, stored_path
 from ..jobs import Call, Steps
 from ..nodes.builder import Graph, Term
-from .live import (
+from ..nodes.space import on_object
+from . import meshes
+from .files import loaded_maps
+from .live import coordinates, deepened, viewport_color
+from .placement import Placement, loop_faces, tile_metres, tile_uvs
+from .wiring import (
     TILE_METRES,
+    TILES,
     Channels,
+    Relief,
     bump,
-    coordinates,
-    glow,
+    image_material,
+    lookup,
     principled_material,
-    viewport_color,
 )
 
+UV_MAP = "Scalecraft Tiles"
 _RAMP = ((0.0, (0.02, 0.006, 0.003, 1)), (0.45, (0.36, 0.09, 0.02, 1)), (1.0, (0.9, 0.62, 0.3, 1)))
-_SOCKETS = {"base_color": "Base Color", "metallic": "Metallic", "roughness": "Roughness"}
+
+
+class Wearer(NamedTuple):
+    """An object that is to get a baked tile."""
+
+    obj: Any
+    #: (polygon): those that show it. None for what is not a mesh.
+    faces: Array | None
+    uv_map: str = UV_MAP
 
 
 def baked_values_steps(cascade: Cascade, resolution: int, box: bool) -> Steps[Any]:
@@ -41,7 +56,7 @@ def baked_values_steps(cascade: Cascade, resolution: int, box: bool) -> Steps[An
     image.pack()
 
     def build(graph: Graph) -> Channels:
-        value = _lookup(graph, image, coordinates(graph, box), box)
+        value = lookup(graph, image, coordinates(graph, box), box)
         level = graph.node("MapRange", [value, low, high])[0]
         color = graph.ramp(level, _RAMP, "LINEAR")[0]
         return {"Base Color": color, "Roughness": 0.7, "Normal": bump(graph, level, 0.01)}
@@ -52,55 +67,67 @@ def baked_values_steps(cascade: Cascade, resolution: int, box: bool) -> Steps[An
 
 
 def baked_maps_steps(
-    material: Material, resolution: int, box: bool, path: Any, overwrite: bool
-) -> Steps[Any]:
-    """The job that makes a material of maps. Without a ``path`` they are packed PNG files."""
+    material: Material,
+    wearers: Sequence[Wearer],
+    placement: Placement,
+    resolution: int,
+    path: Any,
+    overwrite: bool,
+    moves_vertices: bool = False,
+) -> Steps[list[Any]]:
+    """The job that gives a material of maps for each wearer, and writes the UVs that it needs.
+
+    Without a ``path`` the maps are packed PNG files.
+    """
     targets = None if path is None else map_paths(bpy.path.abspath(str(path)), overwrite)
     name = bpy.path.clean_name(material.name) + ".png" if path is None else Path(path).name
+    uvs = {obj: tile_uvs(obj, placement, faces) for obj, faces, _ in wearers if faces is not None}
+    writers = [each for each in wearers if each.obj in uvs and not placement.keeps_uvs]
+    for wearer in writers:
+        meshes.require_room(wearer.obj, wearer.uv_map)
+    # Live relief is so many metres deep however large a tile is, and a normal map holds slopes.
+    planned = material.metres or TILE_METRES
+    widths = (tile_metres(obj, uvs[obj], faces) for obj, faces, _ in wearers if faces is not None)
+    width = next(filter(None, widths), planned)
+    material = dataclasses.replace(deepened(adjusted(material), planned / width), metres=width)
     # The maps are written aside first, so that cancelling leaves no file behind.
     with storage.scratch() as folder:
         bake = partial(tile_maps, material, resolution)
-        files = yield Call(
-            "Baking", compute_and_write, bake, partial(write_maps, Path(folder, name))
+        write = partial(write_maps, Path(folder, name))
+        files = yield Call("Baking", compute_and_write, bake, write)
+        images = loaded_maps(files, targets, overwrite)
+    for obj, faces, uv_map in reversed(writers):  # of those that share a mesh, the first counts
+        assert faces is not None
+        meshes.write_uvs(obj.data, uv_map, uvs[obj], faces[loop_faces(obj.data)])
+    relief = Relief(material.relief / material.size * width, 0.5, moves_vertices)
+    written = {obj: uv_map for obj, _, uv_map in writers}
+    forms = [written.get(each.obj) for each in wearers]
+    made = {}
+    for form in dict.fromkeys(forms):
+        made[form] = image_material(
+            f"{material.name} Baked",
+            images,
+            partial(_place, placement=placement, uv_map=form),
+            relief,
+            material.glow,
+            box=form is None and placement.space != "uv",
         )
-        if targets is not None:
-            for kind, file in files.items():
-                with writing(targets[kind], overwrite) as temporary:
-                    shutil.copyfile(file, temporary)
-            files = {kind: targets[kind] for kind in files}
-        images = {kind: _loaded(file, kind, targets is None) for kind, file in files.items()}
-    made = principled_material(
-        f"{material.name} Baked", lambda graph: _wired(graph, material, images, box)
-    )
-    made.diffuse_color = viewport_color(material)
-    return made
+        made[form].diffuse_color = viewport_color(material)
+    return [made[form] for form in forms]
 
 
-def _loaded(file: Path, kind: str, packed: bool) -> Any:
-    """Blender takes an 8-bit colour map for sRGB and a float one for linear, as they are."""
-    image = load_packed(file) if packed else bpy.data.images.load(str(file))
-    if kind != "base_color":
-        image.colorspace_settings.is_data = True
-    if not packed:
-        image.filepath = stored_path(file)
-    return image
-
-
-def _wired(graph: Graph, material: Material, images: dict[str, Any], box: bool) -> Channels:
-    point = coordinates(graph, box)
-    with graph.frame("Maps"):
-        maps = {kind: _lookup(graph, image, point, box) for kind, image in images.items()}
-    channels: Channels = {name: maps[kind] for kind, name in _SOCKETS.items() if kind in maps}
-    if box:  # a normal map needs the tangents of a UV map
-        distance = material.relief / material.size * TILE_METRES
-        channels["Normal"] = bump(graph, maps["height"], distance)
+def _place(graph: Graph, placement: Placement, uv_map: str | None) -> Term:
+    """The UV map that was written, or else the live material's coordinates and mapping."""
+    location, rotation, scale = placement.matrix.decompose()
+    if uv_map is not None:
+        point = graph.node("UVMap", uv_map=uv_map)[0]
+        return graph.node("Mapping", [point], name=TILES)[0]
+    if placement.space == "uv":
+        point = graph.node("UVMap", uv_map=placement.uv_map)[0]
+    elif placement.space == "metres":
+        point = on_object(graph)["Position"]
     else:
-        channels["Normal"] = graph.node("NormalMap", [1.0, maps["normal"]])[0]
-    return channels | glow(material, maps["base_color"])
-
-
-def _lookup(graph: Graph, image: Any, point: Term, box: bool) -> Term:
-    color, _ = graph.image(image, point, "Linear", "REPEAT")
-    if box:
-        color.socket.node.projection, color.socket.node.projection_blend = "BOX", 0.25
-    return color
+        point = graph.node("TexCoord")[3 if placement.space == "object" else 0]
+    turn = rotation.to_euler()
+    turn.z -= placement.turn
+    return graph.node("Mapping", [point, *map(tuple, (location, turn, scale))], name=TILES)[0]

@@ -117,7 +117,7 @@ def plain_copy(undo: ExitStack, material: Any) -> Any:
 
 
 def emitting_copy(undo: ExitStack, material: Any, channels: Sequence[str]) -> Any:
-    """A `plain_copy` that emits one of `COLORS`, or up to three of `NUMBERS` as red, green, blue."""
+    """A `plain_copy` that emits one of `COLORS`, or up to three of `NUMBERS` as R, G and B."""
     copy = plain_copy(undo, material)
     tree, output = copy.node_tree, output_of(copy)
     graph = Graph(tree)

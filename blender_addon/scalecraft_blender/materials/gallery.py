@@ -8,22 +8,24 @@ import bpy.utils.previews
 THUMBNAILS = Path(__file__).with_name("thumbnails")
 #: The core's names, repeated here since its materials are slow to load.
 MATERIALS = {
-    "clouds": "Cumulus in a blue sky",
-    "solar_granulation": "The Sun's glowing convection cells",
+    "pebbles": "A bed of river pebbles",
+    "brick_wall": "Worn red bricks in running bond",
+    "leaf_litter": "Fallen autumn leaves",
     "rust": "Painted steel, eaten by rust",
     "lichen": "Crusts of lichen on dark rock",
+    "concrete": "Stained concrete with pores",
     "marble": "Polished white marble with grey and gold veins",
     "granite": "Polished pink granite",
     "terrazzo": "Stone chips in pale cement",
-    "pebbles": "A bed of river pebbles",
-    "leaf_litter": "Fallen autumn leaves",
+    "lava": "Black crust with glowing cracks",
+    "woven_cloth": "A plain weave of blue and undyed yarn",
     "camouflage": "Woodland print on fabric",
     "cheese": "Cheese with holes",
-    "brick_wall": "Worn red bricks in running bond",
-    "woven_cloth": "A plain weave of blue and undyed yarn",
-    "concrete": "Stained concrete with pores",
-    "lava": "Black crust with glowing cracks",
+    "solar_granulation": "The Sun's glowing convection cells",
+    "clouds": "Cumulus in a blue sky",
 }
+#: The number of the operator's default, which scripts may count on.
+CLOUDS = list(MATERIALS).index("clouds")
 
 # Blender does not own the strings of a list that a callback gives, so they are kept here.
 _items: list[tuple[str, str, str, int, int]] = []

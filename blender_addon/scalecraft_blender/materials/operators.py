@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,11 @@ import scalecraft as sc
 from scalecraft.base import option, option_like
 from scalecraft.textures import Cascade, MatchOptions, PowerUniform
 
-from ..compat import folder_property
 from ..jobs import Call, JobOperator, Steps
-from ..nodes.tags import has_texture_nodes, image_node, takes_material
-from ..properties import controls, draw, values_of, with_controls
-from ..ui import prepared
+from ..nodes.tags import image_node, takes_material
+from ..properties import controls, values_of, with_controls
 from . import gallery
+from .kinds import is_mapped, is_procedural
 from .options import MaterialOptions
 
 _MAPPING = controls(MaterialOptions, "mapping")
@@ -27,10 +27,9 @@ _SEED = controls(Cascade, "seed", seed={"minimum": 0, "maximum": 400_000, "usual
 # The sizes and the angle are Blender's own: a share of the image, and radians.
 _CASCADE = controls(Cascade, without=("min_size", "max_size", "angle"), hurst={"default": 0.3})
 _MATCHING = controls(MatchOptions) | _SEED
-_OUTPUTS = (
-    ("packed", "Packed", "Inside the .blend file"),
-    ("png", "PNG Files", "sRGB colour in 8 bits; height and normal in 16"),
-    ("exr", "EXR Files", "Linear floats"),
+_RESULTS = (
+    ("procedural", "Procedural", "A cascade or dead leaves with its grain and colours"),
+    ("untiled", "Untiled Photo", "The photo itself, without a repeat"),
 )
 _RECIPES = StringProperty(default="*.json", options={"HIDDEN"})
 
@@ -56,23 +55,19 @@ class _OnSelection(JobOperator):
         return f"Added the material {material.name}"
 
 
-class _OnMaterial(JobOperator):
-    """Reads the active object's material."""
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        cls.poll_message_set("The active material needs a Scalecraft texture node")
-        return takes_material(context.object) and has_texture_nodes(context.object.active_material)
-
-
 @with_controls(_MAPPING | _SEED)
 class SCALECRAFT_OT_add_material(_OnSelection):
-    """Give the selected objects this material, made of live nodes"""
+    """Give the selected objects, or in Edit Mode the selected faces, this live material"""
 
     bl_idname = "scalecraft.add_material"
     bl_label = "Add Material"
 
-    preset: EnumProperty(name="Material", description="The finished material", items=gallery.items)
+    preset: EnumProperty(
+        name="Material",
+        description="The finished material",
+        items=gallery.items,
+        default=gallery.CLOUDS,
+    )
 
     def steps(self, context: Any) -> Steps[str]:
         from scalecraft.textures import preset_material
@@ -109,6 +104,9 @@ class SCALECRAFT_OT_match_photo(_OnSelection, ImportHelper):
 
     filter_image: BoolProperty(default=True, options={"HIDDEN"})
     filter_folder: BoolProperty(default=True, options={"HIDDEN"})
+    result: EnumProperty(
+        name="Result", description="What is made of it", items=_RESULTS, options={"SKIP_SAVE"}
+    )
 
     def check(self, _context: Any) -> bool:
         return False
@@ -121,6 +119,8 @@ class SCALECRAFT_OT_match_photo(_OnSelection, ImportHelper):
         objects, path = _selection(context), Path(bpy.path.abspath(self.filepath))
         if not path.is_file():
             raise sc.InputError(f"{path} is not a file: choose a photo.")
+        if self.result == "untiled":
+            return (yield from self._untiled(objects, path))
         image = bpy.data.images.load(str(path))
         try:
             pixels = linear_pixels(image)
@@ -129,6 +129,19 @@ class SCALECRAFT_OT_match_photo(_OnSelection, ImportHelper):
         options = values_of(self, _MATCHING)
         material = yield Call("Matching", match_photo, pixels, linear=True, **options)
         return (yield from self.assign(objects, dataclasses.replace(material, name=path.stem)))
+
+    def _untiled(self, objects: list[Any], path: Path) -> Steps[str]:
+        from ..untiling.folders import photo_steps
+        from .assign import check_objects, in_edit_mode, put_on
+        from .meshes import object_mode
+
+        check_objects(objects)
+        editing = in_edit_mode(objects)
+        with object_mode():
+            made = yield from photo_steps(objects, path, self.seed)
+            for obj in objects:
+                put_on(obj, made, obj in editing)
+        return f"Added the material {made.name}"
 
 
 @with_controls(_MAPPING)
@@ -148,7 +161,7 @@ class SCALECRAFT_OT_load_recipe(_OnSelection, ImportHelper):
         return (yield from self.assign(_selection(context), described, mapping=self.mapping))
 
 
-class SCALECRAFT_OT_save_recipe(_OnMaterial, ExportHelper):
+class SCALECRAFT_OT_save_recipe(JobOperator, ExportHelper):
     """Save the active material, with its sliders and ramps, as a small recipe file"""
 
     bl_idname = "scalecraft.save_recipe"
@@ -158,51 +171,33 @@ class SCALECRAFT_OT_save_recipe(_OnMaterial, ExportHelper):
     filename_ext = ".json"
     filter_glob: _RECIPES
 
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("The active material must be a live Scalecraft material")
+        material = getattr(context.object, "active_material", None)
+        return is_procedural(material) or is_mapped(material)
+
     def steps(self, context: Any) -> Steps[str]:
         from scalecraft.io import write_recipe
 
+        from .edits import unfollowed
         from .live import read_back
 
         yield from ()
+        material = context.object.active_material
+        if is_mapped(material):
+            from ..scatter.recipes import read_mapped
+
+            described = read_mapped(material)
+        else:
+            described = read_back(material)
+            if lost := unfollowed(material):
+                warnings.warn(f"The recipe leaves out {', '.join(lost)}.", stacklevel=1)
         # In the file browser, Blender has warned of an existing file already.
         overwrite = self.options.is_invoke or not self.check_existing
         path = bpy.path.abspath(self.filepath)
-        write_recipe(path, read_back(context.object.active_material), overwrite=overwrite)
+        write_recipe(path, described, overwrite=overwrite)
         return f"Saved {path}"
-
-
-@with_controls(controls(MaterialOptions, "resolution", resolution={"default": 2048}))
-class SCALECRAFT_OT_bake_maps(_OnMaterial):
-    """Replace the active material by tileable image maps of it. The live one stays in the file"""
-
-    bl_idname = "scalecraft.bake_maps"
-    bl_label = "Bake Maps"
-
-    output: EnumProperty(name="Output", description="Where the maps are kept", items=_OUTPUTS)
-    folder: folder_property("Where the files go. // is the .blend file's folder", "//textures")
-    overwrite: BoolProperty(name="Overwrite", description="Replace files of the same names")
-
-    def invoke(self, context: Any, _event: Any) -> Any:
-        return context.window_manager.invoke_props_dialog(self, confirm_text="Bake")
-
-    def draw(self, _context: Any) -> None:
-        draw(prepared(self.layout), self, "resolution", "output")
-        files = self.layout.column()
-        files.enabled = self.output != "packed"
-        draw(files, self, "folder", "overwrite")
-
-    def steps(self, context: Any) -> Steps[str]:
-        from .assign import material_steps
-        from .live import read_back
-
-        obj, live = context.object, context.object.active_material
-        material, path = read_back(live), None
-        if self.output != "packed":
-            path = _folder(self.folder) / f"{bpy.path.clean_name(live.name)}.{self.output}"
-        options = MaterialOptions(baked=True, resolution=self.resolution)
-        yield from material_steps([obj], material, options, path, self.overwrite)
-        live.use_fake_user = live.use_fake_user or not live.users
-        return f"Baked {live.name}" + (f" to {path.parent}" if path else "")
 
 
 @with_controls(_SEED)
@@ -235,16 +230,6 @@ class SCALECRAFT_OT_enhance_texture(JobOperator):
 
 
 def _selection(context: Any) -> list[Any]:
-    return list(filter(takes_material, context.selected_objects))
-
-
-def _folder(text: str) -> Path:
-    """The folder that a user typed, made if need be."""
-    if not text.strip() or (text.startswith("//") and not bpy.data.is_saved):
-        raise sc.InputError("Folder is empty or relative: save the .blend, or give a full path.")
-    folder = Path(bpy.path.abspath(text))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise sc.InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
-    return folder
+    is_editing = context.mode.startswith("EDIT")
+    objects = context.objects_in_mode_unique_data if is_editing else context.selected_objects
+    return list(filter(takes_material, objects))

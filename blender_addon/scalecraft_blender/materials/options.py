@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from scalecraft.base import Choice, Options, option
 
 _MAPPINGS = {
-    "auto": Choice("Automatic", "Object for 3D materials, on boxes and without a UV map. Else UV"),
+    "auto": Choice(
+        "Automatic", "Object for finished materials. UV for a bare texture, if there is a map"
+    ),
     "uv": Choice("UV", "One tile in the UV square"),
-    "object": Choice("Object", "In 3D, or projected from a box: one tile in two metres"),
+    "object": Choice("Object", "At its true size: in 3D, or projected from a box"),
 }
 
 
@@ -36,3 +38,18 @@ class ObjectBakeOptions(BakeOptions):
     samples: int = option(
         4, "The samples in each pixel. More smooth out finer detail.", minimum=1, maximum=1024
     )
+
+
+@dataclass(frozen=True)
+class OverlayOptions(Options):
+    kind: str = option(
+        "rust",
+        "What is laid over the material.",
+        choices={
+            "rust": Choice("Rust", "Ragged patches of oxide"),
+            "lichen": Choice("Lichen", "Round crusts of several species"),
+            "moss": Choice("Moss", "Soft cushions, mostly on top"),
+            "dirt": Choice("Dirt", "A thin, uneven film"),
+        },
+    )
+    amount: float = option(0.4, "About the share that it covers.", minimum=0, maximum=1)

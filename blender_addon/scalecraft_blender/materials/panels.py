@@ -2,7 +2,15 @@
 
 from typing import Any
 
-from ..ui import EditorPanel, SidebarPanel
+from scalecraft.base import declared
+
+from ..nodes.tags import FINISH, OVERLAY, finished_node, overlay_nodes
+from ..ui import EditorPanel, SidebarPanel, prepared
+from .options import OverlayOptions
+from .pinning import needs_pin
+from .swapping import live_of
+
+_PLACEMENT = ("Rotation", "Blend", "Offset")
 
 
 class SCALECRAFT_PT_textures(SidebarPanel):
@@ -11,27 +19,86 @@ class SCALECRAFT_PT_textures(SidebarPanel):
 
     def draw(self, context: Any) -> None:
         manager, column = context.window_manager, self.layout.column(align=True)
-        column.template_icon_view(manager, "scalecraft_material", show_labels=True, scale=7)
+        column.template_icon_view(manager, "scalecraft_material", show_labels=True, scale=6)
         column.prop(manager, "scalecraft_material", text="")
-        button = column.operator("scalecraft.add_material", icon="MATERIAL")
+        text = "Add to Selected Faces" if context.mode == "EDIT_MESH" else "Add Material"
+        button = column.operator("scalecraft.add_material", text=text, icon="MATERIAL")
         button.preset = manager.scalecraft_material
-        column = self.layout.column(align=True)
-        column.operator("scalecraft.match_photo", text="Match Photo...", icon="IMAGE_DATA")
-        column.operator("scalecraft.load_recipe", text="Load Recipe...", icon="IMPORT")
-        column.operator("scalecraft.add_baked_cascade", icon="TEXTURE")
-        _draw_material_tools(self.layout)
+        material = getattr(context.object, "active_material", None)
+        if (node := finished_node(material)) is not None:
+            _draw_finish(self.layout, context.object, material, node)
+        if material is not None:
+            _draw_overlays(self.layout, material)
+        _draw_bakes(self.layout, context)
+        header, body = self.layout.panel("scalecraft_texture_files", default_closed=True)
+        header.label(text="Photos and Recipes")
+        if body is not None:
+            column = body.column(align=True)
+            match = column.operator(
+                "scalecraft.match_photo", text="Match Photo...", icon="IMAGE_DATA"
+            )
+            match.result = "untiled"
+            column.operator("scalecraft.load_recipe", text="Load Recipe...", icon="IMPORT")
+            _draw_material_tools(column)
+            column.operator("scalecraft.add_baked_cascade", icon="TEXTURE")
 
 
 class SCALECRAFT_PT_material_tools(EditorPanel):
     bl_label = "Material"
     bl_order = 1
 
-    def draw(self, _context: Any) -> None:
-        _draw_material_tools(self.layout)
+    def draw(self, context: Any) -> None:
+        self.layout.operator_menu_enum("scalecraft.add_overlay", "kind")
+        _draw_bakes(self.layout, context)
+        _draw_material_tools(self.layout.column(align=True))
 
 
-def _draw_material_tools(layout: Any) -> None:
+def _draw_sliders(layout: Any, sockets: list[Any]) -> None:
+    column = prepared(layout.column(align=True))
+    for socket in sockets:
+        if not socket.hide_value and socket.type != "SHADER":
+            row = column.column(align=True)
+            row.enabled = not socket.is_linked
+            row.prop(socket, "default_value", text=socket.name)
+
+
+def _draw_finish(layout: Any, obj: Any, material: Any, node: Any) -> None:
+    box = layout.box()
+    box.label(text=material.name, icon="MATERIAL")
+    _draw_sliders(box, [socket for socket in node.inputs if socket.name not in _PLACEMENT])
+    if "Relief" in node.inputs:
+        is_on = material.displacement_method != "BUMP"
+        icon = "CHECKBOX_HLT" if is_on else "CHECKBOX_DEHLT"
+        box.operator("scalecraft.displace", icon=icon, depress=is_on).enable = not is_on
+    if node.node_tree[FINISH] == "box" and needs_pin(obj):
+        box.operator("scalecraft.pin_material", icon="ERROR")
+    header, body = box.panel("scalecraft_placement", default_closed=True)
+    header.label(text="Placement")
+    if body is not None:
+        _draw_sliders(body, [socket for socket in node.inputs if socket.name in _PLACEMENT])
+
+
+def _draw_overlays(layout: Any, material: Any) -> None:
+    layout.label(text="Lay over it:")
+    row = layout.row(align=True)
+    for kind, choice in (declared(OverlayOptions)["kind"].choices or {}).items():
+        row.operator("scalecraft.add_overlay", text=choice.label).kind = kind
+    for node in overlay_nodes(material):
+        box = layout.box()
+        row = box.row()
+        row.label(text=node.label or node.node_tree[OVERLAY].title())
+        row.operator("scalecraft.remove_overlay", text="", icon="X", emboss=False).node = node.name
+        _draw_sliders(box, list(node.inputs))
+
+
+def _draw_bakes(layout: Any, context: Any) -> None:
     column = layout.column(align=True)
-    column.operator("scalecraft.bake_maps", text="Bake Maps...", icon="RENDER_STILL")
+    if live_of(getattr(context.object, "active_material", None)) is not None:
+        column.operator("scalecraft.back_to_live", icon="LOOP_BACK")
+    column.operator("scalecraft.bake_maps", text="Bake Maps...", icon="TEXTURE")
+    column.operator("scalecraft.bake_object", text="Bake to Object...", icon="RENDER_STILL")
+
+
+def _draw_material_tools(column: Any) -> None:
     column.operator("scalecraft.save_recipe", text="Save Recipe...", icon="EXPORT")
     column.operator("scalecraft.enhance_texture", text="Enhance Texture...", icon="ZOOM_IN")

@@ -8,6 +8,8 @@ import bpy
 from .. import compat
 from ..nodes.builder import Graph, Operand, Term
 
+#: The side of a tile that has no true size: that of Blender's own plane and cube.
+TILE_METRES = 2.0
 #: The names of nodes that are found again.
 TILES, BUMP = "Scalecraft Tiles", "Scalecraft Bump"
 #: The Principled BSDF's inputs by name, and "Displacement" for the material's output.

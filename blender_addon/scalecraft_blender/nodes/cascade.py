@@ -103,7 +103,7 @@ def ports(texture: Cascade, size: float) -> list[Port]:
 OUTPUTS = common.output_ports("The cascade itself: positive, with mean 1", "Factor")
 
 
-def build(graph: Graph, texture: Cascade, solid: bool) -> dict[str, Term]:
+def build(graph: Graph, texture: Cascade, solid: bool, octaves: int = OCTAVES) -> dict[str, Term]:
     form = _Form(texture.kernel, isinstance(texture.multiplier, LogNormal), solid)
     with graph.frame("Position, in the largest cells"):
         length = graph["Stretch"] ** 0.5
@@ -125,7 +125,7 @@ def build(graph: Graph, texture: Cascade, solid: bool) -> dict[str, Term]:
             "Value": 1,
         }
     with graph.frame("Octaves, from large shapes to small"):
-        value = common.repeated(graph, _octave_group(form), state, OCTAVES, "Octave")["Value"]
+        value = common.repeated(graph, _octave_group(form), state, octaves, "Octave")["Value"]
     factor = value / (value + 1)
     return {"Value": value, "Factor": factor, "Color": factor, "Height": factor}
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import bpy
 
+from scalecraft import InputError
 from scalecraft.io import from_text, to_text
 from scalecraft.textures import (
     Cascade,
@@ -49,7 +50,9 @@ def texture_node_group(texture: Texture, *, solid: bool = False) -> Any:
     bpy.types.ShaderNodeTree
         For the ``node_tree`` of a Group node.
     """
-    family = _FAMILIES[type(checked_texture(texture))]
+    family = _FAMILIES.get(type(checked_texture(texture)))
+    if family is None:
+        raise InputError(f"{type(texture).__name__} has no single node: give it to add_material.")
     name = family_name(texture)
 
     def build(graph: Graph) -> Any:

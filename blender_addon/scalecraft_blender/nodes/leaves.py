@@ -136,7 +136,9 @@ OUTPUTS = [
 ]
 
 
-def build(graph: Graph, texture: DeadLeaves, solid: bool) -> dict[str, Term]:
+def build(
+    graph: Graph, texture: DeadLeaves, solid: bool, octaves: int = OCTAVES
+) -> dict[str, Term]:
     form = _Form(_outline(texture), solid and texture.picture is None, texture.picture)
     with graph.frame("Position, in the largest cells"):
         point = common.position(graph, "solid" if form.solid else "box" if solid else "flat")
@@ -145,7 +147,7 @@ def build(graph: Graph, texture: DeadLeaves, solid: bool) -> dict[str, Term]:
     with graph.frame("Octaves, from large leaves to small"):
         sliders = {name: graph[name] for name in form.sliders}
         state = graph.call(_setup_group(form), {"Vector": point, **sliders}, "What they share")
-        top = _state(common.repeated(graph, _octave_group(form), state, OCTAVES, "Octave"))
+        top = _state(common.repeated(graph, _octave_group(form), state, octaves, "Octave"))
     with graph.frame("The share of the plane that nearer leaves leave bare"):
         count = graph.math("MAXIMUM", graph["Detail"] * LAYERS, 1)
         hidden = top.depth * (top.rate * _cover(graph, form) / count)
@@ -219,16 +221,30 @@ def _distorted(graph: Graph, point: Term, solid: bool) -> Term:
     return graph.mix(point, moved, graph["Distortion"] > 0)
 
 
-def _cover(graph: Graph, form: _Form) -> Operand:
+def cell_share(texture: DeadLeaves, solid: bool) -> float:
     """The share of its cell that a leaf fills."""
+    form = _Form(_outline(texture), solid and texture.picture is None, texture.picture)
+    return (
+        _fixed_cover(form)
+        or texture.sides * math.sin(math.tau / texture.sides) * form.radius**2 / 2
+    )
+
+
+def _cover(graph: Graph, form: _Form) -> Operand:
+    """`cell_share`, as the sliders stand."""
+    if cover := _fixed_cover(form):
+        return cover
+    return graph["Sides"] * graph.math("SINE", math.tau / graph["Sides"]) * (form.radius**2 / 2)
+
+
+def _fixed_cover(form: _Form) -> float | None:
+    """None for a flat polygon, whose sides count."""
     radius = form.radius
     if form.outline == "image":
         return float(np.mean(form.picture[..., 3] >= 0.5)) * (2 * radius) ** 2
     if form.outline == "round":
         return 4 / 3 * math.pi * radius**3 if form.solid else math.pi * radius**2
-    if form.solid:
-        return (2 * radius) ** 3
-    return graph["Sides"] * graph.math("SINE", math.tau / graph["Sides"]) * (radius**2 / 2)
+    return (2 * radius) ** 3 if form.solid else None
 
 
 def _color_and_dome(

@@ -12,6 +12,14 @@ FAMILY = "scalecraft_family"
 SOLID = "scalecraft_solid"
 #: On a material's texture and ramp nodes: the indices of the coats that they serve.
 COATS = "scalecraft_coats"
+#: On a finished material's group: how it lies on objects, "solid", "box" or "uv".
+FINISH = "scalecraft_finish"
+#: On an overlay's group: its kind.
+OVERLAY = "scalecraft_overlay"
+#: On the group that gives the position in metres, and on that which stores `REST_NORMAL`.
+METRES, PIN = "scalecraft_metres", "scalecraft_pin"
+#: The attribute that holds a mesh's normals from before it deformed.
+REST_NORMAL = "scalecraft_normal"
 
 _SURFACES = ("MESH", "CURVE", "SURFACE", "META", "FONT")
 
@@ -30,6 +38,21 @@ def has_texture_nodes(material: Any) -> bool:
     return bool(
         material and material.node_tree and any(map(is_texture_node, material.node_tree.nodes))
     )
+
+
+def finished_node(material: Any) -> Any:
+    """A material's finished node, or None. Of several, one that is in use."""
+    nodes = _groups_with(material, FINISH)
+    return max(nodes, key=lambda node: node.outputs[0].is_linked, default=None)
+
+
+def overlay_nodes(material: Any) -> list[Any]:
+    return _groups_with(material, OVERLAY)
+
+
+def _groups_with(material: Any, tag: str) -> list[Any]:
+    nodes = material.node_tree.nodes if material and material.node_tree else ()
+    return [node for node in nodes if tag in (getattr(node, "node_tree", None) or ())]
 
 
 def edited_tree(context: Any) -> Any:

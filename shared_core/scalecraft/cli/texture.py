@@ -1,5 +1,6 @@
 """``scalecraft texture``."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from pathlib import Path
@@ -32,7 +33,7 @@ _FLAGS["angle"]["group"] = _FLAGS["seed"]["group"] = ""
     RenderOptions,
     MapOptions,
     *reversed(_PANELS),
-    without=["name"],
+    without=["name", "metres", "rotation"],
     headings=_PANELS,
     shape={"kind": tuple[int, int]},
     origin={"kind": tuple[float, float]},
@@ -59,6 +60,14 @@ def texture(
     element: Annotated[
         Path | None, typer.Option(help="Your own picture, for a replication model to stamp.")
     ] = None,
+    sliders: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help='Move a material\'s slider: "Rust Amount=0.7", "Paint Color=#b03020". Repeat it.',
+        ),
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
@@ -78,10 +87,14 @@ def texture(
     if scheduler is not None and (maps or tileable):
         raise sc.InputError("--maps and --tileable are made in one piece: leave out --scheduler.")
     if element is None:
-        made = load_texture(source, prefer_material=maps)
+        made = load_texture(source, prefer_material=maps or bool(sliders))
     else:
         made = sc.preset(source, element=_linear_picture(element))
-    made = changed_texture(made, options, flag_name)
+    if sliders and not isinstance(made, sc.Material):
+        raise sc.InputError(f"--set is for materials, and {source} is a bare texture.")
+    made = changed_texture(
+        made, {**options, "sliders": dict(map(_slider, sliders or ()))}, flag_name
+    )
     if output.suffix.lower() == ".json":
         sc.io.write_recipe(output, made, overwrite=overwrite)
         typer.echo(f"Wrote the recipe {output}.")
@@ -101,6 +114,16 @@ def texture(
         check_image_output(output, overwrite, scheduler)
         _write_render(made, window, sampling, output, overwrite, scheduler, workers)
     typer.echo(f"Wrote {', '.join(map(str, written))}: {shape[0]} x {shape[1]} pixels.")
+
+
+def _slider(typed: str) -> tuple[str, Any]:
+    name, has_value, value = (part.strip() for part in typed.rpartition("="))
+    if not has_value:
+        raise sc.InputError(f"--set takes NAME=VALUE, not {typed!r}.")
+    for number in (int, float):
+        with contextlib.suppress(ValueError):
+            return name, number(value)
+    return name, value
 
 
 def _write_render(

@@ -1,7 +1,8 @@
 """Recipes: textures and materials as small JSON files.
 
 A recipe is an object with "format", "version" and "type", and the keywords of that type's class.
-Images are stored as deflated little-endian float32, in base 64.
+Images are stored deflated and little-endian, in base 64. A recipe has the lowest version that can
+hold it.
 """
 
 import base64
@@ -15,21 +16,30 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Array, InputError, PathLike, check
+from ..base import Array, InputError, PathLike, check, memory
 from ..textures import (
-    LARGEST_IMAGE,
+    ALL_MATERIALS,
     MATERIALS,
     TEXTURES,
+    Bond,
     Cascade,
     Coat,
+    Cutouts,
     DeadLeaves,
     Events,
     Layer,
     LogNormal,
+    Map,
     Material,
+    Pattern,
+    Pile,
     PowerUniform,
     Replication,
+    Scatter,
+    Slider,
     Texture,
+    Untiled,
+    Weave,
     checked_texture,
     preset,
     preset_material,
@@ -37,13 +47,15 @@ from ..textures import (
 from .files import read_text, reading, writing
 
 FORMAT = "scalecraft recipe"
-VERSION = 1
+VERSION = 2
 
 _WHOLES: dict[str, Any] = {
     "cascade": Cascade,
     "dead_leaves": DeadLeaves,
     "replication": Replication,
     "material": Material,
+    "untiled": Untiled,
+    "scatter": Scatter,
 }
 _CLASSES: dict[str, Any] = {
     **_WHOLES,
@@ -52,7 +64,20 @@ _CLASSES: dict[str, Any] = {
     "layer": Layer,
     "events": Events,
     "coat": Coat,
+    "slider": Slider,
+    "pile": Pile,
+    "bond": Bond,
+    "weave": Weave,
+    "map": Map,
+    "pattern": Pattern,
+    "cutouts": Cutouts,
 }
+_FIRST_TYPES = {"cascade", "dead_leaves", "replication", "material", "coat", "image"}
+_FIRST_TYPES |= {"power_uniform", "log_normal", "layer", "events"}
+#: A material's fields since version 2, which are left out while they have these values.
+_LATER_FIELDS = {"metres": None, "rotation": 0, "sliders": ()}
+_DTYPES = ("float32", "uint8", "uint16")
+_LARGEST_SIDE = 16384
 _TYPES = {cls: name for name, cls in _CLASSES.items()}
 _LARGEST_FILE = 2**29
 _DEEPEST = 16
@@ -89,6 +114,8 @@ def load_texture(source: str, prefer_material: bool = False) -> Texture | Materi
     if Path(source).suffix:
         return read_recipe(source)
     typed = source.lower().replace("-", "_").replace(" ", "_")
+    if typed in ALL_MATERIALS.keys() - MATERIALS:
+        return preset_material(typed)
     name = check.choice("The texture", typed, dict.fromkeys([*TEXTURES, *MATERIALS]))
     is_material = name in MATERIALS and (prefer_material or name not in TEXTURES)
     return preset_material(name) if is_material else preset(name)
@@ -112,9 +139,18 @@ def write_recipe(path: PathLike, texture: Texture | Material, *, overwrite: bool
 def to_text(texture: Texture | Material) -> str:
     """A recipe's text, one line for each of the outermost fields."""
     whole = texture if isinstance(texture, Material) else checked_texture(texture)
-    fields = {"format": FORMAT, "version": VERSION, **_encoded(whole)}
+    content = _encoded(whole)
+    fields = {"format": FORMAT, "version": VERSION if _is_newer(content) else 1, **content}
     lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in fields.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _is_newer(value: Any) -> bool:
+    """Whether version 1 cannot hold what has been encoded."""
+    if isinstance(value, dict):
+        is_new = value["type"] not in _FIRST_TYPES or value.keys() & {"dtype", *_LATER_FIELDS}
+        return bool(is_new) or _is_newer([*value.values()])
+    return isinstance(value, list) and any(map(_is_newer, value))
 
 
 def from_text(text: str) -> Texture | Material:
@@ -148,8 +184,10 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _encoded(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        packed = zlib.compress(value.astype("<f4").tobytes(), 9 if value.size < 2**16 else 1)
-        return {"type": "image", "shape": value.shape, "data": base64.b64encode(packed).decode()}
+        kind = {"dtype": value.dtype.name} if value.dtype.name in _DTYPES[1:] else {}
+        raw = value.astype(np.dtype(kind.get("dtype", "f4")).newbyteorder("<")).tobytes()
+        data = base64.b64encode(zlib.compress(raw, 9 if value.size < 2**16 else 1)).decode()
+        return {"type": "image", "shape": value.shape, **kind, "data": data}
     if isinstance(value, tuple):
         return [_encoded(item) for item in value]
     if type(value) not in _TYPES:
@@ -157,6 +195,10 @@ def _encoded(value: Any) -> Any:
     fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Events):
         fields = {name: chance for name, chance in fields.items() if chance != 0}
+    if isinstance(value, Material):
+        fields = {
+            k: v for k, v in fields.items() if k not in _LATER_FIELDS or v != _LATER_FIELDS[k]
+        }
     return {"type": _TYPES[type(value)], **{name: _encoded(item) for name, item in fields.items()}}
 
 
@@ -196,13 +238,15 @@ def _image(fields: dict[str, Any]) -> Array:
         raise InputError(f"shape must be two or three numbers, not {check.shown(sides)}.")
     shape = [
         check.integer("Each number of shape", side, minimum=0, maximum=most)
-        for side, most in zip(sides, (LARGEST_IMAGE, LARGEST_IMAGE, 4), strict=False)
+        for side, most in zip(sides, (_LARGEST_SIDE, _LARGEST_SIDE, 4), strict=False)
     ]
-    size, inflater = 4 * math.prod(shape), zlib.decompressobj()
+    dtype = np.dtype(check.choice("dtype", fields.get("dtype", "float32"), _DTYPES))
+    size, inflater = dtype.itemsize * math.prod(shape), zlib.decompressobj()
+    memory.require(3 * size, f"An image of shape {tuple(shape)}", "Shrink it.")
     try:
         raw = inflater.decompress(base64.b64decode(fields.get("data", "")), size + 1)
     except (TypeError, ValueError, zlib.error):
         raw = b""
     if len(raw) != size or not inflater.eof:
         raise InputError(f"data is damaged: it does not hold an image of shape {tuple(shape)}.")
-    return np.frombuffer(raw, "<f4").reshape(shape)
+    return np.frombuffer(raw, dtype.newbyteorder("<")).reshape(shape)

@@ -30,7 +30,7 @@ def to_srgb(linear: Array) -> Array:
     return np.where(linear <= 0.0031308, linear * 12.92, 1.055 * linear ** (1 / 2.4) - 0.055)
 
 
-def color(name: str, value: Any) -> Color:
+def checked_color(name: str, value: Any) -> Color:
     """A checked colour with its opacity."""
     parts: list[float] = []
     if isinstance(value, str):
@@ -49,7 +49,9 @@ def color(name: str, value: Any) -> Color:
 
 def palette(name: str, value: Any) -> tuple[Color, ...]:
     """A checked list of colours."""
-    return tuple(color(f"{name}[{index}]", item) for index, item in enumerate(_items(name, value)))
+    return tuple(
+        checked_color(f"{name}[{index}]", item) for index, item in enumerate(_items(name, value))
+    )
 
 
 def ramp(name: str, value: Any) -> Ramp:
@@ -62,7 +64,7 @@ def ramp(name: str, value: Any) -> Ramp:
         least = stops[-1][0] if stops else 0.0
         label = f"{name}[{index}]"
         position = check.number(f"The position of {label}", position, minimum=least, maximum=1)
-        stops.append((position, color(label, shade)))
+        stops.append((position, checked_color(label, shade)))
     return tuple(stops)
 
 

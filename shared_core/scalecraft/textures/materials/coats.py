@@ -8,9 +8,10 @@ from ...base import Choice, InputError, Options, check, documented, option
 from .. import colors as coloring
 from ..cascade.texture import Cascade
 from ..leaves.texture import DeadLeaves
+from ..mapped import Mapped
 from ..replication.texture import Replication
 
-Texture: TypeAlias = Cascade | DeadLeaves | Replication
+Texture: TypeAlias = Cascade | DeadLeaves | Replication | Mapped
 
 #: What lies under the first coat: a linear grey, and a roughness.
 BARE_COLOR, BARE_ROUGHNESS = 0.18, 0.6
@@ -88,7 +89,7 @@ class Coat(Options):
 
 
 def checked_texture(texture: object) -> Texture:
-    if not isinstance(texture, Cascade | DeadLeaves | Replication):
+    if not isinstance(texture, Cascade | DeadLeaves | Replication | Mapped):
         raise InputError(
             f"texture must be a Cascade, DeadLeaves or Replication, not {check.shown(texture)}."
         )

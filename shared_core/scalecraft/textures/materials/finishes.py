@@ -1,4 +1,7 @@
-"""The finished materials. A tile is 1024 units, and the ramps are over each coat's source."""
+"""The finished materials of release 0.1, which must not change. `gallery` builds on them.
+
+A tile is 1024 units, and the ramps are over each coat's source.
+"""
 
 import functools
 from collections.abc import Callable
@@ -17,12 +20,12 @@ from .material import Material
 _tile = functools.partial(Material, size=1024)
 
 
-def _mottle(size: float, hurst: float, seed: int, finest: float = 1, **stretch: float) -> Cascade:
+def mottle(size: float, hurst: float, seed: int, finest: float = 1, **stretch: float) -> Cascade:
     """A cascade whose factor lies mostly between 0.4 and 0.6."""
     return Cascade(LogNormal(0.3), "disc", finest, size, hurst, seed, **stretch)
 
 
-def _grain(texture: Cascade, depth: float, **options: Any) -> Coat:
+def grain(texture: Cascade, depth: float, **options: Any) -> Coat:
     """Darkens and lightens what lies below, by up to ``depth`` of it."""
     ramp = [(0.3, (1 - depth,) * 3), (0.7, (1 + depth,) * 3)]
     return Coat(texture, ramp, blend="multiply", **options)
@@ -31,7 +34,7 @@ def _grain(texture: Cascade, depth: float, **options: Any) -> Coat:
 def clouds() -> Material:
     sky = [(0.3, "#3068b8"), (0.47, "#3f7ccb"), (0.5, "#8db4e2"), (0.55, "#eef3fa")]
     tops = [(0.6, "#ffffff"), (0.75, "#dde3ec")]
-    vapour = _mottle(800, 0.55, 0, anisotropy=1.5)
+    vapour = mottle(800, 0.55, 0, anisotropy=1.5)
     return _tile([Coat(vapour, sky + tops, roughness=0.95, relief=14)], name="Clouds")
 
 
@@ -48,12 +51,12 @@ def solar_granulation() -> Material:
 
 
 def rust() -> Material:
-    decay = _mottle(480, 0.33, 0)
+    decay = mottle(480, 0.33, 0)
     oxide = [(0.502, "#2e170c"), (0.52, "#8a451a"), (0.56, "#6a2e14"), (0.62, "#46210f")]
     paint = [(0.35, "#2f6469"), (0.45, "#49807f"), (0.48, "#6f8573"), (0.494, "#8c6a3c")]
     coats = [
         Coat(decay, [*oxide, (0.72, "#2b1811")], roughness=0.9),
-        _grain(_mottle(14, 0.15, 1), 0.5, relief=2),
+        grain(mottle(14, 0.15, 1), 0.5, relief=2),
         Coat(decay, [*paint, (0.5, "#3a200e00")], roughness=0.38, relief=3),
     ]
     return _tile(coats, name="Rust")
@@ -76,10 +79,10 @@ def lichen() -> Material:
     )
     rings = [(0.25, (1.3, 1.3, 1.25)), (0.6, (1.0, 1.0, 1.0)), (0.95, (0.6, 0.6, 0.52))]
     coats = [
-        Coat(_mottle(300, 0.45, 0, 8), rock, roughness=0.8, relief=45),
+        Coat(mottle(300, 0.45, 0, 8), rock, roughness=0.8, relief=45),
         Coat(patches, roughness=0.95, relief=4),
         Coat(patches, rings, source="height", blend="multiply"),
-        _grain(_mottle(16, 0.1, 2), 0.6, relief=3.5),
+        grain(mottle(16, 0.1, 2), 0.6, relief=3.5),
     ]
     return _tile(coats, name="Lichen")
 
@@ -90,8 +93,8 @@ def marble() -> Material:
     wide += [(0.503, "#a9abb0"), (0.52, "#e3e2df"), (0.6, "#f3f1ec")]
     fine = [(0.53, "#ffffff"), (0.555, "#efe9de"), (0.562, "#b9a377"), (0.569, "#ffffff")]
     coats = [
-        Coat(_mottle(1100, 0.85, 0, 2, anisotropy=3.5, angle=35), wide, roughness=0.12, relief=0.5),
-        Coat(_mottle(420, 0.6, 1, 2, anisotropy=2.5, angle=60), fine, blend="multiply"),
+        Coat(mottle(1100, 0.85, 0, 2, anisotropy=3.5, angle=35), wide, roughness=0.12, relief=0.5),
+        Coat(mottle(420, 0.6, 1, 2, anisotropy=2.5, angle=60), fine, blend="multiply"),
     ]
     return _tile(coats, name="Marble")
 
@@ -102,7 +105,7 @@ def granite() -> Material:
     crystals = DeadLeaves(
         3, 22, leaf="polygon", aspect=0.65, distortion=0.5, grey="uniform", palette=minerals
     )
-    coats = [Coat(crystals, roughness=(0.1, 0.25), relief=0.08), _grain(_mottle(40, 0.1, 1), 0.35)]
+    coats = [Coat(crystals, roughness=(0.1, 0.25), relief=0.08), grain(mottle(40, 0.1, 1), 0.35)]
     return _tile(coats, name="Granite")
 
 
@@ -128,11 +131,11 @@ def terrazzo() -> Material:
         grey="uniform",
         palette=stones,
     )
-    sand = _mottle(24, 0.1, 1)
+    sand = mottle(24, 0.1, 1)
     coats = [
         Coat(sand, [(0.3, "#d6cfc2"), (0.6, "#e6e0d5")], roughness=0.35, relief=0.1),
         Coat(chips, roughness=0.15, relief=0.05),
-        _grain(sand, 0.14),
+        grain(sand, 0.14),
     ]
     return _tile(coats, name="Terrazzo")
 
@@ -156,7 +159,7 @@ def pebbles() -> Material:
     coats = [
         Coat(bed, roughness=(0.45, 0.7), relief=42),
         Coat(bed, shadow, source="height", blend="multiply"),
-        _grain(_mottle(30, 0.15, 1), 0.35),
+        grain(mottle(30, 0.15, 1), 0.35),
     ]
     return _tile(coats, name="Pebbles")
 
@@ -180,7 +183,7 @@ def leaf_litter() -> Material:
     coats = [
         Coat(leaves, roughness=(0.55, 0.8), relief=14),
         Coat(leaves, shadow, source="height", blend="multiply"),
-        _grain(_mottle(50, 0.3, 1), 0.4),
+        grain(mottle(50, 0.3, 1), 0.4),
     ]
     return _tile(coats, name="Leaf Litter")
 
@@ -190,7 +193,7 @@ def camouflage() -> Material:
     blots = DeadLeaves(
         30, 130, leaf="ellipse", exponent=2.2, angle_spread=70, distortion=1.1, palette=inks
     )
-    coats = [Coat(blots, roughness=0.9), _grain(_mottle(6, 0.1, 1), 0.25, relief=0.8)]
+    coats = [Coat(blots, roughness=0.9), grain(mottle(6, 0.1, 1), 0.25, relief=0.8)]
     return _tile(coats, name="Camouflage")
 
 
@@ -199,7 +202,7 @@ def cheese() -> Material:
     paste = [(0.15, "#cf9226"), (0.6, "#e0aa38"), (0.8, "#eec65c"), (0.85, "#f4d679")]
     coats = [
         Coat(holes, paste, scale=0.4, roughness=(0.25, 0.5), relief=60),
-        _grain(_mottle(120, 0.45, 1, 4), 0.08, relief=2.5),
+        grain(mottle(120, 0.45, 1, 4), 0.08, relief=2.5),
     ]
     return _tile(coats, name="Cheese")
 
@@ -215,7 +218,7 @@ def brick_wall() -> Material:
     clay += [(0.66, "#853f2c"), (0.8, "#9c5034"), (0.97, "#b0714c")]
     coats = [
         Coat(bond, clay, scale=1.125, roughness=(0.95, 0.8), relief=7),
-        _grain(_mottle(90, 0.12, 1), 0.5, relief=3),
+        grain(mottle(90, 0.12, 1), 0.5, relief=3),
     ]
     return _tile(coats, name="Brick Wall")
 
@@ -233,7 +236,7 @@ def woven_cloth() -> Material:
     coats = [
         Coat(weave(1), [*yarns, (0.95, "#ded6c3")], scale=2.25, roughness=0.9),
         Coat(weave(0), ["#ffffff"], scale=2.25, blend="multiply", relief=9),
-        _grain(_mottle(70, 0.1, 1, 4, anisotropy=30), 0.3),
+        grain(mottle(70, 0.1, 1, 4, anisotropy=30), 0.3),
     ]
     return _tile(coats, name="Woven Cloth")
 
@@ -243,7 +246,7 @@ def concrete() -> Material:
     pores = Cascade(PowerUniform(0.45), "cosine", 1.5, 36, 0.0, 1)
     pits = [(0.1, (0.15, 0.15, 0.15)), (0.33, (0.8, 0.8, 0.8)), (0.55, (1.03, 1.03, 1.03))]
     coats = [
-        Coat(_mottle(400, 0.3, 0, 4), cement, roughness=(0.95, 0.6)),
+        Coat(mottle(400, 0.3, 0, 4), cement, roughness=(0.95, 0.6)),
         Coat(pores, pits, blend="multiply", relief=2.5),
     ]
     return _tile(coats, name="Concrete")
@@ -255,7 +258,7 @@ def lava() -> Material:
     heat = [(0.12, "#ffc22e"), (0.26, "#f04a05"), (0.36, "#6b1204"), (0.47, "#1c100e")]
     coats = [
         Coat(plates, [*heat, (0.7, "#0e0d0e")], source="height", roughness=0.8, relief=45),
-        _grain(_mottle(40, 0.25, 1), 0.8, relief=9),
+        grain(mottle(40, 0.25, 1), 0.8, relief=9),
     ]
     return _tile(coats, glow=2.0, name="Lava")
 

@@ -1,6 +1,6 @@
 """The images that a renderer needs of a material: colour, roughness, metal, height, normal."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,6 +10,7 @@ from ...base import Array, Runner, Tile, tiles
 from .. import colors
 from ..cascade.texture import Cascade
 from ..leaves.texture import DeadLeaves
+from ..mapped import Mapped
 from ..options import MapOptions
 from ..sampling import grid_of, pixel_means
 from ..window import Window
@@ -52,6 +53,8 @@ class _Fields(NamedTuple):
     height: Array
     color: Array
     mask: Array | float = 1.0
+    #: The roughness, metal and normals of a texture that brings its own.
+    own: Mapping[str, Array] = {}
 
 
 def painted(
@@ -69,6 +72,9 @@ def painted(
     used = [textures.index((coat.texture, coat.scale)) for coat in coats]
     color, normals = (np.empty((*window.shape, 3), np.float32) for _ in range(2))
     roughness, metallic, height = (np.empty(window.shape, np.float32) for _ in range(3))
+    # The normals that textures bring, and the share of each pixel that they hold.
+    has_own = any(isinstance(each, Mapped) and each.has_normals for each, _ in textures)
+    given = np.empty((*window.shape, 1), np.float32) if has_own else None
 
     def paint(tile: Tile) -> None:
         fields = [source(tile) for source in sources]
@@ -79,9 +85,17 @@ def painted(
         roughness[tile.slices] = surface.roughness[..., 0]
         metallic[tile.slices] = surface.metallic[..., 0]
         height[tile.slices] = surface.height[..., 0] / (relief or 1)
+        if given is not None:
+            normals[tile.slices], given[tile.slices] = surface.normal, surface.given
 
     def shade(tile: Tile) -> None:
-        normals[tile.slices] = _normals(height, tile, window, relief, green)
+        found = _normals(height, tile, window, relief, green)
+        if given is not None:
+            total = normals[tile.slices] * (1, green, 1) + (1 - given[tile.slices]) * (
+                2 * found - 1
+            )
+            found = 0.5 + 0.5 * total / np.linalg.norm(total, axis=2, keepdims=True).clip(1e-9)
+        normals[tile.slices] = found
 
     runner.part(0.4, 0.9).map(paint, tiles(window.shape, _TILE))
     runner.part(0.9, 1.0).map(shade, tiles(window.shape, _TILE))
@@ -95,10 +109,11 @@ class _Surface:
         self.color, self.roughness, self.metallic, self.height = (
             np.full((*shape, 1), level, np.float32) for level in (BARE_COLOR, BARE_ROUGHNESS, 0, 0)
         )
+        self.normal, self.given = (np.zeros((*shape, 1), np.float32) for _ in range(2))
 
     def lay(self, coat: Coat, fields: _Fields) -> None:
         source = fields.factor if coat.source == "factor" else fields.height
-        tint, opacity = fields.color, fields.mask
+        tint, opacity, own = fields.color, fields.mask, fields.own
         if coat.ramp is not None:
             shades = colors.shade(coat.ramp, source[..., 0])
             tint, opacity = shades[..., :3], opacity * shades[..., 3:]
@@ -106,10 +121,15 @@ class _Surface:
         if coat.blend == "multiply":
             tint, height = self.color * tint, self.height + height
         else:
-            self.metallic = _mixed(self.metallic, coat.metallic, opacity)
+            self.metallic = _mixed(self.metallic, own.get("metallic", coat.metallic), opacity)
+            if "normal" in own or self.given.any():
+                self.normal = _mixed(self.normal, own.get("normal", 0.0), opacity)
+                self.given = _mixed(self.given, float("normal" in own), opacity)
         self.color = _mixed(self.color, tint, opacity)
         self.height = _mixed(self.height, height, opacity)
-        if coat.roughness_range is not None:
+        if "roughness" in own:
+            self.roughness = _mixed(self.roughness, own["roughness"], opacity)
+        elif coat.roughness_range is not None:
             low, high = coat.roughness_range
             self.roughness = _mixed(self.roughness, low + (high - low) * source, opacity)
 
@@ -127,6 +147,10 @@ def _source(
     texture: Texture, window: Window, samples: int, runner: Runner
 ) -> Callable[[Tile], _Fields]:
     """The function that gives a texture's fields in a tile of the window."""
+    if isinstance(texture, Mapped):
+        surface = texture.surface(window, samples)
+        return lambda tile: _mapped_fields(surface(tile))
+
     from ..leaves.sampler import LeafSampler
     from ..replication.stamping import StampSampler
 
@@ -145,6 +169,11 @@ def _source(
         return lambda tile: _leaf_fields(leaves, window, tile, samples)
     stamps = StampSampler(texture, window, window.pixel_size / samples)
     return lambda tile: _stamp_fields(pixel_means(stamps(grid_of(window, tile, samples)), samples))
+
+
+def _mapped_fields(maps: Mapping[str, Array]) -> _Fields:
+    factor = maps.get("factor", maps["height"])
+    return _Fields(factor, maps["height"], maps["base_color"], maps["mask"], maps)
 
 
 def _cascade_fields(values: Array) -> _Fields:

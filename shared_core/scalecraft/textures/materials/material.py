@@ -8,16 +8,19 @@ from typing import Any, TypeVar, cast
 from ...base import Array, InputError, Options, Progress, Runner, check, documented, option
 from ..cascade.multipliers import LogNormal, PowerUniform
 from ..cascade.texture import Cascade
+from ..colors import is_list
 from ..frozen import checked_list, settle
 from ..leaves.texture import DeadLeaves
+from ..mapped import Mapped
 from ..options import MapOptions
 from ..window import Window
 from .coats import Coat, Texture, checked_texture
 from .maps import MaterialMaps, painted
+from .sliders import Slider, adjusted_coat, check_sliders, plain_name
 
 Described = TypeVar("Described", bound="Texture | Material")
 
-_MOST_COATS = 8
+_MOST_COATS, _MOST_SLIDERS = 8, 32
 _LAWS = {"power": PowerUniform, "sigma": LogNormal}
 
 
@@ -30,24 +33,79 @@ class Material(Options):
     ----------
     coats
         Up to 8 `Coat`.
+    sliders
+        Up to 32 `Slider`, which change the coats.
     """
 
     coats: Sequence[Coat]
     size: float = option(
         512.0,
-        "The texture units across one tile: a baked image, the UV square, or a metre of an object.",
+        "The texture units across one tile: a baked image, the UV square, or `metres`.",
         minimum=1e-6,
         maximum=1e12,
     )
     _: KW_ONLY
     glow: float = option(0.0, "How strongly it emits its own colour.", minimum=0, maximum=1e6)
     name: str = option("Material", "What a host calls it.")
+    metres: float | None = option(
+        None,
+        "A tile's true side. With it or with sliders, Blender makes the material one node.",
+        minimum=1e-6,
+        maximum=1e9,
+        unset="the UV square, or 2 metres",
+    )
+    rotation: float = option(
+        0.0, "How far a host turns that node's pattern on the surface.", unit="degrees"
+    )
+    sliders: Sequence[Slider] = ()
 
     def __post_init__(self) -> None:
         settle(self, coats=checked_list("coats", self.coats, Coat, _MOST_COATS))
         if not isinstance(self.name, str):
             raise InputError(f"name must be text, not {check.shown(self.name)}.")
         super().__post_init__()
+        if is_list(self.sliders) and not len(self.sliders):
+            settle(self, sliders=())
+        else:
+            settle(self, sliders=checked_list("sliders", self.sliders, Slider, _MOST_SLIDERS))
+        check_sliders(self.sliders, self.coats)
+
+    def with_sliders(self, values: Mapping[str, Any]) -> "Material":
+        """A copy with some sliders moved.
+
+        Parameters
+        ----------
+        values
+            Numbers or colours, by the sliders' names. "Size" is ``metres``, and "Seed" and
+            "Rotation" are always there too. Letter case and underscores do not count.
+
+        Returns
+        -------
+        Material
+
+        Examples
+        --------
+        >>> import scalecraft as sc
+        >>> sc.preset_material("rust").with_sliders({"Rust Amount": 0.8, "Size": 3}).metres
+        3.0
+        """
+        if not isinstance(values, Mapping):
+            raise InputError(f"sliders must be values by their names, not {check.shown(values)}.")
+        sliders = {slider.name: slider for slider in self.sliders}
+        names = {plain_name(name): name for name in ("Size", "Seed", "Rotation", *sliders)}
+        result = self
+        for typed, value in values.items():
+            label = f"A slider of {self.name}"
+            name = check.choice(label, names.get(plain_name(typed), typed), [*names.values()])
+            if name == "Seed":
+                result = reseeded(result, value)
+            elif name == "Size":
+                result = dataclasses.replace(result, metres=check.number(name, value, above=0))
+            elif name == "Rotation":
+                result = dataclasses.replace(result, rotation=value)
+            else:
+                sliders[name] = dataclasses.replace(sliders[name], value=value)
+        return dataclasses.replace(result, sliders=[*sliders.values()])
 
     @property
     def texture(self) -> Texture:
@@ -57,7 +115,7 @@ class Material(Options):
     @property
     def relief(self) -> float:
         """No point is more texture units high than this."""
-        return sum(coat.relief for coat in self.coats)
+        return sum(coat.relief for coat in adjusted(self).coats)
 
     def render(
         self,
@@ -122,9 +180,10 @@ def material_maps(
     -----
     The maps take 36 bytes a pixel, and each cascade 4 more while they are made.
     """
-    material = as_material(texture)
+    material = adjusted(as_material(texture))
     if pixel_size is None:
-        pixel_size = material.size / check.shape("shape", shape)[1] if material is texture else 1.0
+        is_tile = isinstance(texture, Material)
+        pixel_size = material.size / check.shape("shape", shape)[1] if is_tile else 1.0
     window = Window(shape, origin, pixel_size, tileable)
     options, runner = MapOptions(normal, antialias), Runner(workers, progress)
     return painted(material.coats, material.relief, window, options, runner)
@@ -144,6 +203,15 @@ def tile_maps(
     )
     flipped = {name: image[::-1] for name, image in vars(maps).items() if name != "relief"}
     return dataclasses.replace(maps, **flipped)
+
+
+def adjusted(material: Material) -> Material:
+    """The same look without sliders."""
+    if not material.sliders:
+        return material
+    coats = [adjusted_coat(coat, at, material.sliders) for at, coat in enumerate(material.coats)]
+    glows = [slider.value for slider in material.sliders if slider.effect == "glow"]
+    return dataclasses.replace(material, coats=coats, sliders=(), glow=[material.glow, *glows][-1])
 
 
 def as_material(source: object) -> Material:
@@ -180,6 +248,10 @@ def changed_texture(
     """
     given = {name: value for name, value in options.items() if value is not None}
     seed = given.pop("seed", None)
+    if sliders := given.pop("sliders", None):
+        if not isinstance(source, Material):
+            raise InputError(f"{spell('sliders')} is for materials, and this is a bare texture.")
+        source = source.with_sliders(sliders)
     fields = [field.name for field in dataclasses.fields(source)]
     changes: dict[str, Any] = {}
     for name, value in given.items():
@@ -191,6 +263,9 @@ def changed_texture(
             )
         changes[field] = _LAWS[name](value) if name in _LAWS else value
     result = dataclasses.replace(source, **changes)
+    if "glow" in changes and isinstance(result, Material):
+        glows = [slider.name for slider in result.sliders if slider.effect == "glow"]
+        result = result.with_sliders(dict.fromkeys(glows, result.glow))
     return result if seed is None else reseeded(result, seed)
 
 
@@ -200,6 +275,8 @@ def family_name(texture: Texture) -> str:
 
 def natural_size(texture: Texture) -> float:
     """The side, in texture units, of a view that shows several of the largest features."""
+    if isinstance(texture, Mapped):
+        return texture.natural_size
     if isinstance(texture, Cascade):
         return 4.0 * texture.max_size
     if isinstance(texture, DeadLeaves):

@@ -12,6 +12,7 @@ from ..replication import models
 from ..replication.texture import Replication
 from . import finishes
 from .coats import Texture
+from .gallery import GALLERY
 from .material import Material, reseeded
 
 #: Each model's own element, background and number of layers.
@@ -29,7 +30,9 @@ _OTHERS: dict[str, Callable[[], Texture]] = {
     "dead_leaves": DeadLeaves,
 }
 TEXTURES = (*_OTHERS, *_REPLICATIONS)
-MATERIALS = tuple(finishes.FINISHES)
+MATERIALS = tuple(GALLERY)
+#: Also as release 0.1 had them, without a true size or sliders.
+ALL_MATERIALS = GALLERY | {f"{name}_v1": make for name, make in finishes.FINISHES.items()}
 
 
 def preset(name: str, seed: int = 0, *, element: Array | None = None) -> Texture:
@@ -40,7 +43,7 @@ def preset(name: str, seed: int = 0, *, element: Array | None = None) -> Texture
     name
         The cascades "cascade", "clouds" and "quiet_sun"; the paper's "dead_leaves"; or the
         replication models "random_rotation", "cheese", "brick", "noise" and "scatter". Any other
-        name that `preset_material` knows gives that material's first texture.
+        finished material's name gives the first texture of its ``_v1`` form.
     seed
         Another seed gives another picture.
     element
@@ -65,7 +68,7 @@ def preset(name: str, seed: int = 0, *, element: Array | None = None) -> Texture
         return Replication(image, layers, background, seed, smooth=True)
     if element is not None:
         raise InputError(f"element is for the models {', '.join(_REPLICATIONS)}, not for {name}.")
-    return reseeded(_OTHERS[name]() if name in _OTHERS else preset_material(name).texture, seed)
+    return reseeded(_OTHERS[name]() if name in _OTHERS else finishes.FINISHES[name]().texture, seed)
 
 
 def preset_material(name: str, seed: int = 0) -> Material:
@@ -76,6 +79,7 @@ def preset_material(name: str, seed: int = 0) -> Material:
     name
         "clouds", "solar_granulation", "rust", "lichen", "marble", "granite", "terrazzo", "pebbles",
         "leaf_litter", "camouflage", "cheese", "brick_wall", "woven_cloth", "concrete" or "lava".
+        With "_v1" added, each is as release 0.1 had it.
     seed
         Another seed gives another picture.
 
@@ -83,4 +87,9 @@ def preset_material(name: str, seed: int = 0) -> Material:
     -------
     Material
     """
-    return reseeded(finishes.FINISHES[check.choice("name", name, MATERIALS)](), seed)
+    return reseeded(ALL_MATERIALS[_material_name(name)](), seed)
+
+
+def _material_name(name: str) -> str:
+    is_known = isinstance(name, str) and name in ALL_MATERIALS
+    return name if is_known else check.choice("name", name, MATERIALS)

@@ -1,0 +1,95 @@
+"""What the finished materials cost Cycles and EEVEE, beside their bakes and their first forms."""
+
+import sys
+import time
+
+import bpy
+from _harness import quiet, table
+
+import scalecraft_blender as sb
+from scalecraft.textures import MATERIALS
+from scalecraft_blender import compat
+from scalecraft_blender.trees import add_node
+
+SIDE, SAMPLES = 64, 6
+IN_EEVEE = ("pebbles", "leaf_litter", "brick_wall", "rust", "lichen")
+
+
+def studio(shape):
+    """An object that fills the view, under a sun."""
+    bpy.ops.wm.read_factory_settings(use_empty=True)
+    scene = bpy.context.scene
+    bpy.ops.object.camera_add(location=(0, 0, 5))
+    scene.camera = bpy.context.object
+    scene.camera.data.type, scene.camera.data.ortho_scale = "ORTHO", 1.4
+    bpy.ops.object.light_add(type="SUN", rotation=(0.5, 0, 0))
+    getattr(bpy.ops.mesh, f"primitive_{shape}_add")()
+    scene.render.engine, scene.render.use_persistent_data = "CYCLES", False
+    scene.render.resolution_x = scene.render.resolution_y = SIDE
+    scene.cycles.samples, scene.cycles.use_denoising = SAMPLES, False
+    scene.cycles.use_adaptive_sampling, scene.eevee.taa_render_samples = False, 1
+    scene.render.threads_mode, scene.render.threads = "FIXED", 1
+    return bpy.context.object
+
+
+def seconds():
+    """Of the processor, for one render."""
+    start = time.process_time()
+    with quiet():
+        bpy.ops.render.render()
+    return time.process_time() - start
+
+
+def cycles(names):
+    rows = {name: [name.replace("_", " ").title()] for name in names}
+    for shape in ("cube", "uv_sphere"):
+        obj = studio(shape)
+        sb.add_material(obj, "brick_wall", baked=True, resolution=256)
+        baked = min(seconds() for _ in range(3))
+        for name, row in rows.items():
+            sb.add_material(obj, f"{name}_v1")
+            first = seconds()
+            sb.add_material(obj, name)
+            now = min(seconds(), seconds())
+            row += [f"{now / first:.2f}", f"{now / baked:.1f}"]
+    print(
+        f"Cycles {bpy.app.version_string}: processor time of a lit render, {SIDE} pixels a side "
+        f"at {SAMPLES} samples, over that of release 0.1's material and that of baked maps. "
+        "On the sphere, projected materials blend two sides of the box.\n"
+    )
+    table(["Material", "Cube: 0.1", "Cube: bake", "Sphere: 0.1", "Sphere: bake"], rows.values())
+
+
+def noise_with_bump():
+    material = compat.new_material("Noise")
+    tree, surface = material.node_tree, compat.principled(material)
+    noise = add_node(tree, "ShaderNodeTexNoise", {"Detail": 8})
+    bump = add_node(tree, "ShaderNodeBump", {"Height": noise.outputs[0]})
+    tree.links.new(noise.outputs[1], surface.inputs["Base Color"])
+    tree.links.new(bump.outputs[0], surface.inputs["Normal"])
+    return material
+
+
+def first_frames(names):
+    """In one process, after a frame of a plain material has compiled EEVEE's own shaders."""
+    obj = studio("uv_sphere")
+    bpy.context.scene.render.engine = compat.eevee_engine()
+    seconds()
+    obj.active_material = noise_with_bump()
+    noise = seconds()
+    rows = [["Noise with Bump", f"{noise:.1f}", "1.0"]]
+    for name in names:
+        sb.add_material(obj, name)
+        spent = seconds()
+        rows.append([name.replace("_", " ").title(), f"{spent:.1f}", f"{spent / noise:.1f}"])
+    print("EEVEE on a software renderer: the first frame with each material, on the sphere.\n")
+    table(["Material", "Seconds", "Against Noise with Bump"], rows)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["eevee"]:
+        first_frames(sys.argv[2:] or IN_EEVEE)
+    else:
+        print("## Finished materials: speed\n")
+        print("`python benchmarks/materials_speed.py`, and again with the argument `eevee`.\n")
+        cycles(sys.argv[1:] or MATERIALS)

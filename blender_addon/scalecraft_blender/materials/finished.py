@@ -1,0 +1,228 @@
+"""A finished material: one group node with named sliders, and reading it back."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from scalecraft.io import from_text, to_text
+from scalecraft.textures import Cascade, Coat, Material, Pile, Slider, acting, as_material
+
+from ..nodes import common, lean, space
+from ..nodes.builder import Graph, Operand, Port, Term, group
+from ..nodes.laid import SEAM_PORTS
+from ..nodes.tags import COATS, FINISH, KEY, RECIPE
+from .coating import BARE, laid, ramp_stops
+from .wiring import TILE_METRES, TILES, Channels, displacement, principled_material
+
+#: How wide the sides of the box blend on an object that is not made of flat faces.
+BLEND = 0.3
+#: On the groups: how many nodes they were built with, which tells whether someone added any.
+_NODE_COUNT = "scalecraft_node_count"
+# Relief below this share of a tile cannot be seen, and a bump of it would treble the cost.
+_FLATTEST = 5e-4
+_SURFACE = [Port("Base Color", "Color"), Port("Roughness"), Port("Metallic"), Port("Height")]
+
+
+def finished_material(material: Material, on_uvs: bool, blend: float) -> Any:
+    """The Blender material. Its groups are its own, so that editing them changes no other."""
+    metres = material.metres or TILE_METRES
+    is_solid = all(lean.is_isotropic_solid(coat.texture) for coat in material.coats)
+    form = "uv" if on_uvs else "solid" if is_solid else "box"
+    glows = [slider.name for slider in material.sliders if slider.effect == "glow"]
+
+    def inside(graph: Graph) -> Channels:
+        strength = graph[glows[-1]] if glows else material.glow
+        return _placed(graph, material, form) | {"Emission Strength": strength}
+
+    height = Port("Height", tip="How far the surface is raised, in metres")
+    outputs = [*_SURFACE[:3], *[Port("Emission Strength")] * bool(glows or material.glow), height]
+    tree = _own_group(material.name or "Material", _ports(material, form, blend), outputs, inside)
+    tree[RECIPE], tree[FINISH] = to_text(material), form
+
+    def build(graph: Graph) -> Channels:
+        inputs: Channels = {}
+        if on_uvs:
+            uv = graph.node("TexCoord")[2]
+            inputs["Vector"] = graph.node("Mapping", [uv, 0, 0, metres], name=TILES)[0]
+        found = graph.call(tree, inputs)
+        node = found["Height"].socket.node
+        node.width, node.show_options, graph.tree.nodes.active = 240, False, node
+        channels: Channels = {**found}
+        channels["Displacement"] = displacement(graph, channels.pop("Height"), 0, 1)
+        return channels | ({"Emission Color": found["Base Color"]} if len(outputs) > 4 else {})
+
+    made = principled_material(material.name, build)
+    made.displacement_method = "BUMP"
+    return made
+
+
+def _own_group(
+    name: str, inputs: list[Port], outputs: list[Port], build: Callable[..., Any]
+) -> Any:
+    tree = group(name, inputs, outputs, build, "not shared")
+    del tree[KEY]
+    tree[_NODE_COUNT] = _working_nodes(tree)
+    return tree
+
+
+def _working_nodes(tree: Any) -> int:
+    return sum(node.type not in ("FRAME", "REROUTE", "GROUP_INPUT") for node in tree.nodes)
+
+
+def _ports(material: Material, form: str, blend: float) -> list[Port]:
+    size = "The side of one tile, as Bake Maps makes it. All else grows with it"
+    ports = [
+        Port("Size", "Float", material.metres or TILE_METRES, (1e-6, 1e9), size, "DISTANCE"),
+        common.opening_ports(1, material.texture.seed)[2],
+        *map(_slider_port, material.sliders),
+    ]
+    if form != "solid":
+        angle = math.radians(material.rotation)
+        ports.append(Port("Rotation", "Float", angle, (-1e4, 1e4), "Turns the pattern", "ANGLE"))
+    if form == "box":
+        tip = "How softly the sides of the box projection meet on curves. At 0 it renders faster"
+        ports.append(Port("Blend", "Float", blend, (0, 1), tip, "FACTOR"))
+    if form == "uv":
+        return [*ports, Port("Vector", "Vector", tip="The place on the pattern, in metres")]
+    return [*ports, Port("Offset", "Vector", (0, 0, 0), None, "Slides the pattern", "TRANSLATION")]
+
+
+def _slider_port(slider: Slider) -> Port:
+    if slider.effect == "color":
+        return Port(slider.name, "Color", (*slider.value, 1), tip=slider.tip)
+    subtype = "FACTOR" if slider.maximum <= 1 else None
+    return Port(slider.name, "Float", slider.value, (0, slider.maximum), slider.tip, subtype)
+
+
+def _placed(graph: Graph, material: Material, form: str) -> Channels:
+    """The surface on the object, with its height in metres about the middle of its relief."""
+    sliders = [slider for slider in material.sliders if slider.effect != "glow"]
+    ports = [Port("Vector", "Vector"), Port("Seed", "Int"), *map(_slider_port, sliders)]
+    # A pile blends the sides of a box by itself, if the rest is too fine to show a seam.
+    kinds = {type(coat.texture) for coat in material.coats if not _is_fine(coat, material)}
+    seam = SEAM_PORTS if form == "box" and kinds == {Pile} else []
+    build = partial(_coats, material=material, solid=form == "solid", seam=seam)
+    coats = _own_group(f".{material.name} Coats", [*ports, *seam], _SURFACE, build)
+    shared = {port.name: graph[port.name] for port in ports[1:]}
+
+    def units(point: Term) -> Term:
+        scale = material.size / graph["Size"]
+        if form == "solid":
+            return point * scale
+        return common.turned(graph, point * (scale * (1, 1, 0)), graph["Rotation"], 1)
+
+    def surface(point: Term) -> dict[str, Term]:
+        return graph.call(coats, {"Vector": units(point), **shared}, "Coats")
+
+    if form == "uv":
+        found = surface(graph["Vector"])
+    elif form == "solid":
+        found = surface(space.on_object(graph)["Position"] - graph["Offset"])
+    else:
+        place = space.on_object(graph)
+        sides = space.box_sides(graph, place["Position"] - graph["Offset"], place["Normal"])
+        # At a Blend of 0, Cycles drops all that the second side needs.
+        gap, blends = sides["Gap"] / graph["Blend"], graph["Blend"] > 0
+        if seam:
+            shared |= {"Other": units(sides["Second"]), "Side": sides["Side"]}
+            shared |= {"Gap": gap, "Blends": blends}
+        found = surface(sides["First"])
+        if not seam:
+            second = surface(common.after(found["Roughness"], sides["Second"]))
+            found = _blended(graph, found, second, gap, sides["Side"], blends)
+    return found | {"Height": found["Height"] * graph["Size"]}
+
+
+def _is_fine(coat: Coat, material: Material) -> bool:
+    texture = coat.texture
+    return isinstance(texture, Cascade) and texture.max_size < coat.scale * material.size / 20
+
+
+def _blended(
+    graph: Graph,
+    first: dict[str, Term],
+    second: dict[str, Term],
+    gap: Term,
+    side: Term,
+    blends: Term,
+) -> dict[str, Term]:
+    """The sides cross-fade. The relief eases to its middle instead, at half the cost of a bump."""
+    with graph.frame("Where two sides meet"):
+        weight = gap.times_plus(-1, 0.5).clamped() * abs(side) * blends
+        found = {
+            name: graph.mix(first[name], second[name], weight) for name in first if name != "Height"
+        }
+        ease = graph.mix(1, graph.math("MINIMUM", gap * 5, 1), blends)
+        return found | {"Height": first["Height"] * ease}
+
+
+def _coats(graph: Graph, material: Material, solid: bool, seam: list[Port]) -> Channels:
+    """The surface at a point in texture units, with its height in tiles."""
+    surface, total = dict(BARE), graph.math("ADD", 0, 0)
+    textures: dict[Any, dict[str, Term]] = {}
+    for index, coat in enumerate(material.coats):
+        with graph.frame(f"Coat {index + 1}"):
+            driving = {
+                effect: slider.name
+                for effect in ("coverage", "mortar")
+                for slider in acting(material.sliders, index, effect)
+            }
+            key = (coat.texture, coat.scale, *driving.values())
+            if key not in textures:
+                seed = graph["Seed"] + (coat.texture.seed - material.texture.seed) % common.SEEDS
+                driven = {effect: graph[name] for effect, name in driving.items()}
+                if isinstance(coat.texture, Pile) and seam:
+                    driven |= {port.name: graph[port.name] for port in seam}
+                    driven["Other"] *= coat.scale
+                point = graph["Vector"] * coat.scale if coat.scale != 1 else graph["Vector"]
+                textures[key] = lean.fields(graph, coat.texture, point, seed, solid, driven)
+            depth: Operand = 0.0
+            if coat.relief > _FLATTEST * material.size:
+                depth = coat.relief / material.size
+                for slider in acting(material.sliders, index, "relief"):
+                    depth = graph[slider.name] * depth
+                total += depth
+            surface = laid(graph, surface, coat, textures[key], index, depth, material.sliders)
+    return surface | {"Height": total.times_plus(-0.5, surface["Height"])}
+
+
+def _trees(node: Any) -> list[Any]:
+    """A finished node's group, and that of its coats."""
+    inner = (getattr(each, "node_tree", None) for each in node.node_tree.nodes)
+    return [node.node_tree, *{tree for tree in inner if tree is not None and _NODE_COUNT in tree}]
+
+
+def is_rewired(node: Any) -> bool:
+    """Whether nodes were added inside a finished node, or taken out."""
+    return any(_working_nodes(tree) != tree[_NODE_COUNT] for tree in _trees(node))
+
+
+def node_material(node: Any) -> Material:
+    """The material of a finished node, as its sliders and the ramps inside it stand."""
+    material = as_material(from_text(node.node_tree[RECIPE]))
+    coats = list(material.coats)
+    for ramp in (each for tree in _trees(node) for each in tree.nodes):
+        for index in ramp.get(COATS, ()):
+            stops, old = ramp_stops(ramp), coats[index].ramp or ()
+            if _differ(*([(at, *color) for at, color in each] for each in (stops, old))):
+                coats[index] = dataclasses.replace(coats[index], colors=stops)
+    was = {slider.name: slider.value for slider in material.sliders}
+    was |= {"Size": material.metres or TILE_METRES, "Seed": material.texture.seed % common.SEEDS}
+    was["Rotation"] = material.rotation
+    moved = {}
+    for socket in (socket for socket in node.inputs if socket.name in was):
+        value = socket.default_value
+        value = tuple(value)[:3] if socket.type == "RGBA" else value
+        value = math.degrees(value) if socket.name == "Rotation" else value
+        if value != was[socket.name] if socket.type == "INT" else _differ(value, was[socket.name]):
+            moved[socket.name] = value
+    return dataclasses.replace(material, coats=coats).with_sliders(moved)
+
+
+def _differ(first: Any, second: Any) -> bool:
+    """By more than a socket's single precision."""
+    return np.shape(first) != np.shape(second) or not np.allclose(first, second, 1e-6, 1e-7)

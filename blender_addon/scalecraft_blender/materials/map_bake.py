@@ -1,0 +1,187 @@
+"""Bake Maps: a live material as one repeating tile from the core, laid as the live one lay."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scalecraft import InputError
+from scalecraft.io import map_paths
+
+from .. import compat
+from ..jobs import Steps, run_blocking
+from ..nodes.groups import fills_space
+from ..nodes.lean import is_isotropic_solid
+from ..nodes.tags import FAMILY, PIN, takes_material
+from . import meshes
+from .baked import UV_MAP, Wearer, baked_maps_steps
+from .channels import output_of, source_of
+from .edits import is_followed, sources, unfollowed
+from .files import distinct_stems, made_folder
+from .kinds import can_bake_maps, is_untiled
+from .live import feeder, read_back
+from .object_bake import listed
+from .options import BakeOptions
+from .placement import Placement, faces_with, placement_of
+from .swapping import LIVE, inherit, swap_in
+
+#: These stretch UVs, or make faces that have none of their own.
+_RESHAPING = ("SUBSURF", "MULTIRES", "SOLIDIFY", "SCREW", "SKIN", "REMESH", "WIREFRAME", "NODES")
+
+
+def bake_maps(
+    objects: Any,
+    resolution: int = BakeOptions.resolution,
+    *,
+    folder: Any = None,
+    format: str = BakeOptions.format,
+    overwrite: bool = False,
+) -> list[Any]:
+    """Replace the objects' live Scalecraft materials by tileable maps that the core renders.
+
+    The maps keep the size, direction, sliders and ramps, though not the arrangement. Meshes get
+    the UVs that this needs. A warning names what is left out, and `back_to_live` undoes it.
+
+    Parameters
+    ----------
+    objects
+        One object, or several.
+    resolution
+        Each image's side in pixels.
+    folder, format, overwrite
+        As for `bake_object`.
+
+    Returns
+    -------
+    list of bpy.types.Material
+        The new materials.
+    """
+    options, objects = BakeOptions.among(locals()), listed(objects)
+    worn = (slot.material for obj in objects for slot in obj.material_slots)
+    materials = list(dict.fromkeys(filter(can_bake_maps, worn)))
+    if not materials:
+        raise InputError("None of the objects has a live Scalecraft material: use bake_object.")
+    return run_blocking(maps_steps(materials, objects, options, folder, overwrite))
+
+
+def maps_steps(
+    materials: Sequence[Any],
+    objects: Sequence[Any],
+    options: BakeOptions,
+    folder: Any = None,
+    overwrite: bool = False,
+) -> Steps[list[Any]]:
+    """The job that bakes the materials for those of the objects that use them."""
+    paths: list[Path | None] = [None] * len(materials)
+    if folder is not None:
+        stems = distinct_stems([live.name for live in materials])
+        paths = [made_folder(folder) / f"{stem}.{options.format}" for stem in stems]
+        for path in filter(None, paths):
+            map_paths(path, overwrite)
+    made = []
+    with meshes.object_mode():
+        for live in materials:
+            for loss in losses(live, objects):
+                warnings.warn(loss, stacklevel=2)
+        for live, path in zip(materials, paths, strict=True):
+            users = users_of(live, objects)
+            bakes = yield from _bakes(live, users, options.resolution, path, overwrite)
+            for obj, baked in zip(users, bakes, strict=True):
+                for slot in obj.material_slots:
+                    if slot.material == live:
+                        swap_in(slot, baked, alone=False)
+            made += bakes
+    return list(dict.fromkeys(made))
+
+
+def users_of(live: Any, objects: Sequence[Any]) -> list[Any]:
+    return [
+        obj
+        for obj in dict.fromkeys(objects)
+        if takes_material(obj) and any(slot.material == live for slot in obj.material_slots)
+    ]
+
+
+def _bakes(
+    live: Any, users: list[Any], resolution: int, path: Path | None, overwrite: bool
+) -> Steps[list[Any]]:
+    if not users:
+        raise InputError(f"No local mesh or curve among the objects uses {live.name}.")
+    if is_untiled(live):
+        from ..untiling.baking import baked_steps
+
+        baked = yield from baked_steps(live, resolution, path, overwrite)
+        baked[LIVE] = live
+        return [baked] * len(users)
+    wearers = [_wearer(obj, live) for obj in users]
+    moves = live.displacement_method != "BUMP"
+    bakes: list[Any] = yield from baked_maps_steps(
+        read_back(live), wearers, _placement(live), resolution, path, overwrite, moves
+    )
+    for baked in dict.fromkeys(bakes):
+        _unplug_constants(baked, live)
+        inherit(baked, live, compat.principled(live))
+    return bakes
+
+
+def _wearer(obj: Any, live: Any) -> Wearer:
+    if obj.type != "MESH":
+        return Wearer(obj, None)
+    # Others may show another material on the same faces, at another size.
+    is_own = any(slot.link == "OBJECT" for slot in obj.material_slots) and obj.data.users > 1
+    return Wearer(obj, faces_with(obj, live), f"Tiles of {live.name}"[:40] if is_own else UV_MAP)
+
+
+def _placement(live: Any) -> Placement:
+    first, *others = sources(live)
+    found, _ = placement_of(first, all(fills_space(c.texture) for c in read_back(live).coats))
+    if first.node_tree.get(FAMILY) == "Replication" and not others:
+        return found._replace(turn=first.inputs["Angle"].default_value)
+    return found
+
+
+def _unplug_constants(baked: Any, live: Any) -> None:
+    """Where the artist has a plain value instead of our nodes, so has the bake."""
+    surface, output = compat.principled(live), output_of(live)
+    if surface is None or not any(socket.is_linked for socket in surface.inputs):
+        return
+    is_bumped = output is not None and source_of(output.inputs["Displacement"]) is not None
+    for socket in [each for each in compat.principled(baked).inputs if each.is_linked]:
+        is_fed = feeder(live, socket.name) is not None
+        is_ours = is_followed(live, socket.name) or (is_fed and socket.name == "Base Color")
+        is_rough = is_fed and socket.name == "Roughness"
+        if not (is_ours or is_rough or (is_bumped and socket.name == "Normal")):
+            baked.node_tree.links.remove(socket.links[0])
+
+
+def losses(live: Any, objects: Sequence[Any]) -> list[str]:
+    """What a bake of the material for these objects will not carry, a sentence for each kind."""
+    if is_untiled(live):
+        return []
+    found, placement, users = [], _placement(live), users_of(live, objects)
+    if lost := unfollowed(live):
+        found.append(
+            f"The maps of {live.name} leave out {', '.join(lost)}. Bake to Object has all."
+        )
+    if placement.solid and not all(is_isotropic_solid(c.texture) for c in read_back(live).coats):
+        found.append(f"The 3D grain of {live.name} keeps its direction on floors only.")
+    if placement.space == "uv":
+        return found
+    for obj in users:
+        if obj.type != "MESH":
+            found.append(f"{obj.name} cannot hold UVs: convert it to a mesh before exporting.")
+        elif names := [each.name for each in obj.modifiers if _reshapes(each)]:
+            found.append(f"Apply {', '.join(names)} on {obj.name} first, or the tiles may stretch.")
+        first = next(other for other in users if other.data == obj.data)
+        if not np.allclose(meshes.axis_lengths(obj), meshes.axis_lengths(first), rtol=0.02):
+            found.append(f"{obj.name} shares the UVs of {first.name}, so its scale will show.")
+    return found
+
+
+def _reshapes(modifier: Any) -> bool:
+    group = getattr(modifier, "node_group", None)
+    if group is not None and (PIN in group or group.name.startswith("Smooth by Angle")):
+        return False
+    return modifier.type in _RESHAPING and getattr(modifier, "subdivision_type", "") != "SIMPLE"

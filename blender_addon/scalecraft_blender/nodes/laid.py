@@ -1,0 +1,151 @@
+"""Piles, bricks and weaves as nodes. They read the core's sheets, and differ only in their hash."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from scalecraft.textures import (
+    BRICK,
+    HEAPS,
+    LATTICE,
+    YARN_FALL,
+    YARN_TWIST,
+    Bond,
+    Pile,
+    Weave,
+    piece_sheet,
+    wear_sheet,
+)
+
+from . import common
+from .builder import Graph, Operand, Port, Term, group
+
+_STATE = ("Height", "Factor", "Tone")
+#: What a pile is told where two sides of a box meet: the point on the other side, `box_sides`'
+#: Gap in widths of the blend and its Side, and whether there is a blend at all.
+SEAM_PORTS = [Port("Other", "Vector"), Port("Gap"), Port("Side"), Port("Blends")]
+# Each sheet changes sides at its own place, and sinks there under the others.
+_CHANGES, _SINKING = (0.7, -0.7, 0.22, -0.22, 0.46, -0.46), 0.14
+
+
+def pile(
+    graph: Graph, texture: Pile, point: Term, seed: Term, driven: Mapping[str, Term]
+) -> dict[str, Term]:
+    """``point`` is in texture units. ``driven`` may hold "coverage" and `SEAM_PORTS`."""
+    heap, step = HEAPS[texture.piece], _course_group(texture.piece)
+    state: dict[str, Any] = {"Height": 0.0, "Factor": 0.0, "Tone": 1.0}
+    for index, course in enumerate(heap.courses):
+        place = common.after(state["Height"], point) if index else point
+        inputs: dict[str, Operand] = {"Afloat": 1.0}
+        if "Other" in driven:
+            past = driven["Side"].times_plus(-_CHANGES[index], driven["Gap"])
+            place = graph.mix(place, driven["Other"], (past < 0) * driven["Blends"])
+            afloat = graph.math("MINIMUM", abs(past) / _SINKING, 1)
+            inputs["Afloat"] = graph.mix(1, afloat, driven["Blends"])
+        (cosine, _), (sine, _) = texture.turn(index).tolist()
+        inputs |= {
+            "Vector": place.times_plus(cosine, graph.math("CROSS_PRODUCT", (0, 0, sine), place)),
+            "Stream": seed.times_plus(8, index),
+            "Floor": course.floor,
+            "Steepness": 1 / (math.hypot(course.along, course.across) * heap.depth),
+            "Share": graph.math("MULTIPLY", driven.get("coverage", texture.coverage), course.share),
+        }
+        state = graph.call(step, state | inputs, f"Sheet {index + 1}")
+    color = _palette(graph, texture, state["Factor"]) * state["Tone"]
+    found = {"Factor": state["Factor"], "Height": state["Height"], "Color": color}
+    if heap.hollow:
+        return found | {"Height": 1 - state["Height"]}
+    return found | {"Mask": state["Height"] > 0}
+
+
+def _course_group(piece: str) -> Any:
+    heap = HEAPS[piece]
+
+    def build(graph: Graph) -> dict[str, Term]:
+        with graph.frame("The nearest piece of the sheet, and its random numbers"):
+            pixels = np.roll(piece_sheet(piece), -1, axis=2)
+            sheet = common.data_image(f".{piece.title()} Sheet", pixels)
+            smoothing = "Linear" if piece == "leaf" else "Cubic"
+            texel, square = graph.image(sheet, graph["Vector"], smoothing, "REPEAT")
+            centre = graph.math("FLOOR", (graph["Vector"] + texel) * (LATTICE, LATTICE, 0))
+            inputs = [centre, graph["Stream"]]
+            chance, draw = graph.node("TexWhiteNoise", inputs, noise_dimensions="4D")
+            is_there = (chance < graph["Share"]) * graph["Afloat"]
+        with graph.frame("The higher surface stays"):
+            # The draw's first number is the chance, which is small for the pieces that are there.
+            ranges = graph.vector(heap.tilt / graph["Share"], heap.tilt, 0)
+            slope = draw.times_plus(ranges, (-heap.tilt / 2, -heap.tilt / 2, 0))
+            rise = graph.math("SQRT", square) + graph.math("DOT_PRODUCT", slope, texel)
+            top = rise.times_plus(graph["Steepness"], graph["Floor"]) * (square > 0) * is_there
+            wins = top > graph["Height"]
+        with graph.frame("Beside a piece it is darker"):
+            ends: list[Operand] = [square, -heap.shade_reach, 0, 0, heap.shade]
+            shaded = graph["Tone"] * (1 - graph.node("MapRange", ends)[0] * is_there)
+        factor, tone = (graph.math("DOT_PRODUCT", each, (0, 0, 1)) for each in (draw, texel))
+        return {
+            "Height": graph.math("MAXIMUM", top, graph["Height"]),
+            "Factor": graph.mix(graph["Factor"], factor, wins),
+            "Tone": graph.mix(shaded, tone, wins),
+        }
+
+    numbers = (*_STATE, "Stream", "Floor", "Steepness", "Share", "Afloat")
+    inputs = [Port("Vector", "Vector"), *map(Port, numbers)]
+    return group(".Pile Sheet", inputs, [*map(Port, _STATE)], build, repr(heap))
+
+
+def bond(
+    graph: Graph, texture: Bond, point: Term, seed: Operand, mortar: Operand
+) -> dict[str, Term]:
+    """``point`` is in texture units."""
+    aspect = texture.length / texture.course
+    bricks = point / (texture.length, texture.course, 1.0)
+    row = graph.math("FLOOR", graph.math("DOT_PRODUCT", bricks, (0, 1, 0)))
+    bricks = graph.math("FRACT", row / 2).times_plus((1.0, 0.0, 0.0), bricks)
+    cell = [graph.math("FLOOR", bricks), seed]
+    factor, draw = graph.node("TexWhiteNoise", cell, noise_dimensions="4D")
+    local = (graph.math("FRACTION", bricks) - 0.5) * (aspect, 1.0, 0.0)
+    first, second = (graph.math("DOT_PRODUCT", draw, axis) for axis in ((0, 1, 0), (0, 0, 1)))
+    place = local.times_plus(1 / BRICK.wear, graph.vector(first, second, factor))
+    wear = graph.image(common.data_image(".Brick Wear", wear_sheet()), place, "Linear", "REPEAT")[0]
+    chips, lumps, tone = wear.xyz()
+
+    inset = graph.math("MULTIPLY_ADD", mortar, 0.5, BRICK.corner)
+    past = abs(local) + (inset - (aspect / 2, 0.5, 9.0))
+    beyond_x, beyond_y = (graph.math("DOT_PRODUCT", past, axis) for axis in ((1, 0, 0), (0, 1, 0)))
+    inside = graph.math("MINIMUM", graph.math("MAXIMUM", beyond_x, beyond_y), 0)
+    inward = BRICK.corner - graph.math("LENGTH", graph.math("MAXIMUM", past, 0)) - inside - chips
+
+    lean = (second - 0.5) * graph.math("DOT_PRODUCT", local, (BRICK.tilt, 0, 0))
+    face = first.times_plus(BRICK.setting, BRICK.face - BRICK.setting / 2) + lean + lumps
+    return {
+        "Factor": factor,
+        "Height": graph.math("SQRT", (inward / BRICK.bevel).clamped()) * face,
+        "Color": _palette(graph, texture, factor) * tone,
+        "Mask": (inward / BRICK.outline).clamped(),
+    }
+
+
+def weave(graph: Graph, texture: Weave, point: Term, seed: Term) -> dict[str, Term]:
+    """``point`` is in texture units."""
+    threads = point / texture.pitch
+    cell = graph.math("FLOOR", threads)
+    is_warp = graph.math("FLOORED_MODULO", graph.math("DOT_PRODUCT", cell, (1, 1, 0)), 2)
+    local = threads - cell - 0.5
+
+    def summed(values: Term, across: float, along: float) -> Term:
+        weights = graph.mix((along, across, 0), (across, along, 0), is_warp)
+        return graph.math("DOT_PRODUCT", values, weights)
+
+    body = graph.math("SQRT", 1 - summed(local * local, *YARN_FALL))
+    chance = graph.node("TexWhiteNoise", [seed.times_plus((0, 0, 1), cell)])[0]
+    thickness = chance.times_plus(0.15, 0.78)
+    height = body * graph.math("SINE", summed(local, *YARN_TWIST)).times_plus(0.07, thickness)
+    return {"Factor": height.times_plus(0.5 - is_warp, 0.5), "Height": height, "Color": height}
+
+
+def _palette(graph: Graph, texture: Pile | Bond, factor: Term) -> Term:
+    shades: Any = texture.palette or [(0.5, 0.5, 0.5)]
+    stops = [(index / len(shades), (*shade[:3], 1)) for index, shade in enumerate(shades)]
+    return graph.ramp(factor, stops, "CONSTANT")[0]

@@ -1,0 +1,77 @@
+"""Where a sample lies on an object: in metres, at rest, and as a box projects it."""
+
+from typing import Any
+
+from .builder import Graph, Port, Term, group
+from .tags import METRES, REST_NORMAL
+
+#: On the normal's components, so that a face at exactly 45 degrees still belongs to one side.
+TIE_BREAK = (1.0, 1.003, 1.006)
+# Where three sides meet, two cannot blend: the blend closes over this range of the normal.
+_CORNER = 0.06
+
+
+def on_object(graph: Graph) -> dict[str, Term]:
+    """Position and Normal along the object's axes, at its size in the world, before it deforms."""
+    outputs = [Port("Position", "Vector"), Port("Normal", "Vector")]
+    tree = group(".Metres on the Object", [], outputs, _on_object)
+    tree[METRES] = True
+    return graph.call(tree, {}, "Metres on the Object")
+
+
+def _on_object(graph: Graph) -> dict[str, Term]:
+    generated, normal, _, in_object, *_ = graph.node("TexCoord")
+    with graph.frame("Generated coordinates stay on a surface that deforms"):
+        half, centre = (_attribute(graph, f"texspace_{n}", "OBJECT") for n in ("size", "location"))
+        at_rest = generated.times_plus(2, -1).times_plus(half, centre)
+        point = graph.mix(in_object, at_rest, graph.math("LENGTH", half) > 0)
+    with graph.frame("The object's scale"):
+        spaces = {"vector_type": "VECTOR", "convert_from": "OBJECT", "convert_to": "WORLD"}
+        axes = [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)]
+        turned = (graph.node("VectorTransform", [axis], **spaces)[0] for axis in axes)
+        scale = graph.vector(*(graph.math("LENGTH", axis) for axis in turned))
+    with graph.frame("The normal that was pinned, if any"):
+        pinned = _attribute(graph, REST_NORMAL, "GEOMETRY")
+        normal = graph.mix(normal, pinned, graph.math("LENGTH", pinned) > 0)
+    return {"Position": point * scale, "Normal": graph.math("NORMALIZE", normal / scale)}
+
+
+def _attribute(graph: Graph, name: str, kind: str) -> Term:
+    return graph.node("Attribute", attribute_name=name, attribute_type=kind)[1]
+
+
+def box_sides(graph: Graph, point: Term, normal: Term) -> dict[str, Term]:
+    """The point on the First and Second nearest sides of a box.
+
+    Gap is how much more the surface faces the first. Side is 1 where the first has the higher rank
+    and -1 where the second has, and goes to 0 where a third side comes near.
+    """
+    return graph.call(_box_group(), {"Position": point, "Normal": normal}, "Box")
+
+
+def _box_group() -> Any:
+    def build(graph: Graph) -> dict[str, Term]:
+        def nearest(facing: Term) -> tuple[Term, Term, Term]:
+            """The largest component, its axis, and the point as seen from outside along that."""
+            x, y, z = facing.xyz()
+            most = graph.math("MAXIMUM", graph.math("MAXIMUM", x, y), z)
+            axis = graph.math("FLOOR", facing / (most * 0.999999))
+            up = graph.math("DOT_PRODUCT", axis, (0, 0, 1)).times_plus((0, 1, -1), (0, 0, 1))
+            right = graph.math("CROSS_PRODUCT", up, axis * signs)
+            u, v = (graph.math("DOT_PRODUCT", graph["Position"], way) for way in (right, up))
+            return most, axis, u.times_plus((1, 0, 0), v * (0, 1, 0))
+
+        with graph.frame("The side that the surface faces most. On walls, z is up"):
+            signs = graph.math("SIGN", graph["Normal"])
+            facing = abs(graph["Normal"]) * TIE_BREAK
+            most, axis, first = nearest(facing)
+        with graph.frame("The next"):
+            middle, other, second = nearest(facing * (1 - axis))
+            least = graph.math("DOT_PRODUCT", facing, 1) - most - middle
+            rank = graph.math("SIGN", graph.math("DOT_PRODUCT", axis - other, (2, 1, 3)))
+            side = rank * ((middle - least) / _CORNER).clamped()
+        return {"First": first, "Second": second, "Gap": most - middle, "Side": side}
+
+    inputs = [Port("Position", "Vector"), Port("Normal", "Vector")]
+    outputs = [Port("First", "Vector"), Port("Second", "Vector"), Port("Gap"), Port("Side")]
+    return group(".Box Sides", inputs, outputs, build)

@@ -1,0 +1,1 @@
+"""Pieces with a true relief: piles of pebbles or leaves, brickwork and weaves."""
