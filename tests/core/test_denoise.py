@@ -251,16 +251,19 @@ def test_a_window_with_its_halo_equals_the_whole(options):
     image = np.random.default_rng(0).poisson(data.camera()[200:230, :] / 4.0).astype(np.float32)
     image = np.hstack([image, image[::-1, :200]])
     image[10:14, 340:360], image[20, 355] = np.nan, 5000
+    first = 333
+    if options.method == "ridge":  # its halo is wider
+        image, first = np.hstack([image[:, :100], image, image[:, :100]]), 433
     for volume, axis in ((image[None, None], 3), (image.T[None, None], 2)):
         denoiser = Denoiser(volume, None, options)
         whole = denoiser.window(volume, (0, 0), Runner(2))
         halo = denoiser.halo[1]
-        start, stop = 333 - halo, 370 + halo
+        start, stop = first - halo, first + 37 + halo
         origin = (start, 0) if axis == 2 else (0, start)
         part = denoiser.window(volume.take(range(start, stop), axis), origin)
         np.testing.assert_allclose(
             part.take(range(halo, halo + 37), axis),
-            whole.take(range(333, 370), axis),
+            whole.take(range(first, first + 37), axis),
             atol=1e-3 if options.method == "cross_scale" else 0,
             rtol=0,
         )

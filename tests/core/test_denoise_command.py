@@ -12,7 +12,7 @@ def test_a_fits_file_keeps_its_header(command, tmp_path):
     fits.writeto(tmp_path / "in.fits", IMAGE, fits.Header({"OBJECT": "M 31"}))
     done = command("denoise", tmp_path / "in.fits", tmp_path / "out.fits", "--strength", 1.5)
     assert (done.status, done.err) == (0, "")
-    assert "noise: gain" in done.out
+    assert "Noise: sigma 5." in done.out
     result, header = fits.getdata(tmp_path / "out.fits", header=True)
     np.testing.assert_array_equal(result, sc.denoise(IMAGE, strength=1.5))
     assert header["OBJECT"] == "M 31"

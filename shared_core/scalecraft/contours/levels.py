@@ -10,10 +10,8 @@ from .options import IsolineOptions
 
 MOST_LEVELS = 10_000
 
-# Statistics of a larger image come from about this many of its pixels.
+# The background of a larger image comes from about this many of its pixels.
 _SAMPLE = 2**20
-# Pixels this far apart are taken to have independent noise, even in a map smoothed by its beam.
-_LAG = 4
 
 
 def choose_levels(
@@ -73,6 +71,8 @@ def background_and_noise(
     image: Array, noise: float | None, background: float | None
 ) -> tuple[float, float]:
     """The background and the deviation of the noise on it, each estimated unless given."""
+    from ..denoising import estimate_noise
+
     low, high = data_range(image)
     if background is None and math.isnan(low):
         background = math.nan
@@ -82,9 +82,7 @@ def background_and_noise(
         return float(background), float(noise)
     if not high > low:
         return background, math.nan
-    from ..denoising import estimate_noise
-
-    sigma = max(float(estimate_noise(image).sigma(background)), _wide_noise(image, background))
+    sigma = float(estimate_noise(image).sigma(background))
     if not sigma > 0:
         raise InputError(
             f"No noise can be measured at the background ({background:g}): give the noise "
@@ -177,29 +175,12 @@ def _percentiles(image: Array, levels: object) -> Array:
     return np.asarray(np.percentile(finite, percents)) if finite.size else np.empty(0)
 
 
-def _wide_noise(image: Array, background: float) -> float:
-    """The background's noise from second differences of distant pixels.
-
-    Neighbouring pixels share their noise in a radio map or a resampled image, and `estimate_noise`
-    then finds too little. Choosing triples by their mean does not bias their difference.
-    """
-    thirds = (image[..., : -2 * _LAG], image[..., _LAG:-_LAG], image[..., 2 * _LAG :])
-    left, middle, right = (_strided(third) for third in thirds)
-    with np.errstate(invalid="ignore"):
-        bends = (left - 2 * middle + right)[left + middle + right <= 3 * background]
-    bends = bends[np.isfinite(bends)]
-    # Clipping a normal law at three deviations leaves 0.985 of its deviation.
-    return float(_clipped(bends).std()) / (0.985 * math.sqrt(6)) if bends.size > 100 else 0.0
-
-
-def _strided(image: Array) -> Array:
-    return np.asarray(image.flat[:: image.size // _SAMPLE | 1], float)
-
-
 def _sample(image: Array) -> Array:
-    values = _strided(image)
-    values = values[np.isfinite(values)]
-    return np.asarray(values if values.size else image[np.isfinite(image)], float)
+    from ..denoising import usable_values
+
+    values = usable_values(np.atleast_2d(image))
+    values = values if values.size else image[np.isfinite(image)]
+    return np.asarray(values[:: values.size // _SAMPLE | 1], float)
 
 
 def _clipped(values: Array) -> Array:

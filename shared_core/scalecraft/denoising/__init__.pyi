@@ -8,9 +8,11 @@ from .blocks_fit import fit_block as fit_block
 from .blocks_fit import weigh_fits as weigh_fits
 from .denoiser import Denoiser as Denoiser
 from .denoiser import NoiseLike as NoiseLike
+from .estimation import estimate_noise as estimate_noise
+from .known import Known as Known
 from .noise import Noise as Noise
 from .noise import NoiseOptions as NoiseOptions
-from .noise import estimate_noise as estimate_noise
+from .noise import NoiseWarning as NoiseWarning
 from .options import BLOCK_METHODS as BLOCK_METHODS
 from .options import DenoiseOptions as DenoiseOptions
 from .options import Matching as Matching
@@ -18,3 +20,9 @@ from .options import block_matching as block_matching
 from .prior import denoise_white as denoise_white
 from .region import denoise_region as denoise_region
 from .removal import denoise as denoise
+from .removal import denoise_known as denoise_known
+from .removal import depth_axis as depth_axis
+from .removal import volume_axes as volume_axes
+from .sampling import usable_values as usable_values
+from .treatment import Treatment as Treatment
+from .wording import describe_noise as describe_noise

@@ -1,6 +1,5 @@
 """Taking one volume, or any window of it, to a denoising method and back."""
 
-import dataclasses
 import math
 import numbers
 from collections.abc import Sequence
@@ -10,10 +9,19 @@ import numpy as np
 
 from ..base import Array, InputError, Runner, check, declared
 from . import blocks, ridge
+from .clipping import unbias
+from .estimation import Estimate, fit_mapped, fit_noise
+from .field import Field
+from .flux import starriness
+from .known import Known
 from .nl_means import nl_means
-from .noise import Noise, NoiseOptions, fit_noise, sample_windows, smoothed, stabilised, variance_at
+from .noise import Noise, NoiseOptions, smoothed, stabilised, variance_at
 from .options import BLOCK_METHODS, DenoiseOptions
 from .repair import FILL_DEPTH, REPAIR_HALO, fill_gaps, repair_spikes
+from .residual import misfit
+from .sampling import Sample, middle, raw_sample
+from .stripes import STRIPE_HALO, row_offsets
+from .uneven import UNEVEN_HALO, tame
 
 NoiseLike: TypeAlias = Noise | float | Sequence[Noise | float] | None
 
@@ -21,42 +29,75 @@ NoiseLike: TypeAlias = Noise | float | Sequence[Noise | float] | None
 _LARGEST = 1e12
 # Non-local means compares patches better once their finest grain is damped by this much.
 _GUIDE_BLUR = 0.11
+# Stars are sought in about this many pixels a side.
+_STAR_SAMPLE = 384
+_ONLY_RIDGE = "The noise is correlated or striped, which only the method ridge can remove."
 
 
 class Denoiser:
     """All that `denoise` takes from a whole volume. After that, the work is local.
 
     The volume is (channel, plane, row, column), and may be lazy: only a sample is read. For any
-    window, `apply` gives the whole's result at pixels `halo` or more from the window's cut edges.
+    window, `clean` gives the whole's result at pixels `halo` or more from the window's cut edges.
 
     Attributes
     ----------
-    noise, level, sigma
-        For each channel: the noise model, a typical value, and a typical deviation of the noise.
+    noise, level, darkest, sigma
+        For each channel: the noise model, a typical value, the level of its darkest parts, and a
+        typical deviation of the noise.
     unit
         For each channel, what one unit of `standardised` data is worth.
+    doubts
+        What a user should be warned of.
     """
 
-    def __init__(self, volume: Any, noise: NoiseLike, options: DenoiseOptions) -> None:
-        self.options = options
-        windows = list(sample_windows(volume.shape[1:]))
-        samples = [np.asarray(volume[(slice(None), *window)]) for window in windows]
-        channels = range(volume.shape[0])
-        if noise is None and (options.h is None or options.repair):
-            self.noise = [fit_noise([piece[c] for piece in samples]) for c in channels]
-        else:
-            self.noise = _models(0.0 if noise is None else noise, len(channels))
-        pixels = np.concatenate([piece.reshape(len(piece), -1) for piece in samples], axis=1)
+    def __init__(
+        self,
+        volume: Any,
+        noise: NoiseLike,
+        options: DenoiseOptions,
+        known: Known | None = None,
+        sample: Sample | None = None,
+    ) -> None:
+        self.options, sample = options, sample or raw_sample(volume)
+        self._mosaic, self.mapped = sample.mosaic, sample.errors is not None
+        self._estimates = _estimates(sample, noise, options, known or Known())
+        self.noise = [estimate.noise for estimate in self._estimates]
+        self.doubts = [estimate.doubt for estimate in self._estimates if estimate.doubt]
+        self._white = all(model.correlation is None for model in self.noise)
+        self._striped = any(any(model.stripes) for model in self.noise)
+        if options.method != "ridge" and (self._striped or not self._white):
+            self.doubts.append(_ONLY_RIDGE)
+        pixels = np.concatenate([piece.reshape(len(piece), -1) for piece in sample.pieces], axis=1)
         pixels = pixels[:, :: pixels.shape[1] // 100_000 | 1].astype(np.float64)
-        self.level, self.sigma = np.array(list(map(_typical, pixels, self.noise))).T
+        self.level, self.darkest, self.sigma = np.array(list(map(_typical, pixels, self.noise))).T
         self.unit = np.where(self.sigma > 0, self.sigma, 1.0)
         if options.h is not None:
             spread = np.nan_to_num(np.abs(pixels - self.level[:, np.newaxis]), posinf=0)
             self.unit[:] = np.median(spread[spread > 0]) if spread.any() else 1.0
-        gain, variance = np.array([dataclasses.astuple(model) for model in self.noise]).T
+        gain, variance = np.array([(model.gain, model.variance) for model in self.noise]).T
         self._gain = gain / self.unit
         self._variance = (gain * self.level + variance) / self.unit / self.unit
         self._rotation = _components(self._scaled(pixels), self.sigma > 0)
+        self._tables = [np.array(model.correlation or [[1]], np.float32) for model in self.noise]
+        if self._rotation is not None:  # components share one
+            self._tables = [max(self._tables, key=np.sum)] * len(self._tables)
+        self._starry = self._stars(sample.pieces) if options.method == "ridge" else ()
+
+    def _stars(self, pieces: list[Array]) -> tuple[float, ...]:
+        """`starriness` for each channel, from the middles of some pieces."""
+        count = max(_STAR_SAMPLE**2 // min(pieces[0][0].size, _STAR_SAMPLE * len(pieces[0][0])), 1)
+        crops = []
+        for piece in pieces[len(pieces) // count // 2 :: max(len(pieces) // count, 1)]:
+            crops.append(
+                self.standardised(piece[:, np.newaxis, *middle(piece.shape[1:], _STAR_SAMPLE)])
+            )
+            _fill(crops[-1])
+        variances = [variance_at(smoothed(crop, 1 / 3), *self._model(1.0)) for crop in crops]
+        return tuple(
+            starriness([crop[c, 0] for crop in crops], [each[c, 0] for each in variances], table)
+            for c, table in enumerate(self._tables)
+        )
 
     @property
     def halo(self) -> tuple[int, int]:
@@ -64,7 +105,9 @@ class Denoiser:
         options, settings = self.options, self.options.matching(1.0)
         extra = FILL_DEPTH + (REPAIR_HALO if options.repair else 0)
         if options.method == "ridge":
-            return ridge.PLANE_HALO * options.neighbours, ridge.HALO + extra
+            schedule = ridge.schedule_for(self._white, options.neighbours)
+            planes, pixels = ridge.halo(schedule, options.neighbours)
+            return planes, pixels + extra + STRIPE_HALO * self._striped + UNEVEN_HALO * self.mapped
         if settings.search is None:
             raise InputError(f"{options.method} can be done in parts only with a search window.")
         reach = settings.shrink * (settings.search + settings.block) + settings.block
@@ -72,36 +115,46 @@ class Denoiser:
 
     def window(self, volume: Array, origin: tuple[int, int], runner: Runner | None = None) -> Array:
         """Denoise the window whose first pixel has the (row, column) ``origin`` in the whole."""
-        result = np.empty(volume.shape, check.float_type(volume.dtype))
-        self.apply(volume, result, runner or Runner(1), origin)
+        result = volume.astype(check.float_type(volume.dtype))
+        self.clean(result, runner or Runner(1), origin)
         return result
 
-    def apply(
-        self, volume: Array, result: Array, runner: Runner, origin: tuple[int, int] = (0, 0)
+    def clean(
+        self,
+        volume: Array,
+        runner: Runner,
+        origin: tuple[int, int],
+        errors: Array | None = None,
+        doubts: list[str] | None = None,
     ) -> None:
-        """Write a window's denoised values into ``result``."""
+        """Denoise a window of floats in place. If its residual is amiss, ``doubts`` is told."""
         options = self.options
-        result[...] = volume
         if options.repair:
-            self._repair(result, runner.part(0, 0.2))
+            self._repair(volume, runner.part(0, 0.2))
             runner = runner.part(0.2, 1)
         active = (self.sigma > 0) | (options.h is not None)
         if options.strength == 0 or not active.any():
             runner.report(1.0)
-        elif options.method in BLOCK_METHODS:
-            self._blocks(result, active, origin, runner)
+            return
+        if options.method in BLOCK_METHODS:
+            self._blocks(volume, active, origin, runner)
+            return
+        data = self.standardised(volume)
+        if options.method == "ridge":
+            change = self._ridge(data, self._field(origin, errors), runner, doubts)
+            if self._striped or self.mapped:  # they were worked on
+                data = self.standardised(volume)
         else:
-            data = self.standardised(result)
-            if options.method == "ridge":
-                change = self._ridge(data, origin, runner)
-            else:
-                change = nl_means(data, **self.nl_means_arguments(data), runner=runner)
-            # Adding the change keeps the digits that float32 lacks, and leaves gaps as they are.
-            change -= data
-            for channel in np.flatnonzero(active):
-                for target, step in zip(result[channel], change[channel], strict=True):
-                    step[np.isnan(step)] = 0
-                    target += step.astype(target.dtype, copy=False) * float(self.unit[channel])
+            change = nl_means(data, **self.nl_means_arguments(data), runner=runner)
+        # Adding the change keeps the digits that float32 lacks, and leaves gaps as they are.
+        change -= data
+        for channel in np.flatnonzero(active):
+            for target, step in zip(volume[channel], change[channel], strict=True):
+                step[np.isnan(step)] = 0
+                moved = target + step.astype(target.dtype, copy=False) * float(self.unit[channel])
+                if options.method == "ridge":
+                    unbias(moved, target, self.noise[channel])
+                target[...] = moved
 
     def standardised(self, volume: Array) -> Array:
         """A volume as float32 around 0 in units of the noise, with NaN for no data."""
@@ -132,17 +185,38 @@ class Denoiser:
             spikes &= ~gaps[index]
             volume[index][spikes] = values[spikes] * self.unit[c] + self.level[c]
 
-    def _ridge(self, data: Array, origin: tuple[int, int], runner: Runner) -> Array:
+    def _field(self, origin: tuple[int, int], errors: Array | None) -> Field:
+        strength, added = self.options.strength, None
+        if self.mapped and errors is not None:
+            added = np.empty(errors.shape, np.float32)
+            for index in np.ndindex(*errors.shape[:2]):
+                estimate, unit = self._estimates[index[0]], float(self.unit[index[0]])
+                entries = (
+                    np.minimum(errors[index] / unit, _LARGEST) ** 2 - estimate.typical / unit**2
+                )
+                added[index] = np.nan_to_num(entries * estimate.scale * strength**2)
+        gain, variance = self._model(strength)
+        tables = tuple(self._tables)
+        return Field(gain, variance, tables, self._rotation, origin, added, starry=self._starry)
+
+    def _ridge(self, data: Array, field: Field, runner: Runner, doubts: list[str] | None) -> Array:
+        for channel, plane in np.ndindex(*data.shape[:2]):
+            values = data[channel, plane]
+            rows, columns = np.divide(self.noise[channel].stripes, self.unit[channel])
+            if rows:
+                values -= row_offsets(values, rows, field.origin[1])
+            if columns:
+                values -= row_offsets(values.T, columns, field.origin[0]).T
         gaps = _fill(data)
+        if self.mapped:
+            tame(data, field)
+        neighbours = self.options.neighbours
         estimate = ridge.ridge(
-            data,
-            *self._model(self.options.strength),
-            self._rotation,
-            origin=origin,
-            neighbours=self.options.neighbours,
-            runner=runner,
+            data, field, neighbours=neighbours, runner=runner, mosaic=self._mosaic
         )
         estimate[gaps] = np.nan
+        if doubts is not None and self.options.strength == 1:
+            doubts.extend(filter(None, [misfit(data, estimate, field)]))
         return estimate
 
     def nl_means_arguments(self, data: Array) -> dict[str, Any]:
@@ -179,6 +253,25 @@ class Denoiser:
             plane[...] = blocks.BlockModel(plane, settings).moments(part)[0]
 
 
+def _estimates(
+    sample: Sample, noise: NoiseLike, options: DenoiseOptions, known: Known
+) -> list[Estimate]:
+    """For each channel, what was given and what the sample shows."""
+    count = len(sample.pieces[0])
+    if noise is None and options.h is not None and not options.repair:
+        noise = 0.0
+    given = [None] * count if noise is None else _models(noise, count)
+    estimates = []
+    for channel, model in enumerate(given):
+        pieces = [piece[channel] for piece in sample.pieces]
+        if sample.errors is not None:
+            errors = [piece[channel] for piece in sample.errors]
+            estimates.append(fit_mapped(pieces, errors, model, known))
+        else:
+            estimates.append(fit_noise(pieces, known) if model is None else Estimate(model))
+    return estimates
+
+
 def _models(noise: Any, channels: int) -> list[Noise]:
     """One model for each channel, from any form that `denoise` takes."""
     if isinstance(noise, Noise):
@@ -194,15 +287,17 @@ def _models(noise: Any, channels: int) -> list[Noise]:
     )
 
 
-def _typical(pixels: Array, noise: Noise) -> tuple[float, float]:
-    """A value at which the model's variance is positive, and the RMS of the noise."""
+def _typical(pixels: Array, noise: Noise) -> tuple[float, float, float]:
+    """A value at which the model's variance is positive, the darkest, and the RMS of the noise."""
     pixels = pixels[np.isfinite(pixels)]
     if pixels.size == 0:
         pixels = np.zeros(1)
     low, middle, high = np.percentile(pixels, (1, 50, 99))
     variance = variance_at(np.clip(pixels, low, high), noise.gain, noise.variance).mean()
     darkest = noise.gain - noise.variance / noise.gain if noise.gain else middle
-    return max(middle, darkest), math.sqrt(variance)
+    # Noise takes the lowest pixels two deviations under the darkest level.
+    floor = min(low + 2 * math.sqrt(variance_at(low, noise.gain, noise.variance)), middle)
+    return max(middle, darkest), floor, math.sqrt(variance)
 
 
 def _components(pixels: Array, noisy: Array) -> Array | None:

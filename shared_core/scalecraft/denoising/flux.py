@@ -1,87 +1,166 @@
 """Putting back the light that denoising took from faint sources.
 
-A source that is alone among its neighbours is blended with empty patches, and fades. So the
-smooth part of the residual is added back: everywhere at a coarse scale, and at finer ones around
-peaks that are significant and stand alone.
+A source that is alone among its neighbours is blended with empty patches, and fades. So at each
+peak that is significant and round, a Gaussian is fitted to the residual and added back. A chance
+peak of the noise would come back too, so it takes less to be significant in a field of stars.
 """
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from ..base import Array, Runner, Tile, tiles
-from .noise import variance_at
+from .field import Field
+from .noise import smoothed
 
-# Deviations of Gaussians, in pixels: of the sources that are sought, of the light that is put
-# back around them, and of the light that is put back everywhere.
-_SOURCES = (1.3, 2.6)
-_SPREAD = 1.9
-_COARSE = 6.0
+# Deviations in pixels of the Gaussians that are sought and fitted.
+_SOURCES = (1.0, 2.1)
+# The same for the light round them, which denoising spread there and the fits would count twice.
+_SKIRT = 2.5
 # How many times wider than a source the surround is, against which it is judged.
 _SURROUND = 3.0
-# A peak counts from 0 to 1 over this range of its height in noise deviations, and over this
-# range of the share of that height by which it tops its whole surround.
-_SIGNIFICANT = (3.2, 3.8)
-_ISOLATED = (0.35, 0.6)
+# In a field of stars, a peak counts from 0 to 1 over this range of its height in noise
+# deviations, and over this range of its least curvature as a share of the greatest.
+_SIGNIFICANT = (2.7, 3.3)
+_ROUND = (0.0, 0.2)
+# Elsewhere it must be higher, and top its whole surround by this share of its height.
+_OUTSTANDING = (4.0, 4.8)
+_ISOLATED = (0.6, 0.85)
+# An image is a field of stars as they make up from this share to that of all its detail.
+_STARRY = (0.65, 0.8)
+# Beads on filaments do so too. So there must also be this many in a pixel, or else a sky that
+# varies only this many times as much as its noise explains.
+_CROWDED = (9e-4, 14e-4)
+_UNEVEN = (1.3, 1.7)
 
 #: How far `restore_flux` looks.
 FLUX_HALO = 56
 
 
-def restore_flux(
-    data: Array, estimate: Array, gain: Array, variance: Array, runner: Runner
-) -> Array:
-    """The estimate of float32 (channel, plane, row, column) data, with its local sums mended."""
+def starriness(planes: Sequence[Array], variances: Sequence[Array], correlation: Array) -> float:
+    """From 0 to 1, whether the significant detail of some finite planes is round and bright."""
+    counts, unevenness = np.zeros((3, len(_SOURCES))), []
+    for plane, variance in zip(planes, variances, strict=True):
+        for number, width in enumerate(_SOURCES):
+            height = _height(plane, width)
+            detail = height > 4 * np.sqrt(variance * _passed(correlation, width))
+            summits, centres = _summits(detail, height), np.zeros(plane.shape, bool)
+            centres[summits] = _roundness(height, summits, width) > 0.45
+            near = ndimage.maximum_filter(centres, 2 * round(2 * width) + 1)
+            counts[:, number] += [np.count_nonzero(m) for m in (detail & near, detail, centres)]
+        low, sky = np.percentile(_blurred(plane, 2.0)[::2, ::2], (5, 50))
+        noise = np.percentile(variance[::4, ::4], 25) * _overlap(correlation, 8.0)
+        unevenness.append((sky - low) / (1.64 * math.sqrt(noise)))
+    crowded = _ramp(counts[2].max() / sum(plane.size for plane in planes), *_CROWDED)
+    even = 1 - _ramp(np.median(unevenness), *_UNEVEN)
+    return float(_ramp(np.mean(counts[0] / (counts[1] + 5)), *_STARRY) * np.maximum(crowded, even))
+
+
+def restore_flux(data: Array, estimate: Array, field: Field, runner: Runner, joint: bool) -> Array:
+    """The estimate of float32 (channel, plane, row, column) data, with its sources' sums mended.
+
+    If ``joint``, the channels show the same sources, which are sought in their sum.
+    """
     result = np.empty_like(estimate)
     shape = data.shape[2], data.shape[3]
+    passed = [[_passed(each, width) for width in _SOURCES] for each in field.correlations]
 
-    def work(job: tuple[tuple[int, ...], Tile]) -> None:
-        index, tile = job
+    def work(job: tuple[slice, int, Tile]) -> None:
+        channels, plane, tile = job
         window = tile.grown(FLUX_HALO, shape)
-        observed = data[index][window.slices]
-        residual = observed - estimate[index][window.slices]
-        for width in _SOURCES:
-            support = _support(observed, width, gain[index[0], 0], variance[index[0], 0])
-            residual -= _blurred(support * residual, _SPREAD)
-        residual -= _blurred(residual, _COARSE)
-        result[index][tile.slices] = (observed - residual)[tile.within(window)]
+        where = (channels, slice(plane, plane + 1), *window.slices)
+        observed, guess = data[where][:, 0], estimate[where][:, 0]
+        # A chance heap of photons has a long tail, which the variance at its own level allows for.
+        variance = field.at(smoothed(data[where], 1 / 3), where)[:, 0].sum(axis=0)
+        residual, light = observed - guess, observed.sum(axis=0)
+        starry = max(field.starry[channels], default=0.0)
+        found = [
+            (width, _peaks(light, width, np.sqrt(variance * share), starry))
+            for width, share in zip(_SOURCES, passed[channels.start], strict=True)
+        ]
+        for width, peaks in [*found, *found]:  # twice, as each fit disturbs the other
+            if peaks.any():
+                fluxes = peaks * _blurred(residual, width) * np.float32(4 * math.pi * width**2)
+                residual -= _blurred(fluxes, width)
+        sources = sum(peaks for _, peaks in found)
+        if np.any(sources):
+            near = _blurred(np.asarray(sources), 1.5 * _SKIRT) * np.float32(40 * _SKIRT**2)
+            residual -= _blurred(np.minimum(near, 1) * residual, _SKIRT)
+        result[channels, plane, *tile.slices] = (observed - residual)[:, *tile.within(window)]
 
+    count = len(data) if joint else 1
     parts = tiles(shape, 512 if max(shape) > 1024 else 256)
-    runner.map(work, [(index, tile) for index in np.ndindex(*data.shape[:2]) for tile in parts])
+    planes = np.ndindex(len(data) // count, data.shape[1])
+    runner.map(work, [(slice(c, c + count), z, tile) for c, z in planes for tile in parts])
     return result
 
 
-def _support(observed: Array, width: float, gain: Array, variance: Array) -> Array:
-    """From 0 to 1, whether each pixel is near a significant peak of this width."""
-    core = _blurred(observed, width)
-    # The noise that a difference of two Gaussians lets through, by their overlap integrals.
-    passed = (1 + _SURROUND**-2 - 4 / (1 + _SURROUND**2)) / (4 * math.pi * width**2)
-    deviation = np.sqrt(variance_at(core, gain, variance) * passed)
-    height = core - _blurred(observed, _SURROUND * width)
+def _passed(correlation: Array, width: float) -> float:
+    """The share of the variance that `_height` lets through."""
+    squares = width**2 * np.array([2, 1 + _SURROUND**2, 2 * _SURROUND**2])
+    return max(float(np.dot((1, -2, 1), [_overlap(correlation, each) for each in squares])), 1e-6)
+
+
+def _overlap(correlation: Array, square: float) -> float:
+    """The covariance of the noise under two Gaussians whose squared widths have this sum."""
+    down, across = (np.arange(size) - size // 2 for size in correlation.shape)
+    gaussian = np.exp(-np.add.outer(down**2, across**2) / (2 * square)) / (2 * math.pi * square)
+    return max(float(np.sum(gaussian * correlation)), 1e-9)
+
+
+def _peaks(observed: Array, width: float, deviation: Array, starry: float) -> Array:
+    """From 0 to 1, whether each pixel is the summit of a source of about this width."""
+    height, peaks = _height(observed, width), np.zeros_like(observed)
+    summits = _summits(height > _SIGNIFICANT[0] * deviation, height)
+    scores = height[summits] / deviation[summits]
     # Edges and filaments have their like nearby, and lose nothing.
-    drop = core - _ring_maximum(core, _SURROUND * width)
-    peaks = _ramp(height / deviation, *_SIGNIFICANT)
-    peaks *= _ramp(drop / np.maximum(height, deviation), *_ISOLATED)
-    support: Array = ndimage.maximum_filter(peaks, 2 * round(1.5 * width + 2) + 1)
-    return support
+    star = _ramp(scores, *_SIGNIFICANT) * _ramp(_roundness(height, summits, width), *_ROUND)
+    drop = 1 - _ring_maximum(height, summits, _SURROUND * width) / height[summits]
+    alone = _ramp(scores, *_OUTSTANDING) * _ramp(drop, *_ISOLATED)
+    peaks[summits] = np.maximum(starry * star, alone)
+    return peaks
 
 
-def _ramp(values: Array, low: float, high: float) -> Array:
+def _ring_maximum(plane: Array, places: tuple[Array, ...], radius: float) -> Array:
+    """The greatest of twelve values on a circle around each place."""
+    angles = np.arange(12)[:, np.newaxis] * math.pi / 6
+    rows, columns = (
+        np.clip(index + np.rint(radius * offsets).astype(int), 0, size - 1)
+        for index, offsets, size in zip(
+            places, (np.sin(angles), np.cos(angles)), plane.shape, strict=True
+        )
+    )
+    return np.asarray(plane[rows, columns].max(axis=0))
+
+
+def _height(plane: Array, width: float) -> Array:
+    return np.asarray(_blurred(plane, width) - _blurred(plane, _SURROUND * width))
+
+
+def _summits(among: Array, height: Array) -> tuple[Array, ...]:
+    return np.nonzero(among & (height == ndimage.maximum_filter(height, 3)))
+
+
+def _roundness(height: Array, summits: tuple[Array, ...], width: float) -> Array:
+    """At each summit, the least curvature in four directions over the greatest."""
+    reach = round(1.5 * width)
+    padded, slant = np.pad(height, reach, "symmetric"), round(reach / math.sqrt(2))
+    rows, columns = (index + reach for index in summits)
+    falls = []
+    for down, across in (0, reach), (reach, 0), (slant, slant), (slant, -slant):
+        sides = padded[rows + down, columns + across] + padded[rows - down, columns - across]
+        falls.append((2 * height[summits] - sides) / (down**2 + across**2))
+    return np.asarray(np.min(falls, axis=0) / np.maximum(np.max(falls, axis=0), 1e-20))
+
+
+def _ramp(values: Any, low: float, high: float) -> Array:
     result: Array = np.clip((values - low) / (high - low), 0, 1)
     return result
 
 
-def _blurred(plane: Array, width: float) -> Array:
-    result: Array = ndimage.gaussian_filter(plane, width, truncate=3.0)
-    return result
-
-
-def _ring_maximum(plane: Array, radius: float) -> Array:
-    """The greatest of twelve values on a circle around each pixel."""
-    angles = np.arange(12) * math.pi / 6
-    offsets = np.rint(radius * np.array([np.sin(angles), np.cos(angles)])).astype(int)
-    footprint = np.zeros((2 * offsets.max() + 1,) * 2, bool)
-    footprint[tuple(offsets + offsets.max())] = True
-    result: Array = ndimage.maximum_filter(plane, footprint=footprint)
+def _blurred(planes: Array, width: float) -> Array:
+    result: Array = ndimage.gaussian_filter(planes, width, truncate=3.0, axes=(-2, -1))
     return result

@@ -8,54 +8,80 @@ import numpy as np
 from ..base import (
     Array,
     Box,
-    InputError,
+    LazyArray,
     Part,
     Runner,
     box_shape,
     check,
-    plane_axes,
+    is_dask,
     rearranged,
-    restored,
     within,
 )
 from ..chunked import applied
-from .denoiser import Denoiser, NoiseLike
+from .denoiser import NoiseLike
+from .known import Known
 from .options import DenoiseOptions
+from .treatment import Treatment
 
 
 @dataclass
 class _Denoising:
-    """For (stack..., channel, plane, row, column), with a denoiser for each place in the stack."""
+    """For (stack..., channel, plane, row, column), with a treatment for each place in the stack.
 
-    denoisers: dict[tuple[int, ...], Denoiser]
+    If ``paired``, a first axis holds the image and its errors, and the result twice.
+    """
+
+    treatments: dict[tuple[int, ...], Treatment]
     halo: tuple[int | None, ...]
     dtype: np.dtype[Any]
+    paired: bool
     factor: int = 1
 
     def __call__(self, values: Array, outer: Box, box: Box, shape: tuple[int, ...]) -> Array:
-        out = np.empty(box_shape(box), self.dtype)
+        image, errors = values if self.paired else (values, None)
+        own, origin = box[self.paired :], (outer[-2].start, outer[-1].start)
+        out = np.empty(box_shape(own), self.dtype)
         for index in np.ndindex(*out.shape[:-4]):
-            place = tuple(at + part.start for at, part in zip(index, box, strict=False))
-            whole = self.denoisers[place].window(values[index], (outer[-2].start, outer[-1].start))
+            place = tuple(at + part.start for at, part in zip(index, own, strict=False))
+            deviations = None if errors is None else errors[index]
+            whole = self.treatments[place].window(image[index], deviations, origin, Runner(1))
             out[index] = whole[within(box, outer)[-4:]]
-        return out
+        return np.broadcast_to(out, box_shape(box)) if self.paired else out
+
+
+class _Pair(LazyArray):
+    """An image and its errors, along a new first axis."""
+
+    def __init__(self, image: Any, errors: Any) -> None:
+        super().__init__((2, *image.shape), errors.dtype)
+        self._both = image, errors
+
+    def window(self, box: Box) -> Array:
+        return np.array([array[box[1:]] for array in self._both[box[0]]], self.dtype)
 
 
 def denoised(
-    image: Any, noise: NoiseLike, options: DenoiseOptions, channel_axis: int | None, runner: Runner
-) -> Any:
-    """Only the samples for the noise's estimate are read now."""
-    *stack, channel, row, column = plane_axes(image, channel_axis)
-    if options.neighbours and not stack:
-        raise InputError("neighbours needs a stack of planes, and the image is a single one.")
-    plane = stack.pop() if options.neighbours else None
-    axes = [*stack, channel, plane, row, column]
-    source = rearranged(image, axes)
+    source: Any,
+    errors: Any,
+    noise: NoiseLike,
+    options: DenoiseOptions,
+    known: Known,
+    runner: Runner,
+) -> tuple[Any, list[Treatment]]:
+    """For (stack..., channel, plane, row, column). Only samples of it are read now."""
     indices = list(np.ndindex(*source.shape[:-4]))
-    denoisers = runner.map(lambda index: Denoiser(Part(source, index), noise, options), indices)
-    planes, pixels = denoisers[0].halo
-    halo = (*[0] * len(stack), None, planes, pixels, pixels)
-    by_place = dict(zip(indices, denoisers, strict=True))
-    return restored(
-        applied(_Denoising(by_place, halo, check.float_type(source.dtype)), source), axes
-    )
+
+    def plan(index: tuple[int, ...]) -> Treatment:
+        deviations = None if errors is None else Part(errors, index)
+        trial = index == indices[len(indices) // 2]
+        return Treatment(Part(source, index), deviations, noise, options, known, trial)
+
+    treatments = runner.map(plan, indices)
+    planes, pixels = map(max, zip(*(treatment.halo for treatment in treatments), strict=True))
+    halo = (*[0] * (source.ndim - 4), None, planes, pixels, pixels)
+    by_place, dtype = dict(zip(indices, treatments, strict=True)), check.float_type(source.dtype)
+    if errors is None:
+        return applied(_Denoising(by_place, halo, dtype, False), source), treatments
+    pair = np.stack([source, errors]) if is_dask(source) else _Pair(source, errors)
+    twice = applied(_Denoising(by_place, (None, *halo), dtype, True), pair)
+    return rearranged(twice, range(1, twice.ndim)), treatments

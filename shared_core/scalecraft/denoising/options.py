@@ -71,10 +71,18 @@ class DenoiseOptions(Options):
     )
     neighbours: int = option(
         0,
-        "Also look for patches this many planes before and after: in depth or time, not stains.",
+        "Also use this many planes before and after, in depth or time.",
         unit="planes",
         minimum=0,
         maximum=8,
+    )
+    mosaic: bool | None = option(
+        None,
+        "Whether the image is a colour camera's raw Bayer mosaic.",
+        label="Bayer mosaic",
+        unset="declared or detected",
+        group="Noise",
+        convert=_switch,
     )
     h: float | None = _for_blocks(
         "In image units. Blocks that differ by an RMS of d weigh exp(-(d / h) ^ power).",

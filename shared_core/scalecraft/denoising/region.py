@@ -5,18 +5,20 @@ from typing import Any
 import numpy as np
 
 from ..base import Array, Runner, Tile
-from .denoiser import Denoiser
+from .treatment import Treatment
 
 # Far less than the full halo, but what lies beyond it changes the result invisibly.
-_MARGIN = 32
+_MARGIN = 48
 
 
 def denoise_region(
-    denoiser: Denoiser, volume: Any, plane: int, region: Tile, runner: Runner
+    treatment: Treatment, volume: Any, errors: Any, plane: int, region: Tile, runner: Runner
 ) -> Array:
-    """(channel, row, column) of a region, from the perhaps lazy volume that made ``denoiser``."""
-    window, reach = region.grown(_MARGIN, volume.shape[2:]), denoiser.options.neighbours
-    first = max(plane - reach, 0)
-    values = np.asarray(volume[:, first : plane + reach + 1, *window.slices])
-    result = denoiser.window(values, (window.top, window.left), runner)
+    """(channel, row, column) of a region, from the perhaps lazy volume that made ``treatment``."""
+    window, reach = region.grown(_MARGIN, volume.shape[2:]), treatment.denoiser.options.neighbours
+    first = max(min(plane - reach, volume.shape[1] - 2 * reach - 1), 0)
+    where = (slice(None), slice(first, first + 2 * reach + 1), *window.slices)
+    deviations = None if errors is None else np.asarray(errors[where])
+    origin = window.top, window.left
+    result = treatment.window(np.asarray(volume[where]), deviations, origin, runner)
     return result[:, plane - first, *region.within(window)]

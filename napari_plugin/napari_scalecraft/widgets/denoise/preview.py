@@ -1,15 +1,22 @@
 """The Denoise widget's live side: the noise of the plane in view, and a preview of its result."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
-import dask.array as da
 import numpy as np
 from napari.layers import Image
 from qtpy.QtCore import QObject, QTimer
 
 from scalecraft import InputError
-from scalecraft.base import Array, Progress, Runner, Tile
-from scalecraft.denoising import DenoiseOptions, Denoiser, NoiseLike, denoise_region
+from scalecraft.base import Array, Part, Progress, Runner, Tile, View, rearranged
+from scalecraft.denoising import (
+    DenoiseOptions,
+    Known,
+    NoiseLike,
+    Treatment,
+    denoise_region,
+    volume_axes,
+)
 
 from ... import layers
 from ..base import LayerWidget
@@ -20,17 +27,27 @@ _LARGEST_SIDE = 512
 _STYLE = ("contrast_limits", "gamma", "colormap")
 
 
+class Settings(NamedTuple):
+    """What the form and the layer's file say."""
+
+    noise: NoiseLike
+    options: DenoiseOptions
+    known: Known
+    #: The layer's axis along which neighbours lie, if any are used.
+    axis: int | None
+
+
 class Preview(QObject):
     """Follows the view and the form of ``owner``, and drops work that is out of date.
 
-    ``estimated`` gets the plane's `Denoiser`, or None if its noise cannot be told.
+    ``estimated`` gets the plane's `Treatment`, or None if its noise cannot be told.
     """
 
     def __init__(
         self,
         owner: LayerWidget,
-        settings: Callable[[], tuple[NoiseLike, DenoiseOptions]],
-        estimated: Callable[[Denoiser | None], None],
+        settings: Callable[[], Settings],
+        estimated: Callable[[Treatment | None], None],
     ) -> None:
         super().__init__(owner)
         self._owner, self._viewer = owner, owner.viewer
@@ -105,17 +122,22 @@ class Preview(QObject):
         if self._work.busy:  # it has been told to stop
             self._timer.start()
             return
-        noise, options = self._settings()
-        index, data = layers.plane_index(self._viewer, source), layers.full_resolution(source)
-        data = data if isinstance(data, np.ndarray) else da.asarray(data)
-        stack = data[index[:-1]] if options.neighbours else data[index][np.newaxis]
-        volume = stack.transpose(3, 0, 1, 2) if source.rgb else stack[np.newaxis]
-        plane = index[-1] if options.neighbours else 0
+        noise, options, known, axis = self._settings()
+        place, data = layers.plane_index(self._viewer, source), layers.full_resolution(source)
+        data = View(data, range(data.ndim))  # only the plane in view is to be read
+        axes = volume_axes(data, layers.channel_axis(source), axis, options.neighbours)
+        index = tuple(at for number, at in enumerate(place) if number != axis)
+        plane = 0 if axis is None else place[axis]
         region = self._region(source) if self._owner.live.value else None
 
-        def work(progress: Progress) -> tuple[Denoiser, Array | None]:
-            denoiser, runner = Denoiser(volume, noise, options), Runner(progress=progress)
-            return denoiser, region and denoise_region(denoiser, volume, plane, region, runner)
+        def work(progress: Progress) -> tuple[Treatment, Array | None]:
+            volume, errors = Part(rearranged(data, axes), index), known.errors(data, axes)
+            errors = None if errors is None else Part(errors, index)
+            treatment = Treatment(volume, errors, noise, options, known)
+            if region is None:
+                return treatment, None
+            runner = Runner(progress=progress)
+            return treatment, denoise_region(treatment, volume, errors, plane, region, runner)
 
         if region is not None:
             self._say("Updating the preview. The first one also compiles, once.")
@@ -135,9 +157,9 @@ class Preview(QObject):
         return Tile(int(start[0]), int(stop[0]), int(start[1]), int(stop[1]))
 
     def _show(
-        self, source: Image, region: Tile | None, denoiser: Denoiser, values: Array | None
+        self, source: Image, region: Tile | None, treatment: Treatment, values: Array | None
     ) -> None:
-        self._estimated(denoiser)
+        self._estimated(treatment)
         if self._failed:
             self._failed = False
             self._say("")

@@ -4,18 +4,29 @@ from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image
 from qtpy.QtCore import QEvent
 
-import scalecraft as sc
-from scalecraft.base import Array, Progress, declared, memory
-from scalecraft.denoising import BLOCK_METHODS, DenoiseOptions, Denoiser, NoiseLike, NoiseOptions
+from scalecraft import InputError
+from scalecraft.base import Progress, Runner, declared
+from scalecraft.denoising import (
+    BLOCK_METHODS,
+    DenoiseOptions,
+    Known,
+    NoiseLike,
+    NoiseOptions,
+    Treatment,
+    denoise_known,
+    depth_axis,
+)
 
-from ...layers import add_result, channel_axis, full_resolution
+from ...described import image_of
+from ...layers import channel_axis, full_resolution
 from ..base import LayerWidget, plain_label
-from .preview import Preview
+from ..extent import Part, warmed
+from .preview import Preview, Settings
 
-_NOISE = "Of the plane in view: its typical deviation, and the model Var = gain x value + variance."
+_NOISE = "Of the plane in view. Photons are counted from the level of its darkest parts."
+_AXIS = "The number of the slider along which neighbours lie, from 0. Never one of stains."
 _LIVE = "Show the result where you look, as you pan and adjust."
 _RESIDUAL = "What was removed. If you see structure in it, and not pure noise, lower the strength."
 
@@ -25,44 +36,45 @@ class DenoiseWidget(LayerWidget):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
+        self.add_extent()
         self.noise = self.add_row("Noise", plain_label(), _NOISE)
         changes: Any = {"repair": {"label": "Repair hot pixels"}, "neighbours": {"unit": ""}}
+        changes["mosaic"] = {"group": "Known noise"}
         self.form.declare(DenoiseOptions, heading="Matching", **changes)
+        along: Any = {"kind": int, "optional": True, "minimum": 0, "unset": "depth, else time"}
+        self.form.add("axis", None, _AXIS, label="Along axis", **along)
         self.form.declare(NoiseOptions, heading="Known noise")
         self.form.add("live", False, _LIVE, label="Preview the visible region")
         self.form.add("residual", False, _RESIDUAL, label="Add the residual as a layer")
-        self.button = self.add_button("Denoise", "Denoise all of the layer.", self.denoise)
+        self.button = self.add_button("Denoise", "Add the result as a layer.", self.denoise)
         self.preview = Preview(self, self._settings, self._show_noise)
         self.method.changed.connect(self._method_changed)
         self.picker.changed.connect(self._layer_changed)
         self._layer_changed()
 
     def applies(self, name: str) -> bool:
-        if name == "neighbours" and (self.picker.layer is None or self.layer.ndim == 2):
+        if name in ("neighbours", "axis") and (self.picker.layer is None or self.layer.ndim == 2):
             return False
+        if name == "axis":
+            return bool(self.applies("neighbours") and self.neighbours.value)
         return name not in declared(DenoiseOptions) or DenoiseOptions(self.method.value).takes(name)
 
     def denoise(self) -> None:
-        """Denoise the whole layer in a worker, and add the result."""
-        layer, (noise, options) = self.layer, self._settings()
-        data, colours = full_resolution(layer), channel_axis(layer)
+        """Denoise the chosen part in a worker, and add the result. A lazy part stays lazy."""
+        noise, options, known, axis = self._settings()
+        part, colours = self.part(whole=[] if axis is None else [axis]), channel_axis(self.layer)
+        known = known._replace(variance_map=part.cut(known.variance_map), mask=part.cut(known.mask))
         wants_residual = self.residual.value
-        memory.require(
-            np.prod(data.shape, dtype=float) * (data.dtype.itemsize + 8 * (1 + wants_residual)),
-            f"Denoising {layer.name}",
-            "Use the command: scalecraft denoise.",
-        )
 
-        def work(progress: Progress) -> tuple[Array, Array | None]:
-            image = np.asarray(data)
-            result = sc.denoise(
-                image, noise, channel_axis=colours, progress=progress, **vars(options)
-            )
+        def work(progress: Progress) -> tuple[Any, Any, float]:
+            image, runner = part.values(), Runner(progress=progress)
+            result, done = denoise_known(image, noise, options, known, colours, axis, runner)
+            sigma = float(np.median([treatment.denoiser.sigma.max() for treatment in done]))
             with np.errstate(invalid="ignore"):  # infinity less itself
-                return result, image - result if wants_residual else None
+                return warmed(result), image - result if wants_residual else None, sigma
 
         self.live.value = False
-        self.run(work, lambda results: self._add_layers(layer, options, *results))
+        self.run(work, lambda results: self._add_layers(part, options, *results))
 
     def closeEvent(self, event: QEvent) -> None:
         self.live.value = False
@@ -74,12 +86,25 @@ class DenoiseWidget(LayerWidget):
             self.live.value = False
         super().hideEvent(event)
 
-    def _settings(self) -> tuple[NoiseLike, DenoiseOptions]:
-        noise = NoiseOptions(**self.form.values(NoiseOptions)).model()
-        options = DenoiseOptions(**self.form.values(DenoiseOptions))
-        if noise is not None and self.layer.rgb and full_resolution(self.layer).shape[-1] == 4:
-            return (noise, noise, noise, 0.0), options  # opacity has none
-        return noise, options
+    def _settings(self) -> Settings:
+        stated = NoiseOptions(**self.form.values(NoiseOptions)).model()
+        options, image = DenoiseOptions(**self.form.values(DenoiseOptions)), image_of(self.layer)
+        noise: NoiseLike = stated
+        if stated is not None and self.layer.rgb and full_resolution(self.layer).shape[-1] == 4:
+            noise = stated, stated, stated, 0.0  # opacity has none
+        axis = self._axis(image.axes, image.data.shape) if options.neighbours else None
+        return Settings(noise, options, Known.of(image, options.method, stated is not None), axis)
+
+    def _axis(self, axes: str, shape: tuple[int, ...]) -> int:
+        axis: int | None = self.axis.value
+        if axis is None:
+            axis = depth_axis(axes, shape)
+        if axis is None or not 0 <= axis < self.layer.ndim - 2 or axes[axis] == "C":
+            raise InputError(
+                f"Neighbours need an axis of depth or time, and those of {self.layer.name} are "
+                f"{axes}. Channels are never blended."
+            )
+        return axis
 
     def _method_changed(self, method: str) -> None:
         # The whole image, which the block methods search by default, is too slow to preview.
@@ -89,40 +114,28 @@ class DenoiseWidget(LayerWidget):
         self.noise.setText("" if self.picker.layer is None else "Estimating…")
         self.form.refresh()
 
-    def _show_noise(self, denoiser: Denoiser | None) -> None:
-        if denoiser is None:
+    def _show_noise(self, treatment: Treatment | None) -> None:
+        if treatment is None:
             self.noise.setText("Unknown")
-        elif denoiser.options.h is not None and not denoiser.sigma.any():
-            self.noise.setText("Not used: h is given")
-        elif not denoiser.sigma.any():
-            self.noise.setText("None found")
-        else:
-            text = "σ " + ", ".join(map(_brief, denoiser.sigma[:3]))  # noqa: RUF001
-            model = denoiser.noise[int(np.argmax(denoiser.sigma))]
-            if len(denoiser.noise) == 1:
-                growth = f"gain {_brief(model.gain)}, variance {_brief(model.variance)}"
-                text += f"\n{growth}" if model.gain else ", the same everywhere"
-            self.noise.setText(text)
-            self.gain.native.setPlaceholderText(f"{model.gain:.4g}")
-            self.variance.native.setPlaceholderText(f"{model.variance:.4g}")
+            return
+        lines = [*treatment.described(), *treatment.doubts]
+        self.noise.setText("\n".join(line[0].upper() + line[1:] for line in lines))
 
     def _add_layers(
-        self, source: Image, options: DenoiseOptions, result: Array, residual: Array | None
+        self, part: Part, options: DenoiseOptions, result: Any, residual: Any, sigma: float
     ) -> None:
-        note = f"Denoised by Scalecraft ({options.method})."
         if residual is not None:
-            sample = np.abs(residual.ravel()[:: residual.size // 100_000 | 1])
-            sample = sample[np.isfinite(sample) & (sample > 0)]
-            limit = float(np.percentile(sample, 99)) if sample.size else 1.0
-            name, removed = f"{source.name} residual", "What denoising removed."
+            limit = 3 * sigma or options.h or 1.0
             look: dict[str, Any] = {"colormap": "gray", "gamma": 1.0, "blending": "translucent"}
             look["contrast_limits"] = (-limit, limit)
-            add_result(self.viewer, source, residual, name, note=removed, **look)
+            part.add_result(
+                self.viewer, residual, "residual", note="What denoising removed.", **look
+            )
             self.say("The residual lies under the result: hide the result to see it.")
-        add_result(self.viewer, source, result, f"{source.name} denoised", note=note)
-        if source.blending == "additive":  # its noise would shine through the result
-            source.visible = False
-
-
-def _brief(value: float) -> str:
-    return f"{value + 0.0:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value + 0.0:.3g}"
+        note = f"Denoised by Scalecraft ({options.method})."
+        if part.source.blending != "additive" or part.is_whole:
+            part.add_result(self.viewer, result, "denoised", note=note)
+            if part.source.blending == "additive":  # its noise would shine through the result
+                part.source.visible = False
+        else:
+            part.add_result(self.viewer, result, "denoised", note=note, blending="translucent")

@@ -1,0 +1,208 @@
+"""Estimating the noise of an image from the image alone."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..base import Array, InputError, check, is_lazy, plane_axes, rearranged
+from .beams import beam_noise
+from .correlation import find_correlation
+from .known import Known
+from .noise import Noise, NoiseWarning, variance_at
+from .sampling import take_sample
+from .stripes import stripe_deviation
+from .variance import BLOCK, Line, fit_line
+
+# Stripes under this share of the noise's deviation are left alone.
+_FAINTEST_STRIPES = 0.08
+_GRAIN = (
+    "The image has a grain wider than a pixel, which may be texture or correlated noise. It was "
+    "taken as texture. If it is noise, give a Noise with its correlation."
+)
+_SMALLER = (
+    "The noise is only {:.2g} times as strong as the variance map says, so the map was scaled. "
+    "Does it hold variances, in the image's units squared?"
+)
+
+
+class Estimate(NamedTuple):
+    noise: Noise
+    #: What a user should be warned of, if anything.
+    doubt: str | None = None
+    #: With a variance map: the factor on it. The model then stands for a pixel whose entry is
+    #: ``typical``, and another's variance differs by ``scale * (entry - typical)``.
+    scale: float = 0.0
+    typical: float = 0.0
+
+
+def estimate_noise(image: Any, *, channel_axis: int | None = None, mask: Any = None) -> Noise:
+    """Estimate the noise of an image from the image alone.
+
+    Parameters
+    ----------
+    image
+        At least 8 x 8 pixels. NaN, infinities and zero padding are left out. All planes of a stack
+        are taken to come from one detector, and give one model, as do the sites of a Bayer mosaic.
+        Of more than 4 megapixels, a sample is used.
+    channel_axis
+        The axis of colours, which are pooled as well. Pass one channel for its own model.
+    mask
+        True, or not zero, at pixels to leave out. It has the shape of the image, or of one plane.
+
+    Returns
+    -------
+    Noise
+        The gain is 0 unless the variance clearly grows with the signal, and both numbers are 0
+        for an image with no noise. Correlation, stripes and clipping are given where clear.
+
+    Warns
+    -----
+    NoiseWarning
+        If a grain wider than a pixel could be either texture or noise.
+
+    Examples
+    --------
+    >>> photons = np.random.default_rng(0).poisson(np.linspace(5, 200, 256), (256, 256))
+    >>> round(estimate_noise(100 + 2 * photons).gain)
+    2
+    """
+    image = image if is_lazy(image) else check.real_array("image", image)
+    axes = [None, *plane_axes(image, channel_axis)]
+    errors = Known(mask=mask).errors(image, axes)
+    sample = take_sample(rearranged(image, axes), errors, None if channel_axis is None else False)
+    found = fit_noise([site for piece in sample.pieces for site in piece], Known())
+    if found.doubt:
+        warnings.warn(found.doubt, NoiseWarning, stacklevel=2)
+    return found.noise
+
+
+def fit_noise(pieces: Sequence[Array], known: Known) -> Estimate:
+    """The model of some 2D pieces of an image."""
+    values = np.concatenate([piece[np.isfinite(piece)] for piece in pieces])
+    if values.size == 0 or values.min() == values.max():
+        return Estimate(Noise())
+    low, high = float(values.min()), float(values.max())
+    saturates = high == known.saturation or _saturates(values)
+    # Working in units of the image's own spread makes the result follow any scale and offset.
+    values = values[:: values.size // 200_000 | 1].astype(np.float64)
+    centre = float(np.median(values))
+    distances = np.abs(values - centre)
+    unit = float(np.median(distances[distances > 0])) if distances.any() else 1.0
+    scaled = [_scaled(piece, centre, unit) for piece in pieces]
+    least, greatest = _scaled(np.array([low, high]), centre, unit).tolist()
+    stripes = stripe_deviation(scaled), stripe_deviation([piece.T for piece in scaled])
+    line = fit_line(scaled, (least, greatest), any(stripes))
+    if line is None:
+        raise InputError(
+            f"The noise cannot be estimated: the image has no {BLOCK} x {BLOCK} pixels without "
+            "a gap. Give the noise yourself."
+        )
+    if line.gain == line.variance == 0:
+        return Estimate(Noise())
+    limits = low if line.clipped else None, high if saturates else None
+    sky = beam_noise(pieces, known.beam) if known.beam else None
+    if sky is None:
+        line, table, doubt = _with_correlation(scaled, line, (least, greatest), any(stripes))
+        sky = beam_noise(pieces, None) if table is None and low < 0 else None
+    if sky is not None:
+        return Estimate(Noise(0.0, *sky))
+    faintest = _FAINTEST_STRIPES * math.sqrt(variance_at(np.zeros(()), *line[:2]))
+    rows, columns = (unit * stripe if stripe > faintest else 0.0 for stripe in stripes)
+    gain, variance = line.gain * unit, (line.variance * unit - line.gain * centre) * unit
+    return Estimate(Noise(gain, variance, table, (rows, columns), limits), doubt)
+
+
+def fit_mapped(
+    pieces: Sequence[Array], errors: Sequence[Array], given: Noise | None, known: Known
+) -> Estimate:
+    """The model of pieces whose pixels have these deviations, and perhaps more noise besides.
+
+    A map of read noise lacks the photons' noise, and a weight lacks a factor. So the image is
+    evened out by the map, and what it then shows beyond the map is added, unless that is given.
+    """
+    pairs = list(zip(pieces, errors, strict=True))
+    entries = np.concatenate([error[np.isfinite(piece) & (error > 0)] for piece, error in pairs])
+    entries = entries[:: entries.size // 200_000 | 1].astype(np.float64) ** 2
+    typical = float(np.minimum(entries, 10 * np.median(entries)).mean()) if entries.size else 0.0
+    if given is not None or typical == 0:
+        noise = given or Noise()
+        return Estimate(
+            dataclasses.replace(noise, variance=noise.variance + typical), None, 1, typical
+        )
+    try:
+        noise, doubt, *_ = fit_noise([_evened(*pair, typical) for pair in pairs], known)
+    except InputError:
+        noise, doubt = Noise(), None
+    values = np.concatenate([piece[np.isfinite(piece)] for piece in pieces])
+    noise = dataclasses.replace(
+        noise, limits=(None, float(values.max()) if _saturates(values) else None)
+    )
+    level = np.percentile(values[:: values.size // 200_000 | 1], 30).astype(np.float64)
+    ratio = float(variance_at(level, noise.gain, noise.variance)) / typical
+    # Resampling lowers each pixel's variance, and error planes seldom follow.
+    if ratio > 0 and (known.relative or noise.correlation is not None):
+        return Estimate(noise, doubt, ratio, typical)
+    if 0 < ratio < 0.5:
+        return Estimate(noise, _SMALLER.format(math.sqrt(ratio)), ratio, typical)
+    if ratio < 1.25 and (noise.gain == 0 or ratio == 0):
+        noise = dataclasses.replace(noise, gain=0.0, variance=typical)
+    return Estimate(noise, doubt, 1.0, typical)
+
+
+def _evened(piece: Array, errors: Array, typical: float) -> Array:
+    """A piece whose noise is scaled to what it would be if the map were ``typical`` throughout."""
+    usable = np.isfinite(piece) & (errors > 0)
+    cover = np.maximum(ndimage.uniform_filter(usable.astype(np.float64), 9), 1e-3)
+
+    def nearby(values: Array) -> Array:
+        known = np.where(usable, values.astype(np.float64), 0)
+        return np.asarray(ndimage.uniform_filter(known, 9) / cover)
+
+    smooth, variance = nearby(piece), nearby(errors.astype(np.float64) ** 2 / typical)
+    return np.where(usable, smooth + (piece - smooth) / np.sqrt(np.maximum(variance, 1e-6)), np.nan)
+
+
+def _scaled(piece: Array, centre: float, unit: float) -> Array:
+    with np.errstate(over="ignore"):
+        values = np.clip((piece.astype(np.float64) - centre) / unit, -1e15, 1e15)
+    return np.where(np.isfinite(piece), values, np.nan).astype(np.float32)
+
+
+def _saturates(values: Array) -> bool:
+    """Whether the greatest value is far more common than those just under it."""
+    at_top = values == values.max()
+    count = np.count_nonzero(at_top)
+    if count < 12:
+        return False
+    rest = values[~at_top]
+    return bool(count > 3 * np.count_nonzero(rest == rest.max()) + 8)
+
+
+def _with_correlation(
+    pieces: Sequence[Array], line: Line, limits: tuple[float, float], striped: bool
+) -> tuple[Line, Any, str | None]:
+    """The line again, if the noise proves not to be white; its correlation; and any doubt."""
+    finding = find_correlation(pieces, line, striped)
+    if finding is None or not finding.certain:
+        return line, None, None if finding is None else _GRAIN
+    # High frequencies hold little of such noise. Pixels far enough apart share none of it.
+    shape = finding.shape
+    down, across = (max(math.ceil(1.4 * length), 1) for length in shape.lengths)
+    phases = {(0, 0), (down // 2, across // 2), (0, across // 2), (down // 2, 0)}
+    apart = [piece[a::down, b::across] for piece in pieces for a, b in sorted(phases)]
+    other = fit_line(apart, limits, striped)
+    if other is not None and (other.gain or other.variance):
+        again = find_correlation(pieces, other, striped)
+        if again is not None and again.certain and again.share > finding.share - 0.02:
+            line, shape = other, again.shape
+    scale = shape.white + shape.shared
+    return (
+        line._replace(gain=line.gain * scale, variance=line.variance * scale),
+        shape.correlation(),
+        None,
+    )
