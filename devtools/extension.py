@@ -20,7 +20,8 @@ PLATFORMS = {
 # The oldest numpy in a Blender with each Python. The wheels must suit it, and it is never
 # bundled: extensions share one site-packages, which outranks Blender's own.
 _NUMPY = {"3.11": "numpy==1.24.3", "3.13": "numpy==2.2.4"}
-_BUNDLED = ("lazy-loader", "numba", "scipy", "tifffile", "imagecodecs", "OpenEXR")
+_LARGEST = 200e6
+_BUNDLED = ("lazy-loader", "numba", "scipy", "tifffile", "imagecodecs", "OpenEXR", "rasterio")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,6 +61,8 @@ def build(platform: str, version: str, output: Path, blender: Path) -> Path:
         tool = (blender, _blender_ext(blender))
         call(*tool, "build", "--source-dir", source, "--output-filepath", archive)
         call(*tool, "validate", archive)
+    if (size := archive.stat().st_size) >= _LARGEST:
+        raise SystemExit(f"{archive} has {size / 1e6:.0f} MB, more than Blender's platform takes.")
     return archive
 
 
@@ -71,8 +74,9 @@ def _download_wheels(platform: str, version: str, folder: Path) -> None:
     tags = [f"--platform={tag}" for tag in PLATFORMS[platform]]
     pip = (environments.tools(), "-m", "pip", "download", "--quiet", "--only-binary=:all:")
     call(*pip, *tags, "--python-version", version, "--dest", folder, *_BUNDLED, _NUMPY[version])
-    for wheel in [*folder.glob("numpy-*"), *folder.glob("packaging-*")]:  # Blender has these
-        wheel.unlink()
+    for name in ("numpy", "packaging", "certifi"):  # Blender has these
+        for wheel in folder.glob(f"{name}-*"):
+            wheel.unlink()
 
 
 def _build_core_wheel(release: str, scratch: Path, folder: Path) -> None:

@@ -77,7 +77,7 @@ def test_changing_a_setting_rebuilds_in_place(dem):
     assert obj.data == mesh and inventory() == before and len(obj.modifiers) == 1
     assert mesh.materials.keys() == ["my land", "Mine"]
     shown = [node.image for node in mesh.materials[0].node_tree.nodes if node.type == "TEX_IMAGE"]
-    assert shown == [settings.normal_map]
+    assert shown == [settings.colours, settings.maps, settings.normal_map]
     settings.auto_update = False
     settings.limit, settings.max_triangles = "TRIANGLES", 100
     assert len(mesh.polygons) > 100
@@ -119,7 +119,7 @@ def test_a_duplicate_keeps_its_own_normal_map(dem):
     second.scalecraft_terrain.exaggeration = 2
     for obj in (first, second):
         nodes = obj.active_material.node_tree.nodes
-        (shown,) = [node.image for node in nodes if node.type == "TEX_IMAGE"]
+        *_, shown = [node.image for node in nodes if node.type == "TEX_IMAGE"]
         assert shown == obj.scalecraft_terrain.normal_map and (shown == old) == (obj == first)
 
 
@@ -187,6 +187,7 @@ def test_two_triangles_are_shaded_like_the_full_grid(scene, render):
     assert len(obj.data.polygons) == 2
     tree = look_down(scene, obj)
     nodes = {node.type: node for node in tree.nodes}
+    nodes["GROUP"].inputs["Bump"].default_value = 0
     halved = tree.nodes.new("ShaderNodeVectorMath")
     halved.operation = "MULTIPLY_ADD"
     halved.inputs[1].default_value = halved.inputs[2].default_value = (0.5, 0.5, 0.5)
@@ -204,7 +205,11 @@ def test_the_material_has_grass_below_rock_on_cliffs_and_snow_on_top(scene, rend
     colour = nodes["BSDF_PRINCIPLED"].inputs["Base Color"].links[0].from_socket
     tree.links.new(colour, nodes["OUTPUT_MATERIAL"].inputs[0])
     grass, rock, snow = render(32, 1)[4:-4].mean(axis=0)[[4, 16, 27]]
-    assert grass[1] > 1.3 * grass[0] and rock[0] > rock[1] and rock.max() < 0.3 < 0.7 < snow.min()
+    assert (
+        grass[1] > 2 * grass[2]
+        and np.ptp(rock) < 0.4 * rock.max()
+        and rock.max() < 0.3 < 0.7 < snow.min()
+    )
 
 
 def test_bad_input_leaves_the_scene_unchanged(tmp_path, dem):

@@ -78,6 +78,7 @@ def test_web_mercator_is_shrunk_to_true_metres(tmp_path):
 
 def test_feet_and_a_bands_scale_become_metres(tmp_path):
     metadata = '<Item name="SCALE" sample="0" role="scale">0.5</Item>'
+    metadata = f"<GDALMetadata>{metadata}</GDALMetadata>"
     keys = {1024: 1, 3076: 9002, 4099: 9002}
     land = sc.io.read_heightmap(
         geotiff(tmp_path / "a.tif", HEIGHTS, keys=keys, extra=[(42112, metadata)])
@@ -87,7 +88,8 @@ def test_feet_and_a_bands_scale_become_metres(tmp_path):
 
 
 def test_a_grid_stored_south_up_is_turned(tmp_path):
-    land = sc.io.read_heightmap(geotiff(tmp_path / "a.tif", HEIGHTS[::-1], (30, -20)))
+    with pytest.warns(UserWarning, match="negative pixel scale"):
+        land = sc.io.read_heightmap(geotiff(tmp_path / "a.tif", HEIGHTS[::-1], (30, -20)))
     assert np.array_equal(land.heights, HEIGHTS)
     assert land.transform == (30, 0, 1015, 0, -20, 9470)
 

@@ -15,7 +15,7 @@ from ..jobs import Call, Steps, run_blocking
 from ..properties import stored
 from ..terrain.recipe import is_terrain
 from .options import ContourOptions
-from .settings import CONTROLS, TRACED_FROM, contours_of
+from .settings import CONTROLS, INTERVAL, TRACED_FROM, contours_of
 
 _INK = (0.9, 0.3, 0.05, 1.0)
 # An automatic thickness is the mesh's width over this.
@@ -96,7 +96,7 @@ def contour_steps(ground: Any, options: ContourOptions) -> Steps[Any]:
         obj.data = obj.data.copy()
     _replace_splines(obj.data, lines, options.bold_every)
     obj.data.bevel_depth = thickness / 2
-    obj[TRACED_FROM] = terrain.built_from
+    obj[TRACED_FROM], obj[INTERVAL] = terrain.built_from, lines.interval
     used = vars(options) | {"interval": lines.interval, "thickness": thickness}
     for name, value in stored(used, CONTROLS).items():
         setattr(ground.scalecraft_contours, name, value)

@@ -9,6 +9,8 @@ from .options import ContourOptions
 
 #: The custom property of a contour object: what its terrain had been built from at the time.
 TRACED_FROM = "scalecraft_traced_from"
+#: Another: the metres between its lines.
+INTERVAL = "scalecraft_interval"
 # In the panel, a thickness of 0 is the automatic one.
 CONTROLS = controls(ContourOptions, thickness={"above": 0})
 

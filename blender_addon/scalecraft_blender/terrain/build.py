@@ -1,41 +1,23 @@
 """Building a terrain object, and building it again in place."""
 
+import math
 import os
-import zlib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import bpy
-import numpy as np
-from mathutils import Matrix
 
 import scalecraft as sc
 from scalecraft.base import Array, check
-from scalecraft.io import Heightmap, normal_map_png
-from scalecraft.meshing import grid_shape, placed_model, triangulate
+from scalecraft.meshing import WHOLE_DETAIL, grid_shape
 
-from ..jobs import Call, Steps, run_blocking
+from ..jobs import Steps, run_blocking
 from . import material as looks
-from . import sources
-from .geometry import replace_geometry
+from . import origin, sources
+from .geometry import add_attributes, replace_geometry
 from .options import GENERATED, AddTerrainOptions
+from .parts import Parts, Place, Wanted, affordable_steps, parts_steps, place_steps
 from .recipe import Recipe, is_terrain
-
-# The custom property by which a normal map says what it was baked from.
-_BAKED_FROM = "scalecraft_baked_from"
-
-
-class _Parts(NamedTuple):
-    """A terrain that is worked out, but not yet in the scene."""
-
-    positions: Array
-    faces: Array
-    uvs: Array
-    error: float
-    samples: int
-    #: The normal map's PNG file, if a new one is needed, and what it shows.
-    png: bytes | None
-    baked_from: str
 
 
 def add_terrain(
@@ -57,9 +39,11 @@ def add_terrain(
     normal_map: bool = AddTerrainOptions.normal_map,
     material: bool = AddTerrainOptions.material,
     name: str | None = None,
+    photo: str | os.PathLike[str] | None = None,
+    place: str = AddTerrainOptions.place,
     **options: Any,
 ) -> Any:
-    """Add a terrain object at the 3D cursor, in metres, with x east and y north.
+    """Add a terrain object, in metres, with x east and y north.
 
     Its origin is under the middle of the grid, at height 0. Its settings are kept in
     ``obj.scalecraft_terrain``, where changing one rebuilds the mesh.
@@ -67,26 +51,33 @@ def add_terrain(
     Parameters
     ----------
     source
-        The path of a heightmap, a ``bpy.types.Image``, a 2D array with north in its first row,
-        or ``"cascade"`` for generated mountains.
+        The path of a heightmap, a list of paths that make one terrain, a ``bpy.types.Image``, a
+        2D array with north in its first row, or ``"cascade"`` for generated mountains.
     max_error, max_triangles, method, fill, view_distance
-        As for `scalecraft.triangulate`. The error is 1 m by default, before exaggeration.
+        As for `scalecraft.triangulate`. The error is taken before exaggeration. By default it is
+        1 m, or with a warning more, where that would take over six million triangles.
     spacing, height_range, encoding, columns
         As for `scalecraft.io.read_heightmap`.
     exaggeration
         A factor on the heights.
     detail, seed
-        Invent relief on a grid 2, 4 or 8 times finer with `scalecraft.magnify`. The seed
-        also chooses generated land.
+        Invent relief on a grid 2, 4 or 8 times finer with `scalecraft.magnify`, or up to 16, 32 or
+        64 times finer towards the camera. The seed also chooses generated land.
     camera
         An object. The tolerance grows with the distance from it.
     normal_map, material
-        Whether to bake the full grid's normals, and to add a slope-and-height material.
+        Whether to bake the full grid's normals, and to add the terrain material with its maps.
     name
         The object's. By default that of the source.
+    photo
+        The path of a georeferenced photograph, to drape over the land.
+    place : {"auto", "map", "cursor"}
+        ``"map"`` puts the terrain at its true place from the scene's map origin, which the first
+        such terrain sets. ``"auto"`` does so if the scene has an origin already.
     **options
-        The other options of those two functions: ``nodata``, ``wavelet``, ``diagonal`` and
-        ``denoise``. For ``"cascade"``: ``resolution``, ``size``, ``relief``, ``hurst``,
+        The other options of those two functions: ``nodata``, ``height_unit``, ``crop``,
+        ``reduce``, ``wavelet``, ``diagonal`` and ``denoise``. ``erode``, from 0 to 1, cuts gullies
+        into the heights. For ``"cascade"``: ``resolution``, ``size``, ``relief``, ``hurst``,
         ``intermittency`` and ``erosion``.
 
     Returns
@@ -100,19 +91,24 @@ def add_terrain(
     if camera is not None and not isinstance(camera, bpy.types.Object):
         raise sc.InputError(f"camera must be an object, not {check.shown(camera)}.")
     recipe = Recipe.of(chosen, camera)
-    array = None
+    recipe.photo = "" if photo is None else _stored_path(photo)
+    array, listed = None, source if isinstance(source, list | tuple) and source else [source]
     if is_generated:
         recipe.source = "CASCADE"
-    elif isinstance(source, str | os.PathLike):
-        is_relative = os.fspath(source).startswith("//")
-        recipe.filepath = os.fspath(source if is_relative else Path(source).absolute())
+    elif all(isinstance(each, str | os.PathLike) for each in listed):
+        recipe.choose_files([_stored_path(each) for each in listed])
     elif isinstance(source, bpy.types.Image):
         recipe.source, recipe.image = "IMAGE", source
     else:
         array = check.real_array("source", source)
         grid_shape(array)
         recipe.source, array = "ARRAY", array.astype(check.float_type(array.dtype), copy=False)
-    return run_blocking(add_steps(recipe, array, name, normal_map, material, guess=False))
+    has_error = max_error is not None
+    return run_blocking(add_steps(recipe, array, name, normal_map, material, False, has_error))
+
+
+def _stored_path(path: str | os.PathLike[str]) -> str:
+    return os.fspath(path if os.fspath(path).startswith("//") else Path(path).absolute())
 
 
 def update_terrain(obj: Any) -> None:
@@ -135,101 +131,86 @@ def add_steps(
     normal_map: bool,
     material: bool,
     guess: bool,
+    has_error: bool,
 ) -> Steps[Any]:
-    """The job of `add_terrain`."""
-    scene = bpy.context.scene
-    metre = 1 / scene.unit_settings.scale_length
-    placement = Matrix.Translation(scene.cursor.location) @ Matrix.Scale(metre, 4)
+    """The job of `add_terrain`. Without ``has_error``, the tolerance is only the usual one."""
+    if recipe.photo and not material:
+        raise sc.InputError("A photo is draped by the terrain material: leave Material on.")
+    _check_camera(recipe)
     land = yield from sources.heights_steps(recipe, array, guess)
-    _settle(recipe)
-    parts = yield from _parts_steps(recipe, land, placement, "" if normal_map else None)
+    if recipe.place == "auto" and origin.ORIGIN in bpy.context.scene:
+        recipe.place = "map" if land.transform is not None and not recipe.spacing else "auto"
+    if not has_error:
+        yield from affordable_steps(recipe, land)
+    place = yield from place_steps(recipe, land)
+    wanted = Wanted("" if normal_map else None, {} if material else None, material)
+    parts = yield from parts_steps(recipe, land, place, wanted)
     name = name or _name(recipe)
     obj = bpy.data.objects.new(name, bpy.data.meshes.new(name))
-    obj.matrix_world = placement
     if array is not None:
         sources.keep_array(obj, array)
-    settings = obj.scalecraft_terrain
-    _install(obj, recipe, parts)
-    settings.auto_update = True
-    if material:
-        relief = np.ptp(parts.positions[:, 2]) / recipe.exaggeration
-        obj.data.materials.append(looks.terrain_material(name, settings.normal_map, relief))
+    _install(obj, recipe, place, parts, wanted)
+    obj.scalecraft_terrain.auto_update = True
     bpy.context.collection.objects.link(obj)
     return obj
 
 
-def update_steps(obj: Any) -> Steps[None]:
+def update_steps(obj: Any, new_material: bool = False) -> Steps[None]:
     """The job of `update_terrain`. If it fails, the old mesh stays."""
     if obj.data.is_editmode:
         raise sc.InputError("Leave Edit Mode to rebuild the terrain.")
     if obj.data.shape_keys:
         raise sc.InputError("Rebuilding would destroy the shape keys: remove them first.")
-    recipe, old = Recipe.read(obj.scalecraft_terrain), obj.scalecraft_terrain.normal_map
+    settings = obj.scalecraft_terrain
+    recipe, before = Recipe.read(settings), origin.site_of_terrain(obj)
+    _check_camera(recipe)
     array = sources.kept_array(obj) if recipe.source == "ARRAY" else None
     land = yield from sources.heights_steps(recipe, array, guess=False)
-    known = None if old is None else old.get(_BAKED_FROM, "")
-    _settle(recipe)
-    parts = yield from _parts_steps(recipe, land, obj.matrix_world.copy(), known)
-    _install(obj, recipe, parts)
+    place = yield from place_steps(recipe, land)
+    was_there = before and before.bend and math.dist(before.location, place.site.location) < 1e-6
+    if place.origin is None or was_there:  # so it stays where the user may have moved it
+        place = place._replace(matrix=obj.matrix_world.copy())
+    new_material = new_material or (bool(recipe.photo) and settings.maps is None)
+    wanted = Wanted(
+        None if settings.normal_map is None else settings.normal_map.get(looks.BAKED_FROM, ""),
+        {} if new_material else None if settings.maps is None else looks.chosen_zones(obj),
+        new_material,
+    )
+    parts = yield from parts_steps(recipe, land, place, wanted)
+    _install(obj, recipe, place, parts, wanted)
 
 
-def _settle(recipe: Recipe) -> None:
-    """Bring world matrices up to date, since a script may just have moved something."""
+def _check_camera(recipe: Recipe) -> None:
+    """Also bring world matrices up to date, since a script may just have moved something."""
+    if recipe.camera is None and int(recipe.detail) > WHOLE_DETAIL:
+        recipe.camera = bpy.context.scene.camera
+        if recipe.camera is None:
+            raise sc.InputError(
+                f"Detail of {recipe.detail}x grows towards a camera: add one, or use 8x at most."
+            )
     if recipe.camera is not None:
         bpy.context.view_layer.update()
 
 
-def _parts_steps(
-    recipe: Recipe, land: Heightmap, placement: Matrix, already_baked: str | None
-) -> Steps[_Parts]:
-    """Mesh the land, and bake its normals unless they are not wanted (None) or unchanged."""
-    heights, (down, across), stretch = land.heights, land.spacing, recipe.exaggeration
-    middle = (np.array(heights.shape[::-1]) - 1) / 2
-    options = recipe.meshing() | {"spacing": land.spacing}
-    if eye := recipe.eye(placement):
-        column, row = middle[0] + eye[0] / across, middle[1] - eye[1] / down
-        options["viewpoint"] = column, row, eye[2] / stretch
-    mesh = yield Call("Meshing", triangulate, heights, **options)
-    positions, faces, uvs = placed_model(mesh, heights.shape, land.spacing, stretch)
-    positions[:, :2] -= middle * (across, down)
-    checksum = zlib.crc32(np.ascontiguousarray(heights).data)
-    baked_from = f"{checksum} {down:.5g} {across:.5g} {stretch:.5g}"
-    error, png = mesh.max_error, None
-    positions, faces = positions.astype(np.float32), np.ascontiguousarray(faces)
-    del mesh  # a large terrain should be in memory as few times as possible
-    if already_baked not in (None, baked_from):
-        png = bytes((yield Call("Baking normals", normal_map_png, heights, land.spacing, stretch)))
-    return _Parts(positions, faces, uvs, error, heights.size, png, baked_from)
-
-
-def _install(obj: Any, recipe: Recipe, parts: _Parts) -> None:
+def _install(obj: Any, recipe: Recipe, place: Place, parts: Parts, wanted: Wanted) -> None:
     settings = obj.scalecraft_terrain
     replace_geometry(obj.data, parts.positions, parts.faces, parts.uvs)
+    add_attributes(obj.data, parts.attributes)
+    if obj.matrix_world != place.matrix:
+        obj.matrix_world = place.matrix
+    if place.origin is not None and origin.ORIGIN not in bpy.context.scene:
+        origin.keep_origin(bpy.context.scene, place.origin)
+    origin.keep_site(obj, place.site)
     if parts.png is not None:
-        _replace_normal_map(obj, parts.png, parts.baked_from)
+        looks.replace_picture(obj, "normal_map", parts.png, parts.baked_from)
+    if parts.dressing is not None:
+        looks.dress(obj, parts.dressing, wanted.new_material)
     settings.built_from = ""  # so that writing the recipe starts no rebuild
     recipe.write(settings)
-    settings.triangles, settings.samples = len(parts.faces), parts.samples
+    settings.triangles, settings.samples = len(parts.faces), math.prod(place.site.shape)
     settings.error = parts.error
     settings.built_exaggeration, settings.fault = recipe.exaggeration, ""
     settings.built_from = Recipe.read(settings).signature(obj.matrix_world)
-
-
-def _replace_normal_map(obj: Any, png: bytes, baked_from: str) -> None:
-    """A duplicate of the terrain with a mesh of its own keeps the old map."""
-    old = obj.scalecraft_terrain.normal_map
-    new = obj.scalecraft_terrain.normal_map = looks.packed_normal_map(f"{obj.name} normals", png)
-    new[_BAKED_FROM] = baked_from
-    if old is None:
-        return
-    owners = (other for other in bpy.data.objects if other.scalecraft_terrain.normal_map == old)
-    if any(other.data != obj.data for other in owners):
-        looks.swap_image(obj, old, new)
-    else:
-        name = old.name
-        old.user_remap(new)
-        bpy.data.images.remove(old)
-        new.name = name
 
 
 def _name(recipe: Recipe) -> str:

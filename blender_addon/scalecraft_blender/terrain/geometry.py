@@ -1,5 +1,6 @@
 """Putting a model's arrays into a Blender mesh."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -24,3 +25,9 @@ def replace_geometry(mesh: Any, positions: Array, faces: Array, uvs: Array) -> N
     mesh.uv_layers.new(name=_UV_NAME, do_init=False)
     mesh.attributes[_UV_NAME].data.foreach_set("vector", uvs[corners].ravel())
     mesh.shade_smooth()
+
+
+def add_attributes(mesh: Any, attributes: Mapping[str, Array]) -> None:
+    """Each has a number for every vertex."""
+    for name, values in attributes.items():
+        mesh.attributes.new(name, "FLOAT", "POINT").data.foreach_set("value", values)

@@ -5,13 +5,15 @@ from typing import Any
 from ..properties import draw
 from .recipe import LAND, MESHING, OF_NODES, READING, SHAPING
 
+_PICTURES = (".tif", ".tiff", ".png", ".exr", ".jpg", ".jpeg", ".npy")
+
 
 def draw_reading(layout: Any, owner: Any, path: str) -> None:
     """How to read a file or an image. Only the controls that fit ``path``, if it is known."""
     is_raw = path.lower().endswith((".r16", ".r32", ".raw"))
-    is_picture = not path.lower().endswith((".asc", ".hgt", ".zip", ".gz"))
+    is_picture = not path or is_raw or path.lower().endswith(_PICTURES)
     fits = {"columns": is_raw, "encoding": is_picture}
-    draw(layout, owner, *(name for name in READING if fits.get(name, True)))
+    draw(layout, owner, *(name for name in READING if fits.get(name, True)), "crop")
     if is_picture:
         layout.prop(owner, "use_range")
         if owner.use_range:

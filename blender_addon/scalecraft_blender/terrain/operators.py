@@ -1,22 +1,27 @@
 """The operators that add and rebuild terrains, and dropping a heightmap on the viewport."""
 
+from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy.props import StringProperty
+from bpy.props import BoolProperty, CollectionProperty, StringProperty
 from mathutils import Vector
 
 from scalecraft import InputError
+from scalecraft.io import HEIGHT_FORMATS, HEIGHT_OUTPUTS, LayerOptions
 
 from ..jobs import JobOperator, Steps
 from ..properties import controls, draw, with_controls
 from ..ui import prepared
 from . import layouts
 from .options import AddTerrainOptions
+from .origin import ORIGIN
 from .recipe import CONTROLS, LAND, MESHING, READING, SHAPING, Recipe, is_terrain
 
-_EXTENSIONS = (".tif", ".tiff", ".asc", ".hgt", ".png", ".exr", ".r16", ".r32", ".raw")
-_BROWSED = (*_EXTENSIONS, ".hgt.zip", ".hgt.gz", ".jpg", ".jpeg", ".npy")
+_BROWSED = [extension for each in HEIGHT_FORMATS.values() for extension in each]
+# Dropping these is left to whatever else takes them. Blender looks at the last extension alone.
+_NOT_DROPPED = (".txt", ".jpg", ".jpeg", ".npy", ".hgt.zip", ".hgt.gz")
+_EXTENSIONS = [extension for extension in _BROWSED if extension not in _NOT_DROPPED]
 
 
 def _of(*names: str, without: str = "") -> dict[str, Any]:
@@ -24,7 +29,7 @@ def _of(*names: str, without: str = "") -> dict[str, Any]:
 
 
 # These belong to one heightmap, so they are not remembered for the next.
-_READING = (*READING, *SHAPING, "use_range", "black", "white")
+_READING = (*READING, *SHAPING, "use_range", "black", "white", "crop")
 
 
 def _summary(obj: Any) -> str:
@@ -48,6 +53,9 @@ class _AddTerrain(JobOperator):
     def draw_source(self, layout: Any) -> None:
         raise NotImplementedError
 
+    def chosen_files(self) -> list[str]:
+        return []
+
     def invoke(self, context: Any, event: Any) -> Any:
         return context.window_manager.invoke_props_dialog(self, confirm_text="Add")
 
@@ -64,7 +72,10 @@ class _AddTerrain(JobOperator):
 
         recipe = Recipe.read(self)
         recipe.image = bpy.data.images.get(recipe.image or "")  # an operator holds only its name
-        obj = yield from add_steps(recipe, None, None, self.normal_map, self.material, True)
+        if files := self.chosen_files():
+            recipe.choose_files(files)
+        how = self.normal_map, self.material, True, recipe.max_error != MESHING["max_error"].default
+        obj = yield from add_steps(recipe, None, None, *how)
         for other in bpy.context.selected_objects:
             other.select_set(False)
         if obj.name in bpy.context.view_layer.objects:
@@ -92,9 +103,9 @@ def _bring_into_view(obj: Any) -> None:
                 space.region_3d.view_distance = 1.1 * size
 
 
-@with_controls(_of(*_READING), options={"SKIP_SAVE"})
+@with_controls(_of(*_READING, "place"), options={"SKIP_SAVE"})
 class SCALECRAFT_OT_import_terrain(_AddTerrain):
-    """Mesh a GeoTIFF, ASCII grid, SRTM tile, PNG, EXR or raw heightmap, within a set error"""
+    """Mesh an elevation model or a heightmap within a set error. Several become one terrain"""
 
     bl_idname = "scalecraft.import_terrain"
     bl_label = "Import Terrain"
@@ -102,13 +113,23 @@ class SCALECRAFT_OT_import_terrain(_AddTerrain):
     filepath: StringProperty(
         name="File", description="The heightmap", subtype="FILE_PATH", options={"SKIP_SAVE"}
     )
+    directory: StringProperty(subtype="DIR_PATH", options={"HIDDEN", "SKIP_SAVE"})
+    files: CollectionProperty(
+        type=bpy.types.OperatorFileListElement, options={"HIDDEN", "SKIP_SAVE"}
+    )
     filter_glob: StringProperty(
         default=";".join(f"*{extension}" for extension in _BROWSED), options={"HIDDEN"}
     )
 
+    def chosen_files(self) -> list[str]:
+        folder = Path(bpy.path.abspath(self.directory))
+        return [str(folder / file.name) for file in self.files if file.name]
+
     def invoke(self, context: Any, event: Any) -> Any:
-        if self.properties.is_property_set("filepath"):  # it was dropped
-            title = bpy.path.basename(self.filepath)
+        files = self.chosen_files()
+        if files or self.properties.is_property_set("filepath"):  # they were dropped
+            self.filepath = self.filepath or files[0]
+            title = f"{len(files)} files" if len(files) > 1 else bpy.path.basename(self.filepath)
             return context.window_manager.invoke_props_dialog(
                 self, title=title, confirm_text=self.bl_label
             )
@@ -116,8 +137,12 @@ class SCALECRAFT_OT_import_terrain(_AddTerrain):
         return {"RUNNING_MODAL"}
 
     def draw_source(self, layout: Any) -> None:
-        layouts.draw_reading(layout, self, self.filepath)
+        draw(layout, self, "place")
         layouts.draw_shaping(layout, self)
+        header, body = layout.panel("scalecraft_reading", default_closed=True)
+        header.label(text="Reading")
+        if body is not None:
+            layouts.draw_reading(body, self, self.filepath)
 
 
 @with_controls(_of(*_READING, without="columns"), options={"SKIP_SAVE"})
@@ -160,6 +185,11 @@ class SCALECRAFT_OT_update_terrain(JobOperator):
         description="The terrain's name, if it is not the active object",
         options={"HIDDEN", "SKIP_SAVE"},
     )
+    new_material: BoolProperty(
+        name="New Material",
+        description="Also put a new terrain material in the first slot",
+        options={"HIDDEN", "SKIP_SAVE"},
+    )
 
     def steps(self, context: Any) -> Steps[str]:
         from .build import update_steps
@@ -167,7 +197,7 @@ class SCALECRAFT_OT_update_terrain(JobOperator):
         obj = self._terrain()
         if not is_terrain(obj):
             raise InputError("Select a terrain to rebuild.")
-        yield from update_steps(obj)
+        yield from update_steps(obj, self.new_material)
         return _summary(obj)
 
     def _advance(self) -> set[str]:
@@ -183,6 +213,51 @@ class SCALECRAFT_OT_update_terrain(JobOperator):
 
     def _terrain(self) -> Any:
         return bpy.data.objects.get(self.target) if self.target else bpy.context.object
+
+
+@with_controls(controls(LayerOptions))
+class SCALECRAFT_OT_save_heights(JobOperator):
+    """Save the terrain's heights, slope, curvature or flow as GeoTIFF, EXR or 16-bit PNG"""
+
+    bl_idname = "scalecraft.save_heights"
+    bl_label = "Save Heights"
+    bl_options: set[str] = set()
+
+    filepath: StringProperty(name="File", description="A .tif, .exr or .png", subtype="FILE_PATH")
+    filter_glob: StringProperty(
+        default=";".join(f"*{extension}" for extension in HEIGHT_OUTPUTS), options={"HIDDEN"}
+    )
+    overwrite: BoolProperty(
+        name="Overwrite", description="Replace a file of that name", options={"SKIP_SAVE"}
+    )
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Select a terrain")
+        return is_terrain(context.object)
+
+    def invoke(self, context: Any, event: Any) -> Any:
+        self.filepath = f"{bpy.path.clean_name(context.object.name)}_heights.tif"
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+    def steps(self, context: Any) -> Steps[str]:
+        from .exports import save_steps
+
+        path = Path(bpy.path.abspath(self.filepath))
+        return (yield from save_steps(context.object, path, self.layer, self.overwrite))
+
+
+class SCALECRAFT_OT_clear_map_origin(bpy.types.Operator):
+    """Forget the scene's map origin. The next terrain that is placed on the map sets a new one"""
+
+    bl_idname = "scalecraft.clear_map_origin"
+    bl_label = "Clear Map Origin"
+    bl_options = {"UNDO"}
+
+    def execute(self, context: Any) -> set[str]:
+        context.scene.pop(ORIGIN, None)
+        return {"FINISHED"}
 
 
 class SCALECRAFT_FH_terrain(bpy.types.FileHandler):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from scalecraft import InputError
-from scalecraft.base import declared, option, option_like
+from scalecraft.base import Choice, declared, option, option_like
 from scalecraft.io import HeightmapOptions
 from scalecraft.meshing import LandOptions, MeshOptions, TerrainOptions
 
@@ -11,6 +11,11 @@ from ..options import LARGEST_INT, Keywords
 
 #: The source that stands for generated land.
 GENERATED = "cascade"
+_PLACES = {
+    "auto": Choice("Automatic", "On the map if the scene has a map origin, else at the cursor"),
+    "map": Choice("On the Map", "At its true place. The first such terrain sets the map origin"),
+    "cursor": Choice("At the Cursor", "At the 3D cursor, whatever its coordinates"),
+}
 
 
 @dataclass(frozen=True)
@@ -21,11 +26,13 @@ class AddTerrainOptions(Keywords, LandOptions, TerrainOptions, MeshOptions, Heig
     normal_map: bool = option(
         True, "Bake the shading of every sample, so that a light mesh keeps its detail."
     )
-    material: bool = option(True, "Add grass, rock and snow by slope and height.")
+    material: bool = option(True, "Add rock, scree, grass and snow, and the maps that drive them.")
+    place: str = option("auto", "Where a terrain that has coordinates lies.", choices=_PLACES)
 
     def check_source(self, is_generated: bool) -> None:
         """Refuse the options that would do nothing."""
         for name, spec in declared(HeightmapOptions if is_generated else LandOptions).items():
             if name != "seed" and getattr(self, name) != spec.default:
                 other = "a heightmap" if is_generated else f"the source {GENERATED!r}"
-                raise InputError(f"{name} belongs to {other}: leave it out.")
+                mend = "use erode" if name == "erosion" else "leave it out"
+                raise InputError(f"{name} belongs to {other}: {mend}.")

@@ -8,7 +8,8 @@ import bpy
 from ..properties import draw
 from ..ui import SidebarPanel, prepared
 from . import layouts, live, operators
-from .recipe import is_terrain
+from .origin import ORIGIN
+from .recipe import is_terrain, terrain_node
 
 # About how many pixels a letter of the interface takes.
 _LETTER_WIDTH = 7
@@ -59,7 +60,7 @@ def _draw_outcome(column: Any, context: Any) -> None:
     column.label(text=f"Triangles: {settings.triangles:,}")
     column.label(text=f"{settings.triangles / (2 * settings.samples):.1%} of the full grid")
     column.label(text=f"Largest error: {settings.error:.3g} m")
-    if settings.detail != "1":
+    if settings.detail != "1" or settings.erode:
         column.label(text="Fine relief is invented", icon="INFO")
     if settings.fault:
         column.alert = True
@@ -70,16 +71,20 @@ def _draw_outcome(column: Any, context: Any) -> None:
         column.label(text="Out of date", icon="TIME")
 
 
-class SCALECRAFT_PT_terrain_source(SidebarPanel):
-    bl_label = "Heights"
+class _TerrainPanel(SidebarPanel):
     bl_parent_id = SCALECRAFT_PT_terrain.__name__
 
     @classmethod
     def poll(cls, context: Any) -> bool:
         return is_terrain(context.object)
 
+
+class SCALECRAFT_PT_terrain_source(_TerrainPanel):
+    bl_label = "Heights"
+
     def draw(self, context: Any) -> None:
         layout, settings = prepared(self.layout), context.object.scalecraft_terrain
+        layout.operator(operators.SCALECRAFT_OT_save_heights.bl_idname, icon="EXPORT")
         layout.prop(settings, "source")
         if settings.source == "CASCADE":
             layouts.draw_cascade(layout, settings)
@@ -92,5 +97,42 @@ class SCALECRAFT_PT_terrain_source(SidebarPanel):
             layouts.draw_reading(layout, settings, "")
         else:
             layout.prop(settings, "filepath", text="")
+            if settings.more_files:
+                layout.label(text=f"and {len(settings.more_files.splitlines())} more")
             layouts.draw_reading(layout, settings, settings.filepath)
         layouts.draw_shaping(layout, settings)
+
+
+class SCALECRAFT_PT_terrain_material(_TerrainPanel):
+    bl_label = "Material"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Any) -> None:
+        layout, settings = prepared(self.layout), context.object.scalecraft_terrain
+        layout.prop(settings, "photo")
+        node = terrain_node(context.object)
+        if node is None:
+            rebuild = operators.SCALECRAFT_OT_update_terrain.bl_idname
+            layout.operator(rebuild, text="New Terrain Material", icon="ADD").new_material = True
+            return
+        for socket in node.inputs:
+            is_idle = socket.name == "Photo" and not settings.photo
+            if not (socket.is_linked or socket.hide_value or is_idle):
+                layout.prop(socket, "default_value", text=socket.name)
+
+
+class SCALECRAFT_PT_terrain_place(_TerrainPanel):
+    bl_label = "Place"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Any) -> None:
+        layout, origin = prepared(self.layout), context.scene.get(ORIGIN)
+        if ORIGIN in context.object:
+            draw(layout, context.object.scalecraft_terrain, "place")
+        else:
+            layout.label(text="It has no coordinates", icon="INFO")
+        if origin is not None:
+            column = layout.box().column(align=True)
+            column.label(text=origin["name"], icon="WORLD")
+            column.label(text=f"{origin['x']:,.2f} east, {origin['y']:,.2f} north")
+            layout.operator(operators.SCALECRAFT_OT_clear_map_origin.bl_idname, icon="X")

@@ -27,6 +27,15 @@ class TerrainSettings(bpy.types.PropertyGroup):
         update=weakly(_changed),
         options=RELATIVE_PATH,
     )
+    #: The other files of a terrain of several, one a line.
+    more_files: StringProperty(options={"HIDDEN"})
+    photo: StringProperty(
+        name="Photo",
+        description="A georeferenced photograph to drape over the land",
+        subtype="FILE_PATH",
+        update=weakly(_changed),
+        options=RELATIVE_PATH,
+    )
     image: PointerProperty(
         name="Image", description="The heightmap", type=bpy.types.Image, update=weakly(_changed)
     )
@@ -40,6 +49,10 @@ class TerrainSettings(bpy.types.PropertyGroup):
     #: The spacing between rows over that between columns, when `spacing` is given.
     aspect: FloatProperty(default=1.0, options={"HIDDEN"})
     normal_map: PointerProperty(type=bpy.types.Image, options={"HIDDEN"})
+    maps: PointerProperty(type=bpy.types.Image, options={"HIDDEN"})
+    colours: PointerProperty(type=bpy.types.Image, options={"HIDDEN"})
+    #: The `Site` of the last build, as JSON.
+    site: StringProperty(options={"HIDDEN"})
     #: The recipe's signature at the last build. An object without one is not a terrain.
     built_from: StringProperty(options={"HIDDEN"})
     #: Why the last rebuild failed.

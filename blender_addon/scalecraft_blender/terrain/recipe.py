@@ -1,6 +1,8 @@
 """All that a terrain is built from, apart from Blender's properties of the same names."""
 
 import math
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -14,6 +16,8 @@ from scalecraft.meshing import LandOptions, MeshOptions, TerrainOptions
 from ..properties import controls, stored, values_of
 from .options import AddTerrainOptions
 
+#: On the material's group node: the zones that the land last suggested.
+ZONES = "scalecraft_zones"
 _SOURCES = {
     "FILE": Choice("File", "A heightmap on disk"),
     "IMAGE": Choice("Image", "An image in this .blend file"),
@@ -40,6 +44,9 @@ class _PanelOptions:
     )
     black: float = option(0.0, "The height of black.", unit="m")
     white: float = option(1000.0, "The height of white.", unit="m")
+    crop: str = option(
+        "", "West, south, east, north of the part to keep, in the file's coordinates."
+    )
 
 
 READING = controls(HeightmapOptions)
@@ -52,11 +59,12 @@ MESHING = controls(
 )
 #: The options that only the method "nodes" takes.
 OF_NODES = [name for name, spec in MESHING.items() if spec.group == MESHING["wavelet"].group]
-CONTROLS = READING | LAND | SHAPING | MESHING | controls(AddTerrainOptions, "seed")
+CONTROLS = READING | LAND | SHAPING | MESHING | controls(AddTerrainOptions, "seed", "place")
 CONTROLS |= controls(_PanelOptions, without=["auto_update"])
 UPDATING = controls(_PanelOptions, "auto_update")
 
 _DEFAULTS = {"filepath": "", "image": None, "camera": None, "aspect": 1.0}
+_DEFAULTS |= {"more_files": "", "photo": ""}
 _DEFAULTS |= stored({}, CONTROLS)
 # Saved signatures list these, in this order. Any other setting joins them once it is changed, so
 # that a new option puts no saved terrain out of date.
@@ -77,7 +85,8 @@ class Recipe(SimpleNamespace):
 
     @classmethod
     def of(cls, options: AddTerrainOptions, camera: Any) -> "Recipe":
-        recipe = cls(**_DEFAULTS | stored(vars(options) | {"spacing": None}, CONTROLS))
+        recipe = cls(**_DEFAULTS | stored(vars(options) | {"spacing": None, "crop": ""}, CONTROLS))
+        recipe.crop = ", ".join(map(repr, options.crop or ()))
         recipe.camera = camera
         if options.max_triangles is not None:
             recipe.limit = "TRIANGLES"
@@ -95,7 +104,16 @@ class Recipe(SimpleNamespace):
 
     def reading(self) -> dict[str, Any]:
         """The keywords of `read_heightmap`. The scale is applied later, since it may be guessed."""
-        return values_of(self, READING) | {"spacing": None}
+        return values_of(self, READING) | {"spacing": None, "crop": self.crop.strip() or None}
+
+    def ground(self) -> TerrainOptions:
+        return TerrainOptions(**values_of(self, SHAPING), seed=self.seed)
+
+    def choose_files(self, paths: Sequence[str]) -> None:
+        """Those beside the first are kept by name, so that they move with it."""
+        self.filepath, folder = paths[0], os.path.dirname(paths[0])  # noqa: PTH120
+        split = ((path, *os.path.split(path)) for path in paths[1:])
+        self.more_files = "\n".join(name if at == folder else path for path, at, name in split)
 
     def meshing(self) -> dict[str, Any]:
         """The keywords of `triangulate`, without those that the panel does not show now."""
@@ -126,3 +144,9 @@ def _is_default(name: str, value: Any) -> bool:
 
 def is_terrain(obj: Any) -> bool:
     return getattr(obj, "type", None) == "MESH" and bool(obj.scalecraft_terrain.built_from)
+
+
+def terrain_node(obj: Any) -> Any:
+    """The node with the sliders of an object's terrain material, or None."""
+    trees = (slot.material.node_tree for slot in obj.material_slots if slot.material)
+    return next((node for tree in trees if tree for node in tree.nodes if ZONES in node), None)

@@ -10,8 +10,8 @@ import numpy as np
 
 import scalecraft as sc
 from scalecraft.base import Array
-from scalecraft.io import Heightmap, StoredHeights, decode_heights, read_heightmap
-from scalecraft.meshing import LandOptions, fill_holes, generate_land
+from scalecraft.io import Heightmap, StoredHeights, decode_heights, finer, read_heightmap
+from scalecraft.meshing import LandOptions, eroded, fill_holes, generate_land
 
 from ..images import read_pixels
 from ..jobs import Call, Steps
@@ -30,18 +30,19 @@ def heights_steps(recipe: Recipe, array: Array | None, guess: bool) -> Steps[Hei
     elif recipe.source == "ARRAY":
         if array is None:
             raise sc.InputError("Only a script can give an array: choose another source.")
-        nodata = recipe.reading()["nodata"]
-        land = Heightmap(array if nodata is None else np.where(array == nodata, np.nan, array))
+        stored = StoredHeights(array, nodata=np.nan, gain=1.0, spacing=(1.0, 1.0))
+        land = decode_heights(stored, Path("The array"), **recipe.reading())
     elif recipe.source == "IMAGE":
         land = yield from _from_image(recipe)
     else:
         if not recipe.filepath:
             raise sc.InputError("Choose a heightmap file.")
-        land = yield from _from_file(recipe, Path(bpy.path.abspath(recipe.filepath)))
+        land = yield from _from_files(recipe, paths(recipe))
     if guess:
         _guess_scale(recipe, land)
     if recipe.spacing and recipe.source != "CASCADE":
-        land = dataclasses.replace(land, spacing=(recipe.spacing * recipe.aspect, recipe.spacing))
+        step = recipe.spacing * recipe.reduce
+        land = dataclasses.replace(land, spacing=(step * recipe.aspect, step), has_spacing=True)
     if recipe.use_range and land.white is not None:
         gain = (recipe.white - recipe.black) / land.white
         land = dataclasses.replace(land, heights=land.heights * gain + recipe.black, white=None)
@@ -50,11 +51,19 @@ def heights_steps(recipe: Recipe, array: Array | None, guess: bool) -> Steps[Hei
     if recipe.fill and not np.isfinite(land.heights).all():
         heights = yield Call("Filling holes", fill_holes, land.heights)
         land = dataclasses.replace(land, heights=heights)
-    if (factor := int(recipe.detail)) > 1:
+    if (factor := recipe.ground().whole_detail) > 1:
         heights = yield Call("Adding detail", sc.magnify, land.heights, factor, seed=recipe.seed)
-        spacing = land.spacing[0] / factor, land.spacing[1] / factor
-        land = dataclasses.replace(land, heights=heights, spacing=spacing)
+        land = finer(land, heights)
+    if recipe.erode:
+        heights = yield Call("Eroding", eroded, land.heights, land.spacing, recipe.erode)
+        land = dataclasses.replace(land, heights=heights)
     return land
+
+
+def paths(recipe: Recipe) -> list[Path]:
+    """The files that the recipe names."""
+    first = Path(bpy.path.abspath(recipe.filepath))
+    return [first, *(first.parent / bpy.path.abspath(x) for x in recipe.more_files.splitlines())]
 
 
 def kept_array(obj: Any) -> Array | None:
@@ -67,8 +76,8 @@ def keep_array(obj: Any, heights: Array) -> None:
     obj[ARRAY_KEY] = {"columns": heights.shape[1], "values": heights.ravel()}
 
 
-def _from_file(recipe: Recipe, path: Path) -> Steps[Heightmap]:
-    land: Heightmap = yield Call("Reading", read_heightmap, path, **recipe.reading())
+def _from_files(recipe: Recipe, files: list[Path]) -> Steps[Heightmap]:
+    land: Heightmap = yield Call("Reading", read_heightmap, files, **recipe.reading())
     return land
 
 
@@ -80,7 +89,7 @@ def _from_image(recipe: Recipe) -> Steps[Heightmap]:
     path = Path(bpy.path.abspath(image.filepath, library=image.library))
     is_as_saved = image.source == "FILE" and not image.is_dirty
     if is_as_saved and not image.packed_file and path.suffix.lower() in (".tif", ".tiff", ".png"):
-        return (yield from _from_file(recipe, path))
+        return (yield from _from_files(recipe, [path]))
     pixels = _raw_pixels(image) if is_as_saved else _pixels(image)
     return decode_heights(StoredHeights(pixels), Path(image.name), **recipe.reading())
 
@@ -110,7 +119,7 @@ def _generated(recipe: Recipe) -> Steps[Heightmap]:
 def _guess_scale(recipe: Recipe, land: Heightmap) -> None:
     """Give land without a scale the proportions of mountains, instead of a spike or a sheet."""
     relief = float(np.nanmax(land.heights)) - float(np.nanmin(land.heights))
-    steps = max(land.heights.shape) - 1
+    steps = (max(land.heights.shape) - 1) * recipe.reduce
     lacks_spacing = not land.has_spacing and not recipe.spacing
     if land.white is not None and not recipe.use_range:
         if land.white == 1 and relief > 2:  # floats that cannot be shades: metres
@@ -119,7 +128,7 @@ def _guess_scale(recipe: Recipe, land: Heightmap) -> None:
             recipe.use_range = True
         else:
             recipe.use_range = True
-            width = steps * (recipe.spacing or land.spacing[1])
+            width = steps * (recipe.spacing or land.spacing[1] / recipe.reduce)
             recipe.white = _rounded(width / _WIDTH_OVER_RELIEF)
             warnings.warn("The picture gives no heights: check Black and White", stacklevel=1)
     if lacks_spacing and relief:

@@ -1,16 +1,21 @@
 """Finding the least tolerance whose mesh has no more than a given number of triangles."""
 
+import itertools
 import math
 from collections.abc import Callable
 
-from ..base import InputError, Runner
+import numpy as np
+
+from ..base import Array, InputError, Runner
 from .mesh import Mesh
+from .refined import Refinement
 
 _MOST_TRIALS = 20
 # A mesh that uses this share of the budget is near enough.
 _ENOUGH = 0.98
 # Tolerances below this share of the relief are taken for 0.
 _FINEST = 1e-7
+_WINDOW = 65
 
 
 def within_budget(
@@ -52,3 +57,22 @@ def within_budget(
             f"{count:,} with this method. Allow that many, or fill the holes."
         )
     return best
+
+
+def affordable_error(heights: Array, max_error: float, most: int) -> float:
+    """The tolerance, raised by steps of 1, 2, 5 until trial windows promise ``most`` triangles."""
+    if 2 * heights.size <= most:
+        return max_error
+    tops, lefts = (np.linspace(0, max(size - _WINDOW, 0), 5, dtype=int) for size in heights.shape)
+    windows = [
+        heights[top : top + _WINDOW, left : left + _WINDOW] for top in tops for left in lefts
+    ]
+    whole = [Refinement(window, None) for window in windows if np.isfinite(window).all()]
+    share = sum(np.isfinite(window).sum() for window in windows) / len(windows)
+    copies = heights.size * share / windows[0].size ** 2
+    for step in itertools.count():
+        tolerance = max_error * (1, 2, 5)[step % 3] * 10.0 ** (step // 3)
+        counts = [len(each.meshes([tolerance], Runner(1))[0].faces) for each in whole]
+        if not counts or max(counts) <= 2 or np.mean(counts) * copies <= most:
+            break
+    return tolerance

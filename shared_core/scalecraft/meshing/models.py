@@ -94,7 +94,7 @@ def normal_picture(
         outer = tile.grown(1, (heights.shape[0], heights.shape[1]))
         window = heights[outer.slices].astype(np.float64) * exaggeration
         window[np.isinf(window)] = np.nan
-        east, north = -_slopes(window.T).T / spacing[1], _slopes(window) / spacing[0]
+        east, north = -slopes(window.T).T / spacing[1], slopes(window) / spacing[0]
         normals = np.stack([east, north, np.ones_like(east)], axis=-1)[tile.within(outer)]
         normals *= 127.5 / np.linalg.norm(normals, axis=-1, keepdims=True)
         picture[tile.slices] = normals + 128
@@ -103,10 +103,9 @@ def normal_picture(
     return picture
 
 
-def _slopes(heights: Array) -> Array:
+def slopes(heights: Array) -> Array:
     """The rise from row to row: centred, or one-sided at the border and beside a hole."""
     steps = np.diff(heights, axis=0, prepend=np.nan, append=np.nan)
     known = ~np.isnan(steps)
     steps[~known] = 0.0
-    slopes: Array = (steps[:-1] + steps[1:]) / (1 + (known[:-1] & known[1:]))
-    return slopes
+    return np.asarray((steps[:-1] + steps[1:]) / (1 + (known[:-1] & known[1:])))

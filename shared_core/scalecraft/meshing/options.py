@@ -8,6 +8,10 @@ from ..base import Choice, InputError, Options, check, option, seed_option
 
 #: The largest tile whose geometric tests are exact.
 LARGEST_TILE = 4096
+#: Up to this factor, detail is added to the whole grid. Beyond it, only towards a viewer.
+WHOLE_DETAIL = 8
+#: The triangles that go to such detail, where there is no budget.
+NEAR_TRIANGLES = 1_000_000
 DIAGONALS = {
     name: Choice(name.replace("_3d", " in 3D").title())
     for name in ("fixed", "alternate", "random", "shortest", "shortest_3d", "contour")
@@ -20,6 +24,10 @@ _METHODS = {
 }
 _DETAILS = {1: Choice("None", "Mesh the heights as they are")} | {
     factor: Choice(f"{factor}\u00d7", f"On a grid {factor} times finer") for factor in (2, 4, 8)
+}
+_DETAILS |= {
+    factor: Choice(f"{factor}\u00d7 Nearby", f"Up to {factor} times finer, towards the camera")
+    for factor in (16, 32, 64)
 }
 _of_nodes = partial(option, group="The nodes method")
 
@@ -79,7 +87,7 @@ class TerrainOptions(Options):
     fill: bool = option(False, "Span missing data, instead of cutting it out.", label="Fill Holes")
     detail: int = option(
         1,
-        "Magnify the heights before meshing. The added relief is plausible, not measured.",
+        "Magnify the heights: from 16 on, towards the viewer. The added relief is invented.",
         label="Added Detail",
         choices=_DETAILS,
     )
@@ -87,6 +95,24 @@ class TerrainOptions(Options):
         1.0, "A factor on the heights. The error is measured before it.", above=0, usual=(0.1, 10)
     )
     seed: int = seed_option("invented relief")
+    erode: float = option(
+        0.0,
+        "How deep streams cut gullies into the heights. They are invented.",
+        minimum=0,
+        maximum=1,
+    )
+
+    @property
+    def whole_detail(self) -> int:
+        """The factor by which the whole grid is magnified."""
+        return self.detail if self.detail <= WHOLE_DETAIL else 1
+
+    @property
+    def note(self) -> str:
+        """What a file or a panel says of the invented relief, or ""."""
+        added = f"Magnified {self.detail}x: relief finer than the file's samples is invented."
+        eroded = "Eroded: the gullies are invented."
+        return " ".join([added] * (self.detail > 1) + [eroded] * (self.erode > 0))
 
 
 @dataclass(frozen=True)

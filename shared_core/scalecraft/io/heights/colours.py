@@ -3,22 +3,26 @@
 import math
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...base import Array, InputError
-from .stored import EQUATOR_RADIUS
+from .stored import Transform
+from .systems import EARTH, system_by_code
 
 #: Metres are offset + gain * (65536 red + 256 green + blue).
 PACKED = {"terrain-rgb": (0.1, -10000.0), "terrarium": (1 / 256, -32768.0)}
 # The red values of the heights that the Earth has, from -11 to 9 km.
 _REDS = {"terrain-rgb": (0, 2), "terrarium": (85, 163)}
-_SAMPLE_ROWS = 256
+_SAMPLE_BANDS, _BAND_ROWS = 16, 16
+_WEB_MERCATOR = 3857
 
 
-def encoding_of(name: str, pixels: Array, may_be_packed: bool) -> str:
+def encoding_of(name: str, pixels: Any, may_be_packed: bool) -> str:
     """Tell grey from the two packed encodings, and all of them from a photograph."""
-    rows = np.asarray(pixels[:: len(pixels) // _SAMPLE_ROWS + 1])
+    tops = range(0, pixels.shape[0], max(pixels.shape[0] // _SAMPLE_BANDS, _BAND_ROWS))
+    rows = np.concatenate([np.asarray(pixels[top : top + _BAND_ROWS, :]) for top in tops])
     colours = np.nan_to_num(rows[..., :3].astype(np.float64))
     shown = colours[colours.any(axis=-1) & (rows[..., 3:] != 0).all(axis=-1)]
     if len(shown) == 0 or np.ptp(shown, axis=1).max() <= 0.01 * np.abs(shown).max():
@@ -61,15 +65,16 @@ def combined(pixels: Array, encoding: str) -> tuple[Array, Array]:
     return pixels[..., :3].mean(axis=-1, dtype=np.float64), missing
 
 
-def map_tile_spacing(path: Path, columns: int) -> tuple[float, float] | None:
-    """The pixel size of a web map tile that is named like ``11/385/803.png`` or ``11-385-803``."""
+def map_tile_place(path: Path, columns: int) -> tuple[Transform | None, str | None]:
+    """The place of a web map tile that is named like ``11/385/803.png`` or ``11-385-803``."""
     place = re.search(
         r"(?<![\dA-Za-z])z?(\d\d?)[/_-]x?(\d+)[/_-]y?(\d+)(@\dx)?\.\w+$", path.absolute().as_posix()
     )
     if place is None:
-        return None
+        return None, None
     count, x, y = 2 ** int(place[1]), int(place[2]), int(place[3])
     if count > 2**24 or max(x, y) >= count:
-        return None
-    size = math.tau * EQUATOR_RADIUS / count / math.cosh(math.pi * (1 - (2 * y + 1) / count))
-    return size / columns, size / columns
+        return None, None
+    size = math.tau * EARTH[0] / count
+    step, west, north = size / columns, (x - count / 2) * size, (count / 2 - y) * size
+    return (step, 0.0, west + step / 2, 0.0, -step, north - step / 2), system_by_code(_WEB_MERCATOR)

@@ -1,14 +1,15 @@
 """ESRI ASCII grids, also as spreadsheets and other locales save them."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from ...base import Array, InputError
+from ...base import Array, InputError, memory
 from ..files import read_text
-from .stored import StoredHeights, metres_of_degrees
+from .rasters import projection_file, system_beside
+from .stored import StoredHeights
+from .systems import assumed_system
 
 _ENTRY = re.compile(
     r"""[\s"']*(ncols|nrows|[xy]ll(?:corner|center|centre)|cellsize|d[xy]|nodata[_ ]?(?:value)?)"""
@@ -18,9 +19,17 @@ _ENTRY = re.compile(
 _BLANKS = str.maketrans({";": " ", '"': " ", "'": " ", "\u2212": "-", "\x1a": " ", "\ufeff": " "})
 # The most lines of title and header.
 _PREAMBLE = 100
+# The text is held as bytes, as a string and as lines. Its values, of 2 bytes or more, twice.
+_BYTES_A_BYTE, _BYTES_A_VALUE = 3, 16
+_ADVICE = (
+    "Convert it to GeoTIFF, as gdal_translate does, which can be cropped or reduced as it is read."
+)
 
 
 def read(path: Path) -> StoredHeights:
+    size = path.stat().st_size
+    what = f"{path}, a text grid of {memory.spelled(size)},"
+    memory.require(_BYTES_A_BYTE * size + _BYTES_A_VALUE * _promised(path, size), what, _ADVICE)
     lines = read_text(path).split("\n")
     header, first = _header(path, lines[:_PREAMBLE])
     for key in ("ncols", "nrows"):
@@ -39,12 +48,21 @@ def read(path: Path) -> StoredHeights:
     values, nodata = values.reshape(rows, columns), header.get("nodata")
     down, across = (header.get(key, header.get("cellsize")) for key in ("dy", "dx"))
     if down is None or across is None:
-        return StoredHeights(values, None, nodata, 1.0)
+        return StoredHeights(values, nodata, 1.0)
     west = header.get("xllcent", header.get("xllcorner", 0.0) + across / 2) - across / 2
     south = header.get("yllcent", header.get("yllcorner", 0.0) + down / 2) - down / 2
-    spacing = _spacing(path, down, across, west, south, rows)
     transform = across, 0.0, west + across / 2, 0.0, -down, south + (rows - 0.5) * down
-    return StoredHeights(values, spacing, nodata, 1.0, 0.0, transform)
+    crs = system_beside(path) or assumed_system(path.name, transform, values.shape)
+    return StoredHeights(values, nodata, 1.0, 0.0, _height_unit(path), transform, crs)
+
+
+def _promised(path: Path, size: int) -> int:
+    """How many values the header announces, as far as the file has room for them."""
+    with path.open("rb") as file:
+        start = file.read(2**14).replace(b"\0", b"").decode("ascii", "ignore")
+    header, _ = _header(path, start.splitlines()[:_PREAMBLE])
+    count = header.get("ncols", 0) * header.get("nrows", 0)
+    return int(min(count, size // 2)) if count > 0 else 0
 
 
 def _header(path: Path, lines: list[str]) -> tuple[dict[str, float], int]:
@@ -93,25 +111,8 @@ def _comma_meaning(path: Path, lines: list[str], count: int) -> str:
     return "."
 
 
-def _spacing(
-    path: Path, down: float, across: float, west: float, south: float, rows: int
-) -> tuple[float, float]:
-    """Metres, unless a .prj file beside the grid, or else its numbers, say degrees or feet."""
-    sidecars = (path.with_suffix(suffix) for suffix in (".prj", ".PRJ"))
-    system = next((read_text(file).upper() for file in sidecars if file.is_file()), "")
-    if system:
-        in_degrees = bool(re.match(r"\s*(GEOGC|GEODC|PROJECTION\s+GEOGRAPHIC)", system))
-    else:
-        on_globe = abs(west) <= 360 and -90.5 <= south <= 90.5 - rows * down
-        in_degrees = on_globe and 0 < down < (0.1 if max(abs(west), abs(south)) > down else 0.001)
-        if in_degrees:
-            warnings.warn(
-                f"{path.name} has cells of {down:g} and no .prj file: they were taken as degrees. "
-                "If they are metres, give the spacing.",
-                stacklevel=4,
-            )
-    if in_degrees:
-        return metres_of_degrees(down, across, south + rows * down / 2)
-    units = re.findall(r'UNIT\["[^"]*",\s*([\d.]+)', system.partition("VERT")[0])
-    metres = float(units[-1]) if units else 1.0
-    return down * metres, across * metres
+def _height_unit(path: Path) -> str:
+    """The Zunits of a .prj file in ESRI's older dialect."""
+    file = projection_file(path)
+    found = file and re.search(r"^\s*Zunits\s+(feet|meters)", read_text(file), re.I | re.M)
+    return found[1] if found else ""

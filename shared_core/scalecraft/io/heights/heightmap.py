@@ -1,198 +1,130 @@
-"""One reader for every kind of heightmap."""
+"""One reader for every kind of heightmap, and for several as one."""
 
+import dataclasses
 import math
+import os
+import re
 import struct
-from dataclasses import dataclass
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...base import Array, InputError, PathLike, check, checked_spacing
+from ...base import InputError, PathLike, check, checked_spacing, memory
 from ..files import reading
 from ..images.formats import read_image
 from ..images.image_file import require_memory
-from ..options import HeightmapOptions
-from . import colours, esri_ascii
+from . import colours, esri_ascii, grids, mosaic, rasters, systems
 from . import raw as raw_heights
-from .stored import StoredHeights, Transform
+from .options import HEIGHT_FORMATS, HeightmapOptions
+from .stored import Heightmap as Heightmap
+from .stored import StoredHeights
 
-_FORMATS = {
-    "GeoTIFF": (".tif", ".tiff", ".btf"),
-    "ESRI ASCII grid": (".asc", ".txt", ".grd"),
-    "SRTM": (".hgt", ".hgt.zip", ".hgt.gz"),
-    "raw heights": (".r16", ".raw", ".r32"),
-    "PNG": (".png",),
-    "EXR": (".exr",),
-    "JPEG": (".jpg", ".jpeg"),
-    "npy": (".npy",),
-}
 # What marks no data in files that forgot to say so.
 _USUAL_NODATA = (-9999, -32767, -32768, -99999)
-_BAND_SAMPLES = 2**20
 _JPEG_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-
-
-@dataclass(frozen=True, eq=False)
-class Heightmap:
-    """A grid of heights with north up: the first row is the northern one.
-
-    Attributes
-    ----------
-    heights : (rows, columns) float array
-        NaN where there is no data.
-    spacing : (float, float)
-        Metres between rows and between columns, or 1 if that is not known.
-    has_spacing : bool
-        Whether the file or the caller gave the spacing.
-    white : float or None
-        None if the heights are in metres. For a picture without a unit, whose values are left
-        as they are stored, the value of white: 255, 65535, or 1 for floats.
-    transform : (a, b, c, d, e, f) or None
-        A sample lies on the file's map, in that map's units, at x = a column + b row + c and
-        y = d column + e row + f.
-    epsg : int or None
-        The code of that map's coordinate system.
-    """
-
-    heights: Any
-    spacing: tuple[float, float] = (1.0, 1.0)
-    has_spacing: bool = True
-    white: float | None = None
-    transform: Transform | None = None
-    epsg: int | None = None
-
-
-@dataclass(frozen=True)
-class _Decoded:
-    """Stored values that turn into heights as they are sliced."""
-
-    values: Any
-    encoding: str
-    nodata: tuple[float, ...]
-    gain: float
-    offset: float
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.values.shape[0], self.values.shape[1]
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return check.float_type(self.values.dtype)
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.asarray(self[:, :], dtype)
-
-    def __getitem__(self, window: Any) -> Array:
-        values = np.asarray(self.values[window])
-        missing = np.zeros(values.shape[:2], bool)
-        if self.values.ndim == 3:
-            values, missing = colours.combined(values, self.encoding)
-        with np.errstate(over="ignore", invalid="ignore"):
-            numbers = values.astype(np.float64)
-            missing |= ~(np.abs(numbers) < 1e30)
-            for marker in self.nodata:  # as the file's own type rounds it
-                missing |= numbers == (
-                    values.dtype.type(marker) if values.dtype.kind == "f" else marker
-                )
-            heights: Array = np.where(missing, np.nan, numbers * self.gain + self.offset)
-            return heights.astype(self.dtype)
+_SURVEY_FOOT = 1200 / 3937
+# In metres, by the ways in which they are spelled.
+_UNITS = {
+    r"m|met(er|re)s?( above .*)?|m ?a\.?s\.?l\.?|gpm": 1.0,
+    r"us[ _-]?(survey[ _])?(ft|foot|feet)|(ft|foot|feet)[ _-]?\(?us\)?": _SURVEY_FOOT,
+    r"ft|(international )?(foot|feet)": 0.3048,
+    r"dm|decimet(er|re)s?": 0.1,
+    r"cm|centimet(er|re)s?": 0.01,
+    r"mm|millimet(er|re)s?": 0.001,
+    r"km|kilomet(er|re)s?": 1000.0,
+    r"fathoms?": 1.8288,
+}
 
 
 def read_heightmap(
-    path: PathLike,
+    path: PathLike | Sequence[PathLike],
     *,
     spacing: float | tuple[float, float] | None = None,
     height_range: tuple[float, float] | None = None,
     encoding: str = HeightmapOptions.encoding,
     nodata: float | None = None,
     columns: int | None = None,
+    height_unit: str = HeightmapOptions.height_unit,
+    crop: tuple[float, float, float, float] | None = None,
+    reduce: int = HeightmapOptions.reduce,
     lazy: bool = False,
 ) -> Heightmap:
-    """Read a GeoTIFF, ESRI ASCII grid, SRTM .hgt, PNG, EXR, JPEG, raw .r16 or .r32, or npy file.
+    """Read an elevation model or a heightmap, or join several into one.
+
+    The formats are GeoTIFF, ESRI ASCII grid, SRTM .hgt, .bil, .flt, USGS .dem, DTED, ERDAS .img,
+    gridded .xyz, NetCDF, VRT, PNG, EXR, JPEG, raw .r16 and .r32, and npy.
 
     Parameters
     ----------
     path
-        The extension, in any letter case, says the format.
+        A file, whose extension says the format, or a list of files that have coordinates and
+        touch. They may differ in format, grid and coordinate system, and are joined on the grid
+        of the finest, which also wins where they overlap.
     spacing
         Metres between samples, or (between rows, between columns), instead of the file's own.
-        A file in degrees is measured at its middle latitude.
+        A file in degrees, or in a projection that is not true to scale, is measured at its middle.
     height_range
         For a grey picture: the heights in metres of black and of white.
     encoding : {"auto", "grey", "terrain-rgb", "terrarium"}
         How a colour picture holds heights. ``"auto"`` finds out, and refuses a photograph.
     nodata
         The stored value that means no data, instead of the file's own. Where neither says,
-        -9999, -32767, -32768 and -99999 do. Transparent pixels always do.
+        -9999, -32767, -32768 and -99999 do. Masked and transparent pixels always do.
     columns
         The width of a raw file that is not square.
+    height_unit : {"auto", "m", "ft", "us-ft"}
+        The unit of the stored heights, instead of the file's own. The result is in metres.
+    crop : (west, south, east, north)
+        Keep the samples in this box of the first file's coordinates. For a file without any, it
+        counts samples from the south-western one.
+    reduce
+        Keep the mean of each square of this many samples a side.
     lazy
-        Give heights that are read only as they are sliced, for `triangulate_tiles`. A TIFF, raw
-        or npy file may then be larger than memory.
+        Give heights that are read only as they are sliced, for `triangulate_tiles`. A raster, raw
+        or npy file may then be larger than memory, as it may with ``crop`` or ``reduce``.
 
     Returns
     -------
-    A `Heightmap`, with north up.
+    A `Heightmap`, with north up unless the file's grid is rotated.
     """
     options = HeightmapOptions.among(locals())
-    kind = _format_of(path)
-    with reading(path, kind) as source:
-        stored = _read(source, kind, options.columns, lazy)
-        if not lazy:
-            require_memory(source, stored.values.shape[:2], np.float64)
-    return decode_heights(stored, source, lazy, **vars(options))
+    paths = _paths(path)
+    pieces = []
+    for source, kind in [(source, _format_of(source)) for source in paths]:
+        with reading(source, kind):
+            stored = _read(source, kind, options.columns)
+            pieces.append(mosaic.Piece(source.name, _decoded(stored, source, options, kind)))
+    name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} with {len(paths) - 1} more"
+    return _finished(pieces, name, options, lazy)
 
 
-def decode_heights(
-    stored: StoredHeights, source: Path, lazy: bool = False, **how: Any
-) -> Heightmap:
+def decode_heights(stored: StoredHeights, source: Path, **how: Any) -> Heightmap:
     """The heightmap in stored values, read by `HeightmapOptions`. Messages name ``source``."""
     options = HeightmapOptions(**how)
-    values, _, marker, gain, offset, transform, epsg = stored
-    encoding, spacing = _encoding(values, source, options.encoding), options.spacing
-    white = float(np.iinfo(values.dtype).max) if values.dtype.kind in "iu" else 1.0
-    if encoding in colours.PACKED:
-        gain, offset = colours.PACKED[encoding]
-        if spacing is None and stored.spacing is None:
-            spacing = colours.map_tile_spacing(source, values.shape[1])
-    if options.height_range is not None:
-        if gain is not None:
-            raise InputError(f"{source} gives its heights in metres: leave the height range out.")
-        offset, top = options.height_range
-        gain = (top - offset) / white
-    marker = marker if options.nodata is None else options.nodata
-    markers = _USUAL_NODATA if marker is None else (marker,)
-    heights: Any = _Decoded(values, encoding, markers, 1.0 if gain is None else gain, offset)
-    if not lazy:
-        heights = _loaded(heights, source)
-    if spacing is None and stored.spacing is not None:
-        if not all(0 < step < math.inf for step in stored.spacing):
-            raise InputError(f"{source} gives its cell size as {stored.spacing}: give the spacing.")
-        spacing = stored.spacing
-    steps = checked_spacing(1.0 if spacing is None else spacing)
-    return Heightmap(
-        heights, steps, spacing is not None, white if gain is None else None, transform, epsg
-    )
+    piece = mosaic.Piece(source.name, _decoded(stored, source, options, None))
+    return _finished([piece], str(source), options, lazy=False)
 
 
-def _format_of(path: PathLike) -> str:
-    for kind, extensions in _FORMATS.items():
-        if Path(path).name.lower().endswith(extensions):
+def _paths(path: Any) -> list[Path]:
+    given = list(path) if isinstance(path, list | tuple) else [path]
+    if not given or not all(isinstance(each, str | os.PathLike) for each in given):
+        raise InputError(f"path must be a file or a list of files, not {check.shown(path)}.")
+    return list(dict.fromkeys(map(Path, given)))
+
+
+def _format_of(path: Path) -> str:
+    for kind, extensions in HEIGHT_FORMATS.items():
+        if path.name.lower().endswith(extensions):
             return kind
-    raise InputError(
-        f"{path} has no known heightmap extension: use .tif, .asc, .hgt, .png, .exr, .r16, .r32 "
-        "or .npy."
-    )
+    known = ", ".join(extensions[0] for extensions in HEIGHT_FORMATS.values())
+    raise InputError(f"{path} has no known heightmap extension: use one of {known}.")
 
 
-def _read(path: Path, kind: str, columns: int | None, lazy: bool) -> StoredHeights:
-    if kind == "GeoTIFF":
-        from . import geotiff
-
-        return geotiff.read(path, lazy)
-    if kind == "ESRI ASCII grid":
+def _read(path: Path, kind: str, columns: int | None) -> StoredHeights:
+    if kind == "ESRI ASCII grid" and not _is_other_grid(path):
         return esri_ascii.read(path)
     if kind == "SRTM":
         return raw_heights.read_hgt(path)
@@ -200,9 +132,22 @@ def _read(path: Path, kind: str, columns: int | None, lazy: bool) -> StoredHeigh
         return raw_heights.read_raw(path, columns)
     if kind == "npy":
         return StoredHeights(np.lib.format.open_memmap(path, mode="r"))
-    if kind == "JPEG":  # read_image takes Pillow for this, which Blender does not have
-        return StoredHeights(_jpeg(path))
-    return StoredHeights(read_image(path).data)
+    if kind == "EXR":
+        return StoredHeights(read_image(path).data)
+    if kind in ("PNG", "JPEG"):
+        # For a JPEG, read_image takes Pillow, which Blender does not have.
+        pixels = _jpeg(path) if kind == "JPEG" else read_image(path).data
+        transform, crs = rasters.place_of(path)
+        return StoredHeights(pixels, transform=transform, crs=crs)
+    return rasters.read(path, is_picture=kind == "GeoTIFF")
+
+
+def _is_other_grid(path: Path) -> bool:
+    """GMT and Surfer use the extension .grd too."""
+    with path.open("rb") as file:
+        return path.suffix.lower() == ".grd" and file.read(4).startswith(
+            (b"CDF", b"\x89HDF", b"DS")
+        )
 
 
 def _jpeg(path: Path) -> Any:
@@ -218,6 +163,45 @@ def _jpeg(path: Path) -> Any:
     return imagecodecs.jpeg_decode(raw)
 
 
+def _decoded(
+    stored: StoredHeights, source: Path, options: HeightmapOptions, kind: str | None
+) -> Heightmap:
+    """One file's lazy heights with north up, and its own spacing."""
+    values, marker, gain, offset, _, transform, crs, spacing = stored
+    encoding = _encoding(values, source, options.encoding)
+    white = float(np.iinfo(values.dtype).max) if values.dtype.kind in "iu" else 1.0
+    if encoding in colours.PACKED:
+        gain, offset = colours.PACKED[encoding]
+        if transform is None and kind is not None:
+            transform, crs = colours.map_tile_place(source, values.shape[1])
+    elif gain is not None or options.height_unit != "auto":
+        unit = _metres_a_unit(stored, source.name, options.height_unit)
+        gain, offset = unit * (1.0 if gain is None else gain), unit * offset
+    if options.height_range is not None:
+        if gain is not None:
+            raise InputError(f"{source} gives its heights in metres: leave the height range out.")
+        offset, top = options.height_range
+        gain = (top - offset) / white
+    marker = marker if options.nodata is None else options.nodata
+    markers = _USUAL_NODATA if marker is None else (marker,)
+    scale, file = (1.0 if gain is None else gain, offset), None if kind is None else (source, kind)
+    heights = grids.Decoded(values, encoding, markers, scale, file)
+    land = Heightmap(
+        heights, (1.0, 1.0), False, white if gain is None else None, transform, crs=crs
+    )
+    if transform is None:
+        return dataclasses.replace(land, spacing=spacing, has_spacing=True) if spacing else land
+    a, b, _, d, e, _ = transform
+    if not (np.isfinite(transform).all() and 0 < abs(a * e - b * d) < math.inf):
+        if options.spacing is None:
+            raise InputError(f"{source} gives its cell size as {(a, -e)}: give the spacing.")
+        return dataclasses.replace(land, transform=None, crs=None)
+    try:
+        return _measured(_upright(land))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
 def _encoding(values: Any, source: Path, asked: str) -> str:
     """Check the grid, and settle how its channels hold heights."""
     channels = values.shape[2] if values.ndim == 3 else 1
@@ -231,16 +215,124 @@ def _encoding(values: Any, source: Path, asked: str) -> str:
         raise InputError(f"{source} is not an 8-bit colour picture, so it cannot be {asked}.")
     if asked != "auto":
         return asked
-    is_lossless = source.suffix.lower() not in _FORMATS["JPEG"]
+    is_lossless = source.suffix.lower() not in HEIGHT_FORMATS["JPEG"]
     return "grey" if channels < 3 else colours.encoding_of(str(source), values, is_lossless)
 
 
-def _loaded(decoded: _Decoded, source: Path) -> Array:
-    """All the heights, decoded in bands so that little else is held beside them."""
-    heights = np.empty(decoded.shape, decoded.dtype)
-    rows = _BAND_SAMPLES // decoded.shape[1] + 1
-    for top in range(0, len(heights), rows):
-        heights[top : top + rows] = decoded[top : top + rows]
+def _metres_a_unit(stored: StoredHeights, name: str, asked: str) -> float:
+    """The unit that was asked for, or the band's, or that of the coordinate system."""
+    system = None if stored.crs is None else systems.system_of(stored.crs)
+    declared = system and system.height_unit
+    stated = stored.unit.strip().lower() if asked == "auto" else asked
+    for pattern, metres in _UNITS.items():
+        if re.fullmatch(pattern, stated):
+            return math.copysign(metres, declared or 1)
+    if declared:
+        return declared
+    mend = "If that is wrong, give the height unit."
+    if stated not in ("", "unknown", "unspecified"):
+        message = f"{name} gives its heights in {stored.unit!r}, which was taken as metres."
+        warnings.warn(f"{message} {mend}", stacklevel=2)
+    elif system and not system.in_degrees and math.isclose(system.unit, 0.3048, rel_tol=1e-4):
+        message = f"{name} is laid out in feet and names no unit of height: taken as feet too."
+        warnings.warn(f"{message} {mend}", stacklevel=2)
+        return system.unit
+    return 1.0
+
+
+def _upright(land: Heightmap) -> Heightmap:
+    """With columns that run eastward, and rows that run clockwise from them."""
+    assert land.transform is not None
+    a, b, _, d, e, _ = land.transform
+    across = -1 if a < 0 else 1
+    down = -1 if (a * e - b * d) * across > 0 else 1
+    if across == down == 1:
+        return land
+    rows, columns = range(land.heights.shape[0])[::down], range(land.heights.shape[1])[::across]
+    transform = systems.regridded(land.transform, (columns[0], rows[0]), (across, down))
+    return dataclasses.replace(
+        land, heights=grids.Cut(land.heights, rows, columns), transform=transform
+    )
+
+
+def _measured(land: Heightmap) -> Heightmap:
+    """With the spacing and the code that follow from its place."""
+    if land.transform is None:
+        return land
+    steps = systems.sample_steps(land.transform, land.crs, land.heights.shape)
+    across, down = np.hypot(*steps).tolist()
+    if not (0 < across < math.inf and 0 < down < math.inf):
+        raise InputError(f"Its cell size comes to {across:g} x {down:g} m.")
+    epsg = None if land.crs is None else systems.system_of(land.crs).epsg
+    return dataclasses.replace(land, spacing=(down, across), has_spacing=True, epsg=epsg)
+
+
+def _finished(
+    pieces: list[mosaic.Piece], name: str, options: HeightmapOptions, lazy: bool
+) -> Heightmap:
+    """Joined, cropped, reduced and, unless ``lazy``, in memory."""
+    land, factor = _joined(pieces, options.crop), options.reduce
+    if options.spacing is not None:
+        land = dataclasses.replace(land, spacing=checked_spacing(options.spacing), has_spacing=True)
+    if factor > 1:
+        land = _reduced(land, factor, name)
+    if lazy:
+        return land
+    rows, columns = land.heights.shape
+    memory.require(
+        2 * rows * columns * land.heights.dtype.itemsize,
+        f"{name}, a grid of {rows:,} x {columns:,},",
+        "Crop or reduce it, or mesh it in tiles. If it is not that large, its header is damaged.",
+    )
+    heights = grids.loaded(land.heights)
     if np.isnan(heights).all():
-        raise InputError(f"{source} has no data: every sample is marked as missing.")
-    return heights
+        raise InputError(f"{name} has no data: every sample is marked as missing.")
+    return dataclasses.replace(land, heights=heights)
+
+
+def _joined(pieces: list[mosaic.Piece], crop: Sequence[float] | None) -> Heightmap:
+    land = pieces[0].land
+    if len(pieces) > 1:
+        _check_alike(pieces)
+    elif crop is None and not mosaic.is_sheared(land):
+        return land
+    if land.transform is not None:
+        return _measured(mosaic.joined(pieces, crop))
+    in_samples = 1.0, 0.0, 0.0, 0.0, -1.0, land.heights.shape[0] - 1.0
+    piece = pieces[0]._replace(land=dataclasses.replace(land, transform=in_samples))
+    return dataclasses.replace(land, heights=mosaic.joined([piece], crop).heights)
+
+
+def _check_alike(pieces: list[mosaic.Piece]) -> None:
+    for name, land in pieces:
+        if land.transform is None:
+            raise InputError(
+                f"{name} has no coordinates, so it cannot be placed among the other files: "
+                "import it alone, or give it a world file."
+            )
+        if land.white != pieces[0].land.white:
+            picture = name if land.white is not None else pieces[0].name
+            raise InputError(
+                f"{picture} is a picture whose values are not those of the other files: "
+                "import it alone, or give the unit of its heights."
+            )
+    named = [name for name, land in pieces if land.crs is not None]
+    unnamed = [name for name, land in pieces if land.crs is None]
+    if named and unnamed:
+        message = f"{unnamed[0]} names no coordinate system: it was taken to share another file's."
+        warnings.warn(message, stacklevel=2)
+
+
+def _reduced(land: Heightmap, factor: int, name: str) -> Heightmap:
+    rows, columns = land.heights.shape
+    if min(rows, columns) < 2 * factor:
+        raise InputError(
+            f"{name} has {rows:,} x {columns:,} samples, too few to reduce by {factor}."
+        )
+    first = ((factor - 1) / 2,) * 2
+    return dataclasses.replace(
+        land,
+        heights=grids.Reduced(land.heights, factor),
+        spacing=(land.spacing[0] * factor, land.spacing[1] * factor),
+        transform=land.transform and systems.regridded(land.transform, first, (factor, factor)),
+    )

@@ -10,10 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from ...base import InputError
-from .stored import StoredHeights, metres_of_degrees
+from .stored import StoredHeights
+from .systems import WGS84, system_by_code
 
 _VOID = -32768
 _SECONDS = 3600
+# The metres in a degree of latitude and of longitude, on the equator.
+_DEGREE = 110_574.0, 111_319.5
 _LARGEST_HGT = 2 * (_SECONDS + 1) ** 2
 
 
@@ -26,21 +29,18 @@ def read_hgt(path: Path) -> StoredHeights:
             f"{path} is truncated or not an SRTM tile: it has {len(raw):,} bytes, where "
             f"1201 x 1201 samples take {2 * 1201**2:,} and 3601 x 3601 take {_LARGEST_HGT:,}."
         )
-    step, transform = 1 / (side - 1), None
+    step, values = 1 / (side - 1), np.frombuffer(raw, ">i2").reshape(side, side)
     if corner := re.search(r"([NS])(\d\d)_?([EW])(\d{3})", path.name.upper()):
-        latitude = int(corner[2]) * (1 if corner[1] == "N" else -1) + 0.5
+        north = int(corner[2]) * (1.0 if corner[1] == "N" else -1.0) + 1
         west = int(corner[4]) * (1.0 if corner[3] == "E" else -1.0)
-        transform = step, 0.0, west, 0.0, -step, latitude + 0.5
-    else:
-        latitude = 0.0
-        warnings.warn(
-            f"{path.name} is not named after its corner, like N45E006.hgt, so it was taken to "
-            "lie on the equator. Elsewhere that makes it too wide: give the spacing.",
-            stacklevel=3,
-        )
-    values = np.frombuffer(raw, ">i2").reshape(side, side)
-    spacing = metres_of_degrees(step, step, latitude)
-    return StoredHeights(values, spacing, _VOID, 1.0, 0.0, transform, 4326 if corner else None)
+        transform = step, 0.0, west, 0.0, -step, north
+        return StoredHeights(values, _VOID, 1.0, transform=transform, crs=system_by_code(WGS84))
+    warnings.warn(
+        f"{path.name} is not named after its corner, like N45E006.hgt, so it was taken to "
+        "lie on the equator. Elsewhere that makes it too wide: give the spacing.",
+        stacklevel=3,
+    )
+    return StoredHeights(values, _VOID, 1.0, spacing=(step * _DEGREE[0], step * _DEGREE[1]))
 
 
 def _unpacked(path: Path) -> bytes:

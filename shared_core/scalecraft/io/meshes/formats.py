@@ -8,6 +8,8 @@ import numpy as np
 from ...base import Array, InputError, PathLike, Progress, Runner, check, checked_spacing
 from ...meshing import Mesh, TerrainOptions, closed_model, normal_picture, placed_model
 from ..files import check_output, writing
+from ..heights.places import corner_record, site_of
+from ..heights.stored import Heightmap
 from ..options import MeshFileOptions
 
 MESH_FORMATS = {".glb": "gltf", ".gltf": "gltf", ".ply": "ply", ".obj": "obj", ".stl": "stl"}
@@ -22,6 +24,7 @@ def write_mesh(
     scale: float = MeshFileOptions.scale,
     shape: tuple[int, int] | None = None,
     base: float | None = None,
+    land: Heightmap | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write a mesh as glTF (.glb or .gltf), PLY, OBJ or STL.
@@ -44,6 +47,9 @@ def write_mesh(
     base
         STL is closed with walls and a flat underside at this height, in the heights' unit. By
         default that is a fiftieth of the longer side under the lowest point.
+    land
+        The `Heightmap` that was meshed. If it has coordinates, the file records those of its
+        origin, and a rotated grid is turned so that north is where it belongs.
     overwrite
         Whether an existing file may be replaced.
     """
@@ -66,8 +72,14 @@ def write_mesh(
         if base >= lowest:
             raise InputError(f"base must be under the lowest point, {lowest:g}, not {base:g}.")
         model = closed_model(model, base * rise)
+    origin = None if land is None else corner_record(land)
+    if land is not None and origin is not None:
+        origin |= {"scale": scale, "exaggeration": exaggeration}
+        if land.transform is not None and (land.transform[1] or land.transform[3]):
+            turned = model.positions[:, :2] @ [1, 1j] * np.exp(1j * site_of(land)[0].angle)
+            model.positions[:, 0], model.positions[:, 1] = turned.real, turned.imag
     with writing(path, overwrite) as temporary:
-        importlib.import_module(f".{name}", __package__).write(temporary, model)
+        importlib.import_module(f".{name}", __package__).write(temporary, model, origin)
 
 
 def base_thickness(

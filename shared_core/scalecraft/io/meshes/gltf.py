@@ -14,7 +14,7 @@ _FLOAT, _UNSIGNED_INT = 5126, 5125
 _VERTEX_BUFFER, _INDEX_BUFFER = 34962, 34963
 
 
-def write(path: Path, model: Model) -> None:
+def write(path: Path, model: Model, origin: dict[str, Any] | None) -> None:
     arrays = [
         np.ascontiguousarray(y_up(model.positions), "<f4"),
         np.ascontiguousarray(y_up(vertex_normals(model)), "<f4"),
@@ -22,6 +22,8 @@ def write(path: Path, model: Model) -> None:
         np.ascontiguousarray(model.faces.reshape(-1, 1), "<u4"),
     ]
     document = _document(arrays)
+    if origin is not None:
+        document["scenes"][0]["extras"] = {"scalecraft_map_origin": origin}
     size = document["buffers"][0]["byteLength"]
     if path.suffix.lower() == ".gltf":
         text = base64.b64encode(b"".join(array.tobytes() for array in arrays)).decode()

@@ -2,6 +2,7 @@
 
 import struct
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,12 @@ _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute
 _FACETS_AT_ONCE = 2**18
 
 
-def write(path: Path, model: Model) -> None:
+def write(path: Path, model: Model, origin: dict[str, Any] | None) -> None:
+    title = "Scalecraft terrain: x east, y north, z up"
+    if origin is not None and str(origin["crs"]).startswith("EPSG:"):  # WKT would not fit
+        title = f"Scalecraft terrain from {origin['x']:.12g} {origin['y']:.12g} {origin['crs']}"
     with path.open("wb") as file:
-        file.write(b"Scalecraft terrain: x east, y north, z up".ljust(80))
+        file.write(title.encode().ljust(80))
         file.write(struct.pack("<I", len(model.faces)))
         for first in range(0, len(model.faces), _FACETS_AT_ONCE):
             faces = model.faces[first : first + _FACETS_AT_ONCE]

@@ -1,0 +1,80 @@
+"""Saving a terrain's heights, and making terrains fit for a job's export."""
+
+import contextlib
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from scalecraft import InputError
+from scalecraft.base import check
+from scalecraft.io import LayerOptions, check_heightmap_output, write_layer
+from scalecraft.meshing import TerrainOptions
+
+from ..jobs import Call, Steps, run_blocking
+from . import sources
+from .origin import ORIGIN
+from .recipe import Recipe, is_terrain, terrain_node
+
+# The sides of the baked pictures, which have about two pixels to a sample.
+_SMALLEST, _LARGEST = 256, 4096
+
+
+def save_heights(
+    obj: Any, path: str | os.PathLike[str], layer: str = LayerOptions.layer, overwrite: bool = False
+) -> None:
+    """Save a terrain's heights as `scalecraft.io.write_heightmap` does, or one of its landforms.
+
+    They are the heights that are meshed: joined, cropped, filled, magnified up to 8 times and
+    eroded, but not exaggerated.
+
+    Parameters
+    ----------
+    obj
+        An object that `add_terrain` or one of the operators made.
+    path
+        A .tif, .exr or .png file.
+    layer : {"heights", "slope", "curvature", "flow"}
+        Metres; degrees; 1/m; or the decimal logarithm of the square metres drained.
+    overwrite
+        Whether an existing file may be replaced.
+    """
+    run_blocking(save_steps(obj, Path(bpy.path.abspath(os.fspath(path))), layer, overwrite))
+
+
+def save_steps(obj: Any, path: Path, layer: str, overwrite: bool) -> Steps[str]:
+    if not is_terrain(obj):
+        raise InputError(f"{check.shown(getattr(obj, 'name', obj))} is not a terrain.")
+    layer, recipe = LayerOptions(layer).layer, Recipe.read(obj.scalecraft_terrain)
+    check_heightmap_output(path, overwrite)
+    if path.exists() and any(
+        file.exists() and path.samefile(file) for file in sources.paths(recipe)
+    ):
+        raise InputError(f"The terrain is built from {path.name}: choose another name.")
+    land = yield from sources.heights_steps(recipe, sources.kept_array(obj), guess=False)
+    note = TerrainOptions(detail=recipe.ground().whole_detail, erode=recipe.erode).note
+    held = yield Call("Saving", write_layer, path, land, layer, note, overwrite)
+    return f"{path.name}: {held}"
+
+
+@contextlib.contextmanager
+def exporting(export: Any) -> Iterator[None]:
+    """Bake each terrain's colour and tangent-space normals, and record the scene's map origin."""
+    from ..materials.object_bake import bake_object
+    from ..materials.swapping import back_to_live
+
+    if export.suffix == ".glb" and ORIGIN in bpy.context.scene:
+        export.keywords["export_extras"] = True
+    with contextlib.ExitStack() as undo:
+        for obj in (
+            list(bpy.context.view_layer.objects) if export.suffix in (".glb", ".fbx") else ()
+        ):
+            if is_terrain(obj) and terrain_node(obj) is not None and not obj.hide_render:
+                side = 2 ** round(math.log2(2 * math.sqrt(obj.scalecraft_terrain.samples)))
+                side = max(side, *obj.scalecraft_terrain.colours.size, _SMALLEST)
+                bake_object([obj], min(side, _LARGEST))
+                undo.callback(back_to_live, [obj])
+        yield
