@@ -36,7 +36,7 @@ def image_from(data: Any, attributes: Mapping[str, Any]) -> io.ImageFile:
         known = io.ImageFile(data, ("Q" * count + "ZYX")[-count:] + "S" * colour)
     units = [unit_name(unit) for unit in attributes.get("units", ["pixel"] * count)]
     labels = attributes.get("axis_labels", [""] * count)
-    return dataclasses.replace(
+    image: io.ImageFile = dataclasses.replace(
         known,
         data=data,
         axes=_leading_axes(labels[:-2], units, known.axes) + "YX" + "S" * colour,
@@ -46,6 +46,7 @@ def image_from(data: Any, attributes: Mapping[str, Any]) -> io.ImageFile:
         header=metadata.get(FITS_HEADER, None if known.has_fits_header else known.header),
         note=metadata.get(NOTE, ""),
     )
+    return image
 
 
 def metadata_of(image: io.ImageFile) -> dict[str, Any]:

@@ -15,6 +15,12 @@ contributions:
     - id: scalecraft.denoise
       title: Denoise
       python_name: napari_scalecraft.widgets.denoise:DenoiseWidget
+    - id: scalecraft.deconvolve
+      title: Deconvolve
+      python_name: napari_scalecraft.widgets.resolution:DeconvolveWidget
+    - id: scalecraft.combine
+      title: Combine Frames
+      python_name: napari_scalecraft.widgets.resolution:CombineWidget
     - id: scalecraft.isolines
       title: Isolines
       python_name: napari_scalecraft.widgets.isolines:IsolinesWidget
@@ -59,11 +65,19 @@ contributions:
     - id: scalecraft.sample_deep_field
       title: Hubble deep field
       python_name: napari_scalecraft.samples:deep_field
+    - id: scalecraft.sample_blurred_stars
+      title: Blurred stars (model)
+      python_name: napari_scalecraft.samples:blurred_stars
+    - id: scalecraft.sample_dithered_frames
+      title: Dithered frames (model)
+      python_name: napari_scalecraft.samples:dithered_frames
 
   widgets:
     - {command: scalecraft.magnify, display_name: Magnify}
     - {command: scalecraft.scaling, display_name: Scaling}
     - {command: scalecraft.denoise, display_name: Denoise}
+    - {command: scalecraft.deconvolve, display_name: Deconvolve}
+    - {command: scalecraft.combine, display_name: Combine Frames}
     - {command: scalecraft.isolines, display_name: Isolines}
     - {command: scalecraft.measure, display_name: Measure}
     - {command: scalecraft.inspector, display_name: Inspector}
@@ -73,8 +87,10 @@ contributions:
   menus:
     napari/layers/transform:
       - command: scalecraft.magnify
+      - command: scalecraft.combine
     napari/layers/filter:
       - command: scalecraft.denoise
+      - command: scalecraft.deconvolve
     napari/layers/measure:
       - command: scalecraft.scaling
       - command: scalecraft.measure
@@ -115,3 +131,9 @@ contributions:
     - {command: scalecraft.sample_quiet_sun, key: quiet_sun, display_name: Quiet Sun (model)}
     - {command: scalecraft.sample_clouds, key: clouds, display_name: Clouds (model)}
     - {command: scalecraft.sample_deep_field, key: deep_field, display_name: Hubble deep field}
+    - command: scalecraft.sample_blurred_stars
+      key: blurred_stars
+      display_name: Blurred stars (model)
+    - command: scalecraft.sample_dithered_frames
+      key: dithered_frames
+      display_name: Dithered frames (model)

@@ -18,13 +18,13 @@ def get_reader(path: PathOrPaths) -> ReaderFunction | None:
         return None
     try:
         with sc.io.reading(path, "FITS") as source:
-            return photons.get_reader(str(path)) or (read if sc.io.image_hdus(source) else None)
+            return read if sc.io.image_hdus(source) else photons.get_reader(str(path))
     except sc.InputError:
         return read
 
 
 def read(path: str) -> list[LayerData]:
-    """A layer for each image HDU, with its header. Only the first is visible.
+    """A layer for each image HDU, with its header, and one for any events. The first is visible.
 
     Error, weight and quality planes lie over their image, whether or not they repeat its WCS.
     """
@@ -39,6 +39,10 @@ def read(path: str) -> list[LayerData]:
         data, options, kind = image_layer([image], name)
         options.update(_placement(images[owners[number]], len(options["scale"])))
         layers.append((data, options | {"visible": not layers}, kind))
+    for points, options, kind in photons.read_points(path) if photons.get_reader(path) else ():
+        layers.append(
+            (points, options | {"name": f"{options['name']} events", "visible": False}, kind)
+        )
     return layers
 
 

@@ -122,7 +122,7 @@ def _channel_layers(pyramid: list[io.ImageFile], name: str) -> list[LayerData]:
         return [image_layer(pyramid, name)]
     layers = []
     for number, channel in enumerate(image.channels or [io.Channel()] * count):
-        index = [*[slice(None)] * axis, number] if axis >= 0 else []
+        index: list[Any] = [*[slice(None)] * axis, number] if axis >= 0 else []
         title = f"{name} {channel.name or f'channel {number}'}" if count > 1 else name
         data, options, kind = image_layer([level.cut(index) for level in pyramid], title)
         if not options["rgb"] and (channel.color or count > 1):

@@ -30,7 +30,7 @@ def read_points(path: PathOrPaths) -> list[LayerData]:
     layers = []
     for each in _listed(path):
         photons = io.read_photons(each)
-        axes = photons.sky.types[::-1] if photons.sky else ("y", "x")
+        axes: tuple[str, ...] = photons.sky.types[::-1] if photons.sky else ("y", "x")
         points, units = photons.points, [photons.unit] * 2
         # A z in nm beside a camera's pixels would draw a needle, and stays a feature.
         if (

@@ -148,10 +148,12 @@ def _grid(
     """The points, and the shape and the bounds of their image."""
     size = None if side is None else io.length_in_plane(photons, "Pixel size", side)
     if photons.depth is None:
-        return photons.points, *fitted_grid(photons.points, size)
+        shape, bounds = fitted_grid(photons.points, size)
+        return photons.points, shape, bounds
     points = np.column_stack([photons.depth, photons.points])
     step = None if depth is None else io.length_in_plane(photons, "Depth size", depth, True)
-    return points, *fitted_volume(points, size, step, None, photons.depth_unit == photons.unit)
+    shape, bounds = fitted_volume(points, size, step, None, photons.depth_unit == photons.unit)
+    return points, shape, bounds
 
 
 def _summary(image: io.ImageFile, count: int) -> str:

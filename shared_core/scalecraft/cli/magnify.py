@@ -49,7 +49,7 @@ def magnify(
                 "demosaic it first."
             )
         conserve = image.conserving(given.conserve)
-        settings = vars(given) | {"conserve": conserve, "workers": workers}
+        settings: dict[str, Any] = vars(given) | {"conserve": conserve, "workers": workers}
         if given.maximum is None and format_of(output) in ("png", "jpeg"):
             settings["maximum"] = image.white
         with progress_bar("Magnifying") as progress:

@@ -19,7 +19,7 @@ _BYTES_A_PIXEL = {"adaptive": 200, "pyramid": 600, "histogram": 24, "kernel": 64
 #: In a fitted grid this share of the points is not alone in its pixel, if its longer side can
 #: stay within these limits.
 _IN_COMPANY, _FITTED_SIDES = 0.3, (64, 2048)
-_USUAL_PLANES, _USUAL_VOXELS = 32, 2**22
+_USUAL_PLANES, _USUAL_VOXELS = 32, 2**21
 
 
 def photon_density(
@@ -172,18 +172,20 @@ def fitted_volume(
 
     Where depth has the unit of the rest, voxels are by default twice as deep as they are wide.
     """
-    depths = points[np.isfinite(points).all(axis=1), 0]
-    shape, edges = fitted_grid(points[:, 1:], pixel_size, bounds)
-    if not len(depths):
+    known = points[np.isfinite(points).all(axis=1)]
+    if not len(known):
         raise InputError("No point has finite coordinates.")
-    size, span = (edges[0][1] - edges[0][0]) / shape[0], float(np.ptp(depths))
-    step = depth_size or (2 * size if is_to_scale else span / _USUAL_PLANES or 1.0)
-    step = check.number("depth_size", step, above=span / 2**31)
-    low = math.floor(depths.min() / step) * step
-    planes = math.floor((depths.max() - low) / step) + 1
-    if pixel_size is None and planes * math.prod(shape) > _USUAL_VOXELS and min(shape) > 1:
-        return fitted_volume(points, 2 * size, depth_size, bounds, is_to_scale)
-    return (planes, *shape), ((min(low, depths.min()), low + planes * step), *edges)
+    first, last, side = known[:, 0].min(), known[:, 0].max(), pixel_size
+    while True:
+        shape, edges = fitted_grid(known[:, 1:], side, bounds)
+        side = float(f"{(edges[0][1] - edges[0][0]) / shape[0]:.12g}")
+        step = depth_size or (2 * side if is_to_scale else (last - first) / _USUAL_PLANES or 1.0)
+        step = check.number("depth_size", step, above=(last - first) / 2**31)
+        low = math.floor(first / step) * step
+        planes = math.floor((last - low) / step) + 1
+        if pixel_size is not None or planes * math.prod(shape) <= _USUAL_VOXELS or max(shape) < 9:
+            return (planes, *shape), ((min(low, first), low + planes * step), *edges)
+        side *= 2.5 if f"{side:e}".startswith("2") else 2  # 1, 2, 5, 10
 
 
 def _suitable_size(places: Array, span: float) -> float:
@@ -230,7 +232,7 @@ def _volume_shape(shape: Any, method: str) -> tuple[int, ...]:
         raise InputError(
             f"A volume needs the method adaptive, kernel or histogram, not {method!r}."
         )
-    if not np.iterable(shape) or len(shape) != 3:
+    if not np.iterable(shape) or len(tuple(shape)) != 3:
         raise InputError(
             "points must be (n, 2) for an image. With a depth they make a volume, whose shape is "
             f"(planes, rows, columns), not {check.shown(shape)}."

@@ -12,6 +12,8 @@ from .estimators import Sample, gaussian_responses, least_risk_sigma
 #: The kernels' widths are powers of this.
 _LADDER = math.sqrt(2)
 _NARROWEST = 0.3
+#: Fewer points than this cannot choose their kernels.
+_FEWEST = 16
 
 
 def adaptive(sample: Sample, runner: Runner) -> Array:
@@ -19,27 +21,34 @@ def adaptive(sample: Sample, runner: Runner) -> Array:
 
     How steeply, and from what width, is chosen by how well half of the points foretell the rest.
     """
-    halves = np.random.default_rng(0).random(len(sample.points)) < 0.5
+    if len(sample.points) < _FEWEST:
+        return _blurred(sample, np.full(len(sample.points), 1.0), runner)
+    sigma, crowding = _pilot(sample, runner.part(0, 0.1))
+    # The choice needs no voxels that are much finer than the kernels.
+    coarser = max(int(sigma / _LADDER), 1)
+    shape = tuple(math.ceil(side / coarser) for side in sample.shape)
+    coarse = Sample(sample.points / coarser, sample.weights, shape)
+    power, width = _best_kernels(coarse, runner.part(0.1, 0.7))
+    return _blurred(sample, sigma * width * crowding**-power, runner.part(0.7, 1))
+
+
+def _best_kernels(sample: Sample, runner: Runner) -> tuple[float, float]:
+    """The power of the density by which they narrow, and their width over the best fixed one."""
+    halves = np.random.default_rng(0).permutation(len(sample.points)) % 2 == 0
     one, other = (
         Sample(sample.points[h], sample.weights[h], sample.shape) for h in (halves, ~halves)
     )
-    if min(len(one.points), len(other.points)) < 8:
-        return _blurred(sample, np.full(len(sample.points), 1.0), runner)
     target = other.histogram(other.weights) * (one.weights.sum() / other.weights.sum())
     # Errors count as they do for Poisson noise, or the brightest spot would decide alone.
-    usual = _blurred(sample, np.full(len(sample.points), 2 * _sigma(sample)), runner.part(0, 0))
+    usual = _blurred(sample, np.full(len(halves), 2 * _sigma(sample)), runner.part(0, 0))
     emphasis = 1 / (usual + usual.mean())
     sigma, crowding = _pilot(one, runner.part(0, 0))
-    trials = [
-        (power, width) for power in (0, 1 / 3, 1 / 2) for width in (1, _LADDER, 2, 2 * _LADDER)
-    ]
+    trials = [(power, _LADDER**step) for power in (0, 1 / 3, 1 / 2) for step in range(4)]
     risks = []
-    for (power, width), stage in runner.part(0, 0.9).stages(trials):
+    for (power, width), stage in runner.stages(trials):
         estimate = _blurred(one, sigma * width * crowding**-power, stage)
         risks.append((emphasis * (estimate - target) ** 2).sum())
-    power, width = trials[int(np.argmin(risks))]
-    sigma, crowding = _pilot(sample, runner.part(0.9, 0.9))
-    return _blurred(sample, sigma * width * crowding**-power, runner.part(0.9, 1))
+    return trials[int(np.argmin(risks))]
 
 
 def _sigma(sample: Sample) -> float:
@@ -65,7 +74,8 @@ def _blurred(sample: Sample, sigmas: Array, runner: Runner) -> Array:
         for axis, response in enumerate(gaussian_responses(sample.shape, _LADDER**step)):
             spectrum *= response.astype(np.float32).reshape(-1, *[1] * (2 - axis))
         total += spectrum
-    return np.maximum(fft.idctn(total, norm="ortho", workers=runner.workers), 0, dtype=np.float64)
+    smoothed: Array = fft.idctn(total, norm="ortho", workers=runner.workers)
+    return smoothed.clip(0).astype(np.float64)
 
 
 def _spectrum(sample: Sample, weights: Array, workers: int | None = None) -> Array:

@@ -11,7 +11,10 @@ from ...base import Progress
 
 ImageInput = Annotated[
     Path,
-    typer.Argument(metavar="INPUT", help="A FITS, TIFF, OME-Zarr, PNG, JPEG, EXR or npy image."),
+    typer.Argument(
+        metavar="INPUT",
+        help="A FITS, TIFF, OME-Zarr, PNG, JPEG, EXR or npy image, or a microscope's file.",
+    ),
 ]
 ImageOutput = Annotated[Path, typer.Argument(help="Its extension says the format.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]
@@ -19,10 +22,6 @@ Workers = Annotated[int | None, typer.Option(help="Threads to use.", show_defaul
 Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="A dask scheduler.", show_default="local threads"),
-]
-Hdu = Annotated[
-    str | None,
-    typer.Option(help="FITS: the HDU's number or name.", show_default="the first image"),
 ]
 
 
@@ -44,6 +43,9 @@ def progress_bar(title: str) -> Iterator[Progress]:
     from rich.progress import Progress as Bar
 
     console = Console(stderr=True)
-    with Bar(console=console, transient=True, disable=not console.is_terminal) as bar:
+    if not console.is_terminal:  # an older rich prints an empty line for a disabled bar
+        yield lambda done: None
+        return
+    with Bar(console=console, transient=True) as bar:
         task = bar.add_task(escape(title), total=1.0)
         yield lambda done: bar.update(task, completed=done)

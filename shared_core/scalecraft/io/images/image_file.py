@@ -17,7 +17,7 @@ from .acquisition import Channel, Optics
 from .headers import meaning
 from .headers.companions import Companions
 from .headers.grid import Axis, Regrid, text
-from .headers.wcs import is_celestial, regridded, without_axes
+from .headers.wcs import regridded, without_axes
 from .units import MICRON, converted
 from .views import mapped, repeated, sliced
 
@@ -171,7 +171,7 @@ class ImageFile:
                 f"With conserve={asked}, fluxes measured on the result are wrong.",
                 stacklevel=2,
             )
-        elif asked is None and right is None and (unit or is_celestial(self._cards)):
+        elif asked is None and right is None and (unit or meaning.is_observed(self._cards)):
             reason = f"The unit {unit!r} is not known" if unit else "The file states no unit"
             warnings.warn(
                 f"{reason}, so the mean is kept. For counts, set conserve to sum.", stacklevel=2

@@ -111,7 +111,7 @@ def with_record(image: ImageFile, record: Mapping[str, Any], steps: Mapping[str,
     if not record:
         return image
     check.version(record.get("version"), _VERSION, "images")
-    optics = Optics(*(new or old for new, old in zip(image.optics, record["optics"], strict=False)))
+    optics = _completed(image.optics, record["optics"])
     if [size for size in image.data.shape if size > 1] != record["stored"]:
         return dataclasses.replace(image, optics=optics)
     axes, scale, units, origin = (list(record[key]) for key in ("axes", "scale", "units", "origin"))
@@ -124,10 +124,7 @@ def with_record(image: ImageFile, record: Mapping[str, Any], steps: Mapping[str,
                 axes[at], origin[at] = slot if axes[at] == "Q" else axes[at], image.origin[place]
     channels = tuple(Channel(*each) for each in record["channels"])
     if len(channels) == len(image.channels):
-        channels = tuple(
-            Channel(*(a or b for a, b in zip(new, old, strict=True)))
-            for new, old in zip(image.channels, channels, strict=True)
-        )
+        channels = tuple(map(_completed, image.channels, channels))
     return dataclasses.replace(
         image,
         data=as_recorded(image.data, record, image.data.ndim - image.axes.index("Y")),
@@ -148,6 +145,10 @@ def as_recorded(data: Any, record: Mapping[str, Any], inner: int) -> Any:
     order = record["order"]
     data = restacked(data, [record["shape"][at] for at in order][:-inner], inner)
     return data.transpose(np.argsort(order).tolist())
+
+
+def _completed(facts: Any, recorded: Any) -> Any:
+    return facts._make(new or old for new, old in zip(facts, recorded, strict=True))
 
 
 def _slots(axes: str, order: str) -> list[str]:

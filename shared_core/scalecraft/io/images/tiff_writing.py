@@ -52,21 +52,25 @@ def write_series(path: Path, images: Sequence[ImageFile]) -> None:
     """As OME-TIFF. A single image is also described for ImageJ, as Micro-Manager does it."""
     pairs = [_stored(image, for_ome=True) for image in images]
     size = sum(stored.data.size * stored.data.dtype.itemsize for stored, _ in pairs)
-    offsets = []
+    offsets: list[int] = []
+    text = ""
     with tifffile.TiffWriter(path, bigtiff=size > _CLASSIC_BYTES, ome=False) as file:
         for stored, record in pairs:
             options = _page_options(stored)
             if len(pairs) == 1:
                 text, tags = _for_imagej(stored, imagej.metadata(stored, record))
-                options["extratags"] += [(_DESCRIPTION, "s", 0, text, True), *tags]
+                options["extratags"] += tags
             elif all(sizes := _in_centimetres(stored)):
                 options.update(
                     resolution=[1 / (n or 1) for n in sizes], resolutionunit="CENTIMETER"
                 )
             xml = None if offsets else ome.description(pairs)
-            offsets.append(file.write(description=xml, metadata=None, **options)[0])
+            offsets.append(file.write(description=xml, metadata={} if text else None, **options)[0])
     for offset, (stored, _) in zip(offsets, pairs, strict=True):
         _fill(path, offset, stored)
+    if text:  # tifffile writes no second description but its own, which this replaces
+        with tifffile.TiffFile(path, mode="r+") as file:
+            file.pages.first.tags.get(_DESCRIPTION, index=1).overwrite(text)
 
 
 def _stored(image: ImageFile, for_ome: bool) -> tuple[ImageFile, dict[str, Any]]:

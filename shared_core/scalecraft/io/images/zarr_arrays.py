@@ -78,7 +78,8 @@ def _named(description: dict[str, Any]) -> Iterator[tuple[str, Any]]:
                 settings = codec if isinstance(codec, dict) else {"name": codec}
                 names = [settings[word] for word in ("id", "name") if word in settings]
                 yield from (("codec", name) for name in names or [None])
-                if "lzma" not in str(names):  # whose own "filters" are numbers
+                is_lzma = {str(name).removeprefix("numcodecs.") for name in names} == {"lzma"}
+                if not is_lzma:  # whose own "filters" are numbers
                     yield from _named(settings)
         elif key == "configuration" and isinstance(value, dict):
             yield from _named(value)

@@ -130,6 +130,8 @@ def _sky(image: ImageFile) -> World | None:
     if wcs is None:
         return None
     off = off_sky(wcs, image.data.shape)
+    if off is not None and np.isnan(np.asarray(image.data)[..., off]).all():
+        off = None
     order = [wcs.wcs.lng, wcs.wcs.lat]
     kind = wcs.wcs.ctype[order[0]][:4]
     names = {"RA--": ("ra", "dec"), "GLON": ("glon", "glat")}.get(kind, ("longitude", "latitude"))
@@ -138,10 +140,9 @@ def _sky(image: ImageFile) -> World | None:
         degrees: Array = wcs.all_pix2world(points[:, ::-1], 0)[:, order]
         if off is not None:  # a line between the sky and the corners is no contour
             inside = np.nan_to_num(points).clip(0, np.subtract(off.shape, 1))
-            for row, column in itertools.product((np.floor, np.ceil), repeat=2):
-                degrees[off[row(inside[:, 0]).astype(int), column(inside[:, 1]).astype(int)]] = (
-                    np.nan
-                )
+            low, high = np.floor(inside).astype(int).T, np.ceil(inside).astype(int).T
+            for rows, columns in itertools.product((low[0], high[0]), (low[1], high[1])):
+                degrees[off[rows, columns]] = np.nan
         if kind == "HPLN":  # solar longitudes run either way from the disc's centre
             degrees[:, 0] = (degrees[:, 0] + 180) % 360 - 180
         return degrees

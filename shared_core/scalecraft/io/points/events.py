@@ -69,7 +69,7 @@ def has_events(path: Path) -> bool:
     """Whether a file has a table with coordinates that is called EVENTS, or is all it has."""
     from astropy.io import fits
 
-    with warnings.catch_warnings(action="ignore"), fits.open(path) as hdus:
+    with warnings.catch_warnings(action="ignore"), fits.open(path, memmap=False) as hdus:
         pictures = any(hdu.is_image and hdu.shape for hdu in hdus)
         return any(
             coordinate_pairs(table.columns.names) and (table.name == "EVENTS" or not pictures)

@@ -76,7 +76,10 @@ def read_photons(
     remarks = Remarks(units, value_unit=units[weights] if weights else "count")
     if isinstance(table, EventTable):
         remarks = dataclasses.replace(remarks, cards=table.cards, good_times=table.good_times)
-    z = None if sky else naming.depth_column(list(values), pairs[0][0])
+    z = None if sky else naming.depth_column(table.names, pairs[0][0])
+    if z is not None and z not in values:
+        warnings.warn(f"{path}: {z!r} is not all numbers, so there is no depth.", stacklevel=2)
+        z = None
     depth, depth_unit = _depth(values[z], units[z], unit) if z else (None, "")
     masses = values[weights] if weights else np.ones(len(points))
     photons = PhotonList(

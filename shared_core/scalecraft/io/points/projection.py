@@ -44,7 +44,7 @@ def grid_header(
         header = fits.Header([*cards, *plane.cards])
     units, corner, sizes = list(units)[::-1], corner[::-1], np.asarray(sizes, float)[::-1]
     for axis, size in enumerate(sizes.tolist()):
-        facts = (plane.types, plane.centre, plane.origin, plane.steps)
+        facts: Any = (plane.types, plane.centre, plane.origin, plane.steps)
         name, centre, origin, step = (each[axis] for each in facts) if axis < 2 else ("Z", 0, 0, 1)
         header[f"CTYPE{axis + 1}"], header[f"CRVAL{axis + 1}"] = name, centre
         header[f"CRPIX{axis + 1}"] = (origin - float(corner[axis])) / size + 0.5

@@ -87,7 +87,7 @@ def within_times(cards: Any, good_times: Any, chosen: list[Condition]) -> tuple[
     for _, low, high, is_inside in on_time:
         spans = [(low, high)] if is_inside else [(-math.inf, low), (high, math.inf)]
         intervals = np.vstack(
-            [intervals.clip(*span) for span in spans if span[0] < span[1]] or [[0, 0]]
+            [intervals.clip(*span) for span in spans if span[0] < span[1]] or [np.zeros((0, 2))]
         )
         intervals = intervals[intervals[:, 0] < intervals[:, 1]]
     share = float(np.diff(intervals).sum() / before)

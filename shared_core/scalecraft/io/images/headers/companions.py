@@ -76,7 +76,7 @@ class Companions:
         found = []
         for hdu in self.hdus:
             if hdu.role == "quality":
-                bits = _BAD_BITS.get(telescope.upper(), -1)
+                bits = _named_bits(hdu.header) or _BAD_BITS.get(telescope.upper(), -1)
                 found.append(mapped(functools.partial(_is_flagged, bits), bool, hdu.data))
             elif hdu.role == "weight" or hdu is self.noise_plane():
                 found.append(mapped(functools.partial(_is_unknown, hdu.role), bool, hdu.data))
@@ -106,7 +106,8 @@ class Companions:
             return _moved_distortion(hdu, change)
         if hdu.is_table:
             return None if hdu.name in _OF_THE_GRID or _has_pixel_columns(hdu.header) else hdu
-        return hdu if "CTYPE1" in hdu.header or hdu.data.ndim < 2 else None
+        is_plane = hdu.data.ndim > 1 or "NPIX1" in hdu.header  # as HST stores a constant one
+        return None if is_plane and "CTYPE1" not in hdu.header else hdu
 
 
 def role_of(header: Any) -> str:
@@ -170,6 +171,12 @@ def _is_unknown(role: str, values: Array) -> Array:
     """An error of 0 is what a pixel without counts is given, and is no reason to drop it."""
     least = values >= 0 if role in ("error", "variance") else values > 0
     return np.asarray(~(np.isfinite(values) & least))
+
+
+def _named_bits(header: Any) -> int:
+    """Rubin's and Subaru's masks name their bits, one of which marks every source."""
+    places = (number(header, f"MP_{name}", -1) for name in ("BAD", "NO_DATA"))
+    return sum(1 << int(place) for place in places if 0 <= place < 63)
 
 
 def _is_flagged(bits: int, values: Array) -> Array:

@@ -13,7 +13,7 @@ from .wcs import is_celestial, pixel_steps, plane_matrix
 #: Per solid angle, or a quantity that a place has and that does not add up.
 _INTENSIVE = re.compile(
     r"(?<![a-z])(sr|ster\w*|beam|bm|arcsec\w*|arcmin\w*|deg\w*|(m|u|micro)?k(elvin|cmb|rj)?|"
-    r"g|gauss|t|tesla|mx|msb|bsun|r|rayleighs?|mag|percent|rad)(?![a-z])|^[ck]?m\s*(/\s*s|s-1)$|"
+    r"(nm|um|mm|pixel)[23]|g|gauss|t|tesla|mx|msb|bsun|r|rayleighs?|mag|percent|rad)(?![a-z])|^[ck]?m\s*(/\s*s|s-1)$|"
     r"^(s|sec|seconds?|cm\W*-[235]|cm\W*2\W*s)$"
 )
 _EXTENSIVE = re.compile(
@@ -41,6 +41,11 @@ def conserved(cards: Any) -> str | None:
     if _INTENSIVE.search(unit):
         return "mean"
     return "sum" if _EXTENSIVE.search(unit) or _PER_PIXEL.search(unit) else None
+
+
+def is_observed(cards: Any) -> bool:
+    """Whether it is an exposure or a map of the sky, on which someone may measure a flux."""
+    return is_celestial(cards) or "EXPTIME" in cards or "EXPOSURE" in cards
 
 
 def beam(cards: Any) -> tuple[float, float, float] | None:

@@ -28,7 +28,8 @@ _POWERS = {
         "PPBEAM TOTVALS DATAVALS MISSVALS NGOODPIX NSATPIX PIXCNT PHOTMJSR PHOTUJA2 FLUXCONV"
     ),
     1: _names(
-        r"R_SUN RSUN_LF DIAM_SUN CROP_RAD FNDLMBM[IA] IMG_R0 [AB]_DMAX CPERR\d D2IMERR\d? D2IMMAX\d"
+        r"R_SUN RSUN_LF DIAM_SUN CROP_RAD FNDLMBM[IA] IMG_R0 OBJCT[XY] "
+        r"[AB]_DMAX CPERR\d D2IMERR\d? D2IMMAX\d"
     ),
     -1: _names(
         r"[XY]PIXELSZ [XY]PIXSZ [XY]PIXSIZE PIXSIZE[12]? PIXSCALE PI?XSCAL[12] SECPIX[12]? "
@@ -49,7 +50,9 @@ _PER_PIXEL = re.compile(r"(arcsec\w*|deg\w*|\"|\bas|mas)\s*(/|per)\s*(pix|px)", 
 _IN_PIXELS = re.compile(r"[\[(](pix\w*|px)[\])]|(in|,) pix|^pixels?$", re.I)
 _IN_ANGLES = re.compile(r"arc ?(sec|min)|\bdeg|radians|\bk?m\b", re.I)
 _PER_LENGTH = re.compile(r"(/|per)\s*mm", re.I)
-_OF_DETECTOR = re.compile(r"raw|cam|detector|ccd|read.?out|input|number|shift|pad|width", re.I)
+_OF_DETECTOR = re.compile(
+    r"raw|cam|detector|ccd|read.?out|input|number|shift|pad|width|reject", re.I
+)
 _WCS = _names(r"(CRPIX|CDELT|CD\d_|NAXIS|LTV|CNPIX|IMCRPIX)\d[A-Z]?")
 _SUN_ARCSECONDS = 960
 
