@@ -6,6 +6,7 @@ from the colours. The fit compares how fast, in which direction and how abruptly
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple, cast
 
@@ -24,6 +25,8 @@ from .material import Material, material_maps
 _SMALLEST, _FITTED_SIDE = 32, 384
 _DIRECTIONS = ((0, 1), (-1, 1), (1, 0), (1, 1))  # 0, 45, 90 and 135 degrees anticlockwise
 _ROUNDS = 6
+# Beyond these a fit is poor: its signature's misfit, and its errors in the two measures of lines.
+_POOR_GRAIN, _POOR_LINES = 0.08, (0.13, 0.1)
 
 
 class _Photo(NamedTuple):
@@ -60,6 +63,7 @@ def match_photo(
 
     One texture unit is one of its pixels, and the fitted texture is the result's ``texture``.
     It suits surfaces without a regular layout, evenly lit and seen from straight above.
+    A warning says when the fit is poor: `untile` then does better.
 
     Parameters
     ----------
@@ -87,12 +91,43 @@ def match_photo(
     searches = _searches(photo, wanted, seed)
     names = list(searches) if family == "auto" else [family]
     fits = [_fit(searches[name], photo, wanted, stage) for name, stage in runner.stages(names)]
-    _, coats = min(fits, key=lambda fit: fit[0])
+    error, coats = min(fits, key=lambda fit: fit[0])
     if isinstance(coats[0].texture, Cascade):
         coats = [dataclasses.replace(coats[0], colors=_ramp(coats[0].texture, photo, runner))]
     else:
         coats = _with_contrast(coats, photo)
+    if lacks := _shortcomings(coats, photo, math.sqrt(error / wanted.size)):
+        warnings.warn(
+            f"The fit is poor: it lacks the photo's {' and '.join(lacks)}. "
+            "Untiling the photo itself keeps them.",
+            stacklevel=2,
+        )
     return Material(coats, photo.width, name="Matched Photo")
+
+
+def _shortcomings(coats: list[Coat], photo: _Photo, misfit: float) -> list[str]:
+    """What a viewer would miss. The fit does not aim at lines, so they are a fair test of it."""
+    tones = np.where(np.isnan(photo.tones), np.nanmean(photo.tones), photo.tones)
+    errors = np.abs(_lines(tones) - _lines(_tones(coats, photo)))
+    lacks = {"layout": misfit > _POOR_GRAIN, "lines and outlines": (errors > _POOR_LINES).any()}
+    return [name for name, is_lacking in lacks.items() if is_lacking]
+
+
+def _lines(tones: Array) -> Array:
+    """(scale, 2): by how much thin dark lines outweigh bright ones, and how far lines run on."""
+    from scipy import ndimage
+
+    rows = []
+    for sigma in (1, 2):
+        down, both, across = (
+            ndimage.gaussian_filter(tones.astype(float), sigma, order)[6:-6, 6:-6]
+            for order in ((2, 0), (1, 1), (0, 2))
+        )
+        direction, depth = across - down + 2j * both, across + down
+        lopsided = np.mean(np.abs(direction) ** 2 * depth) / (np.mean(depth**2) ** 1.5 + 1e-30)
+        running = np.abs(ndimage.gaussian_filter(direction * depth, 2 * sigma)).mean()
+        rows.append([lopsided, running / (np.abs(direction * depth).mean() + 1e-30)])
+    return np.array(rows)
 
 
 def _prepared(image: Array, linear: bool) -> _Photo:

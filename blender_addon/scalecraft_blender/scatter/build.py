@@ -1,0 +1,166 @@
+"""Scattering the artist's cut-outs over an object's material."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import bpy
+import numpy as np
+
+from scalecraft import InputError
+from scalecraft.base import Array, check, declared
+from scalecraft.textures import Cutouts, Map, ScatterOptions, map_set, map_sets, packed_cutouts
+
+from .. import compat
+from ..jobs import Call, Steps, run_blocking
+from ..nodes.groups import remove_if_unused
+from ..nodes.tags import takes_material
+from ..untiling.build import tree_of
+from ..untiling.folders import loaded_slots
+from ..untiling.group import Slot
+from ..untiling.sources import map_of
+from ..untiling.surfaces import Triangles, edges, triangles_of
+from . import group, wiring
+from .controls import controls_of
+from .options import SceneScatterOptions
+
+_USED = ("base_color", "opacity", "normal", "roughness", "metallic", "height")
+
+
+class _Frame(NamedTuple):
+    """The coordinates in which stamps lie on an object."""
+
+    uvs: Array
+    #: The metres in one of u and one of v.
+    extent: tuple[float, float]
+    #: Without a UV map: the corner and the sides of the object, seen from above.
+    bounds: tuple[Any, Any] | None
+
+
+def add_scatter(obj: Any, cutouts: Any, **options: Any) -> Any:
+    """Lay cut-outs over an object's active material, as live nodes that need no add-on.
+
+    Parameters
+    ----------
+    obj
+        A local mesh, curve or text object. It gets a material if it has none. Stamps lie in its UV
+        map, or without one as seen from above.
+    cutouts
+        A folder, a file or a Blender image, or a list of them. Each picture has transparency or an
+        opacity map, and may hold many separate shapes. Files bring the other maps of their names.
+    **options
+        Those of `scalecraft.Scatter`, with ``size`` in metres. ``density_map``, ``size_map`` and
+        ``direction_map`` are images, or the names of images, attributes or vertex groups.
+
+    Returns
+    -------
+    bpy.types.ShaderNodeGroup
+        The Scatter node, whose inputs are the sliders.
+    """
+    return run_blocking(scatter_steps(obj, cutouts, SceneScatterOptions.of_call(locals())))
+
+
+def scatter_steps(obj: Any, sources: Any, options: SceneScatterOptions) -> Steps[Any]:
+    """The job of `add_scatter`."""
+    if not takes_material(obj):
+        raise InputError(
+            f"{getattr(obj, 'name', obj)} cannot take a material: use a local mesh or curve."
+        )
+    material = obj.active_material
+    if material is not None and (material.library or compat.uses_nodes(material)):
+        tree_of(material)
+        wiring.output_of(material)
+    sheets = _sheets(sources if isinstance(sources, list | tuple) else [sources])
+    cutouts = yield Call("Cutting out", packed_cutouts, sheets)
+    return laid_on(obj, material, cutouts, options, options.sources)
+
+
+def laid_on(
+    obj: Any, material: Any, cutouts: Cutouts, options: ScatterOptions, sources: Mapping[str, Any]
+) -> Any:
+    """A new Scatter node in the material. For None, the object gets a new one."""
+    with triangles_of(obj) as triangles:
+        frame = _frame(obj, triangles)
+        controls = controls_of(obj, triangles, frame.uvs, sources)
+    tree = group.scatter_group(cutouts, options, controls, frame.bounds is None)
+    if material is None:
+        material = obj.active_material = compat.new_material("Scatter")
+    elif not compat.uses_nodes(material):
+        compat.ensure_nodes(material)
+        compat.principled(material).inputs["Base Color"].default_value = material.diffuse_color
+    return wiring.put_in(material, tree, frame.extent, frame.bounds)
+
+
+def steer(obj: Any, node: Any, sources: Mapping[str, Any]) -> None:
+    """Give a Scatter node other maps, or draw its attributes again. Sliders and links stay."""
+    old, facts = node.node_tree, group.stored(node.node_tree)
+    cutouts, options = group.stored_cutouts(old), node_options(node)
+    with triangles_of(obj) as triangles:
+        if facts["has_uvs"] and triangles.uvs is None:
+            raise InputError(f"{obj.name} has no UV map, and this scatter lies in one.")
+        uvs = triangles.uvs if facts["has_uvs"] else _from_above(obj, triangles).uvs
+        controls = controls_of(obj, triangles, np.asarray(uvs), sources)
+    node.node_tree = group.scatter_group(cutouts, options, controls, facts["has_uvs"])
+    remove_if_unused(old)
+
+
+def node_options(node: Any) -> ScatterOptions:
+    """As the sliders stand, with the size in metres."""
+    values = {}
+    for name in group.SLIDERS:
+        spec = declared(ScatterOptions)[name]
+        value = node.inputs[spec.label].default_value
+        value = math.degrees(value) if spec.unit == "degrees" else value
+        low = -math.inf if spec.minimum is None else spec.minimum
+        values[name] = min(max(value, low), spec.maximum or math.inf)
+    return ScatterOptions(layers=group.stored(node.node_tree)["layers"], **values)
+
+
+def _sheets(sources: Sequence[Any]) -> list[list[Map]]:
+    sheets, sets = [], []
+    for source in sources:
+        if isinstance(source, bpy.types.Image):
+            sheets.append([map_of(Slot("base_color", source, has_alpha=True))])
+        elif isinstance(source, str | os.PathLike):
+            path = Path(bpy.path.abspath(os.fspath(source)))
+            sets += map_sets([path]) if path.is_dir() else [map_set(path)]
+        else:
+            raise InputError(f"cutouts must be files or images, not {check.shown(source)}.")
+    for found in {found.name: found for found in sets}.values():
+        if "base_color" not in found.files:
+            raise InputError(f"{found.name} has no colour map.")
+        if unused := [file.name for kind, file in found.files.items() if kind not in _USED]:
+            warnings.warn(f"Cut-outs have no use for {', '.join(unused)}.", stacklevel=2)
+        with loaded_slots({k: file for k, file in found.files.items() if k in _USED}) as slots:
+            maps = [map_of(slot._replace(has_alpha=slot.name == "base_color")) for slot in slots]
+        if "opacity" not in found.files and maps[0].planes[..., 3].min() >= maps[0].white / 2:
+            name = found.files["base_color"].name
+            raise InputError(f"{name} has no outline: give it transparency, or an opacity map.")
+        sheets.append(maps)
+    return sheets
+
+
+def _frame(obj: Any, triangles: Triangles) -> _Frame:
+    if triangles.uvs is not None:
+        return _Frame(triangles.uvs, triangles.metres(triangles.uvs), None)
+    frame = _from_above(obj, triangles)
+    seen = np.abs(np.linalg.det(edges(frame.uvs))) / 2 * np.prod(frame.extent)
+    areas = triangles.areas()
+    if areas[seen < 0.5 * areas].sum() > 0.1 * areas.sum():
+        warnings.warn(
+            f"{obj.name} has no UV map, so stamps are stretched on its steep faces: unwrap it.",
+            stacklevel=2,
+        )
+    return frame
+
+
+def _from_above(obj: Any, triangles: Triangles) -> _Frame:
+    points = triangles.points[..., :2]
+    if not np.linalg.det(edges(points)).any():
+        raise InputError(f"{obj.name} has no UV map, and no faces that show from above.")
+    corner, sides = points.min(axis=(0, 1)), np.ptp(points, axis=(0, 1))
+    width, height = (sides * triangles.scale[:2]).tolist()
+    return _Frame((points - corner) / sides, (width, height), (corner.tolist(), sides.tolist()))

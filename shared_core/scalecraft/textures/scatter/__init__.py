@@ -1,0 +1,3 @@
+"""Dead leaves of cut-outs that have maps of their own."""
+
+from . import stamp_grids as stamp_grids
