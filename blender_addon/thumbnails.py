@@ -1,6 +1,6 @@
 """Render the finished materials: the add-on's thumbnails, and the contact sheet in the docs.
 
-Run it after changing a material: ``python blender_addon/thumbnails.py [NAME ...]``.
+Run it after changing a material: ``python blender_addon/thumbnails.py [NAME | closeups ...]``.
 """
 
 import math
@@ -19,6 +19,7 @@ from scalecraft_blender.materials.pinning import set_displaced
 
 SHEET = Path(__file__).parents[1] / "docs" / "images" / "materials.jpg"
 SIDE, ACROSS, CAPTION = 256, 5, 26
+CLOSE = (426, 280)
 ON_BLOCK = ("brick_wall", "woven_cloth", "cheese")
 #: With the size of their tiles, against a ball of 2.5. The others have 2.
 DISPLACED = {"pebbles": 4.0, "leaf_litter": 3.2, "brick_wall": 3.0}
@@ -66,6 +67,24 @@ def render_thumbnail(name: str) -> None:
     picture.convert("RGB").save(THUMBNAILS / f"{name}.jpg", quality=90, subsampling=0)
 
 
+def write_closeups() -> None:
+    """A patch of each displaced material, seen from low down."""
+    sheet = Image.new("RGB", (len(DISPLACED) * CLOSE[0], CLOSE[1]))
+    for index, name in enumerate(DISPLACED):
+        for obj in studio():
+            bpy.data.objects.remove(obj)
+        scene = bpy.context.scene
+        bpy.ops.mesh.primitive_plane_add(size=0.75, location=(0, 0.06, 0))
+        set_displaced(bpy.context.object, add_material(bpy.context.object, name), True)
+        scene.camera.location, scene.camera.rotation_euler.x = (0, -1.1, 0.85), math.radians(52.3)
+        scene.camera.data.lens, scene.cycles.samples = 100, 6
+        scene.render.resolution_x, scene.render.resolution_y = CLOSE
+        scene.render.filepath = str(Path(bpy.app.tempdir, "closeup.png"))
+        bpy.ops.render.render(write_still=True)
+        sheet.paste(Image.open(scene.render.filepath), (index * CLOSE[0], 0))
+    sheet.save(SHEET.with_name("material_closeups.jpg"), quality=88)
+
+
 def write_sheet() -> None:
     rows = math.ceil(len(MATERIALS) / ACROSS)
     sheet = Image.new("RGB", (ACROSS * SIDE, rows * (SIDE + CAPTION)), "#2b2b2e")
@@ -79,6 +98,9 @@ def write_sheet() -> None:
 
 if __name__ == "__main__":
     THUMBNAILS.mkdir(exist_ok=True)
-    for chosen in sys.argv[1:] or MATERIALS:
-        render_thumbnail(chosen)
+    for chosen in sys.argv[1:] or [*MATERIALS, "closeups"]:
+        if chosen == "closeups":
+            write_closeups()
+        else:
+            render_thumbnail(chosen)
     write_sheet()

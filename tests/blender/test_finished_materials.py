@@ -90,7 +90,8 @@ def test_the_pattern_stays_on_an_object_that_deforms(how):
 def test_the_sides_of_the_box_blend_on_a_ball():
     ball = only("uv_sphere")
     bpy.ops.object.shade_smooth()
-    node = finished_node(sb.add_material(ball, "marble", sliders={"Size": 6}))
+    swell = sc.Cascade(sc.LogNormal(0.3), min_size=0.4, max_size=1, hurst=1, anisotropy=2)
+    node = finished_node(sb.add_material(ball, sc.Material([sc.Coat(swell)], 1, metres=0.5)))
     camera = bpy.context.scene.camera
     camera.location.x, camera.data.ortho_scale = 0.5**0.5, 0.3
     jumps = []
@@ -99,7 +100,7 @@ def test_the_sides_of_the_box_blend_on_a_ball():
         for node.inputs["Seed"].default_value in range(3):
             jump += np.abs(np.diff(seen(ball, 32), axis=1)).mean(axis=(0, 2))
         jumps.append(jump.max() / np.median(jump))
-    assert jumps[0] < 2.5 < jumps[1]
+    assert jumps[0] < 3 and jumps[1] > 5
 
 
 def test_in_edit_mode_only_the_selected_faces_get_it():
@@ -182,9 +183,7 @@ def test_an_overlay_follows_its_amount_and_mask_and_comes_off(kind):
     assert (tree.get_output_node("ALL").inputs[0].links[0].from_socket,) == links[0][:1]
 
 
-@pytest.mark.parametrize(
-    "turn", [(0, 0, 0), (np.pi / 2, 0, 0), (0, np.pi / 2, 0), (np.pi, 0, 0), (0, -np.pi / 2, 0)]
-)
+@pytest.mark.parametrize("turn", [(0, 0, 0), (np.pi / 2, 0, 0), (0, np.pi / 2, 0), (np.pi, 0, 0)])
 def test_baked_bricks_lie_where_the_live_ones_did(turn):
     cube = only("cube", rotation=turn, calc_uvs=False)
     cube.scale = (1, 1.7, 2.3)

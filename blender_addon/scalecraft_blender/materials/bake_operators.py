@@ -6,6 +6,8 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty
 
+from scalecraft import InputError
+
 from ..compat import folder_property
 from ..jobs import JobOperator, Steps
 from ..nodes.tags import takes_material
@@ -26,6 +28,8 @@ _DIALOG_WIDTH, _LINE = 400, 62
 class _Bake(JobOperator):
     """Asks for the size and the place of the maps, and shows first what they will not carry."""
 
+    bl_options = {"UNDO"}  # and no redo panel, whose every change would bake again
+
     output: EnumProperty(name="Output", description="Where the maps are kept", items=_OUTPUTS)
     folder: folder_property("Where the files go. // is the .blend file's folder", "//textures")
     overwrite: BoolProperty(name="Overwrite", description="Replace files of the same names")
@@ -34,20 +38,27 @@ class _Bake(JobOperator):
         raise NotImplementedError
 
     def invoke(self, context: Any, _event: Any) -> Any:
-        self._losses = self.losses(context)
         manager = context.window_manager
         return manager.invoke_props_dialog(self, width=_DIALOG_WIDTH, confirm_text="Bake")
 
-    def draw(self, _context: Any) -> None:
+    def draw(self, context: Any) -> None:
         names = (name for name in ("resolution", "samples", "output") if hasattr(self, name))
         draw(prepared(self.layout), self, *names)
         files = self.layout.column()
         files.enabled = self.output != "packed"
         draw(files, self, "folder", "overwrite")
-        for loss in getattr(self, "_losses", ()):
+        if getattr(self, "_checked", None) != self.resolution:
+            self._checked, self._losses = self.resolution, self._losses_now(context)
+        for loss in self._losses:
             column = self.layout.column(align=True)
             for number, line in enumerate(textwrap.wrap(loss, _LINE)):
                 column.label(text=line, icon="BLANK1" if number else "ERROR")
+
+    def _losses_now(self, context: Any) -> list[str]:
+        try:
+            return self.losses(context) if self.poll(context) else []
+        except InputError as error:
+            return [str(error)]
 
     @property
     def destination(self) -> tuple[str, str | None]:
@@ -87,7 +98,6 @@ class SCALECRAFT_OT_bake_object(_Bake):
 
     bl_idname = "scalecraft.bake_object"
     bl_label = "Bake to Object"
-    bl_options = {"UNDO"}
 
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -97,7 +107,7 @@ class SCALECRAFT_OT_bake_object(_Bake):
     def losses(self, context: Any) -> list[str]:
         from .object_bake import losses
 
-        return losses(_dressed(context))
+        return losses(_dressed(context), self.resolution)
 
     def modal(self, context: Any, event: Any) -> set[str]:
         # Blender stops its own job at Esc, and until then that job needs our image.

@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 
 from scalecraft.base import Array, compute_and_write
-from scalecraft.io import map_paths, write_maps
+from scalecraft.io import map_paths, safe_name, write_maps
 from scalecraft.textures import Cascade, Material, adjusted, tile_maps
 
 from .. import storage
@@ -80,7 +80,7 @@ def baked_maps_steps(
     Without a ``path`` the maps are packed PNG files.
     """
     targets = None if path is None else map_paths(bpy.path.abspath(str(path)), overwrite)
-    name = bpy.path.clean_name(material.name) + ".png" if path is None else Path(path).name
+    name = safe_name(material.name) + ".png" if path is None else Path(path).name
     uvs = {obj: tile_uvs(obj, placement, faces) for obj, faces, _ in wearers if faces is not None}
     writers = [each for each in wearers if each.obj in uvs and not placement.keeps_uvs]
     for wearer in writers:

@@ -124,7 +124,8 @@ class _Pass(Call):
 class _RunningPass(Worker):
     def __init__(self, call: _Pass) -> None:
         self.title, self._done, self._stopped = call.title, call.done, False
-        _bake(*call.arguments, how="INVOKE_DEFAULT")
+        obj, kind, uv_map = call.arguments
+        _bake(obj, kind, uv_map, "INVOKE_DEFAULT")
         bpy.app.handlers.object_bake_cancel.append(self._note_stop)
 
     def _note_stop(self, *_: Any) -> None:

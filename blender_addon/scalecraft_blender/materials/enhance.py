@@ -4,11 +4,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import bpy
-
 import scalecraft as sc
 from scalecraft.base import compute_and_write, memory
-from scalecraft.io import write_texture
+from scalecraft.io import safe_name, write_texture
 from scalecraft.multifractal import MagnifyOptions, invented_note, magnify_texture
 
 from .. import storage
@@ -53,7 +51,7 @@ def enhance_steps(node: Any, factor: int, seed: int) -> Steps[Any]:
         )
     memory.require(64 * rows * columns, f"An image of {columns} x {rows}", "Lower the factor.")
     options: dict[str, Any] = {"repeats": getattr(node, "extension", "") == "REPEAT", "seed": seed}
-    name = f"{bpy.path.clean_name(image.name)}_x{factor}.{'exr' if image.is_float else 'png'}"
+    name = f"{safe_name(image.name)}_x{factor}.{'exr' if image.is_float else 'png'}"
     with storage.scratch() as folder:
         write = partial(write_texture, Path(folder, name), note=invented_note(factor))
         magnify = partial(magnify_texture, pixels, factor, **options)

@@ -9,7 +9,7 @@ from typing import Any
 import bpy
 
 from scalecraft import InputError
-from scalecraft.io import writing
+from scalecraft.io import safe_name, writing
 
 from ..images import load_packed, stored_path
 
@@ -30,7 +30,7 @@ def made_folder(text: Any) -> Path:
 def distinct_stems(names: list[str]) -> list[str]:
     """Names for files, which differ even where letter case does not count."""
     stems: list[str] = []
-    for name in map(bpy.path.clean_name, names):
+    for name in map(safe_name, names):
         taken = {stem.lower() for stem in stems}
         candidates = (name, *(f"{name}_{number}" for number in range(2, len(names) + 2)))
         stems.append(next(stem for stem in candidates if stem.lower() not in taken))

@@ -134,7 +134,7 @@ def _placed(graph: Graph, material: Material, form: str) -> Channels:
         if not seam:
             second = surface(common.after(found["Roughness"], sides["Second"]))
             found = _blended(graph, found, second, gap, sides["Side"], blends)
-    return found | {"Height": found["Height"] * graph["Size"]}
+    return {**found, "Height": found["Height"] * graph["Size"]}
 
 
 def _is_fine(coat: Coat, material: Material) -> bool:
@@ -216,8 +216,8 @@ def node_material(node: Any) -> Material:
     moved = {}
     for socket in (socket for socket in node.inputs if socket.name in was):
         value = socket.default_value
-        value = tuple(value)[:3] if socket.type == "RGBA" else value
         value = math.degrees(value) if socket.name == "Rotation" else value
+        value = tuple(value)[:3] if socket.type == "RGBA" else value
         if value != was[socket.name] if socket.type == "INT" else _differ(value, was[socket.name]):
             moved[socket.name] = value
     return dataclasses.replace(material, coats=coats).with_sliders(moved)

@@ -18,7 +18,7 @@ def _texture(table: Table) -> Any:
     found = load_texture(
         str(table["texture"]), prefer_material=not parameters or "sliders" in table
     )
-    own = {key: table[key] for key in ("seed", "sliders") if key in table}
+    own: Table = {key: table[key] for key in ("seed", "sliders") if key in table}
     return changed_texture(found, {**parameters, **own}, lambda name: f"parameters.{name}")
 
 

@@ -78,8 +78,8 @@ def maps_steps(
     if folder is not None:
         stems = distinct_stems([live.name for live in materials])
         paths = [made_folder(folder) / f"{stem}.{options.format}" for stem in stems]
-        for path in filter(None, paths):
-            map_paths(path, overwrite)
+        for first in filter(None, paths):
+            map_paths(first, overwrite)
     made = []
     with meshes.object_mode():
         for live in materials:

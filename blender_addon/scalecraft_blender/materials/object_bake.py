@@ -15,6 +15,7 @@ from scalecraft.io import map_paths, write_map_images
 
 from .. import storage
 from ..jobs import Call, Steps, run_blocking
+from ..nodes.tags import finished_node
 from . import meshes
 from .channels import emits, has_holes, shaders_of, source_of
 from .cycles import channel_steps
@@ -24,6 +25,8 @@ from .swapping import inherit, swap_in
 from .wiring import Relief, image_material
 
 UV_MAP = "Baked"
+# Across a tile of a finished material, to hold its grain.
+_FEWEST_PIXELS = 200
 _ALWAYS = ("base_color", "roughness", "metallic", "height", "normal")
 _CARRIED = {"Base Color", "Roughness", "Metallic", "Alpha", "Normal"}
 _CARRIED |= {"Emission Color", "Emission Strength"}
@@ -91,7 +94,7 @@ def object_steps(
     with meshes.object_mode(), storage.scratch() as scratch, ExitStack() as undo:
         for obj in objects:
             _check(obj)
-        for loss in losses(objects):
+        for loss in losses(objects, side):
             warnings.warn(loss, stacklevel=2)
         names = [f"{stem}.{options.format}" for stem in distinct_stems([o.name for o in objects])]
         targets = [
@@ -111,7 +114,7 @@ def object_steps(
     return made
 
 
-def losses(objects: Sequence[Any]) -> list[str]:
+def losses(objects: Sequence[Any], resolution: int) -> list[str]:
     """What the maps will not hold of the objects' materials."""
     found = []
     for material in dict.fromkeys(each for obj in objects for each in _materials(obj)):
@@ -124,7 +127,24 @@ def losses(objects: Sequence[Any]) -> list[str]:
                 lost += [f"the nodes on {name}" for name in linked if name not in _CARRIED]
         if lost:
             found.append(f"The bake of {material.name} leaves out {', '.join(lost)}.")
-    return found
+    return found + [loss for obj in objects if (loss := _blur(obj, resolution))]
+
+
+def _blur(obj: Any, resolution: int) -> str | None:
+    """A warning if the object is too large for the grain of its finished materials."""
+    sizes = [
+        node.inputs["Size"].default_value for node in map(finished_node, _materials(obj)) if node
+    ]
+    if obj.type != "MESH" or not sizes:
+        return None
+    area = meshes.areas(meshes.corner_points(obj, obj.data)[meshes.triangle_loops(obj.data)]).sum()
+    pixel = float(np.sqrt(area)) / resolution
+    if min(sizes) >= _FEWEST_PIXELS * pixel:
+        return None
+    return (
+        f"On {obj.name} a pixel will be {1000 * pixel:.1f} mm or more, which blurs its material: "
+        "raise the resolution, or use Bake Maps."
+    )
 
 
 def _materials(obj: Any) -> list[Any]:

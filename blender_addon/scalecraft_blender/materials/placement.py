@@ -118,7 +118,7 @@ def _coordinates(obj: Any, placement: Placement) -> Array:
     points = points / np.maximum(meshes.axis_lengths(obj), 1e-30)
     if placement.space == "generated":
         points = (points - mesh.texspace_location) / np.array(mesh.texspace_size) / 2 + 0.5
-    return points
+    return np.asarray(points)
 
 
 def _face_normals(mesh: Any, points: Array) -> Array:

@@ -85,9 +85,12 @@ def fills_space(texture: Texture) -> bool:
     )
 
 
-def stored_texture(tree: Any) -> Texture:
+def stored_texture(tree: Any) -> Cascade | DeadLeaves | Replication:
     """The texture that a group was built from."""
-    return checked_texture(from_text(tree[RECIPE]))
+    texture = from_text(tree[RECIPE])
+    if not isinstance(texture, Cascade | DeadLeaves | Replication):
+        raise InputError(f"The group {tree.name} does not hold a texture's recipe.")
+    return texture
 
 
 def node_texture(node: Any) -> Texture:

@@ -55,7 +55,11 @@ def fields(
         return dict.fromkeys(
             ("Factor", "Height", "Color"), _noise(graph, texture, point, seed, solid)
         )
-    inputs: dict[str, Operand] = {"Vector": point, "Scale": 1, "Seed": seed}
+    inputs: dict[str, Operand] = {
+        "Vector": _oblique(graph, point) if solid else point,
+        "Scale": 1,
+        "Seed": seed,
+    }
     if isinstance(texture, Replication):
         tree = _group(replication, texture, lambda g: replication.build(g, texture, False), "")
         return graph.call(tree, inputs, "Replication")
@@ -73,6 +77,11 @@ def fields(
     if plain.coverage == 1 and "coverage" not in driven:
         del found["Mask"]
     return found
+
+
+def _oblique(graph: Graph, point: Term) -> Term:
+    """Mirrored, or floors and walls would lie along the texture's lattice, and miss its shapes."""
+    return graph.math("REFLECT", point, (0.5, 0.3, 0.4))
 
 
 def _group(family: Any, texture: Texture, build: Callable[[Graph], Any], form: object) -> Any:
@@ -119,8 +128,7 @@ def fractal_noise(
 ) -> tuple[Term, float]:
     """Noise of mean 0 with patches of about size 1, and its deviation in those of one octave."""
     shift = graph.math("FRACTION", seed * (0.618, 0.755, 0.57)) * 30
-    if solid:  # mirrored obliquely, or floors and walls would lie along the noise's lattice
-        point = graph.math("REFLECT", point, (0.5, 0.3, 0.4))
+    point = _oblique(graph, point) if solid else point
     moved = point.times_plus(_FREQUENCY[solid], shift)
     inputs: list[Operand] = [moved, 1, max(octaves - 1, 0), roughness]
     dimensions = "3D" if solid else "2D"

@@ -62,7 +62,7 @@ def _box_group() -> Any:
             return most, axis, u.times_plus((1, 0, 0), v * (0, 1, 0))
 
         with graph.frame("The side that the surface faces most. On walls, z is up"):
-            signs = graph.math("SIGN", graph["Normal"])
+            signs = graph["Normal"] / abs(graph["Normal"])  # vectors have no Sign before 4.5
             facing = abs(graph["Normal"]) * TIE_BREAK
             most, axis, first = nearest(facing)
         with graph.frame("The next"):

@@ -176,12 +176,14 @@ def concrete() -> Material:
 
 
 def marble() -> Material:
+    first = finishes.marble()  # whose longest veins need a tile twice as large
     return _finished(
-        finishes.marble(),
-        1.5,
+        first,
+        2.5,
         _color("Stone Color", "#efede8", 0),
         _color("Vein Color", "#55585f", 0, span=(0.495, 0.499), fade=0.012),
         _roughness(0.12),
+        coats=[dataclasses.replace(coat, scale=2) for coat in first.coats],
     )
 
 

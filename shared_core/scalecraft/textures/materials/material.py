@@ -228,15 +228,18 @@ def reseeded(source: Described, seed: int) -> Described:
     """The same with another seed. A material's textures keep the differences between theirs."""
     seed = check.integer("seed", seed, minimum=-(2**62), maximum=2**62)
     if not isinstance(source, Material):
-        return cast(Described, dataclasses.replace(checked_texture(source), seed=seed))
+        return cast(Described, _changed(checked_texture(source), seed=seed))
     shift = seed - source.texture.seed
     coats = [
-        dataclasses.replace(
-            coat, texture=dataclasses.replace(coat.texture, seed=coat.texture.seed + shift)
-        )
+        dataclasses.replace(coat, texture=_changed(coat.texture, seed=coat.texture.seed + shift))
         for coat in source.coats
     ]
     return cast(Described, dataclasses.replace(source, coats=coats))
+
+
+def _changed(source: Described, **changes: Any) -> Described:
+    """Every `Mapped` is a dataclass too, though the base itself is none."""
+    return cast(Described, dataclasses.replace(cast(Any, source), **changes))
 
 
 def changed_texture(
@@ -252,7 +255,7 @@ def changed_texture(
         if not isinstance(source, Material):
             raise InputError(f"{spell('sliders')} is for materials, and this is a bare texture.")
         source = source.with_sliders(sliders)
-    fields = [field.name for field in dataclasses.fields(source)]
+    fields = [field.name for field in dataclasses.fields(cast(Any, source))]
     changes: dict[str, Any] = {}
     for name, value in given.items():
         field = "multiplier" if name in _LAWS else name
@@ -262,7 +265,7 @@ def changed_texture(
                 "save its recipe as .json to see what can be changed."
             )
         changes[field] = _LAWS[name](value) if name in _LAWS else value
-    result = dataclasses.replace(source, **changes)
+    result = _changed(source, **changes)
     if "glow" in changes and isinstance(result, Material):
         glows = [slider.name for slider in result.sliders if slider.effect == "glow"]
         result = result.with_sliders(dict.fromkeys(glows, result.glow))
