@@ -41,10 +41,10 @@ def resumes(first, second):
     """Whether a chunk of the first run, which we mark, ends up in the second one's result."""
     cut_off(first())
     chunk = min(Path("out.npy.partial/chunks").glob("chunk_*"))
-    np.save(chunk, np.full_like(np.load(chunk), -77))
+    np.save(chunk, np.full_like(np.load(chunk), 77))
     sc.io.write_image("out.npy", second())
-    assert {path.name for path in Path().iterdir()} <= {"in.npy", "in.zarr", "out.npy"}
-    return bool((np.load("out.npy") == -77).any())
+    assert [path.name for path in Path().iterdir() if path.name[:3] != "in."] == ["out.npy"]
+    return bool((np.load("out.npy") == 77).any())
 
 
 @pytest.mark.parametrize(
@@ -114,12 +114,27 @@ def test_an_array_that_we_cannot_see_into_starts_afresh_and_says_so(make):
 
 
 def test_an_input_that_changes_during_the_run_is_refused():
-    def change(done):
-        np.save("in.npy", ONES * done)
+    store = zarr.create_array("in.zarr", shape=ONES.shape, chunks=(1, 16, 16), dtype="f4")
 
-    with pytest.raises(sc.InputError, match=r"in\.npy changed while it was being read"):
-        sc.io.write_image("out.npy", lazily(), workers=1, progress=change)
+    def change(done):
+        store[:] = done
+
+    with pytest.raises(sc.InputError, match=r"in\.zarr changed while it was being read"):
+        sc.io.write_image("out.npy", lazily("in.zarr"), workers=1, progress=change)
     assert not Path("out.npy").exists()
+
+
+def test_a_file_that_was_replaced_is_not_read_by_its_old_layout():
+    image = lazily()
+    np.save("in.npy", ONES.astype("f8"))
+    with pytest.raises(sc.InputError, match="changed since it was opened"):
+        image.compute()
+
+
+@pytest.mark.parametrize("name", ["in.fits", "in.fits.fz", "in.tif", "in.zarr"])
+def test_each_format_resumes(name):
+    sc.io.write_image(name, ONES.astype("u2"))
+    assert resumes(*[lambda: sc.io.read_image(name, lazy=True)] * 2)
 
 
 def test_a_second_run_with_the_same_output_is_refused_and_harms_nothing():
@@ -161,3 +176,13 @@ def test_an_old_store_is_put_back_if_the_new_one_cannot_take_its_place(monkeypat
     with pytest.raises(sc.InputError, match="Access is denied"):
         sc.io.write_image("out.zarr", 2 * ONES, overwrite=True)
     np.testing.assert_array_equal(zarr.open("out.zarr", mode="r")["0"][:], ONES)
+
+
+@pytest.mark.filterwarnings("ignore::scalecraft.ScalingWarning")
+def test_work_on_our_own_dask_array_equals_that_in_memory():
+    values = np.random.default_rng(0).random((2, 3, 9, 1100), "f4")
+    np.save("in.npy", values)
+    lazy = sc.magnify(lazily(), 4, channel_axis=1)
+    assert isinstance(lazy, da.Array)
+    assert lazy.numblocks[-1] > 1
+    np.testing.assert_array_equal(lazy, sc.magnify(values, 4, channel_axis=1))

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ...base import Array, Box, LazyArray, box_shape, boxes, gathered
+from ...base import Array, Box, InputError, LazyArray, box_shape, boxes, gathered
 from ...chunked import Executor
 from ..files import move, reading
 from .image_file import ImageFile
@@ -28,11 +28,19 @@ class Stored(LazyArray):
         super().__init__(shape, dtype)
         # As a Path, by which a run that resumes knows the file as its input.
         self._path, self._read = path.absolute(), read
+        self._state = self._state_now()
         self[(-1,) * self.ndim]  # a truncated file fails now
 
     def window(self, box: Box) -> Array:
         with reading(self._path, "an image", folder=self._path.is_dir()) as path:
+            if self._state_now() != self._state:  # its pixels may now lie elsewhere
+                raise InputError(f"{path} has changed since it was opened: open it again.")
             return self._read(path, box)
+
+    def _state_now(self) -> tuple[int, int] | None:
+        """None for a store, whose description is read again with each window."""
+        status = self._path.stat()
+        return None if self._path.is_dir() else (status.st_size, status.st_mtime_ns)
 
 
 @dataclass(frozen=True)
