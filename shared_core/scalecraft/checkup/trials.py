@@ -2,6 +2,7 @@
 
 import importlib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..base import Array
 
 def textures(folder: Path) -> None:
     for name in ("clouds", "dead_leaves", "brick"):
-        texture = sc.preset(name)
+        texture: Any = sc.preset(name)
         whole, part = texture.render((24, 24)), texture.render((8, 8), origin=(16, 16))
         _expect(f"a window of {name}", part, whole[16:, 16:], 1e-3)
 
