@@ -48,6 +48,7 @@ from .textures import render_pyramid as render_pyramid
 from .textures import shrink as shrink
 
 __version__: str
+from .denoising import NoiseWarning as NoiseWarning
 from .measures import deconvolve_ensemble as deconvolve_ensemble
 from .resolution import Reconstruction as Reconstruction
 from .resolution import ReconstructionWarning as ReconstructionWarning

@@ -51,6 +51,7 @@ from .lazy import within as within
 from .memory import spelled as spelled
 from .mosaics import is_mosaic as is_mosaic
 from .mosaics import join_mosaic as join_mosaic
+from .mosaics import refuse_mosaic as refuse_mosaic
 from .mosaics import split_mosaic as split_mosaic
 from .options import Choice as Choice
 from .options import Option as Option

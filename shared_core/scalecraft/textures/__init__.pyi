@@ -21,6 +21,9 @@ from .laid.pile import Pile as Pile
 from .laid.sheets import LATTICE as LATTICE
 from .laid.sheets import piece_sheet as piece_sheet
 from .laid.sheets import wear_sheet as wear_sheet
+from .laid.weave import YARN_FALL as YARN_FALL
+from .laid.weave import YARN_TWIST as YARN_TWIST
+from .laid.weave import Weave as Weave
 from .lazy import Rendered as Rendered
 from .lazy import render_lazy as render_lazy
 from .lazy import render_pyramid as render_pyramid
