@@ -260,6 +260,12 @@ def test_a_mosaic_keeps_its_colours_when_cut_and_is_not_magnified(command, tmp_p
     assert "demosaic" in command("magnify", tmp_path / "a.fits", tmp_path / "b.fits").err
 
 
+def test_a_mosaic_without_its_card_is_noticed(command, tmp_path):
+    sky = np.random.default_rng(0).normal(np.tile([[2230, 2180], [2180, 2140]], (32, 32)), 15)
+    fits.writeto(tmp_path / "a.fits", sky.astype("u2"))
+    assert "Bayer" in command("magnify", tmp_path / "a.fits", tmp_path / "b.fits", *TWICE).err
+
+
 def test_a_colour_cube_opens_as_colour(command, tmp_path):
     cube = np.stack([DATA * 2, DATA, DATA / 2]).astype("u1")
     for cards, axes in (({"CTYPE3": "FREQ"}, "ZYX"), ({}, "ZYX"), ({"PROGRAM": "Siril"}, "SYX")):

@@ -205,7 +205,8 @@ def test_a_store_cannot_name_a_codec_that_runs_code(tmp_path):
             sc.io.read_image(store)
         assert words in str(refusal.value)
     sharded = tmp_path / "b.zarr"
-    zarr.create_array(sharded, data=STACKS[0, 0], chunks=(4, 4), shards=(8, 12))
+    array = zarr.create_array(sharded, shape=(8, 12), dtype="u2", chunks=(4, 4), shards=(8, 12))
+    array[:] = STACKS[0, 0]
     np.testing.assert_array_equal(sc.io.read_image(sharded).data, STACKS[0, 0])
     text = (sharded / "zarr.json").read_text()
     (sharded / "zarr.json").write_text(text.replace('"zstd"', '"numcodecs.pickle"'))

@@ -13,7 +13,7 @@ ImageInput = Annotated[
     Path,
     typer.Argument(
         metavar="INPUT",
-        help="A FITS, TIFF, OME-Zarr, PNG, JPEG, EXR or npy image, or a microscope's file.",
+        help="An image: FITS, TIFF, OME-Zarr, PNG, JPEG, EXR, npy, or a microscope's own.",
     ),
 ]
 ImageOutput = Annotated[Path, typer.Argument(help="Its extension says the format.")]
