@@ -111,9 +111,7 @@ if __name__ == "__main__":
     jobs = {
         "white": lambda: fit(white(), ridge.WHITE, last),
         "deep": lambda: fit(deep(), ridge.DEEP, [("tolerance",), *(("deep", *p) for p in polish)]),
-        "correlated": lambda: fit(
-            coloured(), ridge.CORRELATED, [("sketch", 0, "noise"), *passes, *last]
-        ),
+        "correlated": lambda: fit(coloured(), ridge.CORRELATED, [*passes, *last]),
     }
     for name in sys.argv[1:] or jobs:
         jobs[name]()

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
+from scipy import ndimage
 
 import scalecraft as sc
 
@@ -76,3 +77,65 @@ def test_a_zarr_store_is_one_image(command, tmp_path):
     done = command("denoise", tmp_path / "in.zarr", tmp_path / "out.zarr")
     assert (done.status, done.err) == (0, "")
     np.testing.assert_array_equal(sc.io.read_image(tmp_path / "out.zarr").data, sc.denoise(IMAGE))
+
+
+def write_fits(path, image, cards=None, **planes):
+    units = [fits.ImageHDU(image.astype("f4"), fits.Header(cards or {}), "SCI")]
+    units += [fits.ImageHDU(values, name=name) for name, values in planes.items()]
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto(path)
+
+
+@pytest.mark.parametrize("plane", ["ERR", "WHT"])
+def test_error_weight_and_quality_planes_are_found(command, tmp_path, plane):
+    sigma = np.where(np.arange(96) < 48, 1, 6) * np.ones((64, 1), "f4")
+    image = 50 + sigma * np.random.default_rng(0).normal(size=sigma.shape)
+    quality = np.zeros(image.shape, "i2")
+    image[20, 20], quality[20, 20] = 9000, 4
+    planes = {plane: sigma if plane == "ERR" else 700 / sigma**2, "DQ": quality}
+    write_fits(tmp_path / "in.fits", image, **planes)
+    done = command("denoise", tmp_path / "in.fits", tmp_path / "out.fits")
+    assert "variance map" in done.out
+    result = fits.getdata(tmp_path / "out.fits", "SCI")
+    assert result[20, 20] == 9000
+    assert np.std(((result - 50) / sigma)[quality == 0]) < 0.2
+    done = command("denoise", tmp_path / "in.fits", tmp_path / "blind.fits", "--no-planes")
+    assert "Noise is left" in done.err
+
+
+def test_a_map_and_a_mask_come_from_files(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    variance, mask = np.full(IMAGE.shape, 30.0), (IMAGE > 44).astype("u1")
+    for name, values in {"in": IMAGE, "map": variance, "mask": mask, "small": mask[1:]}.items():
+        np.save(f"{name}.npy", values)
+    command("denoise", "in.npy", "out.npy", "--variance-map", "map.npy", "--mask", "mask.npy")
+    expected = sc.denoise(IMAGE, variance_map=variance, mask=mask)
+    np.testing.assert_array_equal(np.load("out.npy"), expected)
+    done = command("denoise", "in.npy", "no.npy", "--variance-map", "small.npy")
+    assert "variance_map has the shape (31, 40)" in done.err
+
+
+def test_a_declared_beam_gives_the_noise_its_direction(command, tmp_path):
+    rng = np.random.default_rng(0)
+    down, across = np.ogrid[-9:10, -9:10]
+    beam = np.exp(-((down + across) ** 2) / 25 - (down - across) ** 2 / 6)
+    image = 7 + ndimage.convolve(rng.normal(size=(128, 128)), beam / np.linalg.norm(beam))
+    cards = {"CTYPE1": "RA---SIN", "CTYPE2": "DEC--SIN", "CDELT1": -0.01, "CDELT2": 0.01}
+    write_fits(tmp_path / "in.fits", image, cards | {"BMAJ": 0.06, "BMIN": 0.03, "BPA": 45})
+    done = command("denoise", tmp_path / "in.fits", tmp_path / "out.fits")
+    assert float(done.out.split("sigma ")[1].split(",")[0]) == pytest.approx(1, rel=0.12)
+    assert fits.getdata(tmp_path / "out.fits").std() < 0.5
+
+
+def test_a_declared_mosaic_needs_no_pattern_to_show(command, tmp_path):
+    write_fits(tmp_path / "in.fits", IMAGE, {"BAYERPAT": "RGGB"})
+    assert "Bayer mosaic" in command("denoise", tmp_path / "in.fits", tmp_path / "out.fits").out
+    expected = sc.denoise(IMAGE.astype("f4"), mosaic=True)
+    np.testing.assert_array_equal(fits.getdata(tmp_path / "out.fits"), expected)
+
+
+def test_time_can_be_chosen_over_depth(command, tmp_path):
+    stack = np.random.default_rng(0).poisson(30, (3, 2, 16, 16)).astype(np.uint16)
+    tifffile.imwrite(tmp_path / "in.tif", stack, imagej=True, metadata={"axes": "TZYX"})
+    command("denoise", tmp_path / "in.tif", tmp_path / "out.tif", "--neighbours", 1, "--axis", "T")
+    expected = sc.denoise(stack, neighbours=1, axis=0)
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "out.tif"), expected)

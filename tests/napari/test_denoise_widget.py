@@ -1,6 +1,9 @@
+import re
+
 import dask.array as da
 import numpy as np
 import pytest
+from astropy.io import fits
 from qtpy.QtWidgets import QPushButton
 from skimage import data
 
@@ -117,3 +120,59 @@ def test_every_control_has_a_tooltip(widget):
     assert len(widget.form) > 12
     assert all(control.tooltip for control in widget.form)
     assert all(button.toolTip() for button in widget.findChildren(QPushButton))
+
+
+def test_neighbours_follow_the_labels_and_never_blend_stains(viewer, widget, settle):
+    stack = RNG.poisson(40, (3, 2, 20, 20)).astype(np.uint16)
+    viewer.add_image(stack, name="cells", axis_labels=("z", "c", "y", "x"))
+    widget.neighbours.value = 1
+    widget.button.click()
+    settle(widget)
+    expected = sc.denoise(stack[:, 1], neighbours=1)
+    np.testing.assert_array_equal(viewer.layers["cells denoised"].data[:, 1], expected)
+    widget.axis.value = 1
+    widget.button.click()
+    assert "Channels are never blended" in widget.message.text()
+
+
+def test_a_lazy_layer_stays_lazy_and_a_plane_is_done_alone(viewer, widget, settle):
+    stack = np.array([IMAGE, IMAGE[::-1]])
+    viewer.add_image(da.from_array(stack, (1, 64, 80)), name="cells")
+    widget.residual.value = True
+    widget.button.click()
+    settle(widget)
+    assert all(isinstance(layer.data, da.Array) for layer in viewer.layers)
+    np.testing.assert_array_equal(viewer.layers["cells denoised"].data, sc.denoise(stack))
+    viewer.dims.set_current_step(0, 1)
+    widget.extent.value = "plane"
+    widget.button.click()
+    settle(widget)
+    np.testing.assert_array_equal(viewer.layers[-1].data, [sc.denoise(stack[1])])
+    assert viewer.layers[-1].translate[0] == 1
+
+
+def test_the_noise_is_told_in_photons(viewer, widget, settle):
+    photons = np.maximum(np.linspace(-60, 200, 192), 0) * np.ones((128, 1))
+    viewer.add_image(20000 + 60 * RNG.poisson(photons) + RNG.normal(0, 120, photons.shape))
+    settle(widget)
+    found = re.search(r"photons of (\S+) units over an offset of (\d+), read", widget.noise.text())
+    assert float(found[1]) == pytest.approx(60, rel=0.1)
+    assert float(found[2]) == pytest.approx(20000, abs=100)
+    assert "-" not in widget.noise.text()
+
+
+def test_a_files_errors_serve_the_visible_region(viewer, widget, settle, tmp_path):
+    sigma = np.where(np.arange(96) < 48, 1, 6) * np.ones((64, 1), "f4")
+    image = (50 + sigma * RNG.normal(size=sigma.shape)).astype("f4")
+    planes = [fits.ImageHDU(image, name="SCI"), fits.ImageHDU(sigma, name="ERR")]
+    fits.HDUList([fits.PrimaryHDU(), *planes]).writeto(tmp_path / "sky.fits")
+    viewer.open(tmp_path / "sky.fits", plugin="scalecraft")
+    viewer.scene.camera.zoom *= 1.5
+    settle(widget)
+    assert "variance map" in widget.noise.text()
+    widget.extent.value = "region"
+    widget.button.click()
+    settle(widget)
+    result = viewer.layers[-1].data
+    assert 0 < result.size < image.size
+    assert result.std() < 1

@@ -1,10 +1,12 @@
 """Colour mosaics (Bayer): telling one from a grey image, and taking its four sites apart."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from .aliases import Array
+from .errors import InputError
 
 _BLOCK = 16
 _MOST_BLOCKS = 2048
@@ -33,8 +35,8 @@ def is_mosaic(planes: Iterable[Array]) -> bool:
     blocks /= np.abs(blocks).max(axis=(1, 2), keepdims=True)
     index = np.arange(_BLOCK)
     taper = np.sin(np.pi * (index + 0.5) / _BLOCK) ** 2
-    # No cycles, the most there can be, and two and three fewer.
-    waves = taper * np.exp(-2j * np.pi * np.outer([0, 8, 6, 5], index) / _BLOCK)
+    # No cycles, the most there can be, and two and three to either side of that.
+    waves = taper * np.exp(-2j * np.pi * np.outer([0, 8, 6, 5, 10, 11], index) / _BLOCK)
     power = np.abs(waves @ blocks @ waves.T) ** 2
 
     def stands_out(peak: Array, beside: Array) -> bool:
@@ -42,8 +44,22 @@ def is_mosaic(planes: Iterable[Array]) -> bool:
 
     across = stands_out(power[:, 0, 1], power[:, 0, 2:])
     down = stands_out(power[:, 1, 0], power[:, 2:, 0])
-    beside = np.hstack([power[:, 1, 2:], power[:, 2:, 1]])
+    # A thin diagonal line has a ridge of power that runs through the corner.
+    lines = power[:, 1, 2:], power[:, 2:, 1], power[:, [2, 3], [2, 3]], power[:, [2, 3], [4, 5]]
+    beside = np.max([line.mean(axis=1, keepdims=True) for line in lines], axis=0)
     return (across and down) or stands_out(power[:, 1, 1], beside)
+
+
+def refuse_mosaic(image: Any) -> None:
+    """For methods that take neighbouring pixels as one colour. The middle of one plane is read."""
+    if image.ndim >= 2 and 0 not in image.shape:
+        plane = (size // 2 for size in image.shape[:-2])
+        middle = (slice(max(size // 2 - 256, 0), size // 2 + 256) for size in image.shape[-2:])
+        if is_mosaic([np.asarray(image[(*plane, *middle)], float)]):
+            raise InputError(
+                "The image is a Bayer mosaic, by its pattern of 2 x 2 pixels, and its colours "
+                "would be mixed: demosaic it first. If it is grey, give it a channel_axis of size 1."
+            )
 
 
 def split_mosaic(mosaic: Array, origin: tuple[int, int] = (0, 0)) -> Array:

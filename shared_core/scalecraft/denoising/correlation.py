@@ -17,7 +17,7 @@ from .spectra import basis_overlaps, cosine_basis
 from .variance import Line
 
 _SIDE = 16
-_MOST_BLOCKS = 1500
+_MOST_BLOCKS = 1000
 _LEAST_BLOCKS = 25
 _ORDERS = np.indices((_SIDE, _SIDE))
 _RADIUS = np.hypot(*_ORDERS)
@@ -68,6 +68,7 @@ class _Flat(NamedTuple):
     count: float  #: about how many independent blocks that is the mean of
     share: float  #: of all blocks, those that hold nothing more
     kurtosis: float  #: of their pixels, once whitened
+    skewness: float  #: of their pixels as they are
 
 
 def find_correlation(pieces: Sequence[Array], line: Line, striped: bool) -> Finding | None:
@@ -91,8 +92,26 @@ def find_correlation(pieces: Sequence[Array], line: Line, striped: bool) -> Find
         if signs < 2 and not (signs and share > 0.8 and flat.kurtosis < 6):
             return None
         lengths = shape.lengths[0] * stride, shape.lengths[1] * stride
-        return Finding(shape._replace(lengths=lengths), flat.share, signs >= 2)
+        shape = shape._replace(lengths=lengths)
+        certain = signs >= 2 and not _may_be_scene(shape, flat, pieces, line)
+        return Finding(shape, flat.share, certain)
     return None
+
+
+def _may_be_scene(shape: Shape, flat: _Flat, pieces: Sequence[Array], line: Line) -> bool:
+    """Whether the grain could be a blurred texture that fills the frame.
+
+    Resampling smooths all the noise, whereas a lens leaves the detector's white floor under it.
+    """
+    if shape.ringing is None:
+        return False
+    values = np.concatenate([piece[::5, ::5].ravel() for piece in pieces])
+    low, middle, high = np.nanpercentile(values, (16, 50, 84))
+    is_all = shape.shared * variance_at(middle, *line[:2]) > 0.3 * ((high - low) / 2) ** 2
+    offsets, overlaps = np.arange(1 - _SIDE, _SIDE), basis_overlaps(_SIDE)
+    spectrum = shape.shared * np.outer(*(overlaps @ shape.profile(at, offsets) for at in (0, 1)))
+    has_floor = shape.white > 5e-4 * shape.shared and np.mean(spectrum < shape.white) > 0.2
+    return bool(is_all and (has_floor or abs(flat.skewness) > 0.25))
 
 
 def _blocks(pieces: Sequence[Array], stride: int) -> tuple[Array, float]:
@@ -141,8 +160,10 @@ def _flattest(pieces: Sequence[Array], line: Line, stride: int, used: Array) -> 
     plain = spectra[excess <= max(limit, 1 + 2 * scatter)]
     white = basis.T @ (plain * used / np.sqrt(np.maximum(power, 1e-30))) @ basis
     white /= white.std()
+    raw = basis.T @ (plain * used) @ basis
     share = float(np.mean(excess <= 1 + 2 * scatter))
-    return _Flat(power, np.sum(excess <= limit) / cover, share, np.mean(white**4))
+    moments = np.mean(np.square(white * white)), np.mean(raw * raw * raw) / raw.std() ** 3
+    return _Flat(power, np.sum(excess <= limit) / cover, share, *moments)
 
 
 def _is_level(power: Array, used: Array) -> bool:

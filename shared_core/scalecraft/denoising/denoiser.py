@@ -11,7 +11,7 @@ from ..base import Array, InputError, Runner, check, declared
 from . import blocks, ridge
 from .clipping import unbias
 from .estimation import Estimate, fit_mapped, fit_noise
-from .field import Field
+from .field import Field, Stars
 from .flux import starriness
 from .known import Known
 from .nl_means import nl_means
@@ -84,7 +84,7 @@ class Denoiser:
             self._tables = [max(self._tables, key=np.sum)] * len(self._tables)
         self._starry = self._stars(sample.pieces) if options.method == "ridge" else ()
 
-    def _stars(self, pieces: list[Array]) -> tuple[float, ...]:
+    def _stars(self, pieces: list[Array]) -> tuple[Stars, ...]:
         """`starriness` for each channel, from the middles of some pieces."""
         count = max(_STAR_SAMPLE**2 // min(pieces[0][0].size, _STAR_SAMPLE * len(pieces[0][0])), 1)
         crops = []
@@ -197,7 +197,7 @@ class Denoiser:
                 added[index] = np.nan_to_num(entries * estimate.scale * strength**2)
         gain, variance = self._model(strength)
         tables = tuple(self._tables)
-        return Field(gain, variance, tables, self._rotation, origin, added, starry=self._starry)
+        return Field(gain, variance, tables, self._rotation, origin, added, stars=self._starry)
 
     def _ridge(self, data: Array, field: Field, runner: Runner, doubts: list[str] | None) -> Array:
         for channel, plane in np.ndindex(*data.shape[:2]):
@@ -296,7 +296,9 @@ def _typical(pixels: Array, noise: Noise) -> tuple[float, float, float]:
     variance = variance_at(np.clip(pixels, low, high), noise.gain, noise.variance).mean()
     darkest = noise.gain - noise.variance / noise.gain if noise.gain else middle
     # Noise takes the lowest pixels two deviations under the darkest level.
-    floor = min(low + 2 * math.sqrt(variance_at(low, noise.gain, noise.variance)), middle)
+    floor = low
+    for _ in range(4):
+        floor = min(low + 2 * math.sqrt(variance_at(floor, noise.gain, noise.variance)), middle)
     return max(middle, darkest), floor, math.sqrt(variance)
 
 

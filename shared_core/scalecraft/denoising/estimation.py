@@ -135,7 +135,8 @@ def fit_mapped(
             dataclasses.replace(noise, variance=noise.variance + typical), None, 1, typical
         )
     try:
-        noise, doubt, *_ = fit_noise([_evened(*pair, typical) for pair in pairs], known)
+        even = pieces if _is_speckled(errors) else [_evened(*pair, typical) for pair in pairs]
+        noise, doubt, *_ = fit_noise(even, known)
     except InputError:
         noise, doubt = Noise(), None
     values = np.concatenate([piece[np.isfinite(piece)] for piece in pieces])
@@ -152,6 +153,13 @@ def fit_mapped(
     if ratio < 1.25 and (noise.gain == 0 or ratio == 0):
         noise = dataclasses.replace(noise, gain=0.0, variance=typical)
     return Estimate(noise, doubt, 1.0, typical)
+
+
+def _is_speckled(errors: Sequence[Array]) -> bool:
+    """Whether deviations differ from pixel to pixel, as a camera's do, and so even out in a block."""
+    middle = errors[len(errors) // 2]
+    left, right = middle[:, :-1], middle[:, 1:]
+    return bool(np.count_nonzero(np.abs(left - right) > 0.1 * (left + right)) > 0.3 * left.size)
 
 
 def _evened(piece: Array, errors: Array, typical: float) -> Array:

@@ -8,6 +8,13 @@ from ..base import Array
 from .noise import variance_at
 
 
+class Stars(NamedTuple):
+    """How readily a peak is taken for a star."""
+
+    share: float = 0.0  #: from 0 to 1, whether the image is a field of them
+    threshold: float = 3.0  #: in noise deviations, the height at which one then counts half
+
+
 class Field(NamedTuple):
     """For data of the shape (channel, plane, row, column). All is float32."""
 
@@ -22,8 +29,8 @@ class Field(NamedTuple):
     #: Of the data's shape: a variance that adds to the line's, and a factor on the sum.
     added: Array | None = None
     factor: Array | None = None
-    #: For each channel, from 0 to 1, whether it is a field of stars.
-    starry: tuple[float, ...] = ()
+    #: For each channel.
+    stars: tuple[Stars, ...] = ()
 
     @property
     def white(self) -> bool:

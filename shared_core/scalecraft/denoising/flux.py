@@ -13,19 +13,20 @@ import numpy as np
 from scipy import ndimage
 
 from ..base import Array, Runner, Tile, tiles
-from .field import Field
+from .field import Field, Stars
 from .noise import smoothed
 
 # Deviations in pixels of the Gaussians that are sought and fitted.
 _SOURCES = (1.0, 2.1)
 # The same for the light round them, which denoising spread there and the fits would count twice.
-_SKIRT = 2.5
+_SKIRT = 2.0
 # How many times wider than a source the surround is, against which it is judged.
 _SURROUND = 3.0
-# In a field of stars, a peak counts from 0 to 1 over this range of its height in noise
-# deviations, and over this range of its least curvature as a share of the greatest.
-_SIGNIFICANT = (2.7, 3.3)
-_ROUND = (0.0, 0.2)
+# In a field of stars, the height in noise deviations that a peak needs falls like this as their
+# number in a pixel rises like that. Its least curvature must pass this share of the greatest.
+_SIGNIFICANT = (3.0, 2.2)
+_DENSE = (12e-4, 25e-4)
+_ROUND = (-0.1, 0.1)
 # Elsewhere it must be higher, and top its whole surround by this share of its height.
 _OUTSTANDING = (4.0, 4.8)
 _ISOLATED = (0.6, 0.85)
@@ -37,11 +38,11 @@ _CROWDED = (9e-4, 14e-4)
 _UNEVEN = (1.3, 1.7)
 
 #: How far `restore_flux` looks.
-FLUX_HALO = 56
+FLUX_HALO = 80
 
 
-def starriness(planes: Sequence[Array], variances: Sequence[Array], correlation: Array) -> float:
-    """From 0 to 1, whether the significant detail of some finite planes is round and bright."""
+def starriness(planes: Sequence[Array], variances: Sequence[Array], correlation: Array) -> Stars:
+    """Whether the significant detail of some finite planes is round and bright."""
     counts, unevenness = np.zeros((3, len(_SOURCES))), []
     for plane, variance in zip(planes, variances, strict=True):
         for number, width in enumerate(_SOURCES):
@@ -54,15 +55,19 @@ def starriness(planes: Sequence[Array], variances: Sequence[Array], correlation:
         low, sky = np.percentile(_blurred(plane, 2.0)[::2, ::2], (5, 50))
         noise = np.percentile(variance[::4, ::4], 25) * _overlap(correlation, 8.0)
         unevenness.append((sky - low) / (1.64 * math.sqrt(noise)))
-    crowded = _ramp(counts[2].max() / sum(plane.size for plane in planes), *_CROWDED)
-    even = 1 - _ramp(np.median(unevenness), *_UNEVEN)
-    return float(_ramp(np.mean(counts[0] / (counts[1] + 5)), *_STARRY) * np.maximum(crowded, even))
+    density = counts[2].max() / sum(plane.size for plane in planes)
+    sky = np.maximum(_ramp(density, *_CROWDED), 1 - _ramp(np.median(unevenness), *_UNEVEN))
+    share = _ramp(np.mean(counts[0] / (counts[1] + 5)), *_STARRY) * sky
+    return Stars(float(share), float(np.interp(density, _DENSE, _SIGNIFICANT)))
 
 
-def restore_flux(data: Array, estimate: Array, field: Field, runner: Runner, joint: bool) -> Array:
+def restore_flux(
+    data: Array, estimate: Array, field: Field, runner: Runner, joint: bool, deep: bool
+) -> Array:
     """The estimate of float32 (channel, plane, row, column) data, with its sources' sums mended.
 
-    If ``joint``, the channels show the same sources, which are sought in their sum.
+    If ``joint``, the channels show the same sources, which are sought in their sum. If ``deep``,
+    the estimate has seen other planes, and a peak of which it shows nothing is less likely real.
     """
     result = np.empty_like(estimate)
     shape = data.shape[2], data.shape[3]
@@ -76,19 +81,14 @@ def restore_flux(data: Array, estimate: Array, field: Field, runner: Runner, joi
         # A chance heap of photons has a long tail, which the variance at its own level allows for.
         variance = field.at(smoothed(data[where], 1 / 3), where)[:, 0].sum(axis=0)
         residual, light = observed - guess, observed.sum(axis=0)
-        starry = max(field.starry[channels], default=0.0)
+        stars = max(field.stars[channels], default=Stars())
+        witness = guess.sum(axis=0) if deep else None
         found = [
-            (width, _peaks(light, width, np.sqrt(variance * share), starry))
+            (width, _peaks(light, width, np.sqrt(variance * share), stars, witness))
             for width, share in zip(_SOURCES, passed[channels.start], strict=True)
         ]
-        for width, peaks in [*found, *found]:  # twice, as each fit disturbs the other
-            if peaks.any():
-                fluxes = peaks * _blurred(residual, width) * np.float32(4 * math.pi * width**2)
-                residual -= _blurred(fluxes, width)
-        sources = sum(peaks for _, peaks in found)
-        if np.any(sources):
-            near = _blurred(np.asarray(sources), 1.5 * _SKIRT) * np.float32(40 * _SKIRT**2)
-            residual -= _blurred(np.minimum(near, 1) * residual, _SKIRT)
+        if any(peaks.any() for _, peaks in found):
+            _take_sources(residual, found)
         result[channels, plane, *tile.slices] = (observed - residual)[:, *tile.within(window)]
 
     count = len(data) if joint else 1
@@ -96,6 +96,17 @@ def restore_flux(data: Array, estimate: Array, field: Field, runner: Runner, joi
     planes = np.ndindex(len(data) // count, data.shape[1])
     runner.map(work, [(slice(c, c + count), z, tile) for c, z in planes for tile in parts])
     return result
+
+
+def _take_sources(residual: Array, found: list[tuple[float, Array]]) -> None:
+    """Subtract in place what a residual holds of sources with these widths and peaks."""
+    sources = np.sum([peaks for _, peaks in found], axis=0)
+    near = np.minimum(_blurred(sources, 1.5 * _SKIRT) * np.float32(50 * _SKIRT**2), 1)
+    for _ in range(2):  # each step disturbs the others
+        for width, peaks in found:
+            fluxes = peaks * _blurred(residual, width) * np.float32(4 * math.pi * width**2)
+            residual -= _blurred(fluxes, width)
+        residual -= _blurred(near * residual, _SKIRT)
 
 
 def _passed(correlation: Array, width: float) -> float:
@@ -111,16 +122,21 @@ def _overlap(correlation: Array, square: float) -> float:
     return max(float(np.sum(gaussian * correlation)), 1e-9)
 
 
-def _peaks(observed: Array, width: float, deviation: Array, starry: float) -> Array:
+def _peaks(
+    observed: Array, width: float, deviation: Array, stars: Stars, witness: Array | None
+) -> Array:
     """From 0 to 1, whether each pixel is the summit of a source of about this width."""
     height, peaks = _height(observed, width), np.zeros_like(observed)
-    summits = _summits(height > _SIGNIFICANT[0] * deviation, height)
+    summits = _summits(height > (stars.threshold - 0.3) * deviation, height)
     scores = height[summits] / deviation[summits]
     # Edges and filaments have their like nearby, and lose nothing.
-    star = _ramp(scores, *_SIGNIFICANT) * _ramp(_roundness(height, summits, width), *_ROUND)
+    star = stars.share * _ramp(scores, stars.threshold - 0.3, stars.threshold + 0.3)
+    star *= _ramp(_roundness(height, summits, width), *_ROUND)
+    if witness is not None:
+        star *= _ramp(_height(witness, width)[summits] / height[summits], 0.15, 0.35)
     drop = 1 - _ring_maximum(height, summits, _SURROUND * width) / height[summits]
     alone = _ramp(scores, *_OUTSTANDING) * _ramp(drop, *_ISOLATED)
-    peaks[summits] = np.maximum(starry * star, alone)
+    peaks[summits] = np.maximum(star, alone)
     return peaks
 
 

@@ -66,8 +66,9 @@ WHITE = Schedule(
     ),
 )
 DEEP = WHITE._replace(sketch=(Shrinkage(8, 2, noise=2.7, sharp=True), Shrinkage(8, 2, noise=1.0)))
+# The sketch's threshold fits best at 1.7, but what passes there shows as ripples in a flat sky.
 CORRELATED = Schedule(
-    (Shrinkage(8, 2, noise=1.71, sharp=True),),
+    (Shrinkage(8, 2, noise=2.3, sharp=True),),
     (
         Pass(7, 64, 4, keep=1.0, noise=1.1),
         Pass(5, 64, 4, keep=0.27, noise=0.8),
@@ -109,7 +110,7 @@ def ridge(
     schedule = schedule_for(field.white, neighbours)
     estimate = blended(data, field, schedule, neighbours, runner.part(0, 0.8))
     estimate = polished(data, estimate, field, schedule, neighbours, runner.part(0.8, 0.94))
-    estimate = restore_flux(data, estimate, field, runner.part(0.94, 1), mosaic)
+    estimate = restore_flux(data, estimate, field, runner.part(0.94, 1), mosaic, neighbours > 0)
     keep_level(data, estimate, field.origin)
     return estimate
 

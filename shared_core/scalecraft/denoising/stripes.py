@@ -100,6 +100,9 @@ def _robust_mean(steps: Array, weights: Array) -> Array:
 
 def _offsets(steps: Array, deviation: float) -> Array:
     """The part of the rows' profile that is no stronger than stripes, in sliding transforms."""
+    # A step far beyond the stripes' is an edge of the scene, and tells nothing of them.
+    slope = ndimage.median_filter(steps, 9)
+    steps = np.where(np.abs(steps - slope) > 6 * deviation, slope, steps)
     size = min(_ROWS, len(steps) + 1)
     windows = sliding_window_view(steps.astype(np.float64), size - 1)
     profiles = np.pad(windows.cumsum(axis=1), [(0, 0), (1, 0)])

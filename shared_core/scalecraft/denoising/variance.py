@@ -161,13 +161,28 @@ def _bin(blocks: _Blocks) -> _Bins:
         kept = least = min(max((stop - start) // 20, _LEAST_BLOCKS // 2), stop - start)
         for _ in range(4):
             kept = max(int(np.searchsorted(part.texture, 1.3 * part.noise[:kept].mean())), least)
-        mean, _, border, noise = (field[:kept].mean() for field in part[:4])
-        rows.append((mean, noise, kept, max(border / noise, 1)))
+        mean, texture, border, noise = (field[:kept].mean() for field in part[:4])
+        rows.append((mean, noise, kept, max(border / noise, 1), texture / noise))
         start = stop
     table = np.array(rows)
+    table = table[:1, :4] if _is_crowded(*table[:, [0, 1, 4]].T) else table[:, :4]
     # Where power still falls with frequency, some of what is left is structure.
     mean, noise, counts, fall = table[table[:, 3] < 3 * table[:, 3].min()].T
     return _Bins(mean, noise, np.sqrt(0.15 / counts + 0.03**2 + (0.2 * (fall - 1)) ** 2))
+
+
+def _is_crowded(mean: Array, noise: Array, texture: Array) -> bool:
+    """Whether all the bins but the darkest are the same sky, with ever brighter stars in it.
+
+    Stars as narrow as a pixel look white, but their power grows faster than photons' would.
+    """
+    rough = np.flatnonzero(texture[1:] > 1.3)[:3] + 1
+    if len(rough) < 3 or mean[rough[0]] > mean[0] + 5 * np.sqrt(noise[0]):
+        return False
+    slopes = (noise[rough] - noise[0]) / (mean[rough] - mean[0])
+    return bool(
+        noise[rough[0]] > 1.3 * noise[0] and slopes[1] > slopes[0] and slopes[2] > 2.2 * slopes[0]
+    )
 
 
 def _residuals(bins: _Bins, gain: Any, variance: Any) -> Array:
