@@ -1,5 +1,6 @@
 """File > Open Sample. Nothing here needs a download."""
 
+import numpy as np
 from napari.types import LayerData
 
 import scalecraft as sc
@@ -27,6 +28,38 @@ def deep_field() -> list[LayerData]:
     from skimage import data
 
     return [(data.hubble_deep_field(), {"name": "Hubble deep field", "rgb": True}, "image")]
+
+
+def blurred_stars() -> list[LayerData]:
+    """A cluster in a nebula, with a blur of 3.5 pixels and photon noise: for Deconvolve."""
+    return [
+        _counted(_cluster(7).reshape(256, 2, 256, 2).mean(axis=(1, 3)), "Blurred stars (model)")
+    ]
+
+
+def dithered_frames() -> list[LayerData]:
+    """Eight frames of that cluster on coarse pixels, with cosmic rays: for Combine Frames."""
+    scene, rng = _cluster(5), np.random.default_rng(1)
+    moved = np.array([scene[y : y + 480, x : x + 480] for y, x in rng.integers(0, 16, (8, 2))])
+    frames = moved.reshape(8, 120, 4, 120, 4).mean(axis=(2, 4))
+    frames[rng.random(frames.shape) < 0.001] += 5000
+    return [_counted(frames, "Dithered frames (model)")]
+
+
+def _cluster(fwhm: float) -> Array:
+    from scipy import ndimage
+
+    rng = np.random.default_rng(0)
+    scene = _rendered(sc.Cascade(sc.LogNormal(0.5), "bell", hurst=0.3, seed=4)).astype(float)
+    scene = 50 + 300 * (scene / scene.mean()) ** 2
+    places = rng.normal(256, 110, (2, 500)).astype(int) % 512
+    scene[tuple(places)] += 10 ** rng.uniform(4, 5.7, 500)
+    return np.asarray(ndimage.gaussian_filter(scene, fwhm / 2.3548))
+
+
+def _counted(photons: Array, name: str) -> LayerData:
+    data, options, kind = file_layer(np.random.default_rng(2).poisson(photons).astype("f4"), name)
+    return data, {**options, "colormap": "magma", "gamma": 0.6}, kind
 
 
 def _rendered(cascade: "sc.Cascade") -> Array:

@@ -20,6 +20,7 @@ from ..base import (
     check,
     plane_axes,
     rearranged,
+    refuse_mosaic,
     restored,
     tiles,
 )
@@ -134,6 +135,8 @@ def magnify_pyramid(
     plan = Plan.among(locals())
     if plan.factor > DEEPEST:
         raise InputError(f"factor must be at most {DEEPEST} for a pyramid, not {plan.factor}.")
+    if channel_axis is None:
+        refuse_mosaic(image)
     parent: Any = View(image, axes)
     stack, channels = [1] * (parent.ndim - 3), parent.shape[-3]
     steps, cache = _Estimates(plan, parent), Cache(_CACHE_BYTES)

@@ -5,7 +5,18 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base import Array, Planes, Progress, Runner, Tile, is_lazy, memory, tiles
+from ..base import (
+    Array,
+    Planes,
+    Progress,
+    Runner,
+    Tile,
+    check,
+    is_lazy,
+    memory,
+    refuse_mosaic,
+    tiles,
+)
 from .plan import Plan
 from .scaling import Scaling
 from .step import TILE, Step, magnified_tile
@@ -75,6 +86,8 @@ def magnify(
     """
     plan = Plan.among(locals())
     runner = Runner(workers, progress)
+    if channel_axis is None:
+        refuse_mosaic(check.real_or_lazy("image", image))
     if is_lazy(image):
         from .lazy import magnified
 

@@ -5,17 +5,18 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..base import Array, InputError, Progress, Runner, check, in_memory, memory
+from ..base import Array, InputError, Progress, Runner, check, in_memory, memory, refuse_mosaic
 from ..denoising import Noise
 from . import motion, screening
 from .combiner import Combiner, Placed
 from .deconvolution import like
 from .deconvolver import Volume
-from .detector import Detector, Units, survey
+from .detector import Detector, Units
 from .evidence import Reconstruction, announced, misfit, resolutions
 from .kernels import checked_psf, on_grid, psf_doubts, spelled_shape
 from .options import CombineOptions
 from .registration import register
+from .surveying import survey
 from .tiling import middle
 
 _SMALLEST = 16
@@ -180,6 +181,7 @@ def _checked(frames: Any, factor: int) -> Array:
         f"Combining {stack.shape[0]} frames of {spelled_shape(stack.shape[1:])}",
         "Crop them, or combine fewer.",
     )
+    refuse_mosaic(stack)
     return in_memory(stack, "The frames", "Crop them.")
 
 

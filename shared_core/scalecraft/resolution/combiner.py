@@ -71,7 +71,7 @@ class Combiner:
         return scene, residual
 
     def with_noise_checked(self, frames: Placed, lowest: float, runner: Runner) -> Placed:
-        """Lower the noise to what a fit leaves. In one frame alone, aliased detail passes for it."""
+        """Lower the noise to what a fit leaves. In one frame, aliased detail passes for it."""
         free = 1 - self._options.factor**2 / len(frames.matrices)
         tile, quick = (
             tiling.middle(self._shape, _TRIAL_SIDE),
@@ -94,7 +94,7 @@ class Combiner:
     def _cut(
         self, frames: Placed, tile: Tile, halo: int
     ) -> tuple[Blur, list[Cut], list[_Part], Array]:
-        """The grid of a tile and its halo, what each frame has there, and which pixels any covers."""
+        """A tile's grid, what each frame has there, and which of its pixels any covers."""
         factor, outer = self._options.factor, tile.grown(halo, self._shape)
         blur = Blur(self._kernel, (1, *outer.scaled(factor).shape), factor)
         starts = [

@@ -16,6 +16,7 @@ from ..base import (
     memory,
     plane_axes,
     rearranged,
+    refuse_mosaic,
     restored,
 )
 from ..denoising import Noise
@@ -53,6 +54,7 @@ def deconvolve(
     ----------
     image
         Leading axes are a stack. NaN and infinities are gaps, which stay NaN and do not ring.
+        Nor do zeros that only fill the frame, which stay 0.
     psf
         The image of a point, centred in its array, with any sum. A 2D one applies to each plane,
         and a 3D one to the last three axes. See `model_psf` and `estimate_psf`.
@@ -136,6 +138,8 @@ class Problem:
     ) -> None:
         image = check.real_or_lazy("image", image)
         *stack, channel, row, column = plane_axes(image, channel_axis)
+        if channel is None:
+            refuse_mosaic(image)
         shape = tuple(image.shape[axis] for axis in (*stack, row, column))
         self.method = Deconvolver(psf, psf_scale, shape, DeconvolveOptions(**options))
         plane = stack.pop() if self.method.is_volume else None

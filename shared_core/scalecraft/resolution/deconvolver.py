@@ -4,16 +4,19 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..base import Array, Runner, Tile, check
+from ..denoising import is_padded
 from . import tiling
 from .blur import Blur, halo_of, padding
-from .detector import Detector, survey
+from .detector import Detector
 from .kernels import checked_psf, on_grid, psf_doubts
 from .observations import SingleImage
 from .options import DeconvolveOptions
 from .prior import Tuning
 from .solver import solve
+from .surveying import survey
 
 # How many float32 arrays the size of a tile's grid are held at once.
 _COPIES = 16
@@ -31,12 +34,24 @@ class Volume(NamedTuple):
         """A box's values, with NaN for what is not to be used, and their variance."""
         values = np.asarray(self.values[box] if values is None else values)
         unused, variance = ~np.isfinite(values), None
+        for plane, out in zip(values, unused, strict=True):
+            out |= _padding(plane)
         if self.mask is not None:
             unused |= np.asarray(self.mask[box], bool)
         if self.variance is not None:
             variance = np.asarray(self.variance[box], np.float64)
             unused |= ~(np.isfinite(variance) & (variance > 0))
         return np.where(unused, np.nan, values.astype(check.float_type(values.dtype))), variance
+
+
+def _padding(plane: Array) -> Array:
+    """The whole areas of zeros that fill the frame round a footprint."""
+    zeros: Array = plane == 0
+    if not is_padded([zeros]):
+        return np.zeros_like(zeros)
+    return zeros & ndimage.maximum_filter(
+        ndimage.minimum_filter(zeros, 5, mode="constant", cval=1), 21
+    )
 
 
 class Deconvolver:
@@ -88,11 +103,15 @@ class Deconvolver:
     ) -> tuple[Array, Array]:
         """A tile's result and residual. ``held`` are the values of `outer`, if they are at hand."""
         options, factor, outer = self.options, self.options.factor, self.outer(tile)
+        held = np.asarray(volume.values[:, *outer.slices]) if held is None else held
         values, variance = volume.read(slice(None), *outer.slices, values=held)
         own, dtype = (slice(None), *tile.within(outer)), values.dtype
-        gaps = np.isnan(values[own]).repeat(factor, axis=1).repeat(factor, axis=2)
+        gaps, zeros = (
+            flags.repeat(factor, axis=1).repeat(factor, axis=2)
+            for flags in (np.isnan(values[own]), held[own] == 0)
+        )
         if gaps.all():
-            return np.full(gaps.shape, np.nan, dtype), values[own].astype(np.float32)
+            return np.where(zeros, 0, np.nan).astype(dtype), values[own].astype(np.float32)
         data, units = detector.standardised(values)
         if variance is not None:
             variance = np.where(np.isnan(data), 1, variance / units.unit**2).astype(np.float32)
@@ -107,5 +126,5 @@ class Deconvolver:
         result = (part.astype(np.float64) * units.unit + units.level).astype(dtype)
         if is_positive:
             np.maximum(result, 0, out=result)
-        result[gaps] = np.nan
+        result[gaps] = np.where(zeros[gaps], 0, np.nan)
         return result, image.residual(blur(scene))[own]

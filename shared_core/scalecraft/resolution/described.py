@@ -67,7 +67,8 @@ def suitable_model(image: Any, given: Any = (), spell: Callable[[str], str] = st
         return str(image.optics.modality)
     if image.optics.numerical_aperture or "numerical_aperture" in given:
         raise InputError(
-            f"The file does not say what microscope it is from: set {spell('psf')} to widefield or confocal."
+            f"The file does not say what microscope it is from: set {spell('psf')} to widefield "
+            "or confocal."
         )
     raise InputError(
         f"The file states no beam or optics: set {spell('psf')} to a measured PSF, to {STARS}, or "

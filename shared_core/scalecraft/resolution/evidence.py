@@ -9,8 +9,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..base import Array, InputError
-from .detector import Detector, correlation_of
+from .detector import Detector
 from .kernels import transfer, widths
+from .observations import CLEAR_MISFIT, misfit_power
 from .sharpness import estimate_resolution, ring_numbers, spectrum
 from .stars import point_sources
 
@@ -113,10 +114,16 @@ def misfit(
             return [f"The PSF does not fit: it is too wide. The image's {facts}."]
         if ratio > _STAR_WIDTHS[1] and _are_stars(stars, data):
             return [f"The PSF may not fit: the sharpest {facts}. If they are points, widen it."]
-    if len(psf) == 1 and _is_sharper(data[0], psf, detector):
+    is_clipped = (data >= detector.saturation).any()  # a plateau's rim is sharp
+    if len(psf) == 1 and not is_clipped and _is_sharper(data[0], psf, detector):
         return [
             "The PSF does not fit: the image has finer detail than it lets through, so the result "
             "will ring. Narrow it, or check its pixel size."
+        ]
+    if len(psf) > 1 and misfit_power(residual, detector, strength).max() > CLEAR_MISFIT:
+        return [
+            "The PSF does not fit the volume exactly, so the result is kept smoother than the "
+            "noise alone would allow. Look at the residual. A PSF measured on beads may fit better."
         ]
     values, sigmas = data[known].astype(np.float64), residual[known]
     departure = math.sqrt(np.minimum(sigmas**2, 100).mean())
@@ -149,11 +156,12 @@ def _is_sharper(plane: Array, psf: Array, detector: Detector) -> bool:
         by_ring(np.abs(transfer(psf, shape)[0]) ** 2),
     )
     noise = np.ones(count + 1)
-    if (correlation := correlation_of(detector.noise)) is not None:
+    if (correlation := detector.noise.correlation) is not None:
         noise = by_ring(np.abs(transfer(np.array(correlation)[np.newaxis], shape)[0]))
         noise += 0.01 * noise.max()
-    noise *= (power / noise)[2:].min()
+    noise *= ndimage.uniform_filter1d(power / noise, 3)[count // 2 :].min()
+    chance = 8 / np.sqrt(np.bincount(rings.ravel())[: count + 1])
     scene = np.maximum(power - noise, 0) / (passed + 1e-12)
-    clear = (power > 2.5 * noise) & (power > 1e-6 * power.max())
+    clear = (power > (2 + chance) * noise) & (power > 1e-6 * power.max())
     coarser = [scene[ring // 3 : 2 * ring // 3 + 1].mean() for ring in numbers]
     return np.count_nonzero((clear & (scene > 4 * np.array(coarser)))[4:]) >= 2

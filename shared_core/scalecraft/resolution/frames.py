@@ -74,6 +74,9 @@ class Frames:
         self._weights = [np.isfinite(cut.data).astype(np.float32) for cut in self._cuts]
         return np.asarray(self.pull(blurred) / np.maximum(self._cover, 0.3 * self._cover.max()))
 
+    def allow_for_misfit(self, blurred: Array) -> bool:
+        return False
+
     def denoise(self, kept: float, runner: Runner) -> bool:
         return False  # a frame alone is too noisy to be worth it
 
@@ -112,7 +115,7 @@ class Frames:
 
 @inlined
 def _taps(place: float, size: int) -> tuple[int, tuple[float, float, float, float]]:
-    """The first of four coefficients around a place, which is kept on the grid, and their weights."""
+    """The first of the four coefficients around a place on the grid, and their weights."""
     place = min(max(place, 1.0), size - 2.001)
     first = int(place)
     t = place - first

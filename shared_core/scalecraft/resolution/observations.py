@@ -7,7 +7,22 @@ from scipy import ndimage
 
 from ..base import Array, Runner
 from .blur import Blur
-from .detector import Units, bridged
+from .detector import Detector, Units, bridged
+
+#: Past this `misfit_power`, a residual is not noise.
+CLEAR_MISFIT = 3.0
+_MISFIT_WIDTH = 1.5
+# The greatest factor by which the noise's deviation is raised for a misfit.
+_MOST_DOUBT = 20.0
+
+
+def misfit_power(residual: Array, detector: Detector, strength: float) -> Array:
+    """At each row and column of a volume, the smooth part of its residual over that of noise."""
+    power = ndimage.gaussian_filter(np.nan_to_num(residual), _MISFIT_WIDTH) ** 2
+    # White noise keeps 1 / (4 pi width^2)^1.5 of its power.
+    power = power.mean(axis=0) * (4 * np.pi * _MISFIT_WIDTH**2) ** 1.5
+    result: Array = ndimage.gaussian_filter(power, 10) / (detector.excess * max(strength, 1) ** 2)
+    return result
 
 
 class Observation(Protocol):
@@ -32,6 +47,9 @@ class Observation(Protocol):
 
         This spoils the weights.
         """
+
+    def allow_for_misfit(self, blurred: Array) -> bool:
+        """From now on, count what this model leaves unexplained as noise. False if it fits."""
 
     def denoise(self, kept: float, runner: Runner) -> bool:
         """Go on with denoised data, which keep this share of their noise. False if it cannot."""
@@ -59,12 +77,14 @@ class SingleImage:
         limit = units.of(units.detector.saturation)
         self._clipped = np.nonzero(data >= limit - 1e-6 * min(abs(limit), 1e30))
         self._weights = np.ones_like(self._data)
+        self._doubt: Array = np.ones(1, np.float32)
 
     def start(self) -> Array:
         return self._blur.smoothed(self._blur.extended(self._spread(self._data)), 1.0)
 
     def reweigh(self, blurred: Array) -> Array:
         self._weights = self.units.weights(self._binned(blurred), self._strength, self._variance)
+        self._weights *= self._doubt
         precision = self._blur.extended(self._spread(self._weights / self._factor**2))
         self._weights[self._gaps] = 0
         return precision
@@ -83,6 +103,16 @@ class SingleImage:
     def surplus(self, blurred: Array) -> Array:
         self._weights = np.where(self._gaps, 0, self._factor**2).astype(np.float32)
         return self.pull(blurred)
+
+    def allow_for_misfit(self, blurred: Array) -> bool:
+        """Only in 3D, where no PSF is exact and the missing cone turns its error into shells."""
+        if len(self._data) == 1:
+            return False
+        power = misfit_power(self.residual(blurred), self.units.detector, self._strength)
+        if power.max() < CLEAR_MISFIT:
+            return False
+        self._doubt = np.clip(power, 1, _MOST_DOUBT) ** -2
+        return True
 
     def denoise(self, kept: float, runner: Runner) -> bool:
         self._data = self.units.denoised(self._raw, runner)

@@ -92,7 +92,7 @@ class Prior:
         return bound
 
 
-def local_floor(smooth: Array, blur: Blur) -> Array:
+def local_floor(smooth: Array, precision: Array, blur: Blur) -> Array:
     """The least that the scene can be, given its blurred image. It keeps stars from ringing.
 
     Among bright things on a dark ground it is just under that ground. Where there are dark things,
@@ -103,10 +103,12 @@ def local_floor(smooth: Array, blur: Blur) -> Array:
         return np.full((1, 1, 1), low - 2 * (middle - low), np.float32)
     step = max(round(3 * blur.scale), 1)
     # Either window gives a floor. The wide one sees past the wings of a bright star.
-    return blur.smoothed(np.maximum(_floor(smooth, step), _floor(smooth, 3 * step)), 3.0)
+    noise = 0.28 / (blur.scale * np.sqrt(precision))  # what smoothing has left of it
+    floors = _floor(smooth, step, noise), _floor(smooth, 3 * step, np.zeros_like(noise))
+    return blur.smoothed(np.maximum(*floors), 3.0)
 
 
-def _floor(smooth: Array, step: int) -> Array:
+def _floor(smooth: Array, step: int, noise: Array) -> Array:
     """The floor by windows of 7 x 7 samples that are ``step`` apart."""
     every, window = (
         (slice(None), slice(step // 2, None, step), slice(step // 2, None, step)),
@@ -117,5 +119,9 @@ def _floor(smooth: Array, step: int) -> Array:
     middle = ndimage.median_filter(padded[every], window)
     depth, height = middle - low, ndimage.maximum_filter(padded[every], window) - middle
     floor = low - depth * (0.5 + 9 * (depth / (depth + height + 1e-20)) ** 2)
+    # Beside a star, pits that are no deeper than the noise's are not given room.
+    noise = np.pad(noise, [(0, 0), (0, step), (0, step)], "symmetric")[every]
+    starry = np.clip(height / (4 * depth + 1e-20) - 1, 0, 1)
+    floor += starry * np.minimum(1.2 * depth, 4 * ndimage.minimum_filter(noise, window))
     floor = ndimage.minimum_filter(floor, (1, 3, 3)).repeat(step, 1).repeat(step, 2)
     return np.asarray(floor[:, : smooth.shape[1], : smooth.shape[2]])

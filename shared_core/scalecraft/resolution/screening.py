@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..base import Array, Runner
-from .detector import Units
+from .detector import Units, bridged
 from .motion import inverse, warped
 
 # A pixel is an outlier past this many deviations, plus this share of the range of values around
@@ -60,7 +60,7 @@ def verdicts(
         return Verdict(gain, offset, float(np.sqrt(np.mean(_smoothed(away, known, 1.5) ** 2))))
 
     found = np.array(runner.map(judged, list(matrices)))
-    # The median is interpolated, and lower than the mean of skewed counts: the frames set the level.
+    # The median is lower than the mean of skewed counts, so the typical frame sets the level.
     gain, offset, _ = np.median(found, axis=0)
     gain = gain if gain > 0 else 1.0
     return {
@@ -77,7 +77,7 @@ def _smoothed(plane: Array, known: Array, width: float) -> Array:
 
 
 def _line(expected: Array, seen: Array) -> tuple[float, float]:
-    """The gain and the offset between two smoothed planes. The gain is 1 unless it clearly isn't."""
+    """The gain and offset between two smoothed planes. The gain is 1 unless it is clearly not."""
     spread = expected - expected.mean()
     gain = float(spread @ seen / (spread @ spread + 1e-30))
     # About 200 pixels share their smoothed noise.
@@ -99,14 +99,18 @@ def bad_frames(found: dict[int, Verdict]) -> dict[int, str]:
 
 def outliers(frame: Array, expected: Array, units: Units) -> Array:
     """Cosmic rays, trails, and hot or dead pixels, by what the other frames show there."""
-    known = np.isfinite(expected)
-    high = ndimage.maximum_filter(np.where(known, expected, -np.inf), 3)
-    low = ndimage.minimum_filter(np.where(known, expected, np.inf), 3)
-    with np.errstate(invalid="ignore"):
-        away = frame - expected
-        if (both := np.isfinite(away)).any():
-            away -= np.median(away[both])
-        # A few counts have a longer tail than a Gaussian.
-        allowed = _DEVIATIONS * np.sqrt(units.variance_at(expected)) + 4 * units.gain
-        excess = np.abs(away) / (allowed + _RANGE * (high - low))
+    known = np.isfinite(frame + expected)
+    if not known.any():
+        return known
+    expected = bridged(expected)
+    away = np.where(known, frame - expected - np.median((frame - expected)[known]), 0)
+    # A few counts have a longer tail than a Gaussian.
+    allowed = _DEVIATIONS * np.sqrt(units.variance_at(expected)) + 4 * units.gain
+    spread = ndimage.morphological_gradient(expected, 3)
+    excess = np.abs(away) / (allowed + _RANGE * spread)
+    steep = known & (spread > 3 * allowed)
+    if steep.any() and np.mean(excess[steep] > 0.5) > 0.03:
+        # Stars sharper than a pixel also top the median, but they add little light.
+        added, smooth = (ndimage.gaussian_filter(plane, 1.0) for plane in (away, expected))
+        excess[np.abs(added) < ndimage.morphological_gradient(smooth, 5)] = 0
     return np.asarray((excess > 1) | (ndimage.maximum_filter(excess > 1, 3) & (excess > 0.5)))

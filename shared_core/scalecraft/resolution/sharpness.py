@@ -115,7 +115,7 @@ def _correlation(spectra: list[Array], rings: Array, count: int) -> float:
     first, second = spectra
     shared = _by_ring((first * second.conj()).real, rings, count)
     powers = [_by_ring(np.abs(each) ** 2, rings, count) for each in spectra]
-    curve = ndimage.uniform_filter1d(shared / (np.sqrt(powers[0] * powers[1]) + 1e-300), 3)
+    curve = ndimage.median_filter(shared / (np.sqrt(powers[0] * powers[1]) + 1e-300), 3)
     under = np.flatnonzero(curve[2:] < _THRESHOLD) + 2
     if under.size == 0:
         return count
@@ -136,7 +136,7 @@ def _decorrelation(spectra: Array, rings: Array, count: int) -> float:
     for width in np.geomspace(0.15, count / 2, 30):
         passed = 1 - np.exp(-2 * (np.pi * width * frequency) ** 2)
         curve = (passed * sums).cumsum() / np.sqrt((passed**2 @ powers) * members + 1e-300)
-        peak = int(np.argmax(curve))
-        if curve[peak] - curve[peak:].min() > _PROMINENCE:
-            furthest = max(furthest, peak)
+        drops = curve - np.minimum.accumulate(curve[::-1])[::-1]
+        if drops.max() > _PROMINENCE:
+            furthest = max(furthest, int(np.argmax(drops)))
     return furthest

@@ -17,7 +17,11 @@ _BRIGHT = 3e4
 def solve(data: Observation, blur: Blur, lowest: float, tuning: Tuning, runner: Runner) -> Array:
     """The scene on the blur's grid, in standardised units and nowhere under ``lowest``."""
     solver = _Solver(data, blur, lowest, tuning)
-    solver.learn_roughness(runner.part(0, 0.4))
+    solver.learn_roughness(runner.part(0, 0.3))
+    if data.allow_for_misfit(blur(solver.scene)):
+        del solver  # what it made of the misfit is not undone by going on
+        solver = _Solver(data, blur, lowest, tuning)
+        solver.learn_roughness(runner.part(0.3, 0.4))
     if data.denoise(tuning.kept, runner.part(0.4, 0.55)):
         solver.refit(tuning.trust, runner.part(0.55, 0.6))
         data.restore()
@@ -38,8 +42,8 @@ class _Solver:
         self._data, self._blur, self._lowest, self._tuning = data, blur, lowest, tuning
         self._prior = Prior(blur, tuning)
         start = data.start()
-        self._floor = np.maximum(local_floor(start, blur), np.float32(lowest))
         self._precision = data.reweigh(start)
+        self._floor = np.maximum(local_floor(start, self._precision, blur), np.float32(lowest))
         self.scene: Array = np.maximum(start, self._floor)
         self._ahead, self._count = self.scene.copy(), 0
         self._weights = self._prior.weights(self.scene, self._precision, _FIRST_BOOST)

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..base import Array, InputError, check
-from .detector import bridged, plateau
+from .detector import bridged
 from .kernels import core_centre, spelled_shape, widths
+from .surveying import plateau
 
 # In deviations of the smoothed noise.
 _SIGNIFICANT = 15.0
