@@ -11,12 +11,13 @@ from scalecraft.meshing.holes import fill_holes
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from mesh_checks import rasterised
 
-_OPTIONS = {"alps-montblanc.png": {"height_range": (454, 4810), "spacing": 60_000 / 646}}
+MONT_BLANC = {"height_range": (454, 4810), "spacing": 60_000 / 646}
+_OPTIONS = {"alps-montblanc.png": MONT_BLANC}
 
 
 def real_heightmaps():
     """(name, float32 heights, spacing). Holes are filled, because the peers cannot take them."""
-    for path in sorted((data_folder() / "dem").iterdir()):
+    for path in sorted(filter(Path.is_file, (data_folder() / "dem").iterdir())):
         land = sc.io.read_heightmap(path, **_OPTIONS.get(path.name, {}))
         yield path.stem, fill_holes(land.heights).astype("f4"), land.spacing
 

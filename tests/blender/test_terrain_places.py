@@ -15,6 +15,8 @@ from rasters import in_utm, ramp, ramp_file, raster
 
 import scalecraft as sc
 import scalecraft_blender as sb
+from scalecraft.base import worker
+from scalecraft_blender.terrain.build import update_steps
 from scalecraft_blender.terrain.live import is_stale
 from scalecraft_blender.terrain.recipe import terrain_node
 
@@ -24,7 +26,7 @@ BARE = {"material": False, "normal_map": False}
 
 def in_world(obj):
     bpy.context.view_layer.update()
-    return np.array([obj.matrix_world @ vertex.co for vertex in obj.data.vertices]).T
+    return np.array([obj.matrix_world @ vertex.co for vertex in obj.data.vertices], float).T
 
 
 def attribute(obj, name):
@@ -206,3 +208,27 @@ def test_a_job_bakes_its_export_and_records_its_origin(tmp_path):
     assert (origin["x"], origin["y"], origin["name"]) == (500_200, 4_999_900, "EPSG:32632")
     assert np.allclose(sc.io.read_heightmap(tmp_path / "joined.tif").heights, waves)
     assert "32632" in (tmp_path / "a.geojson").read_text()
+
+
+@pytest.mark.slow
+def test_every_step_crosses_to_a_worker_and_back(tmp_path, scene):
+    def through_files(value):
+        worker.save(tmp_path, "value", value)
+        return worker.load(tmp_path, "value")
+
+    def run(steps):
+        result = None
+        with pytest.raises(StopIteration):
+            while call := steps.send(result):
+                function, arguments, options = through_files(
+                    [call.function, call.arguments, call.options]
+                )
+                result = through_files(function(*arguments, **options))
+
+    path = ramp_file(tmp_path / "a.tif", (9.0, 45.2), 0.002, (20, 30), "EPSG:4326")
+    bpy.ops.object.camera_add(location=(0, 0, 2500))
+    scene.camera = bpy.context.object
+    obj = sb.add_terrain(path, place="map", detail=16, max_triangles=2000, erode=0.25)
+    before = in_world(obj)
+    run(update_steps(obj, new_material=True))
+    assert np.array_equal(in_world(obj), before) and len(obj.material_slots) == 2

@@ -63,7 +63,9 @@ def test_near_detail_stays_by_the_samples(command, tmp_path):
     np.save(tmp_path / "a.npy", HEIGHTS)
     words = "terrain", tmp_path / "a.npy", tmp_path / "a.ply", "--spacing", 30, "--detail", 64
     assert "--viewpoint" in command(*words).err
-    said = command(*words, "--viewpoint", 20, 20, 200, "--max-triangles", 5000).out
+    result = command(*words, "--viewpoint", 20, 20, -5, "--max-triangles", 5000)
+    said = result.out
+    assert "under the ground" in result.err
     assert "invented" in said and ("5,000 tri" in said or "4,999 tri" in said)
 
 

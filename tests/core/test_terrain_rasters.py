@@ -44,6 +44,8 @@ def places(land):
 @pytest.mark.filterwarnings("ignore:.*names no coordinate system")
 @pytest.mark.parametrize("extension", DRIVERS)
 def test_each_format_agrees_with_gdal(tmp_path, extension):
+    if extension == "dem" and not rasterio._base.driver_can_create_copy("USGSDEM"):
+        pytest.skip("This GDAL reads the format, but no longer writes it")
     path, values, where, spacing = tmp_path / f"a.{extension}", HEIGHTS.copy(), {}, (30, 30)
     if extension in ("dem", "dt0"):
         values = np.rint(hills((121, 121), relief=900)).astype("i2")
@@ -255,7 +257,7 @@ def test_nested_and_warped_vrts_are_read(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "route", ["itself", "nested", "renamed", "as a source", "mask", "overview", "metadata"]
+    "route", ["itself", "nested", "renamed", "as a source", "mask", "overview", "aux", "metadata"]
 )
 def test_no_raster_runs_code(tmp_path, monkeypatch, route):
     monkeypatch.setenv("GDAL_VRT_ENABLE_PYTHON", "YES")
@@ -273,7 +275,9 @@ def test_no_raster_runs_code(tmp_path, monkeypatch, route):
     }
     holder = tmp_path / names.get(route, "b.vrt")
     holder.write_text(vrt("a.tif", 'subClass="VRTDerivedRasterBand"', inside))
-    if route in ("itself", "renamed"):
+    if route == "aux":
+        (tmp_path / "a.aux").write_text(f"EHFA_HEADER_TAG{holder.read_text()}")
+    elif route in ("itself", "renamed"):
         path = holder
     elif route in ("nested", "as a source"):
         (tmp_path / "b.hdr").write_text("nrows 4\nncols 4\nnbits 8\n")

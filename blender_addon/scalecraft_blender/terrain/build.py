@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+from mathutils import Matrix
 
 import scalecraft as sc
 from scalecraft.base import Array, check
@@ -169,7 +170,8 @@ def update_steps(obj: Any, new_material: bool = False) -> Steps[None]:
     place = yield from place_steps(recipe, land)
     was_there = before and before.bend and math.dist(before.location, place.site.location) < 1e-6
     if place.origin is None or was_there:  # so it stays where the user may have moved it
-        place = place._replace(matrix=obj.matrix_world.copy())
+        turn = place.site.angle - (before.angle if before else 0.0)
+        place = place._replace(matrix=obj.matrix_world @ Matrix.Rotation(turn, 4, "Z"))
     new_material = new_material or (bool(recipe.photo) and settings.maps is None)
     wanted = Wanted(
         None if settings.normal_map is None else settings.normal_map.get(looks.BAKED_FROM, ""),

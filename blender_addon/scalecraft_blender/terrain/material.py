@@ -34,7 +34,10 @@ def packed_image(name: str, png: Array, is_data: bool = True) -> Any:
 
 def replace_picture(obj: Any, setting: str, png: Array, baked_from: str = "") -> None:
     """Renew one of a terrain's pictures. A duplicate with a mesh of its own keeps the old one."""
-    old, baked_from = getattr(obj.scalecraft_terrain, setting), baked_from or str(zlib.crc32(png))
+    old, baked_from = (
+        getattr(obj.scalecraft_terrain, setting),
+        baked_from or str(zlib.crc32(png.data)),
+    )
     if old is not None and old.get(BAKED_FROM) == baked_from:
         return
     new = packed_image(f"{obj.name} {_SUFFIXES[setting]}", png, setting != "colours")

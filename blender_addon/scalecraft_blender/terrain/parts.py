@@ -1,5 +1,6 @@
 """Working a terrain out, without touching the scene."""
 
+import dataclasses
 import warnings
 import zlib
 from pathlib import Path
@@ -67,7 +68,7 @@ def place_steps(recipe: Recipe, land: Heightmap) -> Steps[Place]:
     if land.transform is None:
         site, origin = site_of(land, None, on_map)
     else:  # only the shape of the heights counts, so they need not cross to the worker
-        outline = Heightmap(**vars(land) | {"heights": np.empty(land.heights.shape, "V0")})
+        outline = dataclasses.replace(land, heights=np.empty(land.heights.shape, "V0"))
         site, origin = yield Call("Placing", site_of, outline, scene_origin(scene), on_map)
     metre = 1 / scene.unit_settings.scale_length
     location = (*(metre * x for x in site.location), 0) if on_map else scene.cursor.location

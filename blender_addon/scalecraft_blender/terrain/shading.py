@@ -37,7 +37,7 @@ _INPUTS = [
 _OUTPUTS = [Port("Color", "Color"), Port("Roughness"), Port("Normal", "Vector"), Port("Photo")]
 # The sides of the tiles in metres, in ratios that are not whole.
 _SOIL_SIZES, _ROCK_SIZES, _STONE_SIZES = (9700, 830, 61, 4.7), (1900, 113, 6.7), (71, 5.3)
-_THICKET_SIZE, _GRASS_SIZE = 240, 2.3
+_THICKET_SIZE, _GRASS_SIZES = 240, (13.7, 2.3)
 
 
 class _Texel(NamedTuple):
@@ -137,12 +137,31 @@ class _Builder:
         return _Ground(self.shaded(colour, self.broad.times_plus(0.12, tone)), tilt), proud
 
     def grass(self) -> _Ground:
-        graph, blades = self.graph, self.from_above("Grass", _GRASS_SIZE)
-        dryness = self.curvature.times_plus(0.8, self.patchy) - self.flow * 1.5 + blades.mask * 1.5
-        dry = self.step(dryness, graph["Dryness"].times_plus(-7, 3.7), 3.5)
+        graph = self.graph
+        tufts, blades = (self.from_above("Grass", size) for size in _GRASS_SIZES)
+        drivers = [self.patchy, self.curvature, self.flow, blades.mask, tufts.mask]
+        dryness = _weighed(drivers, 1, 0.8, -1.5, 1.5, 1.5)
+        dry = self.step(dryness, graph["Dryness"].times_plus(-7, 4.4), 3.5)
         colour = graph.mix(graph["Grass Color"], graph["Dry Grass Color"], dry)
-        tone = blades.tone.times_plus(0.3, self.fine * 0.14)
-        return _Ground(self.shaded(colour, tone), blades.slope.times_plus(0.2, self.bumps))
+        tone = _weighed([blades.tone, tufts.tone, self.fine], 0.3, 0.3, 0.14)
+        tilt = _weighed([self.bumps, blades.slope, tufts.slope], 1, 0.16, 0.16)
+        return _Ground(self.shaded(colour, tone), tilt)
+
+    def scree(self, large: _Texel, small: _Texel) -> _Ground:
+        graph, is_boulder = self.graph, large.mask > 0.5
+        rubble = small.tone.times_plus(0.4, large.tone * 0.15)
+        # The small stones mottle a boulder, as lichen does.
+        tone = graph.mix(rubble, _weighed([large.tone, small.tone], 0.25, 0.2) - 0.25, is_boulder)
+        colour = self.shaded(graph["Scree Color"], self.patchy.times_plus(0.12, tone))
+        tilt = graph.mix(small.slope, large.slope, is_boulder * 0.75)
+        return _Ground(colour, tilt.times_plus(0.36, self.bumps))
+
+    def thicket(self, grass: _Ground, layers: list[_Texel]) -> _Ground:
+        """Stones at three sizes pass for crowns, branches and leaves."""
+        dark = self.graph.mix(grass.colour, self.graph["Grass Color"], 0.3) * (0.32, 0.42, 0.42)
+        tone = _weighed([layer.tone for layer in layers], 0.22, 0.25, 0.4)
+        tilt = _weighed([layer.slope for layer in layers], 0.2, 0.15, 0.25)
+        return _Ground(self.shaded(dark, tone), tilt + self.bumps)
 
     def build(self) -> dict[str, Term]:
         graph = self.graph
@@ -150,13 +169,7 @@ class _Builder:
             rock, proud = self.rock()
         with graph.frame("Scree: dead leaves as stones"):
             large, small = (self.from_above("Stones", size) for size in _STONE_SIZES)
-            is_boulder = large.mask > 0.5
-            tone = graph.mix(
-                small.tone.times_plus(0.3, large.tone * 0.12), large.tone * 0.25, is_boulder
-            )
-            colour = self.shaded(graph["Scree Color"], self.patchy.times_plus(0.12, tone))
-            tilt = graph.mix(small.slope, large.slope, is_boulder).times_plus(0.3, self.bumps)
-            scree = _Ground(colour, tilt)
+            scree = self.scree(large, small)
         with graph.frame("Grass: dead leaves as blades"):
             ground = self.grass()
         with graph.frame("Steepness and height, made uneven"):
@@ -172,9 +185,7 @@ class _Builder:
             crowns = self.from_above("Stones", _THICKET_SIZE)
             room = graph.math("MINIMUM", (above_grass + 2) * -0.6, 0) + crowns.tone * 0.12
             vigour = _weighed([self.broad, self.patchy, upright, room], -1, -0.2, 0.045, 1)
-            dark = graph.mix(ground.colour, graph["Grass Color"], 0.5) * (0.3, 0.4, 0.42)
-            dark = self.shaded(dark, crowns.tone * 0.25)
-            shrubs = _Ground(dark, crowns.slope.times_plus(0.25, ground.tilt))
+            shrubs = self.thicket(ground, [crowns, large, small])
             share = self.step(vigour, graph["Shrubs"].times_plus(-8, 4.2), 0.4)
             ground = self.over(ground, shrubs, share)
         with graph.frame("Scree below cliffs, in gullies and above the grass; then rock"):
@@ -182,7 +193,9 @@ class _Builder:
             loose = graph.math("MAXIMUM", below_rock / 4, self.fine.times_plus(0.6, above_grass))
             loose = graph.math("MAXIMUM", loose, self.fine.times_plus(0.4, (self.flow - 0.85) * 12))
             plenty = (loose.times_plus(0.12, 0.6) + self.patchy * 0.3).clamped() * graph["Stones"]
-            stones = graph.math("MAXIMUM", small.mask, large.mask * is_boulder) > 1 - plenty
+            stones = (
+                graph.math("MAXIMUM", small.mask, large.mask.times_plus(1.5, -0.5)) > 1 - plenty
+            )
             ground = self.over(
                 ground, scree, graph.math("MAXIMUM", self.step(loose, 0, 0.5), stones)
             )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, Runner, bare_inlined, bare_kernel, bare_step
+from ..base import Array, Runner, bare_inlined, bare_kernel, bare_step, int64
 
 # Each sweep splits the edges that look this nearly as long as the longest.
 _SWEEP = 0.88
@@ -115,7 +115,7 @@ def _split(net: _Net, edge: int) -> None:
         net.points[middle, axis] = (net.points[a, axis] + net.points[b, axis]) / 2
     second = _halve(net, edge, middle)
     if twin >= 0:
-        _join(net, edge, _halve(net, np.int64(twin), middle))
+        _join(net, edge, _halve(net, int64(twin), middle))
         _join(net, second, twin)
 
 

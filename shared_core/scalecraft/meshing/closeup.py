@@ -1,7 +1,8 @@
 """A mesh whose invented detail grows towards a viewer."""
 
-import dataclasses
+import contextlib
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -68,22 +69,26 @@ def closeup_mesh(
     vertices = points / metres
     vertices[:, :2] = vertices[:, :2].round(9)
     _add_relief(vertices, octaves, fill_holes(heights), spacing, seed, runner.part(0.7, 1.0))
+    _warn_if_buried(vertices, options.viewpoint)
     return Mesh(vertices, faces, given.max_error), octaves.astype(np.float32)
 
 
 def _given_mesh(
     heights: Array, options: MeshOptions, spacing: tuple[float, float], runner: Runner
 ) -> Mesh:
-    how = {"spacing": spacing, "workers": runner.workers, "progress": runner.report}
+    how = vars(options) | {"spacing": spacing, "workers": runner.workers, "progress": runner.report}
     if options.max_triangles is not None:
         share = max(int(_GIVEN_SHARE * options.max_triangles), 2)
-        try:
-            return triangulate(
-                heights, **vars(dataclasses.replace(options, max_triangles=share)), **how
-            )
-        except InputError:  # the outlines of its holes take more
-            pass
-    return triangulate(heights, **vars(options), **how)
+        with contextlib.suppress(InputError):  # the outlines of its holes may take more
+            return triangulate(heights, **how | {"max_triangles": share})
+    return triangulate(heights, **how)
+
+
+def _warn_if_buried(vertices: Array, viewpoint: tuple[float, float, float]) -> None:
+    distances = np.linalg.norm(vertices[:, :2] - viewpoint[:2], axis=1)
+    nearest = np.argmin(distances)
+    if distances[nearest] < 1 and (depth := vertices[nearest, 2] - viewpoint[2]) > 0:
+        warnings.warn(f"The viewer is {depth:.3g} m under the ground: raise it.", stacklevel=2)
 
 
 def _add_relief(

@@ -52,12 +52,12 @@ def overview(survey: Survey, zones: Zones) -> Array:
 
     def over(under: Array, name: str, excess: Array) -> Array:
         share = np.clip(excess + 0.5, 0, 1)[..., None]
-        return np.asarray(under + share * (np.float32(GROUND_COLOURS[name]) - under))
+        return np.asarray(under + share * (np.array(GROUND_COLOURS[name], "f4") - under))
 
     height, slope, curvature, flow = survey
     steepness = slope + 6 * curvature
     above_grass = (height - zones.grass_line) / zones.spread
-    colours = over(np.float32(GROUND_COLOURS["Grass"]), "Dry Grass", 0.4 * curvature - flow)
+    colours = over(np.array(GROUND_COLOURS["Grass"], "f4"), "Dry Grass", 0.4 * curvature - flow)
     excess = steepness - ROCK_SLOPE + np.clip(1.5 * above_grass, -6, 6)
     colours = over(colours, "Scree", np.maximum(above_grass / 2, (excess + 2) / 8))
     colours = over(colours, "Rock", excess / 10)
@@ -74,7 +74,7 @@ def _cascade(hurst: float, seed: int, largest: int = _SIDE // 3) -> Array:
     textures = (
         Cascade(LogNormal(0.3), "bell", 1.5, largest, hurst, 3 * seed + k) for k in range(3)
     )
-    return _standard(sum(np.log(texture.render(_SHAPE, tileable=True)) for texture in textures))
+    return _standard(np.log([each.render(_SHAPE, tileable=True) for each in textures]).sum(axis=0))
 
 
 def _draws(leaves: DeadLeaves) -> Array:
@@ -155,4 +155,4 @@ def ground_tile(name: str) -> Array:
     """
     slopes, tone, mask = GROUND_TILES[name]()
     channels = np.dstack([slopes / slopes.std() / 6 + 0.5, _standard(tone) / 6 + 0.5, mask])
-    return np.rint(channels.clip(0, 1) * 255).astype(np.uint8)
+    return np.asarray(np.rint(channels.clip(0, 1) * 255), np.uint8)

@@ -45,6 +45,7 @@ _SETTINGS = {
     "AAIGRID_DATATYPE": "Float64",
 }
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_ERDAS_MARK = b"EHFA_HEADER_TAG\0"
 # The elements and attributes of mosaics and warps. To GDAL the two are the same, in any case.
 _PLAIN = """vrtdataset rasterxsize rasterysize subclass srs dataaxistosrsaxismapping geotransform
 coordinateepoch vrtrasterband datatype band blockxsize blockysize description unittype offset scale
@@ -111,11 +112,7 @@ def checked_raster(path: Path, depth: int = 0) -> Raster:
         raise InputError(f"{path} has none of the extensions {', '.join(DRIVERS)}.")
     beside = _beside(path)
     for companion in beside:
-        if companion.suffix.lower() in (".ovr", ".msk"):
-            with companion.open("rb") as file:
-                if file.read(4) not in _TIFF_MARKS:
-                    raise InputError(f"{companion} is not a TIFF, so it is not read: remove it.")
-            _check_overviews(Raster(str(companion), "GTiff", (companion,)))
+        _check_companion(companion)
     failures = []
     for driver in DRIVERS[path.suffix.lower()]:
         try:
@@ -143,6 +140,20 @@ def _beside(path: Path) -> list[Path]:
     pattern = re.compile(f"({names}){endings}", re.I)
     found = filter(pattern.fullmatch, sorted(os.listdir(path.parent)))  # noqa: PTH208
     return [path.with_name(name) for name in found if name != path.name]
+
+
+def _check_companion(path: Path) -> None:
+    """GDAL tries every driver on these. A zero byte at the start rules out all formats of text."""
+    kind = path.suffix.lower()
+    if kind not in (".ovr", ".msk", ".aux"):
+        return
+    with path.open("rb") as file:
+        start = file.read(len(_ERDAS_MARK))
+    if kind == ".aux" and not start.upper().startswith(_ERDAS_MARK[:-1]):
+        return  # another program's, which GDAL leaves alone
+    if not start.startswith(_ERDAS_MARK if kind == ".aux" else _TIFF_MARKS):
+        raise InputError(f"{path} is not what its extension says, so it is not read: remove it.")
+    _check_overviews(Raster(str(path), "HFA" if kind == ".aux" else "GTiff", (path,)))
 
 
 def _check_overviews(raster: Raster) -> Raster:

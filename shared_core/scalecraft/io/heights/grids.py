@@ -80,7 +80,7 @@ class Reduced(LazyArray):
             counts = np.isfinite(squares).sum(axis=(1, 3))
             sums = np.nansum(squares, axis=(1, 3), dtype=np.float64)
             bands.append(sums / np.where(2 * counts >= factor**2, counts, math.nan))
-        return np.concatenate(bands).astype(self.dtype)
+        return np.asarray(np.concatenate(bands), self.dtype)
 
 
 def loaded(grid: Any) -> Array:

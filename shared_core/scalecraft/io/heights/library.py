@@ -1,4 +1,4 @@
-"""Loading rasterio so that it uses its own database of coordinate systems."""
+"""Loading rasterio so that it uses its own database of coordinate systems, and no other."""
 
 import functools
 import importlib.util
@@ -18,4 +18,6 @@ def loaded_rasterio() -> Any:
     for variable in ("PROJ_DATA", "PROJ_LIB"):
         if variable in os.environ and own is not None and own.is_dir():
             os.environ[variable] = str(own)
+    if "PROJ_NETWORK" in os.environ:  # conda turns it on, and a file can name what is fetched
+        os.environ["PROJ_NETWORK"] = "OFF"
     return importlib.import_module("rasterio")

@@ -105,7 +105,7 @@ def outline_of(box: Sequence[float]) -> Array:
     """Points along the sides of (left, bottom, right, top), which may bend in another system."""
     left, bottom, right, top = box
     corners = np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
-    return np.linspace(corners, np.roll(corners, -1, axis=0), 33).reshape(-1, 2)
+    return np.asarray(np.linspace(corners, np.roll(corners, -1, axis=0), 33).reshape(-1, 2))
 
 
 def _unwrapped(

@@ -46,7 +46,7 @@ class Site(NamedTuple):
 
     @property
     def middle(self) -> Array:
-        return (np.array(self.shape[::-1]) - 1) / 2
+        return np.asarray((np.array(self.shape[::-1]) - 1) / 2)
 
     @property
     def steps(self) -> Array:

@@ -161,7 +161,8 @@ def ground_steps(crs: str | None, point: Array) -> Array:
         return np.eye(2)
     system = system_of(crs)
     if system.in_degrees:
-        return np.diag(_degree_lengths(point[1] * system.unit, system.ellipsoid)) * system.unit
+        lengths = _degree_lengths(point[1] * system.unit, system.ellipsoid)
+        return np.diag(np.multiply(lengths, system.unit))
     if system.geographic is None:
         return np.eye(2) * system.unit
     reach = 100 / system.unit

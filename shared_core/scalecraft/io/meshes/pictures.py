@@ -61,11 +61,11 @@ def _resized(picture: Array, shape: tuple[int, ...]) -> Array:
         ((np.arange(new) + 0.5) * old / new).astype(int)
         for old, new in zip(picture.shape, shape, strict=False)
     )
-    return picture[np.ix_(rows, columns)]
+    return np.asarray(picture[np.ix_(rows, columns)])
 
 
 def _bytes(shares: Array) -> Array:
-    return np.rint(shares.clip(0, 1) * 255).astype(np.uint8)
+    return np.asarray(np.rint(shares.clip(0, 1) * 255), np.uint8)
 
 
 def _png(pixels: Array) -> Array:
