@@ -7,7 +7,7 @@ import sys
 
 
 def main() -> int:
-    from devtools import benchmarks, checks, demo, extension
+    from devtools import benchmarks, checks, demo, extension, reference
 
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
@@ -16,6 +16,7 @@ def main() -> int:
         ("test", checks),
         ("extension", extension),
         ("bench", benchmarks),
+        ("reference", reference),
     ):
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
@@ -23,6 +24,8 @@ def main() -> int:
     arguments = parser.parse_args()
     # uv installs no bytecode, and without it every import takes several times as long.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    # Nothing should compile in the background of a timing or a screenshot.
+    os.environ["SCALECRAFT_PREPARE"] = "0"
     return int(arguments.run(arguments))
 
 

@@ -1,6 +1,10 @@
+import os
 from types import SimpleNamespace
 
 import pytest
+
+# Or each widget would start to compile everything in the background.
+os.environ["SCALECRAFT_PREPARE"] = "0"
 
 
 @pytest.fixture

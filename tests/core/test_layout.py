@@ -81,7 +81,7 @@ def test_every_export_exists_and_is_listed_by_dir(package):
 
 def test_the_commands_explain_themselves_without_the_compiler():
     code = (
-        "import sys, scalecraft.cli as c; c._build();"
+        "import sys, scalecraft.cli as c; c.application();"
         "print({'numba', 'astropy', 'scipy'} & set(sys.modules))"
     )
     answer = subprocess.run(

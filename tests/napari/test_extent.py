@@ -197,3 +197,11 @@ def test_the_first_lines_of_a_noisy_image_are_few_and_true(viewer, isolines, pho
 def test_pure_noise_has_hardly_a_line_at_first(viewer, isolines):
     viewer.add_image(np.random.default_rng(0).normal(100, 5, (512, 512)))
     assert len(isolines().traced.lines) < 10
+
+
+def test_the_lines_of_an_all_sky_map_stay_on_the_sky(viewer, isolines):
+    sky = WCS(naxis=2)
+    sky.wcs.ctype, sky.wcs.cdelt, sky.wcs.crpix = ["GLON-AIT", "GLAT-AIT"], [-1.5, 1.5], [121, 101]
+    viewer.add_image(RADIUS, metadata={FITS_HEADER: sky.to_header()})
+    rows, columns = np.concatenate([line.points for line in isolines().traced.lines]).T
+    assert np.isfinite(sky.pixel_to_world_values(columns, rows)).all()

@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QPushButton, QVBox
 from scalecraft import Cancelled, InputError
 from scalecraft.base import Progress
 
+from ..preparing import PreparingLabel
 from .controls import Accepts, LayerChoice
 from .extent import EXTENTS, Part
 from .form import Form
@@ -52,6 +53,7 @@ class WorkWidget(QWidget):
         layout.addLayout(self.body, stretch=100)
         layout.addLayout(side_by_side(self.bar, self.cancel_button))
         layout.addWidget(self.message)
+        layout.addWidget(PreparingLabel())
         layout.addStretch(1)
         self._work.progressed.connect(self._show_progress)
         self._work.busy_changed.connect(self._show_busy)

@@ -1,5 +1,8 @@
 from .features import FEATURES as FEATURES
 from .features import Feature as Feature
+from .preparing import Preparation as Preparation
+from .preparing import is_automatic as is_automatic
+from .preparing import unprepared as unprepared
 from .report import Outcome as Outcome
 from .report import outcome_line as outcome_line
 from .report import summary as summary

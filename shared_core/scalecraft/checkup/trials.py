@@ -9,6 +9,7 @@ import numpy as np
 import scalecraft as sc
 
 from ..base import Array
+from .samples import cone, rough, stars
 
 
 def textures(folder: Path) -> None:
@@ -24,35 +25,57 @@ def materials(folder: Path) -> None:
 
 
 def magnifying(folder: Path) -> None:
-    image = _rough()
+    image = rough()
     large = sc.magnify(image, 2, conserve="mean")
     _expect("the mean of four new pixels", large.reshape(64, 2, 64, 2).mean((1, 3)), image, 1e-2)
 
 
 def denoising(folder: Path) -> None:
-    clean = _cone(64)
+    clean = cone(64)
     noisy = clean + np.random.default_rng(0).normal(0, 2, clean.shape).astype(np.float32)
     _expect("the noise that is left of 2", np.std(sc.denoise(noisy) - clean), 0, 1.2)
 
 
+def deconvolving(folder: Path) -> None:
+    image = stars()
+    sharp = sc.deconvolve(image, sc.model_psf("gaussian", 3.53))
+    _expect("the share of the light that is kept", sharp.sum() / image.sum(), 1, 0.02)
+
+
+def combining(folder: Path) -> None:
+    frames = np.stack([stars(seed, seed / 4) for seed in range(4)])
+    _expect("the ratio of the means", sc.combine_frames(frames, 2).mean() / frames.mean(), 1, 0.05)
+
+
+def untiling(folder: Path) -> None:
+    sample = np.random.default_rng(0).uniform(0.3, 0.7, (64, 64, 3)).astype(np.float32)
+    _expect("the mean", sc.untile(sample).render_color((96, 96)).mean(), 0.5, 0.03)
+
+
+def scattering(folder: Path) -> None:
+    square = np.pad(np.ones((8, 8, 4), np.float32), [(2, 2), (2, 2), (0, 0)])
+    covered = sc.Scatter(square, size=12).render((32, 32))
+    _expect("the most opaque pixel", covered[..., 3].max(), 1, 0.01)
+
+
 def measures(folder: Path) -> None:
-    image = _cone(24)
+    image = cone(24)
     mean = sc.similarity_measure(image, "affine", h=1, search=4).mean()
     _expect("the mean error", np.abs(mean - image).mean(), 0, 0.5)
 
 
 def fractal_coding(folder: Path) -> None:
-    image = _cone(32)
+    image = cone(32)
     _expect("the mean", sc.fractal_zoom(image, 2).mean(), image.mean(), 0.1)
 
 
 def isolines(folder: Path) -> None:
-    (line,) = sc.isolines(_cone(33), [10.0])
+    (line,) = sc.isolines(cone(33), [10.0])
     _expect("a circle's radius", np.hypot(*(line.points - 16).T), 10, 0.2)
 
 
 def terrain(folder: Path) -> None:
-    np.save(folder / "land.npy", _cone(33))
+    np.save(folder / "land.npy", cone(33))
     mesh = sc.triangulate(sc.io.read_heightmap(folder / "land.npy", spacing=1).heights, 0.5)
     _expect("a vertex's height", mesh.vertices[:, 2], np.hypot(*(mesh.vertices[:, :2] - 16).T), 0.5)
     sc.io.write_mesh(folder / "land.glb", mesh)
@@ -116,17 +139,6 @@ def _write_and_read(folder: Path, *extensions: str) -> None:
 
 def _counted() -> Array:
     return np.arange(48, dtype=np.uint8).reshape(6, 8)
-
-
-def _cone(side: int) -> Array:
-    """The distance from the middle."""
-    rows, columns = np.indices((side, side), np.float32) - side // 2
-    return np.asarray(np.hypot(rows, columns))
-
-
-def _rough() -> Array:
-    steps = np.random.default_rng(0).normal(size=(64, 64))
-    return np.asarray(100 + steps.cumsum(0) + steps.cumsum(1), np.float32)
 
 
 def _expect(what: str, found: object, right: object, tolerance: float) -> None:

@@ -19,7 +19,7 @@ from ..base import InputError
 from .common.console import complain, show_warning
 
 
-def _build(chosen: str = "") -> typer.Typer:
+def application(chosen: str = "") -> typer.Typer:
     """With the chosen command alone, if there is such a one, and else with all."""
     app = typer.Typer(
         help="Multiscale image methods. Each command has its own --help.",
@@ -45,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         try:
-            _build(*(sys.argv[1:] if arguments is None else arguments)[:1])(
+            application(*(sys.argv[1:] if arguments is None else arguments)[:1])(
                 arguments, prog_name="scalecraft"
             )
         except InputError as error:

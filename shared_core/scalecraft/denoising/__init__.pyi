@@ -17,12 +17,14 @@ from .options import BLOCK_METHODS as BLOCK_METHODS
 from .options import DenoiseOptions as DenoiseOptions
 from .options import Matching as Matching
 from .options import block_matching as block_matching
+from .padding import is_padded as is_padded
 from .prior import denoise_white as denoise_white
 from .region import denoise_region as denoise_region
 from .removal import denoise as denoise
 from .removal import denoise_known as denoise_known
 from .removal import depth_axis as depth_axis
 from .removal import volume_axes as volume_axes
+from .sampling import is_mosaic as is_mosaic
 from .sampling import usable_values as usable_values
 from .treatment import Treatment as Treatment
 from .wording import describe_noise as describe_noise

@@ -8,7 +8,7 @@ from napari.layers import Image, Shapes
 from skimage.measure import label
 
 from scalecraft import InputError
-from scalecraft.base import Array, Progress
+from scalecraft.base import Array, LazyArray, Progress
 from scalecraft.contours import Isolines, level_bands, packed_lines
 from scalecraft.io import ImageFile
 
@@ -36,13 +36,17 @@ class Traced(NamedTuple):
 
     def image_file(self) -> ImageFile:
         """The plane with the layer's pixel size and sky coordinates, as the writers take it."""
-        axes, last = self.section.axes, self.source.ndim - 1
-        steps = np.linalg.norm(to_world(self.source, self.section)[:2, :2], axis=0)
-        units = tuple(str(self.source.units[axis]) for axis in axes)
-        if axes != (last - 1, last):
-            return ImageFile(self.plane, "YX", tuple(steps), units)
-        cut = image_of(self.source).cut((*self.section.key, *[0] * self.source.rgb))
-        return dataclasses.replace(cut, data=self.plane, scale=tuple(steps))
+        return dataclasses.replace(described_plane(self.source, self.section), data=self.plane)
+
+
+def described_plane(source: Image, section: Section) -> ImageFile:
+    """What is known of a section of a layer. Its values are not read."""
+    axes, last, nothing = section.axes, source.ndim - 1, LazyArray(section.shape, float)
+    steps = tuple(np.linalg.norm(to_world(source, section)[:2, :2], axis=0))
+    if axes != (last - 1, last):
+        return ImageFile(nothing, "YX", steps, tuple(str(source.units[axis]) for axis in axes))
+    cut = image_of(source).cut((*section.key, *[0] * source.rgb))
+    return dataclasses.replace(cut, data=nothing, scale=steps)
 
 
 def as_shapes(

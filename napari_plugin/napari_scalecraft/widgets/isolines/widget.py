@@ -1,5 +1,6 @@
 """The Isolines widget: contour lines that follow the controls, the camera and the slice."""
 
+import dataclasses
 import functools
 import math
 import time
@@ -18,13 +19,13 @@ from scalecraft import InputError, contours, io
 from scalecraft.base import Array, Choice, Progress, Runner, declared, memory
 from scalecraft.contours import FIRST_COUNT, IsolineOptions, LevelSurvey
 
-from ...layers import TRANSFORMS, full_resolution, pixel_steps, placement
+from ...layers import FITS_HEADER, TRANSFORMS, full_resolution, pixel_steps, placement
 from ..base import LayerWidget
 from ..controls import StopSlider
 from ..extent import EXTENTS
 from .legend import Legend
 from .overlay import Overlay
-from .results import Traced, as_labels, as_shapes
+from .results import Traced, as_labels, as_shapes, described_plane
 from .section import Section, shown_section
 from .table import MeasurementTable
 
@@ -213,6 +214,7 @@ class IsolinesWidget(LayerWidget):
         given |= {name: given[name] / self._pixel**power for name, (_, power) in _SIZES.items()}
         options = IsolineOptions("value" if mode in _STEPPED else mode, **given)
         tracing = {name: value for name, value in given.items() if name not in (*_BY_SIGMA, "blur")}
+        sky = described_plane(source, section) if FITS_HEADER in source.metadata else None
 
         def work(progress: Progress) -> tuple[Traced, str]:
             if mode in _STEPPED:
@@ -220,6 +222,8 @@ class IsolinesWidget(LayerWidget):
             else:
                 levels, remark = survey.typed_levels(text, options)
             plane = section.of(data, rgb)
+            if sky is not None:
+                plane = io.on_sky(dataclasses.replace(sky, data=plane)).data
             surface = contours.blurred_planes(plane, options.blur)
             lines = contours.find_lines(
                 surface, levels, runner=Runner(progress=progress), **tracing

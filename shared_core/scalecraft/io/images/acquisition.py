@@ -7,22 +7,41 @@ _IMMERSIONS = {"oil": 1.515, "water": 1.333, "glyc": 1.47, "silicon": 1.405, "ai
 
 
 class Optics(NamedTuple):
-    """Each is None or "" where the file is silent."""
+    """What a file says of its microscope. Each is None or "" where the file is silent.
+
+    Attributes
+    ----------
+    numerical_aperture
+        That of the objective.
+    refractive_index
+        That of the immersion medium.
+    modality
+        "widefield" or "confocal".
+    pinhole
+        Its diameter, in Airy units.
+    """
 
     numerical_aperture: float | None = None
-    #: Of the immersion medium.
     refractive_index: float | None = None
-    #: "widefield" or "confocal".
     modality: str = ""
-    #: In Airy units.
     pinhole: float | None = None
 
 
 class Channel(NamedTuple):
+    """What a file says of one channel. Each is None or "" where the file is silent.
+
+    Attributes
+    ----------
+    name
+        Often the stain's.
+    color
+        As "#rrggbb".
+    emission, excitation
+        Wavelengths in nm.
+    """
+
     name: str = ""
-    #: As "#rrggbb".
     color: str = ""
-    #: Wavelengths in nm.
     emission: float | None = None
     excitation: float | None = None
 
