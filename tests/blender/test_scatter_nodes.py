@@ -1,5 +1,7 @@
 """Scatter in Blender: the nodes against the core, steering, and the material below."""
 
+from pathlib import Path
+
 import bpy
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from texture_stage import emit, shoot, stage
 import scalecraft as sc
 import scalecraft_blender as sb
 from scalecraft_blender import compat
+from scalecraft_blender.scatter.recipes import read_mapped
 from scalecraft_blender.scatter.tags import scatter_nodes
 from scalecraft_blender.untiling.tags import untile_nodes
 
@@ -149,3 +152,17 @@ def test_a_job_scatters_over_the_maps_that_it_untiles_and_a_recipe_keeps_both(le
         (node,) = scatter_nodes(material)
         assert node.inputs["Base Color"].links[0].from_node in untile_nodes(material.node_tree)
         assert node.inputs["Size"].default_value == pytest.approx(0.3)
+
+
+def test_the_first_blend_file_saved_can_still_be_read_and_taken_apart():
+    folder = Path(__file__).parents[1] / "samples"
+    bpy.ops.wm.open_mainfile(filepath=str(folder / "untiled1.blend"))
+    material = bpy.context.object.active_material
+    expected = np.asarray(Image.open(folder / "untiled1.png")) / 255
+    assert (
+        np.mean(np.abs(read_mapped(material).render((48, 48), (-7, 90), 1) - expected) > 0.01)
+        < 0.01
+    )
+    bpy.ops.scalecraft.remove_scatter()
+    bpy.ops.scalecraft.retile()
+    assert compat.principled(material).inputs["Base Color"].links[0].from_node.type == "TEX_IMAGE"

@@ -12,12 +12,13 @@ BAR = samples.bar()
 
 def stamps_of(texture, side=512):
     """The (y, x), length, width and anticlockwise angle of each stamp that is wholly in view."""
-    labels, count = ndimage.label(texture.render((side, side))[..., 3] > 0.5)
+    cover = texture.render((side, side), antialias=3)[..., 3]
+    labels, count = ndimage.label(cover > 0)
     found = []
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         if all(along.start > 0 and along.stop < side for along in box):
             places = np.argwhere(labels[box] == label) + [along.start for along in box]
-            variances, axes = np.linalg.eigh(np.cov(places.T))
+            variances, axes = np.linalg.eigh(np.cov(places.T, aweights=cover[tuple(places.T)]))
             angle = np.degrees(np.arctan2(-axes[0, 1], axes[1, 1])) % 180
             found.append([*places.mean(axis=0), *np.sqrt(12 * variances[::-1]), angle])
     assert count > 12
@@ -55,7 +56,7 @@ def test_maps_steer_whole_stamps_without_bending_them():
         )
     )
     assert x.min() > 254
-    assert np.quantile(np.abs(length / width / (56 / 12) - 1), 0.95) < 0.2
+    assert np.abs(length / width / (56 / 12) - 1).max() < 0.15
     assert np.quantile(length / 56, [0.05, 0.3, 0.7, 0.95]) == pytest.approx(
         [0.7, 0.7, 1, 1], abs=0.05
     )

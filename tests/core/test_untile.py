@@ -50,6 +50,14 @@ def test_values_are_the_sample_s_own_and_a_blend_keeps_their_spread(blend):
     assert np.isin(result, sample).mean() > (0.05 if blend else 0.8)
 
 
+@pytest.mark.parametrize("patch_size", [0.15, 1])
+def test_a_patch_has_faded_before_its_cell_ends(patch_size):
+    """Else there is a step, and EEVEE draws a line where its lookup jumps."""
+    sample = samples.noise(sigma=3)
+    result = sc.untile(sample, blend=1, patch_size=patch_size).render((400, 400), pixel_size=0.25)
+    assert np.abs(np.diff(result, axis=0)).max() < 0.6
+
+
 def test_windows_and_threads_change_nothing_and_a_seed_does(stones):
     texture = dataclasses.replace(stones.texture, variation=0.5)
     whole = texture.render((200, 200), (-100, -100), workers=1)

@@ -109,7 +109,7 @@ def steer(obj: Any, node: Any, sources: Mapping[str, Any]) -> None:
 
 def node_options(node: Any) -> ScatterOptions:
     """As the sliders stand, with the size in metres."""
-    values = {}
+    values: dict[str, Any] = {}
     for name in group.SLIDERS:
         spec = declared(ScatterOptions)[name]
         value = node.inputs[spec.label].default_value

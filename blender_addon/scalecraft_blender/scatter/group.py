@@ -61,7 +61,11 @@ def scatter_group(
         top: dict[str, Any] = {}
         with graph.frame("Layers: the uppermost stamp is kept"):
             for at, (turn, cell, shift) in enumerate(stamp_grids.layer_grids(options.layers)):
-                own = {"Turn": turn, "Cell": cell, "Shift": graph.vector(*shift, stream + 2 * at)}
+                own: dict[str, Operand] = {
+                    "Turn": turn,
+                    "Cell": cell,
+                    "Shift": graph.vector(*shift, stream + 2 * at),
+                }
                 top = graph.call(layer, {**shared, **own, **top}, f"Layer {at + 1}")
         with graph.frame("Its maps, over the surface below"):
             return _shaded(graph, atlases, top, has_uvs)
@@ -145,7 +149,9 @@ def _layer_group(
             )
             cell = graph.math("FLOOR", point)
             spare, first = graph.node("TexWhiteNoise", [cell], noise_dimensions="3D")
-            shrink, second = graph.node("TexWhiteNoise", [cell + (0, 0, 1)], noise_dimensions="3D")
+            shrink, second = graph.node(
+                "TexWhiteNoise", [graph.math("ADD", cell, (0, 0, 1))], noise_dimensions="3D"
+            )
             chance, (_, swing, depth) = after(spare, first.xyz()[2]), second.xyz()
             size = 1 - shrink * graph["Size Jitter"].clamped()
             centre = first.times_plus(graph["Cell"] - size, size * 0.5)

@@ -71,7 +71,7 @@ class _OnScatter(JobOperator):
     @classmethod
     def poll(cls, context: Any) -> bool:
         cls.poll_message_set("The active material has no scatter")
-        material = getattr(context.object, "active_material", None)
+        material: Any = getattr(context.object, "active_material", None)
         return bool(scatter_nodes(material)) and material.library is None
 
     def node(self, context: Any) -> Any:

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-#: On a Scatter group: what it was built from, as JSON.
-SCATTER = "scalecraft_scatter"
+from ..untiling.tags import SCATTER as SCATTER
 
 
 def scatter_nodes(material: Any) -> list[Any]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import shutil
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,18 @@ from .. import storage
 from ..images import load_packed, stored_path
 from ..jobs import Call, Steps
 from .build import node_texture, take_out
-from .tags import untile_nodes
+from .tags import SCATTER, untile_nodes
 
 
 def baked_steps(live: Any, resolution: int, path: Any, overwrite: bool) -> Steps[Any]:
     """The job that makes a copy of the material without Untile nodes. Without a path it packs."""
     base = Path(path or f"{bpy.path.clean_name(live.name)}.png")
     bakes = []
+    if any(SCATTER in (getattr(node, "node_tree", None) or ()) for node in live.node_tree.nodes):
+        warnings.warn(
+            f"The scatter on {live.name} stays live: only Bake to Object holds it.",
+            stacklevel=2,
+        )
     with storage.scratch() as folder, contextlib.ExitStack() as written:
         for number, node in enumerate(untile_nodes(live.node_tree), 1):
             texture = node_texture(node)
@@ -37,10 +43,8 @@ def baked_steps(live: Any, resolution: int, path: Any, overwrite: bool) -> Steps
             files = yield Call("Baking", compute_and_write, render, write)
             bakes.append((node.name, scale, texture.maps, files, targets))
         for *_, files, targets in bakes:
-            for name in targets or ():
-                shutil.copyfile(
-                    files[name], written.enter_context(writing(targets[name], overwrite))
-                )
+            for name, target in (targets or {}).items():
+                shutil.copyfile(files[name], written.enter_context(writing(target, overwrite)))
         written.close()
         made = live.copy()
         made.name, made.use_fake_user = f"{live.name} Baked", False

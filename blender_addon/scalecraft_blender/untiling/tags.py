@@ -4,6 +4,8 @@ from typing import Any
 
 #: On an Untile group: its pattern and what each output is, as JSON.
 UNTILED = "scalecraft_untiled"
+#: On a Scatter group: what it was built from, as JSON.
+SCATTER = "scalecraft_scatter"
 #: On an Image Texture node that an Untile node stands in for: that node's mark, and which of its
 #: maps this is.
 OWNER, SLOT = "scalecraft_untile_owner", "scalecraft_untile_slot"

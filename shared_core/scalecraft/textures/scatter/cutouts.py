@@ -179,4 +179,4 @@ def _slot(part: _Part, side: int) -> Array:
     )
     slot = slot[rows, columns]
     slot[..., 3:4] = alpha
-    return np.rint(255 * slot.clip(0, 1)).astype(np.uint8)
+    return np.asarray(np.rint(255 * slot.clip(0, 1)), np.uint8)

@@ -17,7 +17,7 @@ class Rules(NamedTuple):
     size_jitter: float
     angle: float
     spread: float
-    count: int
+    slots: int
     columns: int
     rows: int
     #: The texture units that the maps of density, size and direction cover.
@@ -78,7 +78,7 @@ def _try(
         return
     angle = rules.angle + (white_noise(i, j, stream + 1, 1) - 0.5) * rules.spread
     angle += 2 * math.pi * _nearest(controls[2], u, v)
-    slot = int(depth * PICK % 1 * rules.count)
+    slot = int(depth * PICK % 1 * rules.slots)
     cosine, sine = math.cos(angle) / size, math.sin(angle) / size
     u = (slot % rules.columns + 0.5 + cosine * across - sine * down) / rules.columns
     v = (slot // rules.columns + 0.5 + sine * across + cosine * down) / rules.rows

@@ -126,9 +126,16 @@ class Scatter(Mapped, ScatterOptions):
         atlas, (height, width) = self.cutouts, self.map_extent or (1.0, 1.0)
         rules = Rules(
             self.seed % stamp_grids.SEEDS * stamp_grids.STREAMS,
-            *(self.size, self.density, self.size_jitter),
-            *(math.radians(self.angle), math.radians(self.spread)),
-            *(atlas.count, atlas.columns, atlas.rows, width, height),
+            self.size,
+            self.density,
+            self.size_jitter,
+            math.radians(self.angle),
+            math.radians(self.spread),
+            atlas.count,
+            atlas.columns,
+            atlas.rows,
+            width,
+            height,
         )
         density, size, direction = (
             _control(name, [[plain]]) if getattr(self, name) is None else getattr(self, name)
@@ -191,7 +198,7 @@ def _control(name: str, value: Any) -> Array:
 
 
 def _smooth(atlas: Array, u: Array, v: Array) -> Array:
-    """Three channels as a Cubic image node reads them: a B-spline, for which EEVEE takes no mips."""
+    """Three channels as a Cubic image node reads them, which is by a B-spline."""
     from scipy import ndimage
 
     places = [v[:, 0] * atlas.shape[0] - 0.5, u[:, 0] * atlas.shape[1] - 0.5]
@@ -199,4 +206,4 @@ def _smooth(atlas: Array, u: Array, v: Array) -> Array:
         ndimage.map_coordinates(atlas[..., at], places, np.float32, mode="mirror", prefilter=False)
         for at in range(3)
     ]
-    return np.stack(planes, axis=1) / np.float32(255)
+    return np.array(planes).T / np.float32(255)

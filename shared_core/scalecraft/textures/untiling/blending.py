@@ -103,7 +103,7 @@ class Patchwork:
 
     def _readings(self, points: Array) -> Array:
         image = variation.variation_image()[..., np.newaxis]
-        total = np.float32(-1)
+        total: Array = np.full((len(points), 1), -1, np.float32)
         for span, step in zip(variation.SPANS, variation.SEED_STEPS, strict=True):
             places = points / (span * min(self._pattern.shape))
             total = (

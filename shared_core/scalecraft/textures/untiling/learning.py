@@ -18,6 +18,8 @@ from .pattern import Pattern
 _SMALLEST_SIDE = 16
 # Blends for stones and for smooth paint, and how much stronger than the rest outlines are.
 _CRISP, _SOFT, _OUTLINED = 0.05, 0.9, 1.5
+# The courses of a photo meet only to a pixel or two, and a crisp cut would show the jog.
+_FORGIVING = 0.22
 # Patch sizes for a sample that tiles and for one that does not, whose slider has some room.
 _TILING_PATCH, _PHOTO_PATCH, _ROOM = 0.42, 0.26, 1.15
 
@@ -99,7 +101,7 @@ def learn(
         _guide(features, labels, PULL * spacing, gains, marks),
         float(PULL * spacing * scale.mean()),
         None if layout.lattice is None else (layout.lattice.T * scale).ravel().round(4).tolist(),
-        (layout.periods * scale).tolist(),
+        np.multiply(layout.periods, scale).tolist(),
         largest,
         [_levels(each, layout, spacing) for each in previews],
         convention,
@@ -169,7 +171,7 @@ def _guide(features: Features, labels: Array, reach: float, gains: Array, marks:
     steps = np.moveaxis(pieces.to_middles(labels, features.wraps), 2, 0)
     x, y = (128 + 127 * features.blurred(step / reach, 0.7).clip(-1, 1) for step in steps)
     planes = [x, y, gains * (255 / MOST_GAIN), features.blurred(marks, 0.7) * 255]
-    return np.rint(np.stack(planes, axis=-1)).astype(np.uint8)
+    return np.asarray(np.rint(np.stack(planes, axis=-1)), np.uint8)
 
 
 def _overlaps(
@@ -203,6 +205,7 @@ def _levels(image: Preview, layout: _Layout, spacing: float) -> list[float]:
 
 def _blend(features: Features, labels: Array, layout: _Layout, spacing: float) -> float:
     """A cut hides at the outlines of stones, or in a grain as strong as the step that it makes."""
+    least = _CRISP if features.wraps or layout.lattice is None else _FORGIVING
     here, right, below = (
         np.subtract(*_overlaps(features.tone, layout, spacing, shift))
         for shift in ((0, 0), (2, 0), (0, 2))
@@ -211,6 +214,6 @@ def _blend(features: Features, labels: Array, layout: _Layout, spacing: float) -
     rims = (np.roll(labels, -2, 0) != labels) | (np.roll(labels, -2, 1) != labels)
     on_rim = np.logical_or(*_overlaps(rims, layout, spacing))
     if 0 < on_rim.mean() < 1 and edges[on_rim].mean() > _OUTLINED * edges[~on_rim].mean():
-        return _CRISP
+        return least
     step = np.median(np.abs(here)) / (edges.mean() + 1e-6)
-    return round(float(np.interp(step, [1.05, 1.35], [_CRISP, _SOFT])), 2)
+    return round(float(np.interp(step, [1.05, 1.35], [least, _SOFT])), 2)

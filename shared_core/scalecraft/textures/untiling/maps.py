@@ -118,7 +118,7 @@ def studied_shape(shape: tuple[int, int]) -> tuple[int, int]:
 
 
 def thinned(pixels: Array, shape: tuple[int, int]) -> Array:
-    """The four samples in each pixel of a preview. So a large map costs no more than a small one."""
+    """The four samples in each pixel of a preview. So a large map costs little more."""
     rows, columns = (
         ((np.arange(2 * count) + 0.5) * side / (2 * count)).astype(int)
         for count, side in zip(studied_shape(shape), pixels.shape, strict=False)

@@ -73,7 +73,7 @@ def repeat_of(features: Features, poses: Poses, spots: Array) -> Repeat | None:
     table = np.array(sorted(found, reverse=True))
     # Where some fit far better than the rest, they align something more, such as rivets.
     fair = table[min(_FEWEST_IN_STEP, len(table)) - 1, 0]
-    count = min(np.count_nonzero(table[:, 0] >= fair - abs(fair - usual) / 7), _MOST_IN_STEP)
+    count = min(np.count_nonzero(table[:, 0] >= fair - abs(fair - usual) / 12), _MOST_IN_STEP)
     return Repeat(table[: max(count, 1), 1:], periods)
 
 
@@ -108,11 +108,11 @@ def lattice_of(features: Features) -> Array | None:
         across = np.array([-along[1], along[0]])
         crossing = [abs(step @ across) for step in good if abs(step @ across) > 2]
         if crossing and not any(abs(step @ across) <= 2 for step in good):
-            return np.stack([across * min(crossing), along], axis=1)
+            return np.array([across * min(crossing), along]).T
     for step in good[1:]:
         if abs(np.linalg.det([first, step])) > 0.4 * np.linalg.norm(first) * np.linalg.norm(step):
-            return np.stack([first, step], axis=1)
-    return np.stack([first, np.array([-first[1], first[0]]) / np.linalg.norm(first)], axis=1)
+            return np.array([first, step]).T
+    return np.array([first, np.array([-first[1], first[0]]) / np.linalg.norm(first)]).T
 
 
 def keeping(lattice: Array, poses: Poses, spacing: float) -> Poses:
@@ -133,7 +133,7 @@ def stamps_in_step(features: Features, poses: Poses, spacing: float, margins: Ar
     y, x = np.ogrid[:rows, :columns]
     bell = np.exp(-((x - columns // 2) ** 2 + (y - rows // 2) ** 2) / (0.6 * spacing) ** 2)
     inside = (np.minimum(x, columns - x) >= margins[0]) & (np.minimum(y, rows - y) >= margins[1])
-    middle, found = np.array([columns // 2, rows // 2]), []
+    found = []
     for pose in poses:
         if pose[0] % 2:
             continue
@@ -145,7 +145,7 @@ def stamps_in_step(features: Features, poses: Poses, spacing: float, margins: Ar
         match = fft.irfft2(products, shape) / np.sqrt(np.maximum(energy, 1e-3))
         for (y_at, x_at), score in _summits(match, inside, max(min(shape) // 40, 2), "nearest"):
             found.append((score, x_at, y_at, *pose))
-    table = np.array(sorted(found, reverse=True) or [(1, *middle, 0, 0)])
+    table = np.array(sorted(found, reverse=True) or [(1, columns // 2, rows // 2, 0, 0)])
     fair = table[min(_FEWEST_IN_STEP, len(table)) - 1, 0]
     count = np.count_nonzero(table[:, 0] >= max(0.7 * fair, 0.25 * table[0, 0]))
     return np.asarray(table[: min(max(count, 1), _MOST_IN_STEP), 1:])
@@ -160,7 +160,7 @@ def stamps_anywhere(features: Features, poses: Poses, margins: Array, shunned: A
     exposure = shunned[y, x]
     kept = (exposure <= np.quantile(exposure, 0.7)) | (number % 4 == 0)
     places = places[kept][:_STAMPS]
-    return np.c_[places, np.array(poses)[np.arange(len(places)) % len(poses)]]
+    return np.hstack([places, np.array(poses)[np.arange(len(places)) % len(poses)]])
 
 
 def balanced(stamps: Array, features: Features, spacing: float, areas: Array) -> Array:
@@ -169,7 +169,7 @@ def balanced(stamps: Array, features: Features, spacing: float, areas: Array) ->
     ``areas`` is how much of the sample each pixel stands for.
     """
     tone = features.tone
-    grain = sum(np.square(np.diff(tone, axis=at, append=tone.take([-1], at))) for at in (0, 1))
+    grain = np.sum([np.diff(tone, axis=at, append=tone.take([-1], at)) ** 2 for at in (0, 1)], 0)
     tails = [
         np.float32(2) * (tone > level) for level in np.quantile(tone[::3, ::3], [0.1, 0.8, 0.93])
     ]

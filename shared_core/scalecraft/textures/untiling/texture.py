@@ -171,7 +171,7 @@ class Untiled(Mapped):
             maps = patchwork(grid)
             maps |= {name: maps[name][..., :1] for name in _GREYS if name in maps}
             if "normal" in maps:
-                maps["normal"] = (2 * maps["normal"][..., :3] - 1) * np.float32([1, green, 1])
+                maps["normal"] = (2 * maps["normal"][..., :3] - 1) * np.array([1, green, 1], "f4")
             plain = np.full((*grid.shape, 1), 0.8, np.float32)
             return {**maps, "base_color": as_rgb(maps.get("base_color", plain))}
 
