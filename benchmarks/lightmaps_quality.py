@@ -29,15 +29,15 @@ from scalecraft_blender.trees import add_node
 #: Each scene's builder, its side, the samples that set the time, and those of each reference.
 ROOMS = {
     "room": (lambda _: scenes.room(), 256, (4, 16), 96),
-    "gallery": (lambda _: scenes.gallery(), 256, (16,), 96),
+    "gallery": (lambda _: scenes.gallery(), 128, (32,), 192),
 }
 LEVELS = {
-    "living room": (levels.living_room, 256, (32,), 128),
-    "arena": (levels.arena, 256, (32,), 128),
-    "town": (levels.town, 256, (32,), 128),
-    "huts on 2 km": (levels.huts, 256, (32,), 128),
-    "hall with one hole": (levels.hall, 128, (32,), 512),
-    "300 lamps": (levels.car_park, 128, (32,), 256),
+    "living room": (levels.living_room, 128, (32,), 192),
+    "arena": (levels.arena, 128, (32,), 192),
+    "town": (levels.town, 256, (32,), 96),
+    "huts on 2 km": (levels.huts, 128, (32,), 256),
+    "hall with one hole": (levels.hall, 128, (32,), 384),
+    "300 lamps": (levels.car_park, 128, (32,), 160),
 }
 
 
@@ -169,7 +169,7 @@ def main(folder):
     print(
         f"One lightmap, with Cycles {bpy.app.version_string} on the same cores and up to 16 "
         "bounces. Times are of the whole call, and OpenImageDenoise's own is not counted. Errors "
-        "are the RMSE over the mean against two independent Cycles bakes of 96 to 512 samples: the "
+        "are the RMSE over the mean against two independent Cycles bakes of 96 to 384 samples: the "
         "product of the differences from the two is averaged, so their noise adds nothing. Past "
         "the room and the gallery, light is first compressed as x / (x + median). Texels that "
         "Cycles finds to be partly buried are left out for all, since we fill those on purpose.\n"

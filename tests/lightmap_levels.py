@@ -2,7 +2,6 @@
 
 import math
 
-import bmesh
 import bpy
 import numpy as np
 from lightmap_scenes import add, lamp, paint, sky
@@ -70,6 +69,8 @@ def huts(_=None):
 
 def hall(_=None):
     """A hall with pillars, lit through a hole of 0.6 m in its roof."""
+    import bmesh  # it exists only once bpy is imported
+
     daylight((0.5, 0, -0.8))
     shell = add("cube", "Hall", paint(0.7), location=(0, 0, 2))
     mesh = bmesh.new()

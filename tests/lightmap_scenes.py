@@ -7,6 +7,7 @@ from scipy import ndimage
 from scalecraft_blender import compat
 from scalecraft_blender.images import read_pixels
 from scalecraft_blender.lightmaps.baking import bake_lightmaps
+from scalecraft_blender.lightmaps.data import read
 
 
 def material(kind="BsdfDiffuse", name="Paint", **inputs):
@@ -174,6 +175,63 @@ def textured(tree, kind, colours, socket, turn=0.0):
     tree.links.new(place.outputs["UV" if kind == "TexImage" else "Generated"], mapping.inputs[0])
     tree.links.new(mapping.outputs[0], node.inputs[0])
     tree.links.new(node.outputs[0], socket)
+
+
+def state():
+    """All that a bake could leave behind."""
+    kinds = ("objects", "meshes", "materials", "images", "node_groups", "scenes", "cameras")
+    return (
+        [sorted(getattr(bpy.data, kind).keys()) for kind in kinds],
+        [(each.name, each.users, len(each.node_tree.links)) for each in bpy.data.materials],
+        [
+            (obj.hide_get(), obj.hide_viewport, obj.select_get(), list(obj.keys()))
+            for obj in bpy.context.scene.objects
+        ],
+        [(m.name, m.show_viewport) for obj in bpy.data.objects for m in obj.modifiers],
+        [(s.link, s.name) for obj in bpy.data.objects for s in obj.material_slots],
+        [
+            (layer.name, layer.active, layer.active_render, read(layer.uv, "vector", 2).tobytes())
+            for mesh in bpy.data.meshes
+            for layer in mesh.uv_layers
+        ],
+    )
+
+
+def face_light(obj, image):
+    """The light at the middle of each evaluated face, with that middle and the normal."""
+    mesh = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    uvs, colours = read(mesh.uv_layers["Lightmap"].uv, "vector", 2), pixels(image)
+    x, y = (
+        np.array([uvs[face.loop_indices].mean(axis=0) for face in mesh.polygons]) * len(colours)
+    ).T
+    matrix = np.array(obj.matrix_world)
+    middles = read(mesh.polygons, "center", 3) @ matrix[:3, :3].T + matrix[:3, 3]
+    return colours[y.astype(int), x.astype(int), 0], middles
+
+
+def sun():
+    """Gives 1 on a level floor."""
+    return lamp("SUN", energy=np.pi, angle=0)
+
+
+def look_down(scene):
+    scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
+    scene.collection.objects.link(scene.camera)
+    scene.camera.location, scene.camera.data.type = (0, 0, 5), "ORTHO"
+    scene.camera.data.ortho_scale = 1.8
+
+
+def kit(*places, colour=(0.8, 0.4, 0.2)):
+    """Instances of a collection of two tiles, which is in no scene itself."""
+    parts = bpy.data.collections.new("Kit")
+    for name, y in (("Near", -0.2), ("Far", 0.2)):
+        parts.objects.link(part := add("plane", name, paint(*colour), size=0.4, location=(0, y, 0)))
+        bpy.context.scene.collection.objects.unlink(part)
+    instances = []
+    for place in places:
+        bpy.ops.object.collection_instance_add(collection="Kit", location=place)
+        instances.append(bpy.context.object)
+    return instances
 
 
 def _hdri():

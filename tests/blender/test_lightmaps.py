@@ -8,11 +8,15 @@ from lightmap_scenes import (
     add,
     both_bakes,
     corner,
+    face_light,
     lamp,
+    look_down,
     material,
     paint,
     pixels,
     sky,
+    state,
+    sun,
     textured,
 )
 
@@ -23,50 +27,6 @@ from scalecraft_blender.lightmaps.baking import bake_lightmaps, bake_steps
 from scalecraft_blender.lightmaps.data import read
 from scalecraft_blender.lightmaps.options import BakeOptions
 from scalecraft_blender.lightmaps.preview import preview_lightmaps
-
-
-def state():
-    """All that a bake could leave behind."""
-    kinds = ("objects", "meshes", "materials", "images", "node_groups", "scenes", "cameras")
-    return (
-        [sorted(getattr(bpy.data, kind).keys()) for kind in kinds],
-        [(each.name, each.users, len(each.node_tree.links)) for each in bpy.data.materials],
-        [
-            (obj.hide_get(), obj.hide_viewport, obj.select_get(), list(obj.keys()))
-            for obj in bpy.context.scene.objects
-        ],
-        [(m.name, m.show_viewport) for obj in bpy.data.objects for m in obj.modifiers],
-        [(s.link, s.name) for obj in bpy.data.objects for s in obj.material_slots],
-        [
-            (layer.name, layer.active, layer.active_render, read(layer.uv, "vector", 2).tobytes())
-            for mesh in bpy.data.meshes
-            for layer in mesh.uv_layers
-        ],
-    )
-
-
-def face_light(obj, image):
-    """The light at the middle of each evaluated face, with that middle and the normal."""
-    mesh = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
-    uvs, colours = read(mesh.uv_layers["Lightmap"].uv, "vector", 2), pixels(image)
-    x, y = (
-        np.array([uvs[face.loop_indices].mean(axis=0) for face in mesh.polygons]) * len(colours)
-    ).T
-    matrix = np.array(obj.matrix_world)
-    middles = read(mesh.polygons, "center", 3) @ matrix[:3, :3].T + matrix[:3, 3]
-    return colours[y.astype(int), x.astype(int), 0], middles
-
-
-def sun():
-    """Gives 1 on a level floor."""
-    return lamp("SUN", energy=math.pi, angle=0)
-
-
-def look_down(scene):
-    scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
-    scene.collection.objects.link(scene.camera)
-    scene.camera.location, scene.camera.data.type = (0, 0, 5), "ORTHO"
-    scene.camera.data.ortho_scale = 1.8
 
 
 def assert_like_cycles(objects, photons=60_000, samples=128, size=32):

@@ -3,6 +3,18 @@ import math
 import numpy as np
 import pytest
 import trimesh
+from lightmap_shapes import (
+    BLACK,
+    GREY,
+    SQUARE,
+    WHITE,
+    ball,
+    floor,
+    inside_box,
+    point_light,
+    texel_centres,
+    unwrapped,
+)
 from scipy import ndimage
 
 from scalecraft import Cancelled, InputError
@@ -14,41 +26,6 @@ from scalecraft.lightmaps.rays import FAR, cast, new_rays
 from scalecraft.lightmaps.refinement import refine
 from scalecraft.lightmaps.scene import Lamp, Material, Scene, Surface
 from scalecraft.lightmaps.texels import overlaps, rasterise, signed_areas
-from scalecraft.lightmaps.unwrapping import Shell, unwrap
-
-SQUARE = np.array([[[0, 0], [1, 0], [1, 1]], [[0, 0], [1, 1], [0, 1]]], float)
-GREY, BLACK = Material((0.6, 0.6, 0.6)), Material()
-WHITE = (1.0, 1.0, 1.0)
-
-
-def floor(uvs=SQUARE, height=0.0, **options):
-    """The square from -1 to 1, facing up."""
-    corners = np.insert(2 * SQUARE - 1, 2, height, axis=2)
-    return Surface("Floor", corners, lightmap_uvs=uvs, **options)
-
-
-def unwrapped(name, corners, size, **options):
-    [uvs] = unwrap([Shell(name, corners, np.arange(len(corners)))], size)
-    return Surface(name, corners, lightmap_uvs=uvs, **options)
-
-
-def ball(radius, centre=(0, 0, 0), level=3):
-    mesh = trimesh.creation.icosphere(level)
-    return {"corners": mesh.triangles * radius + centre, "normals": mesh.triangles}
-
-
-def texel_centres(size):
-    return np.meshgrid(*[(np.arange(size) + 0.5) / size * 2 - 1] * 2)
-
-
-def point_light(size, power, place):
-    x, y = texel_centres(size)
-    squares = (x - place[0]) ** 2 + (y - place[1]) ** 2 + place[2] ** 2
-    return power / (4 * math.pi**2) * place[2] / squares**1.5
-
-
-def inside_box():
-    return trimesh.creation.box((2, 2, 2)).triangles[:, ::-1]
 
 
 def test_rays_meet_what_a_search_of_every_triangle_finds():
@@ -92,7 +69,8 @@ def test_glass_and_rough_mirrors_leave_a_furnace_as_it_is():
     walls = Material((0.5, 0.5, 0.5), emission=WHITE)
     materials = [walls, Material(glass=WHITE), Material(mirror=WHITE, roughness=0.4)]
     scene = Scene([*balls, unwrapped("Box", inside_box(), 16)], materials)
-    assert bake_scene(scene, 16, photons=200_000).images.mean() == pytest.approx(2, rel=0.01)
+    images = bake_scene(scene, 16, photons=200_000, soft_edges=True).images
+    assert images.mean() == pytest.approx(2, rel=0.01)
 
 
 @pytest.mark.parametrize("offset", [0, 1e6])
@@ -105,6 +83,7 @@ def test_a_point_light_over_a_plane_follows_the_inverse_square(offset):
 
 
 @pytest.mark.parametrize("method", ["adaptive", "pyramid", "histogram"])
+@pytest.mark.filterwarnings("ignore:.*sees the backs")
 def test_a_mirror_adds_the_light_of_the_lamps_image(method):
     mirror = floor(None, 1.0, materials=1)
     scene = Scene([floor(), mirror], [BLACK, Material(mirror=WHITE)])

@@ -171,6 +171,7 @@ def _stage(undo: ExitStack, owners: list[Any]) -> list[_Lit]:
     shown = [(owner, owner, lightmap_of(owner)) for owner in owners if owner.type == "MESH"]
     for obj in bpy.context.scene.objects[:]:
         if STAND_IN in obj:  # those of the preview
+            borrow(undo, obj, "name", "Preview")
             for collection in obj.users_collection:
                 collection.objects.unlink(obj)
                 undo.callback(collection.objects.link, obj)
@@ -187,6 +188,9 @@ def _stage(undo: ExitStack, owners: list[Any]) -> list[_Lit]:
     for obj, owner, _ in shown:
         if obj != owner:
             bpy.context.scene.collection.objects.link(obj)
+    for owner in owners:
+        if owner.type == "MESH":
+            owner.data.update_tag()  # removing a UV map does not
     for owner in instancers:
         borrow(undo, owner, "instance_type", "NONE")
     depsgraph = bpy.context.evaluated_depsgraph_get()

@@ -46,7 +46,7 @@ def _exporting(export: Export) -> Iterator[None]:
     from .delivery import carrying_lightmaps
 
     if export.suffix == ".glb":
-        with carrying_lightmaps(getattr(export, "path", None), export.keywords):
+        with carrying_lightmaps(export.path, export.keywords):
             yield
     else:
         yield

@@ -54,7 +54,7 @@ class Studio:
                     for slot in obj.material_slots:
                         data.borrow(alone, slot, "material", copies[slot.material])
                     self._enter(alone, [obj])
-                    passes = {} if kind == "EMIT" else {"pass_filter": {"COLOR"}}
+                    passes = {} if kind in ("EMIT", "ROUGHNESS") else {"pass_filter": {"COLOR"}}
                     bpy.ops.object.bake(
                         type=kind, uv_layer=uv_map, margin=0, use_clear=False, **passes
                     )

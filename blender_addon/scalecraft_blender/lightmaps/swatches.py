@@ -112,10 +112,15 @@ class Swatches:
             for part, kind in _PASSES.items()
             if any(as_texture(getattr(known[index], part)).any() for index in indices)
         }
+        rough = None
+        if pictures.keys() & {"mirror", "glass"} or any(known[i].varnish > 1 for i in indices):
+            rough = _filled(studio.bake([obj], _plain_copy, "ROUGHNESS", uv_map, size, samples))
         uvs = np.zeros((len(chosen), 3, 2), np.float32) if shape.uvs is None else shape.uvs.copy()
         for index in indices:
             faces = materials == index
             places, material = own[faces[chosen]], _measured(known[index], pictures)
+            if rough is not None:
+                material = material._replace(roughness=float(_mean(rough, places)[0]))
             if as_texture(material.clear).size > 3:  # its holes need its own UVs
                 material = _averaged(material, pictures, places)
             else:
@@ -153,11 +158,16 @@ def _measured(guess: Material, pictures: dict[str, Array]) -> Material:
 def _averaged(material: Material, pictures: dict[str, Array], uvs: Array) -> Material:
     """One colour for the solid parts of a material with holes."""
     solid = 1 - as_texture(material.clear)
-    means = {}
-    for part, picture in pictures.items():
-        x, y = (uvs.mean(axis=1) * len(picture)).astype(int).T
-        means[part] = solid * picture[y, x].mean(axis=0) / max(float(solid.mean()), 1e-3)
+    solid /= max(float(solid.mean()), 1e-3)
+    means: dict[str, Any] = {part: solid * _mean(each, uvs) for part, each in pictures.items()}
     return material._replace(**means)
+
+
+def _mean(picture: Array, uvs: Array) -> Array:
+    """Of a picture, over a few points in each of some triangles."""
+    weights = np.random.default_rng(0).dirichlet(np.ones(3), 1 + 256 // len(uvs))
+    x, y = (weights @ uvs * len(picture)).astype(int).reshape(-1, 2).T
+    return np.asarray(picture[y, x].mean(axis=0))
 
 
 def _cells(corners: Array, texels: float) -> tuple[Array, int]:

@@ -99,7 +99,7 @@ def _compile() -> None:
 def _bake(scene: Scene, options: LightmapOptions, runner: Runner) -> Lightmaps:
     ordered = in_order(scene)
     baked = [surface for surface in ordered if surface.lightmap_uvs is not None]
-    stage, aims, edges = _set_up(scene, ordered, baked, options.resolution, runner.part(0, 0.04))
+    stage, aims, edges = _set_up(scene, ordered, baked, options, runner.part(0, 0.04))
     tree, surfaces, _, _, texels = stage
     links, crossed = find_links(tree, surfaces, texels, runner.part(0.04, 0.07))
     burial = Burial(stage, crossed, runner.part(0.07, 0.1))
@@ -117,9 +117,7 @@ def _bake(scene: Scene, options: LightmapOptions, runner: Runner) -> Lightmaps:
     start, budget = time.perf_counter(), Budget(estimates, aims, paths, deadline)
     shares = budget.spend(burial, runner.part(0.1, 0.9)).photon_shares
     estimates.gathered.forget()
-    images = reconstruct(
-        estimates, shares, burial.buried, links, options.method, runner.part(0.9, 1)
-    )
+    images = reconstruct(estimates, shares, burial, links, options.method, runner.part(0.9, 1))
     seams.stitch(images)
     warn_of_faults(baked, surfaces, texels.charts, burial, images)
     spent = time.perf_counter() - start
@@ -133,11 +131,16 @@ def _bake(scene: Scene, options: LightmapOptions, runner: Runner) -> Lightmaps:
 
 
 def _set_up(
-    scene: Scene, ordered: list[Surface], baked: list[Surface], resolution: int, runner: Runner
+    scene: Scene,
+    ordered: list[Surface],
+    baked: list[Surface],
+    options: LightmapOptions,
+    runner: Runner,
 ) -> tuple[Stage, Aims, Array]:
     """The tables, where to aim photons, and the seams."""
     if not baked:
         raise InputError("There is nothing to bake: no surface has lightmap UVs.")
+    resolution = options.resolution
     shape = (1 + max(surface.page for surface in baked), resolution, resolution)
     require_bake_memory(sum(len(surface.corners) for surface in ordered), *shape[:2])
     for surface in baked:
@@ -149,7 +152,7 @@ def _set_up(
     corners = corner_values(surfaces.faces, POSITION)[..., :3]
     tasks: list[Callable[[], Any]] = [
         lambda: _tree(corners, surfaces),
-        lambda: lay_out(baked, surfaces, shape),
+        lambda: lay_out(baked, surfaces, shape, options.soft_edges),
     ]
     tree, (texels, seams) = runner.map(lambda task: task(), tasks)
     stage = Stage(tree, surfaces, lights, plan_choices(lights, powers, radius), texels)

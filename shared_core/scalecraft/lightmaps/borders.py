@@ -12,7 +12,13 @@ from .surfaces import COORDINATES, NORMAL, PAGE, POSITION, Surfaces, corner_valu
 
 _SAMPLES_A_TEXEL = 3
 #: How firmly a covered texel and one in the margin hold their values, against one seam sample.
-_HOLD_COVERED, _HOLD_MARGIN = 0.1, 0.01
+_HOLD_COVERED, _HOLD_MARGIN = 0.2, 0.01
+#: In a chart that is narrower than this, seams would undo the light itself, so its texels hold
+#: more firmly.
+_BROAD, _HOLD_NARROW = 4, 10.0
+#: Where the two sides of a seam differ by more than these multiples of their light and of its
+#: change over a texel, something stands between them.
+_OF_LIGHT, _OF_SLOPE = 0.1, 1.5
 _ITERATIONS = 40
 
 
@@ -36,22 +42,32 @@ class Seams:
             gaps = _gaps(seams, surfaces, tree, covers.shape[-1], covers.size)
         self._touched, columns = np.unique(gaps.indices, return_inverse=True)
         shape = gaps.shape[0], len(self._touched)
-        gaps = sparse.csr_array((gaps.data, columns, gaps.indptr), shape)
-        self._hold = _HOLD_MARGIN + _HOLD_COVERED * covers.ravel()[self._touched]
-        self._system = (gaps.T @ gaps + sparse.diags(self._hold)).tocsr()
+        self._gaps = sparse.csr_array((gaps.data, columns, gaps.indptr), shape)
+        self._covered, own = covers.ravel() > 0, covers.ravel()[self._touched]
+        broad = ndimage.grey_opening(covers > 0, (1, _BROAD, _BROAD)) if len(seams) else covers > 0
+        firmness = np.where(broad.ravel()[self._touched], _HOLD_COVERED, _HOLD_NARROW)
+        self._hold = _HOLD_MARGIN + firmness * own
 
     def stitch(self, images: Array) -> None:
         """Change (page, row, column, RGB) in place."""
         texels = images.reshape(-1, 3)
         before = texels[self._touched].astype(np.float64)
-        after = _solve(self._system, self._hold[:, np.newaxis] * before, before, _ITERATIONS)
+        light, slopes = before.sum(axis=1), np.zeros(len(before))
+        for step in (-images.shape[2], -1, 1, images.shape[2]):
+            others = np.clip(self._touched + step, 0, len(texels) - 1)
+            steps = np.abs(texels[others].sum(axis=1) - light) * self._covered[others]
+            slopes = np.maximum(slopes, steps)
+        usual = abs(self._gaps) @ (_OF_LIGHT * light + _OF_SLOPE * slopes)
+        gaps = self._gaps[np.flatnonzero(np.abs(self._gaps @ light) <= usual)]
+        system = (gaps.T @ gaps + sparse.diags(self._hold)).tocsr()
+        after = _solve(system, self._hold[:, np.newaxis] * before, before)
         texels[self._touched] = np.maximum(after, 0)
 
     def seconds(self) -> float:
-        """How long stitching will take, from a short trial."""
+        """About how long stitching will take, from the time of a few products."""
         start, trial = time.perf_counter(), np.ones((len(self._hold), 3))
-        _solve(self._system, trial, trial, 1)
-        return (time.perf_counter() - start) * _ITERATIONS / 2
+        np.einsum("ij,ij->j", trial, trial + self._gaps.T @ (self._gaps @ trial))
+        return (time.perf_counter() - start) * _ITERATIONS
 
 
 def _gaps(seams: Array, surfaces: Surfaces, tree: Tree, size: int, count: int) -> sparse.csr_array:
@@ -97,12 +113,12 @@ def _in_the_open(tree: Tree, points: Array, normals: Array, texel: Array) -> Arr
     return cast(tree, rays, any_hit=True).triangles < 0
 
 
-def _solve(system: sparse.csr_array, target: Array, guess: Array, iterations: int) -> Array:
+def _solve(system: sparse.csr_array, target: Array, guess: Array) -> Array:
     """Conjugate gradients with a diagonal preconditioner, for each column."""
     inverse = 1 / system.diagonal()[:, np.newaxis]
     solution, residual = guess.copy(), target - system @ guess
     direction, previous = np.zeros_like(guess), np.ones(guess.shape[1])
-    for _ in range(iterations):
+    for _ in range(_ITERATIONS):
         size = np.einsum("ij,ij->j", residual, inverse * residual) + 1e-300
         direction = inverse * residual + direction * (size / previous)
         pushed = system @ direction

@@ -27,6 +27,8 @@ _GROWTH = 2.0
 _DIRECT_WEIGHT = 5.0
 #: The least share of a round for paths, and for photons where there can be caustics.
 _LEAST_SHARE = 0.15
+#: Photons get rays for the bounced light only where they are so many times better than paths.
+_CLEAR_LEAD = 2.0
 #: Shadows with less relative variance than this are left alone.
 _CLEAN = 1e-8
 #: The fewest and the most paths of a texel, against the mean.
@@ -64,7 +66,7 @@ class Budget:
             if left < 0.04 * before:
                 break
             rays = left if left < 1.5 * _GROWTH * before else _GROWTH * before
-            estimates.publish(survey.photon_shares, burial.mixed, team)
+            estimates.publish(survey.photon_shares, survey.settled, burial.mixed, team)
             pause = time.perf_counter() - start
             self._round(survey, self._shares(survey, rays) * rays, team)
             speed = (self.rays - before) / (time.perf_counter() - start - pause)
@@ -88,7 +90,7 @@ class Budget:
         each = np.ones(len(blocks.counts), np.int64)
         shadows = _FIRST_SHADOWS if blocks.counts.sum() < _LARGE else _FEWER_SHADOWS
         estimates.direct.add(shadows * each, runner.part(0, 0.4))
-        estimates.publish(0 * each, burial.mixed, runner.part(0.4, 0.4))
+        estimates.publish(0 * each, each == 0, burial.mixed, runner.part(0.4, 0.4))
         estimates.gathered.add(_FIRST_PATHS * each, runner.part(0.4, 1))
         burial.settle([estimates.direct.sums, estimates.gathered.sums])
         blocks.drop(burial.buried)
@@ -100,7 +102,7 @@ class Budget:
         """How to share ``rays`` among shadows, paths and photons, for the least variance."""
         spent, counts = self._spent(), self._estimates.blocks.counts
         by_paths, by_photons = survey.gathered * spent[1], survey.bounced * max(spent[2], 1)
-        photons_win = by_photons < by_paths
+        photons_win = _CLEAR_LEAD * by_photons < by_paths
         costs = [
             _DIRECT_WEIGHT * spent[0] * (survey.direct @ counts),
             np.where(photons_win, 0, by_paths) @ counts,

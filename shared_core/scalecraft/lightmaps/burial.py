@@ -1,6 +1,6 @@
 """Finding what lies under a wall or inside an object, so that its darkness does not spread.
 
-A point is enclosed if every ray from it meets the back of a face, or a face that all but touches
+A point is enclosed if every ray from it meets the back of a face, or if a face all but lies on
 it. A texel that is partly enclosed is measured at its open points. One that is wholly enclosed,
 and proves dark, is buried: it takes the light of the nearest open texel.
 """
@@ -14,7 +14,7 @@ from .rays import FAR, REACH, Hits, cast, direction_of, new_rays, put_ray
 from .simd import load4
 from .surfaces import CLEAR, GLASS, HIDDEN, MATERIAL, PLANE, Surfaces, lifted, surface_at
 from .tallies import Stage
-from .texels import FREE, POINTS, Texels, fixed_point, locate, sides_of
+from .texels import FREE, POINTS, Texels, fixed_point, locate_sample, sides_of
 
 #: A face all but touches a point within this share of a texel's side, and these metres.
 _TOUCHING, _MOST_TOUCHING = 0.15, 0.02
@@ -41,14 +41,16 @@ class Burial:
         middles = np.full(len(chosen), -1)
         self._enclosed[chosen], self.backed[chosen] = self._test(chosen, middles, runner)
         inside = self._enclosed.reshape(covered.shape)
-        #: Whether a wall or an edge of the enclosed part may run through it.
-        self.mixed = (covered & (crossed | (_grown(inside) & _grown(covered & ~inside)))).ravel()
+        rim = (covered & _grown(inside) & _grown(covered & ~inside)).ravel()
+        #: Whether a wall or the rim of the enclosed part may run through it.
+        self.mixed = (covered & crossed).ravel() | rim
         chosen = np.flatnonzero(self.mixed)
         points = np.tile(np.arange(POINTS), len(chosen))
         shut = self._test(np.repeat(chosen, POINTS), points, runner)[0].reshape(-1, POINTS)
         masks = ~shut @ (1 << np.arange(POINTS))
         self._enclosed[chosen] = masks == 0
-        texels.masks[chosen] = np.select([masks == FREE - 1, masks == 0], [FREE, FREE - 1], masks)
+        is_clear = (masks == FREE - 1) & ~rim[chosen]
+        texels.masks[chosen] = np.select([is_clear, masks == 0], [FREE, FREE - 1], masks)
         self.buried = np.zeros(covered.size, bool)
 
     def settle(self, sums: list[Array]) -> None:
@@ -77,7 +79,8 @@ class Burial:
         def test(start: int) -> None:
             job = np.arange(start, min(start + _POINTS_A_JOB, len(chosen)))
             above = meet(job, False)[:, 0]
-            backed[job], job = above == _BACK, job[above != _OPEN]
+            backed[job], enclosed[job] = above == _BACK, above == _CLOSE
+            job = job[above == _BACK]
             enclosed[job] = meet(job, True).all(axis=1)
 
         enclosed, backed = np.zeros((2, len(chosen)), bool)
@@ -102,7 +105,7 @@ def _aim(
 ) -> None:
     for entry in range(len(chosen)):
         x, y = fixed_point(points[entry]) if points[entry] >= 0 else (0.5, 0.5)
-        triangle, u, v = locate(texels, chosen[entry], x, y)
+        triangle, u, v = locate_sample(texels, chosen[entry], x, y)
         position, _, _, plane = surface_at(faces, triangle, u, v)
         height = _LOW if count > 1 else 1.0
         for ray in range(count):

@@ -69,10 +69,10 @@ class Known(NamedTuple):
     #: (page, row, column): the chart of each texel.
     charts: Array
     #: (texel): the RGB irradiance, and the least distance from which it may be read. That is
-    #: negative where no shadow ray has found light.
+    #: negative where the direct light is left out, and takes a shadow ray.
     light: Array
-    #: Whether it includes the gathered light, or is only that of the shadow rays.
-    is_whole: bool
+    #: (texel): whether that includes the gathered light, so that a path may end there.
+    whole: Array
 
 
 class _Paths(NamedTuple):
@@ -89,7 +89,9 @@ class GatheredLight(Tally):
     def __init__(self, stage: Stage, blocks: Blocks, key: np.uint64) -> None:
         super().__init__(stage, blocks, key)
         charts = stage.texels.charts
-        self.known = Known(charts, np.full((charts.size, LANES), np.inf, np.float32), False)
+        self.known = Known(
+            charts, np.full((charts.size, LANES), np.inf, np.float32), np.zeros(charts.size, bool)
+        )
         #: Give each round another.
         self.round = 0
 
@@ -178,13 +180,9 @@ def _look_up(known: Known, texel: int, chart: int, distance: float) -> tuple[boo
 
 
 @bare_inlined
-def _shadow_chance(surfaces: Surfaces, material: int, is_known: bool, light: Vector) -> float:
+def _shadow_chance(surfaces: Surfaces, material: int, has_direct: bool) -> float:
     """The chance of a shadow ray from a point. Where its light is known, only gloss needs one."""
-    if not is_known:
-        return 1.0
-    if lane(light, 3) < 0:
-        return 0.0
-    if surfaces.scatters[material, MIRROR]:
+    if not has_direct or surfaces.scatters[material, MIRROR]:
         return 1.0
     return _FOR_GLOSS if surfaces.optics[material, 3] > 1 else 0.0
 
@@ -227,7 +225,8 @@ def _advance(
             is_known, light = _look_up(known, texel, chart, distance)
             diffuse = colour_at(surfaces, material, DIFFUSE, coordinates) * (1 / math.pi)
             is_plain = surfaces.optics[material, 2] == 0 and surfaces.optics[material, 3] <= 1
-            if is_known and known.is_whole and is_plain:
+            has_direct = is_known and lane(light, 3) > 0
+            if has_direct and known.whole[texel] and is_plain:
                 add_light(sums, sink, gain * diffuse * light)
                 continue
             normal = unit(normal)
@@ -239,8 +238,9 @@ def _advance(
             diffuse *= passing
             if is_known:
                 add_light(sums, sink, gain * diffuse * light)
-                diffuse, kind = diffuse * 0, -1 if kind == DIFFUSE and known.is_whole else kind
-            chance = _shadow_chance(surfaces, material, is_known, light)
+                diffuse *= 0 if has_direct else 1
+                kind = -1 if kind == DIFFUSE and known.whole[texel] else kind
+            chance = _shadow_chance(surfaces, material, has_direct)
             if choices.sampled and uniform(state, 6) < chance:
                 source, likely = choose(choices, position, uniform(state, 7))
                 origin, u, v = lifted(position, plane, -side), uniform(state, 8), uniform(state, 9)

@@ -36,7 +36,7 @@ def check_uvs(surface: Surface) -> None:
 
 
 def lay_out(
-    baked: list[Surface], surfaces: Surfaces, shape: tuple[int, int, int]
+    baked: list[Surface], surfaces: Surfaces, shape: tuple[int, int, int], soft: bool
 ) -> tuple[Texels, Array]:
     """The texels and the seams. The charts are written into ``surfaces``."""
     ends = np.cumsum([len(surface.corners) for surface in baked])
@@ -54,7 +54,7 @@ def lay_out(
     corners = np.concatenate([surface.corners for surface in baked])
     charts = find_charts(corners, corner_values(faces, NORMAL)[..., :3], uvs, pages)
     surfaces.tags[: ends[-1], CHART] = charts.labels
-    texels = assign(fragments, uvs, areas(faces), charts.labels, shape)
+    texels = assign(fragments, uvs, areas(faces), charts.labels, shape, soft)
     owning = np.zeros(len(uvs) + 1, bool)
     owning[texels.charts.ravel()] = True
     for surface, labels in zip(baked, np.split(charts.labels, ends[:-1]), strict=True):

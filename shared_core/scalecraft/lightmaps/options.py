@@ -32,3 +32,6 @@ class LightmapOptions(Options):
     method: str = option(
         "adaptive", "How photons become an image.", label="Smoothing", choices=_METHODS
     )
+    soft_edges: bool = option(
+        False, "Average the light over each whole texel, not its middle half: fewer jagged shadows."
+    )

@@ -9,14 +9,16 @@ import numpy as np
 from ..base import Array, Runner
 from ..density import box_mean, full_links, smooth, smooth_regions
 from .borders import fill_margins
-from .burial import open_shares
+from .burial import Burial, open_shares
 from .survey import Estimates
 from .tracer import BOUNCED, CAUSTIC
 
 #: The distances over which direct light, gathered light and caustics are smoothed.
 _STEPS = ((1, 2), (1, 2, 4, 8), (1, 2, 4))
-#: The halves of a round of paths are each less even than the whole, so they overstate its noise.
-_GATHERED_VARIANCE = 0.5
+#: Neighbours' errors cancel, so from one texel to the next the paths' noise is more than it seems.
+_GATHERED_VARIANCE = 1.2
+#: Against paths, photons count for this much on a texel of which an unknown part is hidden.
+_TRUST_AT_WALLS = 0.1
 #: All else that is done to a page takes about as long as this many steps of smoothing.
 _OTHER_STEPS = 4
 #: One path may raise a texel to so many times the light round it: less in a small chart, where
@@ -41,14 +43,14 @@ def seconds_needed(shape: tuple[int, ...], has_caustics: bool, workers: int) -> 
 def reconstruct(
     estimates: Estimates,
     photon_shares: Array,
-    buried: Array,
+    burial: Burial,
     links: Array,
     method: str,
     runner: Runner,
 ) -> Array:
     """(page, row, column, RGB): the irradiance over pi."""
     charts = estimates.texels.charts
-    images, buried = np.empty((*charts.shape, 3), np.float32), buried.reshape(charts.shape)
+    images, buried = np.empty((*charts.shape, 3), np.float32), burial.buried.reshape(charts.shape)
     team = Runner(max(runner.workers // len(images), 1))
 
     def finish(page: int) -> None:
@@ -56,8 +58,10 @@ def reconstruct(
         masks = estimates.texels.masks.reshape(charts.shape)[page]
         opened = open_shares(masks)
         areas = estimates.texels.areas[page] * opened * seen
-        shares = estimates.blocks.spread(photon_shares, page, len(seen)) * (opened == 1)
-        shares *= np.minimum(estimates.texels.covers[page], 1)
+        whole = estimates.blocks.spread(photon_shares, page, len(seen))
+        shares = whole * opened * estimates.texels.covers[page]  # a smaller area catches fewer
+        shares[burial.mixed.reshape(charts.shape)[page]] *= _TRUST_AT_WALLS
+        shares /= shares + (1 - whole) + np.float32(1e-9)
         layers = _layers(estimates, page, shares, areas)
         if method != "histogram":
             _tame(layers, np.where(seen, charts[page], -1))

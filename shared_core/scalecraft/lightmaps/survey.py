@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..base import Array, Runner, bare_kernel, dot, store, total
+from ..base import Array, Runner, Vector, bare_inlined, bare_kernel, dot, int64, store, total
 from .direct import DirectLight
-from .gathering import GatheredLight
+from .gathering import GatheredLight, Known
 from .simd import LANES, load4, vector
 from .tallies import Blocks
-from .texels import FREE, Texels
+from .texels import Texels
 from .tracer import BOUNCED, CAUSTIC, PhotonMap
 
 #: The sums over a block's texels.
@@ -25,8 +25,13 @@ _WINDOW = 5
 _EVENNESS = 0.3
 #: Photons are not believed until they are worth this many of equal power.
 _FEWEST_PHOTONS = 200
+#: The relative error of the mean light in that square, above which paths do not read it. Each
+#: round adds but one bounce to what is read, so a poor start would leave it too dark.
+_SETTLED = 0.15
 #: A texel is read from no nearer than this many times its side.
 _LEAST_DISTANCE = 1.5
+#: Its direct light is not read if a neighbour's differs by more than this share.
+_UNEVEN = 0.5
 _BLOCKS_A_JOB = 16384
 
 
@@ -38,6 +43,8 @@ class Survey(NamedTuple):
     #: Infinite where the photons are not to be believed.
     bounced: Array
     caustic: Array
+    #: Whether the gathered light round it is known well enough for paths to read.
+    settled: Array
 
     @property
     def photon_shares(self) -> Array:
@@ -76,33 +83,39 @@ class Estimates:
         level = columns[_DIRECT] / each + gathered + caustic
         lit = level[(counts > 0) & (level > 0)]
         scale = (counts > 0) / (level + (np.median(lit) if len(lit) else 1)) ** 2
+        settled = 3 * noise < _SETTLED**2 * gathered**2 * numbers
         noise *= _EVENNESS
         bounced = np.full(len(counts), np.inf)
         flux, squares = columns[_FLUX].sum(), columns[_SQUARES].sum()
         if self._photons_bounce and flux**2 > 3 * _FEWEST_PHOTONS * squares:
             # By the power of a typical photon anywhere, as a rare strong one may not be here yet.
-            bounced = squares / flux * (gathered + photons) / 2 * columns[_INVERSE_AREA] / each
+            spread = squares / flux * (gathered + photons) / 2
+            bounced = spread * columns[_INVERSE_AREA] / each
             # An estimate that falls far below the other has missed something small and bright.
-            missed = np.maximum((gathered - photons) ** 2 * numbers / 3 - 9 * (noise + bounced), 0)
+            usual = noise + spread * self._around(columns[_INVERSE_AREA]) / numbers
+            missed = np.maximum((gathered - photons) ** 2 * numbers / 3 - 9 * usual, 0)
             noise, bounced = (
                 noise + missed * (photons > gathered),
                 bounced + missed * (photons < gathered),
             )
+            settled |= (3 * bounced < _SETTLED**2 * photons**2 * numbers) & (bounced < noise)
             bounced *= scale
         direct = columns[_DIRECT_NOISE] / each
         direct = np.maximum(direct, self._around(direct, 3) / 27)
         caustic = self._around(columns[_CAUSTIC_NOISE]) / numbers
-        return Survey(direct * scale, noise * scale, bounced, caustic * scale)
+        return Survey(direct * scale, noise * scale, bounced, caustic * scale, settled)
 
-    def publish(self, photon_shares: Array, mixed: Array, runner: Runner) -> None:
+    def publish(self, photon_shares: Array, settled: Array, mixed: Array, runner: Runner) -> None:
         """Let the next paths read the light as it is known now, but not on ``mixed`` texels."""
-        known = self.gathered.known._replace(is_whole=self.gathered.samples > 0)
+        known = self.gathered.known
         shares, covers = photon_shares.astype(np.float32), self.texels.covers.ravel()
+        levels = np.zeros(len(covers), np.float32)
+        planes = known.charts, levels, covers, mixed
+        runner.map(lambda job: _direct_levels(*self._of(job), levels), self._jobs())
         runner.map(
-            lambda job: _publish(*self._of(job), shares[job], covers, mixed, known.light),
+            lambda job: _publish(*self._of(job), shares[job], settled[job], planes, known),
             self._jobs(),
         )
-        self.gathered.known = known
 
     def _jobs(self) -> list[slice]:
         starts = range(0, len(self.blocks.counts), _BLOCKS_A_JOB)
@@ -117,7 +130,6 @@ class Estimates:
             self.photons.sums.reshape(len(self.photons.sums), -1, 4),
             1 / max(self.photons.photons, 1),
             self.texels.areas.ravel(),
-            self.texels.masks,
         )
 
     def _around(self, values: Array, side: int = _WINDOW) -> Array:
@@ -136,7 +148,6 @@ class _Sums(NamedTuple):
     photons: Array
     photon_weight: float
     areas: Array
-    masks: Array
 
 
 @bare_kernel
@@ -168,21 +179,55 @@ def _sum_blocks(members: Array, sums: _Sums, blocks: Array) -> None:
                     blocks[block, _SQUARES] += squares
 
 
+@bare_inlined
+def _mean(halves: Array, texel: int, weight: float) -> Vector:
+    both = load4(halves, 2 * LANES * texel) + load4(halves, 2 * LANES * texel + LANES)
+    return both / max(weight, 1e-6)
+
+
+@bare_kernel
+def _direct_levels(members: Array, sums: _Sums, levels: Array) -> None:
+    for block in range(len(members)):
+        for texel in members[block]:
+            if texel >= 0:
+                levels[texel] = total(_mean(sums.direct, texel, sums.direct_weights[block]))
+
+
+@bare_inlined
+def _is_even(charts: Array, levels: Array, texel: int) -> bool:
+    """Whether a texel is lit, and much as its neighbours are. Else it may have missed a beam."""
+    size, level = charts.shape[2], levels[texel]
+    for other in (texel - 1, texel + 1, texel - size, texel + size):
+        is_joined = 0 <= other < len(levels) and charts.flat[other] == charts.flat[texel]
+        if is_joined and abs(levels[other] - level) > _UNEVEN * level:
+            return False
+    return bool(level > 0)
+
+
 @bare_kernel
 def _publish(
-    members: Array, sums: _Sums, shares: Array, covers: Array, mixed: Array, known: Array
+    members: Array,
+    sums: _Sums,
+    shares: Array,
+    settled: Array,
+    planes: tuple[Array, Array, Array, Array],
+    known: Known,
 ) -> None:
+    charts, levels, covers, mixed = planes
     for block in range(len(members)):
         for texel in members[block]:
             if texel < 0:
                 continue
-            at, area, landed = 2 * LANES * texel, sums.areas[texel], sums.photons[BOUNCED, texel]
-            direct = load4(sums.direct, at) + load4(sums.direct, at + LANES)
-            direct /= max(sums.direct_weights[block], 1e-6)
-            gathered = load4(sums.gathered, at) + load4(sums.gathered, at + LANES)
-            gathered /= max(sums.gathered_weights[block], 1e-6)
+            area, landed = sums.areas[texel], sums.photons[BOUNCED, texel]
+            light = _mean(sums.gathered, texel, sums.gathered_weights[block])
             photons = vector(landed[0], landed[1], landed[2]) * (sums.photon_weight / area)
-            share = shares[block] * min(covers[texel], 1) if sums.masks[texel] == FREE else 0.0
-            store(known, LANES * texel, direct + gathered + (photons - gathered) * share)
+            share = shares[block] * covers[texel]
+            light += (photons - light) * (share / (share + (1 - shares[block]) + 1e-9))
+            light *= 1 if settled[block] else 0
             distance = np.inf if mixed[texel] else _LEAST_DISTANCE * np.sqrt(area / covers[texel])
-            known[texel, 3] = distance if total(direct) > 0 else -distance
+            if _is_even(charts, levels, int64(texel)):
+                light += _mean(sums.direct, texel, sums.direct_weights[block])
+            else:
+                distance = -distance
+            store(known.light, LANES * texel, light)
+            known.light[texel, 3], known.whole[texel] = distance, settled[block]

@@ -19,6 +19,8 @@ _TEXELS_A_JOB = 8192
 #: The fixed points of a texel, and the value of `Texels.masks` that allows any point.
 POINTS = 16
 FREE = 1 << POINTS
+#: A texel's centre, moved as in Cycles so that it seldom lies on an edge.
+_CENTRE_X, _CENTRE_Y = 0.501, 0.502
 
 
 class Fragments(NamedTuple):
@@ -47,6 +49,9 @@ class Texels(NamedTuple):
     frames: Array
     #: (texel): where its light is measured. FREE, or a bit for each of its fixed points.
     masks: Array
+    #: Whether light is measured all over a texel, or as in Cycles: on its middle half, within the
+    #: triangle at its centre, which is the first of its span.
+    soft: bool
 
 
 def signed_areas(uvs: Array) -> Array:
@@ -77,7 +82,12 @@ def overlaps(fragments: Fragments, count: int) -> Array:
 
 
 def assign(
-    fragments: Fragments, uvs: Array, sizes: Array, labels: Array, shape: tuple[int, int, int]
+    fragments: Fragments,
+    uvs: Array,
+    sizes: Array,
+    labels: Array,
+    shape: tuple[int, int, int],
+    soft: bool,
 ) -> Texels:
     """Give each texel to the chart at its centre. ``sizes`` are the triangles' true areas."""
     double = 2 * signed_areas(uvs)
@@ -87,7 +97,7 @@ def assign(
     spans = np.column_stack([fragments.starts[:-1], fragments.starts[1:]]).astype(np.int32)
     charts, areas = np.full(shape, -1, np.int32), np.zeros(shape, np.float32)
     masks, triangles = np.full(charts.size, FREE, np.int32), fragments.triangles.copy()
-    texels = Texels(charts, areas, np.zeros_like(areas), spans, triangles, frames, masks)
+    texels = Texels(charts, areas, np.zeros_like(areas), spans, triangles, frames, masks, soft)
     scales = 2 * sizes / np.abs(double)
     _assign(texels, fragments.covers, scales, labels, *(each.ravel() for each in texels[:3]))
     return texels
@@ -176,20 +186,25 @@ def _rasterise(
 
 
 @bare_inlined
+def _weights(texels: Texels, texel: int, triangle: int, x: float, y: float) -> tuple[float, float]:
+    """Those of a triangle's corners 1 and 2, at (x, y) within a texel."""
+    size, frames = np.uint32(texels.charts.shape[2]), texels.frames
+    dx = x + int64(np.uint32(texel) % size) - frames[triangle, 0]
+    dy = y + int64(np.uint32(texel) // size % size) - frames[triangle, 1]
+    u = frames[triangle, 2] * dx + frames[triangle, 3] * dy
+    return u, frames[triangle, 4] * dx + frames[triangle, 5] * dy
+
+
+@bare_inlined
 def locate(texels: Texels, texel: int, x: float, y: float) -> tuple[int, float, float]:
     """The triangle at (x, y) within a texel, and the weights of its corners 1 and 2.
 
     A point beyond the chart's border is mirrored into it.
     """
-    size, frames = np.uint32(texels.charts.shape[2]), texels.frames
-    x += int64(np.uint32(texel) % size)
-    y += int64(np.uint32(texel) // size % size)
     best, depth, best_u, best_v = int64(0), -np.inf, 0.0, 0.0
     for piece in range(texels.spans[texel, 0], texels.spans[texel, 1]):
         triangle = texels.triangles[piece]
-        dx, dy = x - frames[triangle, 0], y - frames[triangle, 1]
-        u = frames[triangle, 2] * dx + frames[triangle, 3] * dy
-        v = frames[triangle, 4] * dx + frames[triangle, 5] * dy
+        u, v = _weights(texels, texel, triangle, x, y)
         inside = min(u, v, 1 - u - v)
         if inside >= 0:
             return triangle, u, v
@@ -206,8 +221,24 @@ def fixed_point(index: int) -> tuple[float, float]:
 
 
 @bare_inlined
+def locate_sample(texels: Texels, texel: int, x: float, y: float) -> tuple[int, float, float]:
+    """`locate`, with the unit square shrunk to the part of the texel whose light is measured."""
+    if not texels.soft:
+        triangle = int64(texels.triangles[texels.spans[texel, 0]])
+        x, y = _CENTRE_X + (x - 0.5) / 2, _CENTRE_Y + (y - 0.5) / 2
+        u, v = _weights(texels, texel, triangle, _CENTRE_X, _CENTRE_Y)
+        if min(u, v, 1 - u - v) > 0:
+            du, dv = _weights(texels, texel, triangle, x, y)
+            du, dv = du - u, dv - v
+            # A step that leaves the triangle is turned back by as much.
+            beyond = max(-du / u, -dv / v, (du + dv) / (1 - u - v), 1.0)
+            return triangle, u + du / beyond**2, v + dv / beyond**2
+    return locate(texels, texel, x, y)
+
+
+@bare_inlined
 def locate_open(texels: Texels, texel: int, x: float, y: float) -> tuple[int, float, float]:
-    """`locate`, but in a texel that is partly buried at the open point that ``x`` stands for."""
+    """`locate_sample`, but in a partly buried texel at the open point that ``x`` stands for."""
     mask = int64(texels.masks[texel])
     if mask != FREE:
         count = 0
@@ -216,7 +247,7 @@ def locate_open(texels: Texels, texel: int, x: float, y: float) -> tuple[int, fl
         for _ in range(min(int(x * count), count - 1)):
             mask &= mask - 1
         x, y = fixed_point(lowest_bit(mask))
-    return locate(texels, texel, x, y)
+    return locate_sample(texels, texel, x, y)
 
 
 @bare_kernel
@@ -233,12 +264,15 @@ def _assign(
         start, stop = texels.spans[texel, 0], texels.spans[texel, 1]
         if start == stop:
             continue
-        chart, cover, area, kept = labels[locate(texels, texel, 0.5, 0.5)[0]], 0.0, 0.0, start
+        central = locate(texels, texel, _CENTRE_X, _CENTRE_Y)[0]
+        chart, cover, area, kept = labels[central], 0.0, 0.0, start
         for piece in range(start, stop):
             triangle = texels.triangles[piece]
             if labels[triangle] == chart and scales[triangle] > 0:
                 cover, area = cover + pieces[piece], area + pieces[piece] * scales[triangle]
-                texels.triangles[kept] = triangle
+                place = start if triangle == central else kept
+                texels.triangles[kept] = texels.triangles[place]
+                texels.triangles[place] = triangle
                 kept += 1
         texels.spans[texel, 1] = kept
         if cover >= _LEAST_COVER:
