@@ -1,5 +1,6 @@
 """What the finished materials cost Cycles and EEVEE, beside their bakes and their first forms."""
 
+import os
 import sys
 import time
 
@@ -11,7 +12,7 @@ from scalecraft.textures import MATERIALS
 from scalecraft_blender import compat
 from scalecraft_blender.trees import add_node
 
-SIDE, SAMPLES = 64, 6
+SIDE, SAMPLES = 64, 8
 IN_EEVEE = ("pebbles", "leaf_litter", "brick_wall", "rust", "lichen")
 
 
@@ -50,7 +51,7 @@ def cycles(names):
             sb.add_material(obj, f"{name}_v1")
             first = seconds()
             sb.add_material(obj, name)
-            now = min(seconds(), seconds())
+            now = seconds()
             row += [f"{now / first:.2f}", f"{now / baked:.1f}"]
     print(
         f"Cycles {bpy.app.version_string}: processor time of a lit render, {SIDE} pixels a side "
@@ -72,6 +73,7 @@ def noise_with_bump():
 
 def first_frames(names):
     """In one process, after a frame of a plain material has compiled EEVEE's own shaders."""
+    os.environ["MESA_SHADER_CACHE_DISABLE"] = "true"
     obj = studio("uv_sphere")
     bpy.context.scene.render.engine = compat.eevee_engine()
     seconds()
@@ -82,6 +84,7 @@ def first_frames(names):
         sb.add_material(obj, name)
         spent = seconds()
         rows.append([name.replace("_", " ").title(), f"{spent:.1f}", f"{spent / noise:.1f}"])
+        print(rows[0], rows[-1], file=sys.stderr, flush=True)
     print("EEVEE on a software renderer: the first frame with each material, on the sphere.\n")
     table(["Material", "Seconds", "Against Noise with Bump"], rows)
 

@@ -68,7 +68,8 @@ def test_the_channels_of_mixed_shaders_are_their_mix():
     facing = np.array([-0.5, 0, 1]) / 1.25**0.5
     expected = [(0.75, 0, 0.25), (2, 2, 2), 0.4, 0.25, (np.arange(16) - 7.5) / 16, facing / 2 + 0.5]
     for kind, value in zip(kinds, expected, strict=True):
-        np.testing.assert_allclose(maps[kind], np.broadcast_to(value, maps[kind].shape), atol=0.01)
+        slack = 1 / 32 if kind == "height" else 0.01  # its samples lie anywhere in a texel
+        np.testing.assert_allclose(maps[kind], np.broadcast_to(value, maps[kind].shape), atol=slack)
 
 
 @pytest.mark.parametrize("uvs", ["none", "overlapping", "own"])

@@ -54,10 +54,11 @@ def test_neither_size_nor_scale_nor_uvs_change_the_pattern(name):
     assert likeness(seen(plane), first) > 0.98
 
 
-def test_a_course_of_bricks_is_75_millimetres():
-    plane = stage()
+@pytest.mark.parametrize("unit", [1, 0.5])
+def test_a_course_of_bricks_is_75_millimetres(scene, unit):
+    plane, scene.unit_settings.scale_length = stage(), unit
     sb.add_material(plane, "brick_wall", sliders=PLAIN_WALL | {"Size": 1.8})
-    bpy.context.scene.camera.data.ortho_scale = 0.75
+    bpy.context.scene.camera.data.ortho_scale = 0.75 / unit
     rows = seen(plane, 64).mean(axis=(1, 2))
     assert np.argmax(np.abs(np.fft.rfft(rows - rows.mean()))) == 10
 
@@ -158,7 +159,7 @@ def test_a_finished_material_is_one_node_and_its_helpers_are_hidden():
         assert kinds == ["BSDF_PRINCIPLED", "DISPLACEMENT", "GROUP", "OUTPUT_MATERIAL"]
         assert losses(made, [plane]) == []
     listed = {tree.name for tree in bpy.data.node_groups if not tree.name.startswith(".")}
-    assert listed == {"Pebbles", "Lichen", "Cheese"}
+    assert listed == {"Pebbles", "Lichen", "Cheese", "glTF Material Output (Scalecraft)"}
 
 
 @pytest.mark.parametrize("kind", ["rust", "lichen", "moss", "dirt"])

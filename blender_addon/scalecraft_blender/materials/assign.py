@@ -1,5 +1,6 @@
 """Giving objects a material: live nodes, or images baked by the core."""
 
+import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -90,6 +91,8 @@ def material_steps(
         source = load_texture(os.fspath(source), prefer_material=True)
     source = changed_texture(source, {"sliders": sliders}) if sliders else source
     material, editing = as_material(source), in_edit_mode(objects)
+    if material.metres:
+        material = dataclasses.replace(material, metres=material.metres / meshes.unit_metres())
     with meshes.object_mode():
         faces = {obj: _chosen_faces(obj, obj in editing) for obj in objects}
         objects = [obj for obj in objects if obj not in editing or np.any(faces[obj])]

@@ -38,7 +38,7 @@ GROWTHS = {
         depth=0.02,
     ),
     "lichen": Growth(
-        size=0.15,
+        size=0.25,
         raggedness=0,
         softness=0,
         color="#a4ab84",

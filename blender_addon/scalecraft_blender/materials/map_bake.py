@@ -163,7 +163,7 @@ def losses(live: Any, objects: Sequence[Any]) -> list[str]:
     found, placement, users = [], _placement(live), users_of(live, objects)
     if lost := unfollowed(live):
         found.append(
-            f"The maps of {live.name} leave out {', '.join(lost)}. Bake to Object has all."
+            f"The maps of {live.name} leave out {', '.join(lost)}. Bake to Object keeps that."
         )
     if placement.solid and not all(is_isotropic_solid(c.texture) for c in read_back(live).coats):
         found.append(f"The 3D grain of {live.name} keeps its direction on floors only.")

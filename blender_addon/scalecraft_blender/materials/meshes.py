@@ -34,6 +34,12 @@ def axis_lengths(obj: Any) -> Array:
     return np.asarray(np.linalg.norm(np.array(obj.matrix_world)[:3, :3], axis=0))
 
 
+def unit_metres() -> float:
+    """How long one of the scene's units is."""
+    units = bpy.context.scene.unit_settings
+    return 1.0 if units.system == "NONE" else float(units.scale_length)
+
+
 def triangle_loops(mesh: Any) -> Array:
     return read(mesh.loop_triangles, "loops", 3, "i4")
 

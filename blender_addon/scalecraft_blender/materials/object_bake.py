@@ -141,8 +141,9 @@ def _blur(obj: Any, resolution: int) -> str | None:
     pixel = float(np.sqrt(area)) / resolution
     if min(sizes) >= _FEWEST_PIXELS * pixel:
         return None
+    millimetres = 1000 * pixel * meshes.unit_metres()
     return (
-        f"On {obj.name} a pixel will be {1000 * pixel:.1f} mm or more, which blurs its material: "
+        f"On {obj.name} a pixel will be {millimetres:.1f} mm or more, which blurs its material: "
         "raise the resolution, or use Bake Maps."
     )
 

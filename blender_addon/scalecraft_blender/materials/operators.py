@@ -19,6 +19,7 @@ from ..nodes.tags import image_node, takes_material
 from ..properties import controls, values_of, with_controls
 from . import gallery
 from .kinds import is_mapped, is_procedural
+from .meshes import object_mode, unit_metres
 from .options import MaterialOptions
 
 _MAPPING = controls(MaterialOptions, "mapping")
@@ -133,7 +134,6 @@ class SCALECRAFT_OT_match_photo(_OnSelection, ImportHelper):
     def _untiled(self, objects: list[Any], path: Path) -> Steps[str]:
         from ..untiling.folders import photo_steps
         from .assign import check_objects, in_edit_mode, put_on
-        from .meshes import object_mode
 
         check_objects(objects)
         editing = in_edit_mode(objects)
@@ -191,6 +191,8 @@ class SCALECRAFT_OT_save_recipe(JobOperator, ExportHelper):
             described = read_mapped(material)
         else:
             described = read_back(material)
+            if described.metres:
+                described = dataclasses.replace(described, metres=described.metres * unit_metres())
             if lost := unfollowed(material):
                 warnings.warn(f"The recipe leaves out {', '.join(lost)}.", stacklevel=1)
         # In the file browser, Blender has warned of an existing file already.

@@ -14,6 +14,7 @@ from ..nodes.space import on_object
 from ..nodes.tags import OVERLAY, overlay_nodes
 from .channels import source_of
 from .growths import GROWTHS, LIMITS, SPECIES, checked_sliders
+from .meshes import unit_metres
 from .options import OverlayOptions
 
 
@@ -49,6 +50,7 @@ def add_overlay(
     if not outputs or not all(output.inputs["Surface"].is_linked for output in outputs):
         raise InputError(f"{material.name} has no shader on its output to lay {kind} over.")
     values.setdefault("Seed", 7 * len(overlay_nodes(material)))
+    values["Size"] = values.get("Size", GROWTHS[options.kind].size) / unit_metres()
     nodes = [_insert(material, output, options.kind, values) for output in outputs]
     tree.nodes.active = nodes[0]
     return nodes[0]

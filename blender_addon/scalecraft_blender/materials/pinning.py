@@ -79,7 +79,7 @@ def _pin_group(from_rest: bool) -> Any:
 
 
 def set_displaced(obj: Any, material: Any, is_on: bool) -> float | None:
-    """Let a finished material move the object's vertices, or not. Gives the length of an edge."""
+    """Let a finished material move the object's vertices, or not. Gives the metres of an edge."""
     material.displacement_method = "BOTH" if is_on else "BUMP"
     if obj.type != "MESH":
         return None
@@ -102,4 +102,4 @@ def set_displaced(obj: Any, material: Any, is_on: bool) -> float | None:
         modifier = obj.modifiers.new(_SUBDIVISION, "SUBSURF")
         modifier.subdivision_type, modifier.uv_smooth = "SIMPLE", "NONE"
         modifier.render_levels, modifier.levels = render, viewport
-    return math.sqrt(area / faces / 4**render)
+    return math.sqrt(area / faces / 4**render) * meshes.unit_metres()

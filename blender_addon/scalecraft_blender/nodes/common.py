@@ -138,6 +138,12 @@ def repeated(
     return result
 
 
+def mark_for_gltf(graph: Graph) -> None:
+    """Blender 5's glTF exporter flattens a tree and hangs in it, unless it finds this name."""
+    marker = group("glTF Material Output (Scalecraft)", [], [], lambda _: {})
+    graph.call(marker, {}, "For the glTF exporter")
+
+
 def data_image(name: str, pixels: Array) -> Any:
     """A packed image of RGBA bytes or floats that no colour management touches, made only once."""
     key = fingerprint(pixels)

@@ -56,7 +56,7 @@ def texture_node_group(texture: Texture, *, solid: bool = False) -> Any:
     name = family_name(texture)
 
     def build(graph: Graph) -> Any:
-        _mark_for_gltf(graph)
+        common.mark_for_gltf(graph)
         return family.build(graph, texture, solid)
 
     tree = group(
@@ -70,12 +70,6 @@ def texture_node_group(texture: Texture, *, solid: bool = False) -> Any:
         tree[RECIPE], tree[FAMILY], tree[SOLID] = to_text(texture), name, solid
         tree.description = (type(texture).__doc__ or "").partition("\n")[0].rstrip(".")
     return tree
-
-
-def _mark_for_gltf(graph: Graph) -> None:
-    """Blender 5's glTF exporter flattens a tree and hangs in it, unless it finds this name."""
-    marker = group("glTF Material Output (Scalecraft)", [], [], lambda _: {})
-    graph.call(marker, {}, "For the glTF exporter")
 
 
 def fills_space(texture: Texture) -> bool:

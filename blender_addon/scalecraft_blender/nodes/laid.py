@@ -27,7 +27,7 @@ _STATE = ("Height", "Factor", "Tone")
 #: Gap in widths of the blend and its Side, and whether there is a blend at all.
 SEAM_PORTS = [Port("Other", "Vector"), Port("Gap"), Port("Side"), Port("Blends")]
 # Each sheet changes sides at its own place, and sinks there under the others.
-_CHANGES, _SINKING = (0.7, -0.7, 0.22, -0.22, 0.46, -0.46), 0.14
+_CHANGES, _SINKING = (0.65, -0.3, 0.2, -0.7, 0.43), 0.14
 
 
 def pile(
@@ -37,7 +37,7 @@ def pile(
     heap, step = HEAPS[texture.piece], _course_group(texture.piece)
     state: dict[str, Any] = {"Height": 0.0, "Factor": 0.0, "Tone": 1.0}
     for index, course in enumerate(heap.courses):
-        place = common.after(state["Height"], point) if index else point
+        place = point
         inputs: dict[str, Operand] = {"Afloat": 1.0}
         if "Other" in driven:
             past = driven["Side"].times_plus(-_CHANGES[index], driven["Gap"])
@@ -74,10 +74,12 @@ def _course_group(piece: str) -> Any:
             chance, draw = graph.node("TexWhiteNoise", inputs, noise_dimensions="4D")
             is_there = (chance < graph["Share"]) * graph["Afloat"]
         with graph.frame("The higher surface stays"):
-            # The draw's first number is the chance, which is small for the pieces that are there.
-            ranges = graph.vector(heap.tilt / graph["Share"], heap.tilt, 0)
-            slope = draw.times_plus(ranges, (-heap.tilt / 2, -heap.tilt / 2, 0))
-            rise = graph.math("SQRT", square) + graph.math("DOT_PRODUCT", slope, texel)
+            rise = graph.math("SQRT", square)
+            if heap.tilt:
+                # The draw's first number is the chance, so it is below the share.
+                ranges = graph.vector(heap.tilt / graph["Share"], heap.tilt, 0)
+                slope = draw.times_plus(ranges, (-heap.tilt / 2, -heap.tilt / 2, 0))
+                rise += graph.math("DOT_PRODUCT", slope, texel)
             top = rise.times_plus(graph["Steepness"], graph["Floor"]) * (square > 0) * is_there
             wins = top > graph["Height"]
         with graph.frame("Beside a piece it is darker"):
@@ -121,7 +123,9 @@ def bond(
     face = first.times_plus(BRICK.setting, BRICK.face - BRICK.setting / 2) + lean + lumps
     return {
         "Factor": factor,
-        "Height": graph.math("SQRT", (inward / BRICK.bevel).clamped()) * face,
+        "Height": graph.node(
+            "MapRange", [inward, 0, BRICK.bevel, 0, face], interpolation_type="SMOOTHSTEP"
+        )[0],
         "Color": _palette(graph, texture, factor) * tone,
         "Mask": (inward / BRICK.outline).clamped(),
     }

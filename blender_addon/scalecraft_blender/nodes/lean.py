@@ -45,16 +45,17 @@ def fields(
     ``driven`` holds sockets that replace the texture's "coverage" or "mortar", and for a pile
     those of `laid.SEAM_PORTS`.
     """
-    if isinstance(texture, Pile):
-        return laid.pile(graph, texture, point, seed, driven)
-    if isinstance(texture, Bond):
-        return laid.bond(graph, texture, point, seed, driven.get("mortar", texture.mortar))
     if isinstance(texture, Weave):
         return laid.weave(graph, texture, point, seed)
     if isinstance(texture, Cascade) and _is_like_noise(texture):
         return dict.fromkeys(
             ("Factor", "Height", "Color"), _noise(graph, texture, point, seed, solid)
         )
+    common.mark_for_gltf(graph)  # the rest are long chains, or hold images that are no maps
+    if isinstance(texture, Pile):
+        return laid.pile(graph, texture, point, seed, driven)
+    if isinstance(texture, Bond):
+        return laid.bond(graph, texture, point, seed, driven.get("mortar", texture.mortar))
     inputs: dict[str, Operand] = {
         "Vector": _oblique(graph, point) if solid else point,
         "Scale": 1,

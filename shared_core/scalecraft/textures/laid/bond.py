@@ -24,7 +24,7 @@ class _Brick(NamedTuple):
     corner: float = 0.06
     #: How far from the outline the brick is opaque, and how far its edge is rounded.
     outline: float = 0.012
-    bevel: float = 0.07
+    bevel: float = 0.1
     #: The mean height of the face, and the ranges of its own height and of its slope.
     face: float = 0.72
     setting: float = 0.26
@@ -77,7 +77,8 @@ class Bond(Mapped):
             outside = np.hypot(*(np.maximum(side, 0) for side in past))
             inward = BRICK.corner - outside - np.minimum(np.maximum(*past), 0) - chips
             face = BRICK.face + (first - 0.5) * BRICK.setting + (second - 0.5) * BRICK.tilt * x
-            height = np.sqrt(np.clip(inward / BRICK.bevel, 0, 1)) * (face + lumps)
+            edge = np.clip(inward / BRICK.bevel, 0, 1)
+            height = edge**2 * (3 - 2 * edge) * (face + lumps)
             mask = np.clip(inward / BRICK.outline, 0, 1)
             return painted_pieces(self.palette, factor, tone, np.clip(height, 0, 1), mask)
 

@@ -45,24 +45,22 @@ class Heap(NamedTuple):
 HEAPS = {
     "pebble": Heap(
         (
-            Course(8, -3, 0.035, 1.0),
-            Course(4, 3, 0.105, 1.0),
-            Course(2, -3, 0.175, 0.9),
-            Course(-3, 1, 0.26, 0.55),
+            Course(4, 3, 0.06, 1.0),
+            Course(2, -3, 0.15, 0.9),
+            Course(-3, 1, 0.27, 0.6),
         ),
         depth=0.048,
-        tilt=0.5,
+        tilt=0.0,
         shade=0.45,
         shade_reach=0.0009,
     ),
     "leaf": Heap(
         (
-            Course(3, 2, 0.05, 1.0),
-            Course(-1, 3, 0.14, 1.0),
-            Course(2, -3, 0.23, 1.0),
-            Course(-3, -1, 0.32, 0.95),
-            Course(0, 3, 0.41, 0.85),
-            Course(-3, 2, 0.5, 0.65),
+            Course(-1, 3, 0.08, 1.0),
+            Course(2, -3, 0.18, 1.0),
+            Course(-3, -1, 0.28, 1.0),
+            Course(0, 3, 0.38, 0.85),
+            Course(-3, 2, 0.48, 0.7),
         ),
         depth=0.055,
         tilt=0.3,
@@ -82,7 +80,7 @@ HEAPS = {
 
 @dataclass(frozen=True, eq=False)
 class Pile(Mapped):
-    """Whole pieces in relief. Which are there, their tilt and their colours never repeat."""
+    """Whole pieces in relief. Which are there, and their colours, never repeat."""
 
     piece: str = option("pebble", "What is piled.", choices={k: Choice(k.title()) for k in HEAPS})
     size: float = option(1024.0, "A tile's side: some 20 pieces.", minimum=1e-6, maximum=1e12)

@@ -11,7 +11,7 @@ from ...base import Array
 
 #: Pieces are centred in the cells of a lattice of this many a side, which names them exactly.
 LATTICE = 64
-_TRIES = 60
+_TRIES = 50
 _STRIDE = 4
 # The least texels between two pieces, so that no filter reaches from one into the next.
 _GAP = 6
@@ -103,7 +103,7 @@ class _Kind(NamedTuple):
 
 
 _KINDS = {
-    "pebble": _Kind(_pebble, 512, (0.15, 0.045), 90),
+    "pebble": _Kind(_pebble, 512, (0.15, 0.022), 190),
     "hole": _Kind(_hole, 256, (0.13, 0.03), 16),
     "leaf": _Kind(_leaf, 768, (0.2, 0.1), 50),
 }
@@ -158,16 +158,16 @@ def wear_sheet() -> Array:
     waves = np.hypot(*np.meshgrid(*[np.fft.fftfreq(side, 1 / side)] * 2))
     fields = []
     for white, longest, slope in zip(
-        uniforms(2, 0, *np.indices((side, side))), (7, 3, 14), (1.7, 1.6, 1.2), strict=True
+        uniforms(2, 0, *np.indices((side, side))), (6, 3, 14), (2.1, 1.6, 1.2), strict=True
     ):
         gain = np.hypot(waves, longest) ** -slope * np.exp(-((waves / 80) ** 2)) * (waves > 0)
         field = np.fft.ifft2(np.fft.fft2(white) * gain).real
         fields.append(field / field.std())
     edges, lumps, pores = fields
     pits = np.clip(pores - 1.6, 0, 1)
-    chips = 0.012 * edges + 0.05 * np.maximum(edges - 0.8, 0)
+    chips = 0.009 * edges + 0.04 * np.maximum(edges - 0.8, 0)
     tone = np.exp(0.17 * lumps) * (1 - 0.6 * pits)
-    sheet = np.dstack([chips, 0.03 * lumps - 0.2 * pits, tone, np.ones_like(tone)])
+    sheet = np.dstack([chips, 0.03 * lumps - 0.12 * pits, tone, np.ones_like(tone)])
     sheet = sheet.astype(np.float32)
     sheet.flags.writeable = False
     return sheet
