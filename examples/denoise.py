@@ -52,9 +52,8 @@ def main(folder):
         panels.append(layer.colormap.map(shades.ravel()).reshape(*shades.shape, 4)[..., :3])
     picture = np.rint(255 * np.hstack(panels)).astype(np.uint8)
     Image.fromarray(picture).save(folder / "denoise.jpg", quality=90)
-    print(
-        "Noise found:", widget.noise.text().replace("\n", "; "), "(true: gain 2.5, variance -246)"
-    )
+    print("Noise found:", widget.noise.text().replace("\n", "; "))
+    print("The truth: photons of 2.5 units over an offset of 100, read noise 0.8 photons")
     viewer.close()
 
 

@@ -58,7 +58,7 @@ def refuse_mosaic(image: Any) -> None:
         if is_mosaic([np.asarray(image[(*plane, *middle)], float)]):
             raise InputError(
                 "The image is a Bayer mosaic, by its pattern of 2 x 2 pixels, and its colours "
-                "would be mixed: demosaic it first. If it is grey, give it a channel_axis of size 1."
+                "would be mixed: demosaic it first. If it is grey, add a channel_axis of size 1."
             )
 
 

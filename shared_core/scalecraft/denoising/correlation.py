@@ -65,7 +65,7 @@ class _Flat(NamedTuple):
     """The flattest blocks."""
 
     power: Array  #: their mean spectrum
-    count: float  #: about how many independent blocks that is the mean of
+    blocks: float  #: about how many independent blocks that is the mean of
     share: float  #: of all blocks, those that hold nothing more
     kurtosis: float  #: of their pixels, once whitened
     skewness: float  #: of their pixels as they are
@@ -102,6 +102,7 @@ def _may_be_scene(shape: Shape, flat: _Flat, pieces: Sequence[Array], line: Line
     """Whether the grain could be a blurred texture that fills the frame.
 
     Resampling smooths all the noise, whereas a lens leaves the detector's white floor under it.
+    Cracks and shadows skew a texture downwards; faint stars skew true noise upwards.
     """
     if shape.ringing is None:
         return False
@@ -111,7 +112,7 @@ def _may_be_scene(shape: Shape, flat: _Flat, pieces: Sequence[Array], line: Line
     offsets, overlaps = np.arange(1 - _SIDE, _SIDE), basis_overlaps(_SIDE)
     spectrum = shape.shared * np.outer(*(overlaps @ shape.profile(at, offsets) for at in (0, 1)))
     has_floor = shape.white > 5e-4 * shape.shared and np.mean(spectrum < shape.white) > 0.2
-    return bool(is_all and (has_floor or abs(flat.skewness) > 0.25))
+    return bool(is_all and (has_floor or flat.skewness < -0.25))
 
 
 def _blocks(pieces: Sequence[Array], stride: int) -> tuple[Array, float]:
@@ -179,7 +180,7 @@ def _fit(flat: _Flat, used: Array) -> tuple[Shape, float]:
     offsets, overlaps = np.arange(1 - _SIDE, _SIDE), basis_overlaps(_SIDE)
     unit = float(flat.power[used].mean())
     observed = np.log(flat.power[used] / unit)
-    error = math.sqrt(2 / flat.count + 0.05**2)
+    error = math.sqrt(2 / flat.blocks + 0.05**2)
     falls = np.log(_RADIUS[used] / 2)
 
     def solve(
@@ -216,10 +217,11 @@ def _fit(flat: _Flat, used: Array) -> tuple[Shape, float]:
     ]
     down, across = (flat.power[used & (orders > 10)].mean() for orders in _ORDERS)
     if max(down / across, across / down) > 1.3:
-        order = 1 if across < down else -1
         fits.append(
             solve(
-                lambda w, x: Shape(w, math.exp(x[0]), (none, x[1])[::order], None),
+                lambda w, x: Shape(
+                    w, math.exp(x[0]), (none, x[1]) if across < down else (x[1], none), None
+                ),
                 [0, 1.3],
                 [size, length],
             )

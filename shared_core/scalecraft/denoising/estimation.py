@@ -4,14 +4,14 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import ndimage
 
 from ..base import Array, InputError, check, is_lazy, plane_axes, rearranged
 from .beams import beam_noise
-from .correlation import find_correlation
+from .correlation import Shape, find_correlation
 from .known import Known
 from .noise import Noise, NoiseWarning, variance_at
 from .sampling import take_sample
@@ -110,7 +110,7 @@ def fit_noise(pieces: Sequence[Array], known: Known) -> Estimate:
         line, table, doubt = _with_correlation(scaled, line, (least, greatest), any(stripes))
         sky = beam_noise(pieces, None) if table is None and low < 0 else None
     if sky is not None:
-        return Estimate(Noise(0.0, *sky))
+        return Estimate(Noise(0.0, sky[0], cast(Any, sky[1])))
     faintest = _FAINTEST_STRIPES * math.sqrt(variance_at(np.zeros(()), *line[:2]))
     rows, columns = (unit * stripe if stripe > faintest else 0.0 for stripe in stripes)
     gain, variance = line.gain * unit, (line.variance * unit - line.gain * centre) * unit
@@ -156,7 +156,7 @@ def fit_mapped(
 
 
 def _is_speckled(errors: Sequence[Array]) -> bool:
-    """Whether deviations differ from pixel to pixel, as a camera's do, and so even out in a block."""
+    """Whether deviations differ from pixel to pixel, as a camera's do, and even out nearby."""
     middle = errors[len(errors) // 2]
     left, right = middle[:, :-1], middle[:, 1:]
     return bool(np.count_nonzero(np.abs(left - right) > 0.1 * (left + right)) > 0.3 * left.size)
@@ -208,9 +208,23 @@ def _with_correlation(
         again = find_correlation(pieces, other, striped)
         if again is not None and again.certain and again.share > finding.share - 0.02:
             line, shape = other, again.shape
+    line = _times(line, shape)
+    if line.gain and _is_sky(pieces, line):
+        even = Line(0.0, 1.0, line.clipped)
+        again = find_correlation(pieces, even, striped)
+        if again is not None and again.certain:
+            line, shape = _times(even, again.shape), again.shape
+    return line, shape.correlation(), None
+
+
+def _times(line: Line, shape: Shape) -> Line:
     scale = shape.white + shape.shared
-    return (
-        line._replace(gain=line.gain * scale, variance=line.variance * scale),
-        shape.correlation(),
-        None,
-    )
+    return line._replace(gain=line.gain * scale, variance=line.variance * scale)
+
+
+def _is_sky(pieces: Sequence[Array], line: Line) -> bool:
+    """Whether a line's rise comes of faint stars: all is one level, and much is under no light."""
+    values = np.concatenate([piece[::3, ::3].ravel() for piece in pieces])
+    low, middle, high = np.nanpercentile(values, (10, 50, 80))
+    sigma = math.sqrt(variance_at(middle, line.gain, line.variance))
+    return bool(line.gain * low + line.variance < 0 and high - low < 8 * sigma)

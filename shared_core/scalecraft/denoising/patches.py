@@ -91,16 +91,16 @@ class _Blender(NamedTuple):
         padded = np.zeros((6, *layers[0].shape[:3], width + 2 * WIDTH), np.float32)
         for target, layer in zip(padded, layers, strict=False):
             target[..., :width] = layer
-        task = plane - first, down, across, reach, width, patch, stage.members
+        grid, sizes = (plane - first, down, across, reach), (width, patch, stage.members)
         for channel, correlation in enumerate(field.correlations):
             noisy, estimate, spread, guide, sums, totals = padded[:, channel]
             if field.rotation is not None:
                 guide = padded[3, 0]
-            images = noisy, estimate, spread, guide, sums, totals
+            task = noisy, estimate, spread, guide, sums, totals, *grid, *sizes
             if field.white:
-                blend_groups(*images, *task, stage.ridge)
+                blend_groups(*task, stage.ridge)
             else:
-                filter_groups(*images, *task, _within_patch(correlation, patch))
+                filter_groups(*task, _within_patch(correlation, patch))
         return where, padded[4, ..., :width].copy(), padded[5, ..., :width].copy()
 
     def _layers(self, where: tuple[slice, ...]) -> tuple[Array, ...]:

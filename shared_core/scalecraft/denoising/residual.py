@@ -55,7 +55,7 @@ def _share_with_grain(result: Array, deviation: Array) -> float:
         rows, columns = ((size - 3) // _BLOCK for size in result.shape)
         blocks = steps[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, columns, _BLOCK)
         # The median is blind to stars and hot pixels.
-        return np.asarray(np.median(np.abs(blocks), axis=(1, 3)) / 0.6745) ** 2
+        return np.asarray((np.median(np.abs(blocks), axis=(1, 3)) / 0.6745) ** 2)
 
     fine, wide = power(1), power(3)
     return float(np.sum((fine > 0.7) & (fine > 0.6 * wide)) / max(np.isfinite(fine).sum(), 1))

@@ -65,8 +65,10 @@ def shrink(
             )
         )
         for channel, table in enumerate(tables):
-            images, outputs = padded[:3, channel], padded[3:, channel]
-            shrink_blocks(*images, table, along, down, across, side, stage.sharp, *outputs)
+            noisy, guess, variances, sums, totals = padded[:, channel]
+            shrink_blocks(
+                noisy, guess, variances, table, along, down, across, side, stage.sharp, sums, totals
+            )
         inside = (
             slice(None),
             slice(chosen.start - first, chosen.stop - first),
