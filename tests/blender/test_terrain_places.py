@@ -18,6 +18,7 @@ import scalecraft_blender as sb
 from scalecraft.base import worker
 from scalecraft_blender.terrain.build import update_steps
 from scalecraft_blender.terrain.live import is_stale
+from scalecraft_blender.terrain.origin import site_of_terrain
 from scalecraft_blender.terrain.recipe import terrain_node
 
 CORNER = 500_000, 5_000_000
@@ -232,3 +233,12 @@ def test_every_step_crosses_to_a_worker_and_back(tmp_path, scene):
     before = in_world(obj)
     run(update_steps(obj, new_material=True))
     assert np.array_equal(in_world(obj), before) and len(obj.material_slots) == 2
+
+
+def test_a_saved_map_origin_and_site_open():
+    bpy.ops.wm.open_mainfile(filepath=str(surface.SAMPLES / "placed1.blend"))
+    land = bpy.data.objects["Land"]
+    assert not is_stale(land)
+    assert site_of_terrain(land).on_map(np.zeros((1, 2)))[0] == pytest.approx((9.015, 44.99))
+    half = sb.add_terrain(surface.SAMPLES / "placed1.tif", crop=(9.015, 44, 10, 46), **BARE)
+    assert half.location.x == pytest.approx(788.6, abs=0.2)  # a hundredth of a degree
