@@ -38,8 +38,8 @@ if __name__ == "__main__":
     print("## Combining frames\n")
     print(
         "Gain in dB over drizzle, which has the true shifts and its best pixfrac, for eight frames "
-        f"of 80 x 80 pixels at random shifts. The optics are an Airy pattern {FWHM} of those pixels "
-        "wide, which `combine_frames` is given, or perfect. The constants are those of "
+        f"of 80 x 80 pixels at random shifts. The optics are an Airy pattern {FWHM} of those "
+        "pixels wide, which `combine_frames` is given, or perfect. The constants are those of "
         "deconvolution, fitted on other scenes.\n"
     )
     cases = [(photons, fwhm) for fwhm in (FWHM, None) for photons in (200, 5000)]

@@ -170,6 +170,11 @@ def test_a_bad_psf_gets_a_clear_line(psf, words):
         sc.deconvolve(np.ones((32, 32)), psf)
 
 
+def test_a_mosaic_is_refused():
+    with pytest.raises(sc.InputError, match="mosaic"):
+        sc.deconvolve(COINS * np.tile([[1, 2], [2, 0.5]], (64, 64)), GAUSSIAN)
+
+
 def test_cancelling_stops_the_threads():
     def stop(done):
         if done > 0.06:

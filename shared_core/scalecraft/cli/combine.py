@@ -94,7 +94,8 @@ def _frames(
     from ..io import EXTENSIONS
     from ..resolution import frames_of
 
-    paths, frames, names = [], [], []
+    paths, frames = [], []
+    names: list[str] = []
     for source in sources:
         if source.is_dir() and source.suffix.lower() != ".zarr":
             inside = (path for path in sorted(source.iterdir()) if not path.name.startswith("."))

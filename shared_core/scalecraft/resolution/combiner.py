@@ -40,12 +40,14 @@ class _Part(NamedTuple):
 
 
 class Combiner:
-    def __init__(self, psf: Array | None, shape: tuple[int, int], options: CombineOptions) -> None:
+    def __init__(self, psf: Array | None, shape: tuple[int, ...], options: CombineOptions) -> None:
         """``psf`` is on the result's grid."""
-        self._options, self._shape = options, shape
+        self._options, self._shape = options, (shape[0], shape[1])
         self._kernel = frame_kernel(psf, options.factor)
         self._halo = halo_of(self._kernel, options.factor)
-        self._tiles = tiling.grid(shape, tiling.tile_side(self._halo, options.factor), self._halo)
+        self._tiles = tiling.grid(
+            self._shape, tiling.tile_side(self._halo, options.factor), self._halo
+        )
         self._tuning = dataclasses.replace(Tuning(), anchors=2)
 
     def solved(self, frames: Placed, lowest: float, runner: Runner) -> tuple[Array, Array]:
@@ -71,7 +73,7 @@ class Combiner:
         return scene, residual
 
     def with_noise_checked(self, frames: Placed, lowest: float, runner: Runner) -> Placed:
-        """Lower the noise to what a fit leaves. In one frame, aliased detail passes for it."""
+        """Set the noise to what a fit leaves. In one frame, aliased detail passes for it."""
         free = 1 - self._options.factor**2 / len(frames.matrices)
         tile, quick = (
             tiling.middle(self._shape, _TRIAL_SIDE),
@@ -86,7 +88,7 @@ class Combiner:
             model, left = model[np.isfinite(left)], left[np.isfinite(left)]
             units = frames.units.refitted(model, left**2 / free)
             ratios = units.variance_at(model) / frames.units.variance_at(model)
-            if np.percentile(ratios, 1) > 0.8 or np.median(ratios) > 2:
+            if 0.8 < ratios.min() <= ratios.max() < 2 or np.median(ratios) > 2:
                 break
             frames = frames._replace(units=units)
         return frames

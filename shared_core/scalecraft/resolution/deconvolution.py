@@ -139,7 +139,7 @@ class Problem:
         image = check.real_or_lazy("image", image)
         *stack, channel, row, column = plane_axes(image, channel_axis)
         if channel is None:
-            refuse_mosaic(image)
+            refuse_mosaic(image[*[slice(None)] * len(stack), *middle(image.shape[-2:], 256).slices])
         shape = tuple(image.shape[axis] for axis in (*stack, row, column))
         self.method = Deconvolver(psf, psf_scale, shape, DeconvolveOptions(**options))
         plane = stack.pop() if self.method.is_volume else None

@@ -16,7 +16,7 @@ from .observations import SingleImage
 from .options import DeconvolveOptions
 from .prior import Tuning
 from .solver import solve
-from .surveying import survey
+from .surveying import plateau, survey
 
 # How many float32 arrays the size of a tile's grid are held at once.
 _COPIES = 16
@@ -49,9 +49,9 @@ def _padding(plane: Array) -> Array:
     zeros: Array = plane == 0
     if not is_padded([zeros]):
         return np.zeros_like(zeros)
-    return zeros & ndimage.maximum_filter(
-        ndimage.minimum_filter(zeros, 5, mode="constant", cval=1), 21
-    )
+    cores = ndimage.minimum_filter(zeros, 5, mode="constant", cval=1)
+    zeros &= ndimage.maximum_filter(cores, 21)
+    return zeros
 
 
 class Deconvolver:
@@ -112,6 +112,8 @@ class Deconvolver:
         )
         if gaps.all():
             return np.where(zeros, 0, np.nan).astype(dtype), values[own].astype(np.float32)
+        if detector.saturation == math.inf:  # the survey may have missed this plateau
+            detector = detector._replace(saturation=plateau(values))
         data, units = detector.standardised(values)
         if variance is not None:
             variance = np.where(np.isnan(data), 1, variance / units.unit**2).astype(np.float32)

@@ -89,7 +89,7 @@ class Units(NamedTuple):
 
 
 def fitted_line(values: Array, squares: Array, expected: Array) -> tuple[float, float, float]:
-    """The gain, variance and typical variance of squared noise at some values, less its outliers."""
+    """The gain, variance and typical variance of squared noise at some values, less outliers."""
     for _ in range(8):
         expected = expected.astype(np.float64)
         kept, weights = np.minimum(squares, 12 * expected), expected**-2

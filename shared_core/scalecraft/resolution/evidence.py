@@ -16,7 +16,7 @@ from .sharpness import estimate_resolution, ring_numbers, spectrum
 from .stars import point_sources
 
 _RINGS = 24
-_LEAST_STARS = 5
+_LEAST_STARS, _MOST_STARS = 5, 50
 # The range of the stars' width, over the PSF's, that passes.
 _STAR_WIDTHS = (0.87, 1.25)
 
@@ -103,7 +103,7 @@ def misfit(
     known = np.isfinite(residual)
     if known.sum() < 256 or min(data.shape[1:]) < 16:
         return []
-    stars = point_sources(data, detector.saturation)[0]
+    stars = point_sources(data, detector.saturation, _MOST_STARS)[0]
     if len(stars) >= _LEAST_STARS:
         found = np.median([math.sqrt(star.widths[1:].prod()) for star in stars])
         # A star is also blurred by its pixel, whose variance is 1/12.

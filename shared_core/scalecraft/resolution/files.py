@@ -125,7 +125,9 @@ def combined(
         for at, frame in enumerate(own):
             if (mask := frame.mask) is not None:
                 values[at] = np.where(np.asarray(rearranged(mask, plane)), np.nan, values[at])
-        arguments = options | ({} if psf is None else {"psf": psf.values, "psf_scale": psf.scale})
+        arguments: dict[str, Any] = options | (
+            {} if psf is None else {"psf": psf.values, "psf_scale": psf.scale}
+        )
         variances = [None if frame.variance_is_relative else frame.variance for frame in own]
         if all(variance is not None for variance in variances):
             arguments["variance_map"] = [np.asarray(rearranged(one, plane)) for one in variances]

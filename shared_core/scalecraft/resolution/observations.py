@@ -90,7 +90,7 @@ class SingleImage:
         return precision
 
     def pull(self, blurred: Array, of_data: bool = True) -> Array:
-        residual = self._binned(blurred) - (self._data if of_data else 0)
+        residual: Array = self._binned(blurred) - (self._data if of_data else 0)
         if of_data:  # a clipped pixel says only that the truth is no darker
             residual[self._clipped] = np.minimum(residual[self._clipped], 0)
         residual *= self._weights
@@ -138,7 +138,7 @@ class SingleImage:
         inner, factor = blurred[self._blur.inner], self._factor
         if factor == 1:
             return inner
-        rows = sum(inner[:, first::factor] for first in range(factor))
+        rows = inner.reshape(len(inner), -1, factor, inner.shape[2]).sum(axis=2)
         return np.asarray(sum(rows[..., first::factor] for first in range(factor)) / factor**2)
 
     def _spread(self, values: Array) -> Array:

@@ -45,28 +45,32 @@ def median_of(frames: Array, matrices: dict[int, Array], levels: dict[int, Verdi
 def verdicts(
     frames: Array, matrices: dict[int, Array], median: Array, units: Units, runner: Runner
 ) -> dict[int, Verdict]:
-    def judged(k: int) -> Verdict:
+    def judged(k: int) -> tuple[float, ...]:
+        """The line from the median to a frame, its gain's error, its mean, and the departure."""
         expected = warped(median, inverse(matrices[k]), median.shape, 3)
         known = np.isfinite(frames[k] + expected)
         if known.sum() < 32:
-            return Verdict(1.0, 0.0, 0.0)
+            return 1.0, 0.0, np.inf, 0.0, 0.0
         # Levels are compared at a scale that neither noise nor seeing changes: first roughly, so
         # that outliers can be told, and then without them.
-        gain, offset = _line(*(_smoothed(plane, known, 4.0) for plane in (expected, frames[k])))
+        smooth, noise = _smoothed(expected, known, 4.0), np.sqrt(units.variance_at(expected))
+        error = float(noise[known].mean() / (np.sqrt(len(smooth)) * smooth.std() + 1e-30))
+        gain, offset = _line(smooth, _smoothed(frames[k], known, 4.0), error)
         rough = np.float32(gain) * expected + np.float32(offset)
         own = np.where(outliers(frames[k], rough, units), rough, frames[k])
-        gain, offset = _line(*(_smoothed(plane, known, 4.0) for plane in (expected, own)))
-        away = (own - offset - gain * expected) / np.sqrt(units.variance_at(expected))
-        return Verdict(gain, offset, float(np.sqrt(np.mean(_smoothed(away, known, 1.5) ** 2))))
+        gain, offset = _line(smooth, _smoothed(own, known, 4.0), error)
+        away = _smoothed((own - offset - gain * expected) / noise, known, 1.5)
+        return gain, offset, error, float(smooth.mean()), float(np.sqrt(np.mean(away**2)))
 
-    found = np.array(runner.map(judged, list(matrices)))
-    # The median is lower than the mean of skewed counts, so the typical frame sets the level.
-    gain, offset, _ = np.median(found, axis=0)
-    gain = gain if gain > 0 else 1.0
-    return {
-        k: Verdict(own[0] / gain, own[1] - own[0] / gain * offset, own[2])
-        for k, own in zip(matrices, found.tolist(), strict=True)
-    }
+    gains, offsets, errors, means, departures = np.array(runner.map(judged, list(matrices))).T
+    # The median loses some light of stars and of skewed counts, so the frames set the level.
+    usual = max(float(np.median(gains)), 0.1)
+    ratios = gains / usual
+    ratios[np.abs(ratios - 1) < np.maximum(5 * errors, 0.01)] = 1
+    offsets += (gains - ratios * usual) * means
+    offsets -= ratios * np.median(offsets / np.maximum(ratios, 0.1))
+    rows = np.column_stack([ratios, offsets, departures]).tolist()
+    return {k: Verdict(*row) for k, row in zip(matrices, rows, strict=True)}
 
 
 def _smoothed(plane: Array, known: Array, width: float) -> Array:
@@ -76,13 +80,10 @@ def _smoothed(plane: Array, known: Array, width: float) -> Array:
     )
 
 
-def _line(expected: Array, seen: Array) -> tuple[float, float]:
-    """The gain and offset between two smoothed planes. The gain is 1 unless it is clearly not."""
+def _line(expected: Array, seen: Array, error: float) -> tuple[float, float]:
+    """The gain and offset between two smoothed planes. Without structure, the gain is 1."""
     spread = expected - expected.mean()
-    gain = float(spread @ seen / (spread @ spread + 1e-30))
-    # About 200 pixels share their smoothed noise.
-    error = np.std(seen - gain * expected) / (spread.std() + 1e-30) * np.sqrt(200 / len(seen))
-    gain = gain if abs(gain - 1) > max(4 * error, 0.01) else 1.0
+    gain = float(spread @ seen / (spread @ spread)) if error < 0.1 else 1.0
     return gain, float(np.mean(seen - gain * expected))
 
 

@@ -85,7 +85,7 @@ def _centred(plane: Array) -> Array:
         return np.zeros(plane.shape)
     values = plane.astype(np.float64) - plane[known].mean(dtype=np.float64)
     if known.all():
-        return values
+        return np.asarray(values)
     scale = np.abs(values[known]).max() or 1.0
     return np.where(
         known, values, scale * ndimage.gaussian_filter(bridged(values / scale), 2).astype(float)

@@ -44,7 +44,7 @@ class _Solver:
         start = data.start()
         self._precision = data.reweigh(start)
         self._floor = np.maximum(local_floor(start, self._precision, blur), np.float32(lowest))
-        self.scene: Array = np.maximum(start, self._floor)
+        self.scene: Array = np.maximum(start, self._floor, order="C")
         self._ahead, self._count = self.scene.copy(), 0
         self._weights = self._prior.weights(self.scene, self._precision, _FIRST_BOOST)
         self._steps = round(tuning.steps * float(np.clip(blur.scale, 1, 3)))
@@ -126,9 +126,9 @@ class _Solver:
                 gradient += anchor
             self._count += 1
             momentum = self._count / (self._count + 3)
-            arrays = (self.scene, self._ahead, gradient, sizes, self._floor)
-            _advance(*(array.reshape(-1) for array in arrays), momentum)
-            del gradient, arrays
+            scene, ahead, floor = self.scene.ravel(), self._ahead.ravel(), self._floor.ravel()
+            _advance(scene, ahead, gradient.ravel(), sizes.ravel(), floor, momentum)
+            del gradient
 
 
 @fast_kernel

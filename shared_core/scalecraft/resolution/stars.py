@@ -13,7 +13,7 @@ from .surveying import plateau
 
 # In deviations of the smoothed noise.
 _SIGNIFICANT = 15.0
-_MOST_SOURCES = 200
+_MOST_SOURCES = 300
 # Narrower is a hot pixel or a cosmic ray.
 _NARROWEST = 1.35
 # The widths of sources that are all points differ by less than this factor.
@@ -63,7 +63,7 @@ def estimate_psf(image: Any, *, size: int | None = None, saturation: float | Non
     side = math.isqrt(_MOST_VALUES // len(volume))
     volume = volume[:, *(slice(max(n - side, 0) // 2, (n + side) // 2) for n in volume.shape[1:])]
     limit = None if saturation is None else check.number("saturation", saturation)
-    sources, others = point_sources(volume, limit)
+    sources, others = point_sources(volume, limit, _MOST_SOURCES)
     if not sources:
         raise InputError(
             "The image has no star or bead that is bright, unsaturated and alone: give a PSF, "
@@ -81,8 +81,8 @@ def estimate_psf(image: Any, *, size: int | None = None, saturation: float | Non
     return result if array.ndim == 3 else result[0]
 
 
-def point_sources(volume: Array, saturation: float | None) -> tuple[list[Source], Array]:
-    """The narrowest group of sources, and the places of all significant peaks."""
+def point_sources(volume: Array, saturation: float | None, most: int) -> tuple[list[Source], Array]:
+    """The narrowest group of the ``most`` brightest sources, and the places of all significant peaks."""
     known = np.isfinite(volume)
     if known.sum() < 64:
         return [], np.empty((0, 3))
@@ -97,7 +97,7 @@ def point_sources(volume: Array, saturation: float | None) -> tuple[list[Source]
     places = np.argwhere((smooth == ndimage.maximum_filter(smooth, 5)) & (detail > least))
     places = places[np.argsort(-detail[*places.T])][: 10 * _MOST_SOURCES]
     heights, spoilt, found = detail[*places.T], ~known | (volume >= saturation), []
-    for place, height in zip(places[: 2 * _MOST_SOURCES], heights, strict=False):
+    for place, height in zip(places[:most], heights, strict=False):
         source = _measured(values, place)
         if source is None:
             continue
@@ -105,7 +105,7 @@ def point_sources(volume: Array, saturation: float | None) -> tuple[list[Source]
         near = np.linalg.norm((places - place) / source.widths, axis=1) < 3
         if not spoilt[core].any() and np.count_nonzero(near & (heights > 0.1 * height)) == 1:
             found.append(source)
-    return _narrowest(found)[:_MOST_SOURCES], places
+    return _narrowest(found), places
 
 
 def _box(place: Array, reach: Any) -> tuple[slice, ...]:
@@ -164,7 +164,7 @@ def _cut_out(volume: Array, source: Source, others: Array, reach: Array, width: 
     move = outer - core_centre(cut[core]) - [part.start for part in core]
     cut = ndimage.shift(cut, move, order=5, mode="nearest")
     cut[ndimage.shift(gaps.astype(float), move, order=1, mode="nearest") > 0.01] = np.nan
-    return cut[_box(outer, reach)]
+    return np.asarray(cut[_box(outer, reach)])
 
 
 def _averaged(cuts: Array, width: Array) -> Array:

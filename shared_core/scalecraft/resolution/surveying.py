@@ -13,7 +13,9 @@ from ..denoising import DenoiseOptions, Denoiser, Noise
 from .detector import Detector, fitted_line
 from .kernels import transfer
 from .sharpness import ring_numbers, spectrum
+from .tiling import middle
 
+_ESTIMATED_SIDE = 352
 # A filter of the finest detail, which keeps the variance of white noise.
 _FINEST = np.array([1, -4, 6, -4, 1]) / math.sqrt(70)
 
@@ -39,7 +41,9 @@ def survey(pieces: Sequence[Array], psf: Array, noise: Any, saturation: float | 
 
 def _estimated(stack: Array) -> Noise:
     """Without the warning that a grain may be texture, since behind a PSF it is."""
-    return Denoiser(stack[np.newaxis], None, DenoiseOptions("nl_means")).noise[0]
+    part = stack[:, *middle(stack.shape[1:], _ESTIMATED_SIDE).slices]
+    part = part if np.isfinite(part).mean() > 0.3 else stack
+    return Denoiser(part[np.newaxis], None, DenoiseOptions("nl_means")).noise[0]
 
 
 def plateau(stack: Array) -> float:
@@ -60,10 +64,10 @@ def _has_white_floor(stack: Array) -> bool:
         return False
     rings = ring_numbers(stack.shape[1:], 10)[0]
     power = sum(np.abs(spectrum(plane)) ** 2 for plane in stack[:: len(stack) // 4 + 1])
-    middle, finest = (
+    fine, finest = (
         np.median(np.asarray(power)[(rings >= a) & (rings <= b)]) for a, b in ((7, 8), (10, 13))
     )
-    return bool(middle < 1.5 * finest)
+    return bool(fine < 1.5 * finest)
 
 
 def _finest_band(stack: Array) -> tuple[Array, Array]:
