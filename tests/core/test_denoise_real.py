@@ -162,6 +162,12 @@ def test_a_map_of_read_noise_gets_the_photons_added():
     assert told < 0.9 * error(sc.denoise(image), BLOBS)
 
 
+def test_a_cameras_noisy_pixels_leave_no_specks():
+    read = np.random.default_rng(1).lognormal(1, 0.6, BLOBS.shape)
+    even = error(sc.denoise(BLOBS + error(read, 0) * normal(BLOBS.shape)), BLOBS)
+    assert error(sc.denoise(BLOBS + read * normal(BLOBS.shape)), BLOBS) < 1.1 * even
+
+
 def test_masked_pixels_and_padding_stay_and_affect_nothing():
     image = BLOBS + 5 * normal(BLOBS.shape)
     outside = np.hypot(*np.ogrid[-48:48, -48:48]) > 45

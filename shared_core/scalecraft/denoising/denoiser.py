@@ -21,7 +21,7 @@ from .repair import FILL_DEPTH, REPAIR_HALO, fill_gaps, repair_spikes
 from .residual import misfit
 from .sampling import Sample, middle, raw_sample
 from .stripes import STRIPE_HALO, row_offsets
-from .uneven import UNEVEN_HALO, tame
+from .uneven import UNEVEN_HALO, has_tails, tame, trim_tails
 
 NoiseLike: TypeAlias = Noise | float | Sequence[Noise | float] | None
 
@@ -82,10 +82,13 @@ class Denoiser:
         self._tables = [np.array(model.correlation or [[1]], np.float32) for model in self.noise]
         if self._rotation is not None:  # components share one
             self._tables = [max(self._tables, key=np.sum)] * len(self._tables)
-        self._starry = self._stars(sample.pieces) if options.method == "ridge" else ()
+        self._starry: tuple[Stars, ...] = ()
+        self._tailed: list[int] = []
+        if options.method == "ridge":
+            self._survey(sample.pieces, noise is None and not self.mapped)
 
-    def _stars(self, pieces: list[Array]) -> tuple[Stars, ...]:
-        """`starriness` for each channel, from the middles of some pieces."""
+    def _survey(self, pieces: list[Array], is_blind: bool) -> None:
+        """Look for stars, and for unusually noisy pixels, in the middles of some pieces."""
         count = max(_STAR_SAMPLE**2 // min(pieces[0][0].size, _STAR_SAMPLE * len(pieces[0][0])), 1)
         crops = []
         for piece in pieces[len(pieces) // count // 2 :: max(len(pieces) // count, 1)]:
@@ -94,10 +97,11 @@ class Denoiser:
             )
             _fill(crops[-1])
         variances = [variance_at(smoothed(crop, 1 / 3), *self._model(1.0)) for crop in crops]
-        return tuple(
-            starriness([crop[c, 0] for crop in crops], [each[c, 0] for each in variances], table)
-            for c, table in enumerate(self._tables)
-        )
+        for channel, table in enumerate(self._tables):
+            both = [crop[channel, 0] for crop in crops], [each[channel, 0] for each in variances]
+            self._starry += (starriness(*both, table),)
+            if is_blind and self.sigma[channel] > 0 and has_tails(*both):
+                self._tailed.append(channel)
 
     @property
     def halo(self) -> tuple[int, int]:
@@ -107,7 +111,7 @@ class Denoiser:
         if options.method == "ridge":
             schedule = ridge.schedule_for(self._white, options.neighbours)
             planes, pixels = ridge.halo(schedule, options.neighbours)
-            return planes, pixels + extra + STRIPE_HALO * self._striped + UNEVEN_HALO * self.mapped
+            return planes, pixels + extra + STRIPE_HALO * self._striped + UNEVEN_HALO
         if settings.search is None:
             raise InputError(f"{options.method} can be done in parts only with a search window.")
         reach = settings.shrink * (settings.search + settings.block) + settings.block
@@ -142,7 +146,7 @@ class Denoiser:
         data = self.standardised(volume)
         if options.method == "ridge":
             change = self._ridge(data, self._field(origin, errors), runner, doubts)
-            if self._striped or self.mapped:  # they were worked on
+            if self._striped or self.mapped or self._tailed:  # they were worked on
                 data = self.standardised(volume)
         else:
             change = nl_means(data, **self.nl_means_arguments(data), runner=runner)
@@ -210,6 +214,8 @@ class Denoiser:
         gaps = _fill(data)
         if self.mapped:
             tame(data, field)
+        for channel in self._tailed:
+            trim_tails(data, field, channel)
         neighbours = self.options.neighbours
         estimate = ridge.ridge(
             data, field, neighbours=neighbours, runner=runner, mosaic=self._mosaic

@@ -45,11 +45,12 @@ def starriness(planes: Sequence[Array], variances: Sequence[Array], correlation:
     """Whether the significant detail of some finite planes is round and bright."""
     counts, unevenness = np.zeros((3, len(_SOURCES))), []
     for plane, variance in zip(planes, variances, strict=True):
-        for number, width in enumerate(_SOURCES):
-            height = _height(plane, width)
+        heights = [_height(plane, width) for width in _SOURCES]
+        for number, (width, height) in enumerate(zip(_SOURCES, heights, strict=True)):
             detail = height > 4 * np.sqrt(variance * _passed(correlation, width))
             summits, centres = _summits(detail, height), np.zeros(plane.shape, bool)
-            centres[summits] = _roundness(height, summits, width) > 0.45
+            narrow = heights[0][summits] > 0.85 * height[summits]  # wide blobs lose nothing
+            centres[summits] = narrow & (_roundness(height, summits, width) > 0.45)
             near = ndimage.maximum_filter(centres, 2 * round(2 * width) + 1)
             counts[:, number] += [np.count_nonzero(m) for m in (detail & near, detail, centres)]
         low, sky = np.percentile(_blurred(plane, 2.0)[::2, ::2], (5, 50))
