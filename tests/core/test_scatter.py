@@ -57,9 +57,9 @@ def test_maps_steer_whole_stamps_without_bending_them():
     )
     assert x.min() > 254
     assert np.abs(length / width / (56 / 12) - 1).max() < 0.15
-    assert np.quantile(length / 56, [0.05, 0.3, 0.7, 0.95]) == pytest.approx(
-        [0.7, 0.7, 1, 1], abs=0.05
-    )
+    is_small = np.abs(length / 56 - 0.7) < 0.04
+    assert (is_small | (np.abs(length / 56 - 1) < 0.04)).all()
+    assert 0 < is_small.mean() < 1
 
 
 def test_a_sheet_is_parted_and_every_shape_is_used_without_a_dark_rim():
