@@ -39,7 +39,9 @@ def finished_material(material: Material, on_uvs: bool, blend: float) -> Any:
         return _placed(graph, material, form) | {"Emission Strength": strength}
 
     height = Port("Height", tip="How far the surface is raised, in metres")
-    outputs = [*_SURFACE[:3], *[Port("Emission Strength")] * bool(glows or material.glow), height]
+    # An input that the material does not need stays free for the artist.
+    is_metal, shines = any(coat.metallic for coat in material.coats), bool(glows or material.glow)
+    outputs = [*_SURFACE[: 3 if is_metal else 2], *[Port("Emission Strength")] * shines, height]
     tree = _own_group(material.name or "Material", _ports(material, form, blend), outputs, inside)
     tree[RECIPE], tree[FINISH] = to_text(material), form
 
@@ -53,7 +55,7 @@ def finished_material(material: Material, on_uvs: bool, blend: float) -> Any:
         node.width, node.show_options, graph.tree.nodes.active = 240, False, node
         channels: Channels = {**found}
         channels["Displacement"] = displacement(graph, channels.pop("Height"), 0, 1)
-        return channels | ({"Emission Color": found["Base Color"]} if len(outputs) > 4 else {})
+        return channels | ({"Emission Color": found["Base Color"]} if shines else {})
 
     made = principled_material(material.name, build)
     made.displacement_method = "BUMP"
