@@ -206,4 +206,4 @@ def _smooth(atlas: Array, u: Array, v: Array) -> Array:
         ndimage.map_coordinates(atlas[..., at], places, np.float32, mode="mirror", prefilter=False)
         for at in range(3)
     ]
-    return np.array(planes).T / np.float32(255)
+    return np.asarray(np.transpose(planes) / 255, np.float32)
