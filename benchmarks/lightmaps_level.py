@@ -1,4 +1,7 @@
-"""How full our lightmap pages are beside xatlas's, and the cost of a large level."""
+"""How full our lightmap pages are beside xatlas's, and the cost of a large level.
+
+Name "fill" or "level" as the argument for that half alone.
+"""
 
 import resource
 import sys
@@ -8,7 +11,6 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-import xatlas
 from _harness import data_folder, quiet, table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -27,6 +29,8 @@ SECONDS = 40
 
 
 def fill_row(name, build):
+    import xatlas
+
     bpy.ops.wm.read_factory_settings(use_empty=True)
     objects = build(data_folder() / "scenes")
     shapes = [triangle_corners(obj.data)[1] * obj.scale for obj in objects]
@@ -56,7 +60,7 @@ def park():
     kit.objects.link(ring)
     bpy.context.scene.collection.objects.unlink(ring)
     objects = [scenes.add("plane", "Ground", scenes.paint(0.4), size=80, location=(36, 30, 0))]
-    objects[0]["scalecraft_lightmap_scale"] = 0.4
+    objects[0]["scalecraft_lightmap_scale"] = 0.2
     for x, y in np.ndindex(25, 20):
         objects.append(obj := bpy.data.objects.new("Sculpture", None))
         obj.instance_type, obj.instance_collection = "COLLECTION", kit
@@ -67,7 +71,7 @@ def park():
 
 def level_row():
     """The bake is run as a window runs it, but here, so that its reports can be timed."""
-    steps = bake_steps(park(), BakeOptions(2048, seconds=SECONDS, density=40), None, False)
+    steps = bake_steps(park(), BakeOptions(2048, seconds=SECONDS, density=41), None, False)
     start, result, silence = time.perf_counter(), None, 0.0
     try:
         while True:
@@ -82,14 +86,18 @@ def level_row():
     return [len(result.images), *times, f"{peak / 1e9:.1f} GB"]
 
 
-def main():
+def print_fill():
     real = {"living room": levels.living_room, "arena": levels.arena, "town": levels.town}
     with quiet():
         fills = [fill_row(*each) for each in real.items()]
-        level = level_row()
     print("## Lightmaps of levels\n")
     print(f"The share of a page of {PAGE} x {PAGE} that the triangles cover, and the time.\n")
     table(["scene", "Scalecraft", "xatlas", "our time", "xatlas's time"], fills)
+
+
+def print_level():
+    with quiet():
+        level = level_row()
     print(
         "Two million triangles in 500 collection instances, on pages of 2048 x 2048, with "
         f"`seconds={SECONDS}`. The memory is the whole process's, Blender included.\n"
@@ -99,4 +107,6 @@ def main():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    main()
+    for name, part in {"fill": print_fill, "level": print_level}.items():
+        if name in (sys.argv[1:] or [name]):
+            part()

@@ -67,6 +67,6 @@ def render(path):
 if __name__ == "__main__":
     folder = Path(sys.argv[1]).absolute()
     folder.mkdir(parents=True, exist_ok=True)
-    sb.bake_lightmaps(build(), 768, photons=6_000_000, atlas=True)
+    sb.bake_lightmaps(build(), 768, photons=12_000_000, atlas=True)
     sb.preview_lightmaps()
     render(folder / "lightmaps.jpg")

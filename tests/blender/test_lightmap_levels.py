@@ -70,6 +70,7 @@ def test_any_node_tree_colours_the_bounce_as_in_cycles(colour, shader):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*approximated. displacement")
 def test_our_own_material_colours_the_bounce_as_in_cycles():
     floor, wall = corner()
     sb.add_material(wall, "brick_wall")

@@ -78,7 +78,7 @@ def _stand_in(owners: list[Any], lit: Callable[[Any, Any], Any]) -> None:
     """Show lit copies of the parts of collection instances, in their place."""
     for owner, parts in stand_ins(owners).items():
         for part in parts:
-            materials = part.data.materials if part.type == "MESH" else ()
+            materials: Any = part.data.materials if part.type == "MESH" else ()
             for slot, material in enumerate(materials):
                 materials[slot] = lit(material, owner)
             part[STAND_IN], part.hide_select, part.hide_render = owner, True, owner.hide_render

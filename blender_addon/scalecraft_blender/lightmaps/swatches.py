@@ -23,7 +23,9 @@ from .studio import Studio
 _UV_MAP = "Swatch"
 #: The texels of a swatch before its squares are rounded up, and those of them all.
 _TEXELS, _ALL_TEXELS = 6000, 2_000_000
-_SAMPLES_A_SWATCH, _MOST_SAMPLES = 200_000, 8
+#: A swatch is baked up to so many times finer, within these samples, and then averaged. Cycles
+#: samples only the middle of a texel, which could meet every joint of a brick wall, or none.
+_MOST_FINER, _SAMPLES_A_SWATCH = 5, 450_000
 #: So many objects get a swatch for their own place. Further ones share that of their mesh.
 _MOST_PLACED = 200
 _PASSES = {"diffuse": "DIFFUSE", "mirror": "GLOSSY", "glass": "TRANSMISSION", "emission": "EMIT"}
@@ -104,17 +106,22 @@ class Swatches:
         own, size = _cells(shape.corners[chosen], min(_TEXELS, _ALL_TEXELS / len(self._swatches)))
         layer = obj.data.attributes.new(_UV_MAP, "FLOAT2", "CORNER")
         layer.data.foreach_set("vector", own.ravel())
-        uv_map, samples = layer.name, min(_SAMPLES_A_SWATCH // size**2 + 1, _MOST_SAMPLES)
+        uv_map, finer = layer.name, int(np.clip(_SAMPLES_A_SWATCH**0.5 / size, 1, _MOST_FINER))
+
+        def baked(kind: str) -> Array:
+            fine = studio.bake([obj], _plain_copy, kind, uv_map, finer * size, 1)
+            return _filled(fine.reshape(size, finer, size, finer, 4).sum(axis=(1, 3)))
+
         materials = np.array(shape.materials)
         indices = np.unique(materials[chosen])
         pictures = {
-            part: _filled(studio.bake([obj], _plain_copy, kind, uv_map, size, samples))
+            part: baked(kind)
             for part, kind in _PASSES.items()
             if any(as_texture(getattr(known[index], part)).any() for index in indices)
         }
         rough = None
         if pictures.keys() & {"mirror", "glass"} or any(known[i].varnish > 1 for i in indices):
-            rough = _filled(studio.bake([obj], _plain_copy, "ROUGHNESS", uv_map, size, samples))
+            rough = baked("ROUGHNESS")
         uvs = np.zeros((len(chosen), 3, 2), np.float32) if shape.uvs is None else shape.uvs.copy()
         for index in indices:
             faces = materials == index
@@ -140,12 +147,17 @@ def _knows_its_place(node: Any) -> bool:
 
 
 def _plain_copy(material: Any) -> Any:
-    return data.mark(material.copy())
+    """Without displacement, whose bumps a diffuse bounce is too blurred to see."""
+    copy = material.copy()
+    for link in list(copy.node_tree.links):
+        if link.to_node.type == "OUTPUT_MATERIAL" and link.to_socket.name == "Displacement":
+            copy.node_tree.links.remove(link)
+    return data.mark(copy)
 
 
 def _measured(guess: Material, pictures: dict[str, Array]) -> Material:
     """A material with the pictures in place of those of its colours that are not black."""
-    parts = {
+    parts: dict[str, Any] = {
         part: each for part, each in pictures.items() if as_texture(getattr(guess, part)).any()
     }
     if "mirror" in parts:  # Cycles' glossy colour has the varnish in it
@@ -158,7 +170,7 @@ def _measured(guess: Material, pictures: dict[str, Array]) -> Material:
 def _averaged(material: Material, pictures: dict[str, Array], uvs: Array) -> Material:
     """One colour for the solid parts of a material with holes."""
     solid = 1 - as_texture(material.clear)
-    solid /= max(float(solid.mean()), 1e-3)
+    solid = solid / max(float(solid.mean()), 1e-3)
     means: dict[str, Any] = {part: solid * _mean(each, uvs) for part, each in pictures.items()}
     return material._replace(**means)
 
@@ -179,9 +191,10 @@ def _cells(corners: Array, texels: float) -> tuple[Array, int]:
     return ((places[:, np.newaxis] + within) / size).astype(np.float32), size
 
 
-def _filled(baked: Array) -> Array:
-    """RGB, with the texels that a triangle's long edge only touches taken from their left."""
-    return np.where(baked[..., 3:] > 0, baked, np.roll(baked, 1, axis=1))[..., :3]
+def _filled(sums: Array) -> Array:
+    """RGB of summed RGBA. Texels that a triangle's long edge only touches are as their left."""
+    sums = np.where(sums[..., 3:] > 0, sums, np.roll(sums, 1, axis=1))
+    return np.asarray(sums[..., :3] / np.maximum(sums[..., 3:], 1))
 
 
 def _triangles(obj: Any, chosen: Array) -> Any:

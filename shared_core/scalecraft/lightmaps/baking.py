@@ -108,8 +108,8 @@ def _bake(scene: Scene, options: LightmapOptions, runner: Runner) -> Lightmaps:
     paths, deadline = options.photons or math.inf, math.inf
     if options.seconds is not None:
         has_caustics = len(estimates.photons.sums) > 1
-        reserve = (
-            seconds_needed(texels.charts.shape, has_caustics, runner.workers) + seams.seconds()
+        reserve = seconds_needed(texels.charts.shape, has_caustics, runner.workers) + seams.seconds(
+            runner.workers
         )
         deadline = time.perf_counter() + options.seconds - reserve
     elif options.photons is None:
@@ -117,8 +117,8 @@ def _bake(scene: Scene, options: LightmapOptions, runner: Runner) -> Lightmaps:
     start, budget = time.perf_counter(), Budget(estimates, aims, paths, deadline)
     shares = budget.spend(burial, runner.part(0.1, 0.9)).photon_shares
     estimates.gathered.forget()
-    images = reconstruct(estimates, shares, burial, links, options.method, runner.part(0.9, 1))
-    seams.stitch(images)
+    images = reconstruct(estimates, shares, burial, links, options.method, runner.part(0.9, 0.97))
+    seams.stitch(images, runner.part(0.97, 1))
     warn_of_faults(baked, surfaces, texels.charts, burial, images)
     spent = time.perf_counter() - start
     if options.seconds is not None and spent > _LATE[0] * options.seconds + _LATE[1]:

@@ -1,11 +1,12 @@
 """The edges of charts: filling the margins round them, and stitching the seams between them."""
 
+import math
 import time
 
 import numpy as np
 from scipy import ndimage, sparse
 
-from ..base import Array
+from ..base import Array, Runner
 from .bvh import Tree
 from .rays import DX, REACH, X, Z, cast, new_rays
 from .surfaces import COORDINATES, NORMAL, PAGE, POSITION, Surfaces, corner_values
@@ -42,32 +43,33 @@ class Seams:
             gaps = _gaps(seams, surfaces, tree, covers.shape[-1], covers.size)
         self._touched, columns = np.unique(gaps.indices, return_inverse=True)
         shape = gaps.shape[0], len(self._touched)
-        self._gaps = sparse.csr_array((gaps.data, columns, gaps.indptr), shape)
+        self._gaps = sparse.csr_array(
+            (gaps.data.astype("f4"), columns.astype("i4"), gaps.indptr.astype("i4")), shape
+        )
         self._covered, own = covers.ravel() > 0, covers.ravel()[self._touched]
         broad = ndimage.grey_opening(covers > 0, (1, _BROAD, _BROAD)) if len(seams) else covers > 0
         firmness = np.where(broad.ravel()[self._touched], _HOLD_COVERED, _HOLD_NARROW)
-        self._hold = _HOLD_MARGIN + firmness * own
+        self._hold = (_HOLD_MARGIN + firmness * own).astype(np.float32)
 
-    def stitch(self, images: Array) -> None:
+    def stitch(self, images: Array, runner: Runner) -> None:
         """Change (page, row, column, RGB) in place."""
         texels = images.reshape(-1, 3)
-        before = texels[self._touched].astype(np.float64)
-        light, slopes = before.sum(axis=1), np.zeros(len(before))
+        before = texels[self._touched]
+        light, slopes = before.sum(axis=1), np.zeros(len(before), np.float32)
         for step in (-images.shape[2], -1, 1, images.shape[2]):
             others = np.clip(self._touched + step, 0, len(texels) - 1)
             steps = np.abs(texels[others].sum(axis=1) - light) * self._covered[others]
             slopes = np.maximum(slopes, steps)
         usual = abs(self._gaps) @ (_OF_LIGHT * light + _OF_SLOPE * slopes)
         gaps = self._gaps[np.flatnonzero(np.abs(self._gaps @ light) <= usual)]
-        system = (gaps.T @ gaps + sparse.diags(self._hold)).tocsr()
-        after = _solve(system, self._hold[:, np.newaxis] * before, before)
-        texels[self._touched] = np.maximum(after, 0)
+        after = runner.map(lambda channel: _solve(gaps, self._hold, channel), before.T.copy())
+        texels[self._touched] = np.maximum(np.column_stack(after), 0)
 
-    def seconds(self) -> float:
-        """About how long stitching will take, from the time of a few products."""
-        start, trial = time.perf_counter(), np.ones((len(self._hold), 3))
-        np.einsum("ij,ij->j", trial, trial + self._gaps.T @ (self._gaps @ trial))
-        return (time.perf_counter() - start) * _ITERATIONS
+    def seconds(self, workers: int) -> float:
+        """About how long stitching will take, from the time of one step."""
+        start = time.perf_counter()
+        np.einsum("i,i->", self._hold, self._hold + self._gaps.T @ (self._gaps @ self._hold))
+        return (time.perf_counter() - start) * _ITERATIONS * (1 + 1.3 * math.ceil(3 / workers))
 
 
 def _gaps(seams: Array, surfaces: Surfaces, tree: Tree, size: int, count: int) -> sparse.csr_array:
@@ -113,17 +115,21 @@ def _in_the_open(tree: Tree, points: Array, normals: Array, texel: Array) -> Arr
     return cast(tree, rays, any_hit=True).triangles < 0
 
 
-def _solve(system: sparse.csr_array, target: Array, guess: Array) -> Array:
-    """Conjugate gradients with a diagonal preconditioner, for each column."""
-    inverse = 1 / system.diagonal()[:, np.newaxis]
-    solution, residual = guess.copy(), target - system @ guess
-    direction, previous = np.zeros_like(guess), np.ones(guess.shape[1])
+def _solve(gaps: sparse.csr_array, hold: Array, values: Array) -> Array:
+    """The change of least squares, by conjugate gradients with a diagonal preconditioner."""
+    back, scale = gaps.T, float(values.max(initial=0)) or 1.0
+    inverse = 1 / (hold + np.bincount(gaps.indices, gaps.data**2, len(hold))).astype(np.float32)
+    solution = values / scale
+    residual, direction, previous = -(back @ (gaps @ solution)), np.zeros_like(values), 1.0
     for _ in range(_ITERATIONS):
-        size = np.einsum("ij,ij->j", residual, inverse * residual) + 1e-300
-        direction = inverse * residual + direction * (size / previous)
-        pushed = system @ direction
-        step = size / (np.einsum("ij,ij->j", direction, pushed) + 1e-300)
+        steepest = inverse * residual
+        size = float(np.einsum("i,i->", residual, steepest))
+        if size < 1e-20:
+            break
+        direction = steepest + direction * (size / previous)
+        pushed = back @ (gaps @ direction) + hold * direction
+        step = size / float(np.einsum("i,i->", direction, pushed))
         solution += step * direction
         residual -= step * pushed
         previous = size
-    return solution
+    return solution * scale
