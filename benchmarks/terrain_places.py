@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import bpy
@@ -92,6 +93,7 @@ def view_rows(name, folder):
 
 
 def main(folder):
+    warnings.filterwarnings("ignore", "The viewer is")  # it stands on the coarse mesh at first
     print(
         "## Real places\n\n"
         "`benchmarks/terrain_places.py`. Two neighbouring SRTM tiles as one mesh within 20 m, with "
