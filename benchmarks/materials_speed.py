@@ -13,7 +13,7 @@ from scalecraft_blender import compat
 from scalecraft_blender.trees import add_node
 
 SIDE, SAMPLES = 64, 8
-IN_EEVEE = ("pebbles", "leaf_litter", "brick_wall", "rust", "lichen")
+IN_EEVEE = ("rust", "lichen", "brick_wall", "pebbles", "leaf_litter")
 
 
 def studio(shape):

@@ -263,6 +263,7 @@ def test_true_displacement_moves_the_surface_and_comes_off():
     assert np.abs(shoot(8)[..., 2]).max() < 1e-5
 
 
+@pytest.mark.slow
 def test_a_released_file_bakes_and_saves_and_is_not_changed_by_a_new_material(tmp_path):
     bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).parents[1] / "samples" / "version1.blend"))
     old, plane = bpy.data.objects["Plane"].active_material, stage()
@@ -280,6 +281,7 @@ def test_a_released_file_bakes_and_saves_and_is_not_changed_by_a_new_material(tm
     assert ops.bake_maps(resolution=64) == {"FINISHED"}
 
 
+@pytest.mark.slow
 def test_a_job_sets_sliders_lays_an_overlay_and_bakes_both_ways(tmp_path):
     import surface
 

@@ -53,14 +53,14 @@ def test_a_recipe_in_a_legacy_code_page_is_read_with_a_warning(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda r: r.update(version=2), "version is 2.*update Scalecraft"),
+        (lambda r: r.update(version=3), "version is 3.*update Scalecraft"),
         (lambda r: r.pop("format"), "not a recipe"),
         (lambda r: r.pop("layers"), "layers of replication is missing"),
         (lambda r: r.update(sead=1), "Did you mean 'seed'"),
         (lambda r: r.update(type="layer"), "type must be one of"),
         (lambda r: r["layers"][1]["events"].update(none=0.9), r"layers\[1\].events.*sum to 1"),
         (lambda r: r["element"].update(data="AAAA"), "element: data is damaged"),
-        (lambda r: r["element"].update(shape=[10**6, 10**6]), "element: .*at most 4096"),
+        (lambda r: r["element"].update(shape=[10**6, 10**6]), "element: .*at most 16384"),
     ],
 )
 def test_a_faulty_recipe_names_the_field(tmp_path, change, message):
