@@ -1,6 +1,5 @@
 """The time and memory of deconvolution."""
 
-import sys
 import time
 
 import bm3d
@@ -37,7 +36,6 @@ if __name__ == "__main__":
     sc.deconvolve(counts[:64, :64], PSF)
     rows = [["bm3d, only denoising", "512 x 512", f"{seconds(bm3d.bm3d, counts, 20):.1f}", ""]]
     rows.append(row(counts, True))
-    print(rows, file=sys.stderr, flush=True)
     rows.append(row(np.pad(counts, (0, 1108), "symmetric"), False))
     print("## Deconvolution\n")
     print(

@@ -82,7 +82,7 @@ def estimate_psf(image: Any, *, size: int | None = None, saturation: float | Non
 
 
 def point_sources(volume: Array, saturation: float | None, most: int) -> tuple[list[Source], Array]:
-    """The narrowest group of the ``most`` brightest sources, and the places of all significant peaks."""
+    """The narrowest group of the ``most`` brightest sources, and the places of all peaks."""
     known = np.isfinite(volume)
     if known.sum() < 64:
         return [], np.empty((0, 3))

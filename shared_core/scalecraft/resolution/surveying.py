@@ -15,7 +15,7 @@ from .kernels import transfer
 from .sharpness import ring_numbers, spectrum
 from .tiling import middle
 
-_ESTIMATED_SIDE = 352
+_ESTIMATED_SIDE = 288
 # A filter of the finest detail, which keeps the variance of white noise.
 _FINEST = np.array([1, -4, 6, -4, 1]) / math.sqrt(70)
 
