@@ -48,7 +48,7 @@ def estimate_noise(image: Any, *, channel_axis: int | None = None, mask: Any = N
     image
         At least 8 x 8 pixels. NaN, infinities and zero padding are left out. All planes of a stack
         are taken to come from one detector, and give one model, as do the sites of a Bayer mosaic.
-        Of more than 4 megapixels, a sample is used.
+        Of a large image, a sample is used.
     channel_axis
         The axis of colours, which are pooled as well. Pass one channel for its own model.
     mask

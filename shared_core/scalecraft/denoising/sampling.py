@@ -8,7 +8,8 @@ import numpy as np
 from ..base import Array, check, is_mosaic, split_mosaic
 from .padding import is_padded, padding
 
-_PIXELS = 2048 * 2048
+_PIXELS = 1024 * 1024
+_STACK_PIXELS = 4 * _PIXELS
 _PLANES = 16
 _BAND_ROWS = 128
 
@@ -58,12 +59,15 @@ def middle(shape: Sequence[int], side: int) -> tuple[slice, ...]:
 
 
 def _windows(shape: Sequence[int]) -> Iterator[tuple[Any, ...]]:
-    """Indices of evenly spread 2D pieces of an array. Together they are a few megapixels."""
+    """Indices of evenly spread 2D pieces of an array. They hold a few megapixels at most."""
     *stack, rows, columns = shape
     planes = int(np.prod(stack))
-    count = min(planes, max(_PLANES, min(_PIXELS // (rows * columns), 1024)))
-    width = min(columns, _PIXELS // (min(count, _PLANES) * min(rows, _BAND_ROWS)), 4096)
-    bands = max(_PIXELS // (count * _BAND_ROWS * width), 1)
+    count = min(planes, max(_PLANES, min(_STACK_PIXELS // (rows * columns), 1024)))
+    # One large plane is sampled more sparingly, or its estimate would set the peak of memory.
+    pixels = _PIXELS if count == 1 and rows * columns > _PIXELS else _STACK_PIXELS
+    widest = 4096 if pixels > _PIXELS else 1024
+    width = min(columns, pixels // (min(count, _PLANES) * min(rows, _BAND_ROWS)), widest)
+    bands = max(pixels // (count * _BAND_ROWS * width), 1)
     height, bands = (rows, 1) if bands * _BAND_ROWS >= rows else (_BAND_ROWS, bands)
     for plane in range(count):
         index = np.unravel_index((2 * plane + 1) * planes // (2 * count), stack) if stack else ()
