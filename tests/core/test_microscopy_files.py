@@ -252,7 +252,7 @@ def test_without_the_extra_the_message_names_it(command, tmp_path, monkeypatch, 
         monkeypatch.setitem(sys.modules, package, None)
     (tmp_path / name).write_bytes(b"\0" * 9)
     said = command("density" if "hdf5" in name else "magnify", tmp_path / name, tmp_path / "b.tif")
-    assert "scalecraft[microscopy]" in said.err and "damaged" not in said.err
+    assert "microscopy extra" in said.err and "damaged" not in said.err
 
 
 @pytest.mark.parametrize(

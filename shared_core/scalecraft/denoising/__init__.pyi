@@ -24,7 +24,6 @@ from .removal import denoise as denoise
 from .removal import denoise_known as denoise_known
 from .removal import depth_axis as depth_axis
 from .removal import volume_axes as volume_axes
-from .sampling import is_mosaic as is_mosaic
 from .sampling import usable_values as usable_values
 from .treatment import Treatment as Treatment
 from .wording import describe_noise as describe_noise

@@ -18,7 +18,7 @@ def library(name: str, path: Path) -> Any:
         return importlib.import_module(name)
     except ModuleNotFoundError as error:
         raise InputError(
-            f'Reading {path} needs the package {error.name}: pip install "scalecraft[microscopy]".'
+            f"Reading {path} needs the package {error.name}: install scalecraft's microscopy extra."
         ) from None
 
 
