@@ -71,7 +71,7 @@ def park():
 
 def level_row():
     """The bake is run as a window runs it, but here, so that its reports can be timed."""
-    steps = bake_steps(park(), BakeOptions(2048, seconds=SECONDS, density=41), None, False)
+    steps = bake_steps(park(), BakeOptions(2048, seconds=SECONDS, density=48), None, False)
     start, result, silence = time.perf_counter(), None, 0.0
     try:
         while True:

@@ -2,6 +2,7 @@ import io
 import json
 import math
 import struct
+from pathlib import Path
 
 import bpy
 import numpy as np
@@ -186,3 +187,14 @@ def test_a_job_exports_lightmaps(tmp_path):
     assert np.ptp(attributes["TEXCOORD_1"][:, 0]) * 32 == pytest.approx(9)
     assert json.loads((tmp_path / "pages.json").read_text())["objects"] == {"Cube": 0, "Plane": 0}
     assert (tmp_path / "pages_0.exr").exists()
+
+
+def test_a_saved_instance_keeps_its_light_on_both_sides(tmp_path):
+    sample = Path(__file__).parents[1] / "samples" / "lightmapped-instance.blend"
+    bpy.ops.wm.open_mainfile(filepath=str(sample))
+    model = Model(sb.export_lightmapped(tmp_path / "kit.glb")[0])
+    for name, expected in (("Kit Near", 1), ("Kit Far", 1), ("Kit Far Back", 0)):
+        attributes, surface = model.parts(name)
+        info = surface["extensions"]["MOZ_lightmap"]
+        light = model.sample(attributes, info) * info["intensity"]
+        np.testing.assert_allclose(light, expected, atol=0.01)
