@@ -117,8 +117,11 @@ class SCALECRAFT_OT_import_terrain(_AddTerrain):
     files: CollectionProperty(
         type=bpy.types.OperatorFileListElement, options={"HIDDEN", "SKIP_SAVE"}
     )
+    #: The browser gets every format in `invoke`.
     filter_glob: StringProperty(
-        default=";".join(f"*{extension}" for extension in _BROWSED), options={"HIDDEN"}
+        default="*.tif;*.tiff;*.asc;*.hgt;*.png;*.exr;*.r16;*.r32;*.raw;*.hgt.zip;*.hgt.gz;*.jpg;"
+        "*.jpeg;*.npy",
+        options={"HIDDEN"},
     )
 
     def chosen_files(self) -> list[str]:
@@ -133,6 +136,7 @@ class SCALECRAFT_OT_import_terrain(_AddTerrain):
             return context.window_manager.invoke_props_dialog(
                 self, title=title, confirm_text=self.bl_label
             )
+        self.filter_glob = ";".join(f"*{extension}" for extension in _BROWSED)
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 

@@ -76,11 +76,13 @@ def closeup_mesh(
 def _given_mesh(
     heights: Array, options: MeshOptions, spacing: tuple[float, float], runner: Runner
 ) -> Mesh:
-    how = vars(options) | {"spacing": spacing, "workers": runner.workers, "progress": runner.report}
+    how: dict[str, Any] = dict(vars(options), spacing=spacing)
+    how |= {"workers": runner.workers, "progress": runner.report}
     if options.max_triangles is not None:
         share = max(int(_GIVEN_SHARE * options.max_triangles), 2)
+        fewer: dict[str, Any] = {**how, "max_triangles": share}
         with contextlib.suppress(InputError):  # the outlines of its holes may take more
-            return triangulate(heights, **how | {"max_triangles": share})
+            return triangulate(heights, **fewer)
     return triangulate(heights, **how)
 
 
