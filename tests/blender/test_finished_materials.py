@@ -88,6 +88,17 @@ def test_the_pattern_stays_on_an_object_that_deforms(how):
     assert likeness(seen(plane), first) > 0.98
 
 
+@pytest.mark.parametrize("primitive", ["cube", "uv_sphere"])
+def test_a_bump_does_not_turn_the_projection(primitive):
+    obj = only(primitive)
+    if primitive != "cube":
+        bpy.ops.object.shade_smooth()
+    made = sb.add_material(obj, "brick_wall", sliders={"Size": 6, "Relief": 5})
+    without_bump = seen(obj, 32)
+    emit(finished_node(made).outputs["Base Color"])
+    assert np.abs(shoot(32) - without_bump).mean() < 5e-4
+
+
 def test_the_sides_of_the_box_blend_on_a_ball():
     ball = only("uv_sphere")
     bpy.ops.object.shade_smooth()

@@ -25,7 +25,7 @@ from ..nodes.lean import LAID, is_isotropic_solid
 from ..nodes.tags import FINISH, finished_node, takes_material
 from . import meshes
 from .baked import Wearer, baked_maps_steps, baked_values_steps
-from .finished import BLEND, finished_material
+from .finished import BLEND, finished_material, has_relief
 from .live import is_finished, open_material, viewport_color
 from .options import MaterialOptions
 from .pinning import needs_pin, pin
@@ -197,8 +197,9 @@ def _live(objects: Sequence[Any], material: Material, in_space: bool) -> Any:
     if is_finished(material):
         made = finished_material(material, not in_space, BLEND * any(map(_is_curved, objects)))
         if finished_node(made).node_tree[FINISH] == "box":
-            for obj in filter(needs_pin, objects):
-                pin(obj)
+            for obj in objects:
+                if needs_pin(obj, has_relief(material)):
+                    pin(obj)
     else:
         made = open_material(material, in_space)
     made.diffuse_color = viewport_color(material)

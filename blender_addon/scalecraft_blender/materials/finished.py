@@ -125,7 +125,7 @@ def _placed(graph: Graph, material: Material, form: str) -> Channels:
     elif form == "solid":
         found = surface(space.on_object(graph)["Position"] - graph["Offset"])
     else:
-        place = space.on_object(graph)
+        place = space.on_object(graph, has_relief(material))
         sides = space.box_sides(graph, place["Position"] - graph["Offset"], place["Normal"])
         # At a Blend of 0, Cycles drops all that the second side needs.
         gap, blends = sides["Gap"] / graph["Blend"], graph["Blend"] > 0
@@ -137,6 +137,10 @@ def _placed(graph: Graph, material: Material, form: str) -> Channels:
             second = surface(common.after(found["Roughness"], sides["Second"]))
             found = _blended(graph, found, second, gap, sides["Side"], blends)
     return {**found, "Height": found["Height"] * graph["Size"]}
+
+
+def has_relief(material: Material) -> bool:
+    return any(coat.relief > _FLATTEST * material.size for coat in material.coats)
 
 
 def _is_fine(coat: Coat, material: Material) -> bool:

@@ -70,7 +70,7 @@ def _draw_finish(layout: Any, obj: Any, material: Any, node: Any) -> None:
         is_on = material.displacement_method != "BUMP"
         icon = "CHECKBOX_HLT" if is_on else "CHECKBOX_DEHLT"
         box.operator("scalecraft.displace", icon=icon, depress=is_on).enable = not is_on
-    if node.node_tree[FINISH] == "box" and needs_pin(obj):
+    if node.node_tree[FINISH] == "box" and needs_pin(obj, "Relief" in node.inputs):
         box.operator("scalecraft.pin_material", icon="ERROR")
     header, body = box.panel("scalecraft_placement", default_closed=True)
     header.label(text="Placement")

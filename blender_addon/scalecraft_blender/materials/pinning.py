@@ -21,10 +21,12 @@ _MOST_FACES = (1_100_000, 70_000)
 _FINEST = 1 / 600
 
 
-def needs_pin(obj: Any) -> bool:
-    """Whether an object deforms, so that a box projection would change sides as it does."""
+def needs_pin(obj: Any, has_relief: bool) -> bool:
+    """Whether a box projection would change sides as the object deforms, or show its facets."""
     if obj.type != "MESH" or _pins(obj):
         return False
+    if has_relief and obj.data.normals_domain != "FACE":
+        return True
     return bool(obj.data.shape_keys) or any(each.type in _DEFORMING for each in obj.modifiers)
 
 

@@ -11,15 +11,21 @@ TIE_BREAK = (1.0, 1.003, 1.006)
 _CORNER = 0.06
 
 
-def on_object(graph: Graph) -> dict[str, Term]:
-    """Position and Normal along the object's axes, at its size in the world, before it deforms."""
+def on_object(graph: Graph, bumped: bool = False) -> dict[str, Term]:
+    """Position and Normal along the object's axes, at its size in the world, before it deforms.
+
+    Cycles lets the bump of a Displacement turn the shading normal. So for a material that is
+    ``bumped`` in that way, the normal is the pinned one, or else the flat face's.
+    """
     outputs = [Port("Position", "Vector"), Port("Normal", "Vector")]
-    tree = group(".Metres on the Object", [], outputs, _on_object)
+    tree = group(
+        ".Metres on the Object", [], outputs, lambda g: _on_object(g, bumped), repr(bumped)
+    )
     tree[METRES] = True
     return graph.call(tree, {}, "Metres on the Object")
 
 
-def _on_object(graph: Graph) -> dict[str, Term]:
+def _on_object(graph: Graph, bumped: bool) -> dict[str, Term]:
     generated, normal, _, in_object, *_ = graph.node("TexCoord")
     with graph.frame("Generated coordinates stay on a surface that deforms"):
         half, centre = (_attribute(graph, f"texspace_{n}", "OBJECT") for n in ("size", "location"))
@@ -31,6 +37,9 @@ def _on_object(graph: Graph) -> dict[str, Term]:
         turned = (graph.node("VectorTransform", [axis], **spaces)[0] for axis in axes)
         scale = graph.vector(*(graph.math("LENGTH", axis) for axis in turned))
     with graph.frame("The normal that was pinned, if any"):
+        if bumped:
+            spaces = {"vector_type": "NORMAL", "convert_from": "WORLD", "convert_to": "OBJECT"}
+            normal = graph.node("VectorTransform", [graph.node("NewGeometry")[3]], **spaces)[0]
         pinned = _attribute(graph, REST_NORMAL, "GEOMETRY")
         normal = graph.mix(normal, pinned, graph.math("LENGTH", pinned) > 0)
     return {"Position": point * scale, "Normal": graph.math("NORMALIZE", normal / scale)}
