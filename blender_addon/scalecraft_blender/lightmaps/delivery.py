@@ -176,7 +176,7 @@ def _stage(undo: ExitStack, owners: list[Any]) -> list[_Lit]:
                 collection.objects.unlink(obj)
                 undo.callback(collection.objects.link, obj)
     two_sided = [owner for owner in owners if lightmap_of(owner, BACK)]
-    for side, group in ((data.LIGHTMAP, instancers), (BACK, two_sided)):
+    for side, group in ((BACK, two_sided), (data.LIGHTMAP, instancers)):
         made = stand_ins(group)
         undo.callback(remove_stand_ins, [part for parts in made.values() for part in parts])
         for owner, parts in made.items():
