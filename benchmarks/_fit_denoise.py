@@ -71,7 +71,9 @@ def scores(cases, schedule, cache):
     for number, (clean, data, sigma, _, neighbours, field) in enumerate(cases):
         if (number, key) not in cache:
             cache[number, key] = ridge.blended(data, field, schedule, neighbours, RUNNER)
-        result = ridge.polished(data, cache[number, key], field, schedule, neighbours, RUNNER)
+        result = ridge.polished(
+            data, cache[number, key].copy(), field, schedule, neighbours, RUNNER
+        )
         found.append(psnr(sigma * result[0], clean))
     return np.array(found)
 

@@ -93,7 +93,7 @@ def restore_flux(
         result[channels, plane, *tile.slices] = (observed - residual)[:, *tile.within(window)]
 
     count = len(data) if joint else 1
-    parts = tiles(shape, 512 if max(shape) > 1024 else 256)
+    parts = tiles(shape, 512 if max(shape) > 2048 else 256)
     planes = np.ndindex(len(data) // count, data.shape[1])
     runner.map(work, [(slice(c, c + count), z, tile) for c, z in planes for tile in parts])
     return result

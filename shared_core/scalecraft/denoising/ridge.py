@@ -133,11 +133,16 @@ def blended(
 def polished(
     data: Array, estimate: Array, field: Field, schedule: Schedule, neighbours: int, runner: Runner
 ) -> Array:
-    """The estimate without the noise that is too wide or too deep for a patch to see."""
+    """The estimate without the noise that is too wide or too deep for a patch to see.
+
+    The estimate that is given may be overwritten.
+    """
     if not neighbours or data.shape[1] == 1:
         return _polished(data, estimate, field, schedule.flat, 1, runner)
-    deep = _polished(data, estimate, field, schedule.deep, 4 * neighbours + 1, runner.part(0, 0.7))
-    flat = _polished(data, estimate, field, schedule.flat, 1, runner.part(0.7, 1))
+    deep = _polished(
+        data, estimate.copy(), field, schedule.deep, 4 * neighbours + 1, runner.part(0, 0.7)
+    )
+    flat = _polished(data, estimate.copy(), field, schedule.flat, 1, runner.part(0.7, 1))
     deep -= flat
     deep *= kinship(estimate, runner.part(1, 1))
     flat += deep
@@ -147,7 +152,7 @@ def polished(
 def _polished(
     data: Array, estimate: Array, field: Field, polish: Polish, depth: int, runner: Runner
 ) -> Array:
-    estimate = shrink(data, estimate, field, polish.wide, runner.part(0, 0.4), depth)
+    estimate[...] = shrink(data, estimate, field, polish.wide, runner.part(0, 0.4), depth)
     soft = shrink(data, estimate, field, polish.soft, runner.part(0.4, 0.8), depth)
     mend_coarse(data, soft, field, polish.coarse, runner.part(0.8, 0.9), depth)
     shape, taps = (data.shape[2], data.shape[3]), np.full(_SMOOTH_SIDE, 1 / _SMOOTH_SIDE)
