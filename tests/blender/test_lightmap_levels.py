@@ -70,10 +70,15 @@ def test_any_node_tree_colours_the_bounce_as_in_cycles(colour, shader):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*approximated. displacement")
 def test_our_own_material_colours_the_bounce_as_in_cycles():
     floor, wall = corner()
     sb.add_material(wall, "brick_wall")
+    sun_lamp = sun()
+    with pytest.warns(UserWarning, match="approximated: displacement"):
+        sb.bake_lightmaps([floor], 8, 10)
+    bpy.data.objects.remove(sun_lamp)
+    tree = wall.active_material.node_tree
+    tree.links.remove(tree.get_output_node("ALL").inputs["Displacement"].links[0])
     assert_same_bounce(floor)
 
 

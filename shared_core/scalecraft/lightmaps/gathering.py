@@ -101,7 +101,7 @@ class GatheredLight(Tally):
 
     def _weight(self, taken: Array, added: Array) -> Array:
         """The more paths a round has, the more even they are, and the more each is worth."""
-        return np.sqrt(added) * np.where(taken, 1, _FIRST_WEIGHT)
+        return np.asarray(np.sqrt(added) * np.where(taken, 1, _FIRST_WEIGHT))
 
     def _sample(self, texels: Array, taken: Array, added: Array) -> int:
         tree, surfaces, lights, choices, layout = self._stage

@@ -52,7 +52,7 @@ class Blocks:
 
     def spread(self, values: Array, page: int, size: int) -> Array:
         """A value for each block, as a plane of one page's texels."""
-        plane = values.reshape(self.shape)[page].astype(np.float32)
+        plane: Array = values.reshape(self.shape)[page].astype(np.float32)
         return plane.repeat(BLOCK, axis=0).repeat(BLOCK, axis=1)[:size, :size]
 
 
