@@ -14,6 +14,8 @@ from .wording import brief, describe_noise
 
 # The side of the piece that stands for a lazy image when its residual is judged.
 _TRIAL = 160
+# With fewer pixels than this, a gain rests on a handful of bright blocks.
+_FEW_PIXELS = 128 * 128
 
 
 class Treatment:
@@ -39,6 +41,7 @@ class Treatment:
         self.padded, self.mosaic = sample.padded, sample.mosaic
         self.denoiser = Denoiser(volume, noise, options, known, sample)
         self.doubts = self.denoiser.doubts
+        self._rough = noise is None and sum(p[0].size for p in sample.pieces) < _FEW_PIXELS
         if trial and options.method == "ridge":
             self._try(sample)
 
@@ -98,6 +101,8 @@ class Treatment:
         if len(denoiser.sigma) > 1 and denoiser.sigma.any():
             sigmas = ", ".join(map(brief, denoiser.sigma[: 4 if self.mosaic else 3]))
             phrases[0] = f"sigma {sigmas}" + (" in a Bayer mosaic" if self.mosaic else "")
+        if self._rough and denoiser.noise[channel].gain:
+            phrases.append("from so few pixels, the photons may be off by a factor of several")
         if denoiser.mapped:
             phrases.append("each pixel's own from the variance map")
         if self.padded:
