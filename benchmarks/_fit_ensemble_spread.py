@@ -1,107 +1,200 @@
-"""Fit the table of weights in scalecraft/measures/spread.py, and print it.
+"""Fit the network of scalecraft/measures/spread.py, and write spread_weights.py beside it.
 
-Only pictures that scikit-image ships are used, so the real files of the benchmarks stay unseen.
+No picture here is among those of measures_quality.py or of the ensemble's tests.
 """
 
+import string
+import textwrap
+from pathlib import Path
+
 import numpy as np
-from scipy import ndimage, optimize, special
-from skimage import data
+from _pictures import grey, shrunk, steepest
+from matplotlib import get_data_path
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage, special
 
-from scalecraft.measures.spread import energies, inputs, regression
-from scalecraft.multifractal.magnification import magnify
-from scalecraft.textures.shrinking import shrink
+from scalecraft.measures import spread
 
-PICTURES = [
-    "astronaut",
-    "brick",
-    "camera",
-    "cat",
-    "cell",
-    "clock",
-    "coffee",
-    "coins",
-    "grass",
-    "gravel",
-    "hubble_deep_field",
-    "immunohistochemistry",
-    "moon",
-    "retina",
-    "rocket",
+PHOTOGRAPHS = [
+    *("brick", "camera", "cat", "clock", "coffee", "coins", "grass", "motorcycle", "rocket"),
+    *(f"set12/{number:02}.png" for number in (1, 2, 4, 5, 6, 7, 8, 9, 10, 11, 12)),  # 3 is peppers
+    "textures/pbr/defense_wall_diff_1k.jpg",
+    "textures/pbr/factory_wall_diff_1k.jpg",
+    "textures/pbr/stone_floor_diff_1k.jpg",
 ]
-# Of 32 members, the interval runs from the second to the last but one: it holds 29 in 33.
-COVERED = 29 / 33
-PIXELS = 400
-TERMS = 6
-RIDGE = 0.001
+SCIENCE = [
+    "immunohistochemistry",
+    "retina",
+    *(
+        f"micro/w2s/{cell}_{kind}.tif"
+        for cell in ("003_0", "021_1", "040_2", "057_0", "084_1", "101_2")
+        for kind in ("clean", "noisy")
+    ),
+    "textures/pbr/factory_wall_height_1k.png",
+    "astro/hff_dwarf_f105w.fits.gz",
+]
+FONTS = ["DejaVuSans", "DejaVuSerif", "DejaVuSansMono", "STIXGeneral", "STIXGeneralBol", "cmr10"]
+SIDE = 384  # of the drawn pictures
+SEEDS, CASES = 2, 850  # cases for each seed
+PIXELS = 256  # in a group. A case has one from anywhere and one from its edges.
+EDGE_WEIGHT = 0.3
+COVERED = 0.9
+PENALTY = 0.4
+WIDTHS = (32, 16)
+STEPS, GROUPS = 9000, 12
+DECAY = 0.05
+SOFTNESS = 0.2  # of the line between inside and outside, in log squared errors
 
 
-def variants(picture, random):
-    """A picture as it is, and as telescopes and microscopes would see it."""
-    yield picture
-    yield shrink(picture, 2)
-    yield ndimage.gaussian_filter(picture, 1)
-    sources = (picture / picture.max()) ** 4
-    for blur, light in ((0.7, picture / 255), (2, picture / 255), (1, sources), (2.5, sources)):
-        photons = 10 ** random.uniform(1.5, 4) * ndimage.gaussian_filter(light, blur)
-        seen = random.poisson(photons) + random.normal(50, 2, picture.shape)
-        yield ndimage.gaussian_filter(seen, random.choice([0, 0, 0.5]))
-    for light in (picture / 255, sources):  # so faint that the noise outweighs the picture
-        yield random.poisson(10 ** random.uniform(0, 1.5) * light + 20).astype(float)
+def printed(random):
+    """Lines of random words, on unevenly lit paper."""
+    size = int(18 * 3 ** random.random())
+    font = ImageFont.truetype(f"{get_data_path()}/fonts/ttf/{random.choice(FONTS)}.ttf", size)
+    page = Image.new("L", (2 * SIDE, 2 * SIDE), 255)
+    letters = list(string.ascii_lowercase + 6 * " ")
+    for top in range(0, 2 * SIDE, int(size * random.uniform(1.1, 1.7))):
+        words = "".join(random.choice(letters, random.integers(600, 2000) // size))
+        ImageDraw.Draw(page).text((0, top), words, fill=40, font=font)
+    page = ndimage.rotate(np.asarray(page, float), random.normal(0, 2), reshape=False, order=1)
+    page = ndimage.gaussian_filter(shrunk(page, 2), random.uniform(0, 0.7))[24:-24, 24:-24]
+    page += random.choice([0, 1]) * (page - ndimage.gaussian_filter(page, 1))  # as cameras sharpen
+    light = np.linspace(random.uniform(0.4, 1), 1, len(page))
+    return np.round(page * light + random.normal(0, random.uniform(1, 7), page.shape))
 
 
-def cases(random):
-    """For each picture and factor: log squared errors less the level, and the inputs."""
-    for name in 2 * PICTURES:
-        picture = np.atleast_3d(getattr(data, name)()).mean(axis=2)
-        for number, variant in enumerate(variants(picture, random)):
-            for factor in (4, (2, 8)[number % 2]):
-                side = min(64 * factor, min(variant.shape) // factor * factor)
-                top, left = (random.integers(size - side + 1) for size in variant.shape)
-                truth = variant[top : top + side, left : left + side]
-                coarse = shrink(truth, factor)
-                mean = np.mean([magnify(coarse, factor, seed=seed) for seed in range(6)], axis=0)
-                level, shape = energies(coarse)
-                for y, x in groups(coarse, factor, random):
-                    parent = y // factor, x // factor
-                    errors = np.log((truth - mean)[y, x] ** 2 + 1e-12) - level[parent]
-                    yield errors, inputs(shape[:, *parent], factor)
+def clouds(random):
+    """A log-normal field with a power-law spectrum."""
+    frequency = np.hypot(np.fft.fftfreq(SIDE)[:, None], np.fft.rfftfreq(SIDE)) + 1 / SIDE
+    spectrum = np.fft.rfft2(random.normal(size=(SIDE, SIDE))) / frequency ** random.uniform(1, 2.2)
+    field = np.fft.irfft2(spectrum)
+    return np.exp(random.uniform(0.1, 1.2) * field / field.std())
 
 
-def groups(coarse, factor, random):
-    """Fine pixels from anywhere and, so that edges get their due, from the steepest places."""
-    yield random.integers(len(coarse) * factor, size=(2, PIXELS))
-    if factor == 4:
-        steepness = np.hypot(*np.gradient(coarse))
-        steep = np.argwhere(steepness >= np.percentile(steepness, 90))
-        yield random.choice(steep, PIXELS).T * factor + random.integers(factor, size=(2, PIXELS))
+def stars(random):
+    """Points of very unequal brightness, before clouds."""
+    count, sky = int(10 ** random.uniform(2, 3.7)), np.zeros((SIDE, SIDE))
+    sky[*random.integers(SIDE, size=(2, count))] = random.pareto(1.2, count).clip(0, 100)
+    sky = ndimage.gaussian_filter(sky, random.uniform(0.7, 2.5))
+    return sky + 10 ** random.uniform(-3, -0.5) * clouds(random)
+
+
+def observed(picture, random):
+    """As a telescope or microscope would see it: blurred, and with noise that may be smoothed."""
+    light = ((picture - picture.min()) / np.ptp(picture)) ** random.choice([1, 1, 2, 4])
+    light = ndimage.gaussian_filter(light, random.choice([0, 0.7, 1.2, 2, 4]))
+    photons = 10 ** random.uniform(0.3, 3.4) * light / light.mean() / 3
+    noise = (
+        random.poisson(photons) - photons + random.normal(0, random.uniform(0.5, 4), light.shape)
+    )
+    return photons + ndimage.gaussian_filter(noise, random.choice([0.45, 0.6, 1, *12 * [0]]))
+
+
+def truths(random):
+    """Square pictures, each with the factor to shrink it by."""
+    kinds = [[grey(name) for name in names] for names in (PHOTOGRAPHS, SCIENCE)]
+    pages = [printed(random) for _ in range(24)]
+    for _ in range(CASES):
+        factor, kind = (
+            int(random.choice([2, 4, 8, 16], p=[0.27, 0.48, 0.22, 0.03])),
+            random.random(),
+        )
+        if kind < 0.8:
+            pool = kinds[0] if kind < 0.42 else kinds[1] if kind < 0.67 else pages
+            picture, plain = pool[random.integers(len(pool))], random.random() < 0.65
+            if pool is not pages and len(picture) >= 96 * factor and random.random() < 0.3:
+                picture = shrunk(picture, 2)
+        elif kind < 0.98:
+            picture, plain = (stars if kind < 0.89 else clouds)(random), random.random() < 0.15
+        else:
+            picture, plain = random.normal(size=(SIDE, SIDE)), True
+        side = min(random.integers(40, 72), min(picture.shape) // factor) * factor
+        top, left = (random.integers(size - side + 1) for size in picture.shape)
+        picture = np.rot90(picture[top : top + side, left : left + side], random.integers(4))
+        yield picture if plain else observed(picture, random), factor
+
+
+def groups(random):
+    """The log squared errors less the level, and the network's inputs: (groups, pixels, ...)."""
+    errors, inputs = [], []
+    for truth, factor in truths(random):
+        coarse = shrunk(truth, factor)
+        model = spread.Spread(coarse, factor, workers=1)
+        missed = (truth - model.low) / model.unit - model.smooth
+        edges = np.argwhere(steepest(coarse, factor, 0.07))
+        for y, x in (random.integers(len(truth), size=(2, PIXELS)), random.choice(edges, PIXELS).T):
+            level, given = model.inputs(y, x)
+            errors.append(np.log(missed[y, x] ** 2 + 1e-20) - level)
+            inputs.append(given)
+    return np.array(errors, np.float32), np.array(inputs)
+
+
+def gradients(layers, errors, given, weights):
+    """Of a quantile regression's loss, with a penalty on each group's own miss of the coverage."""
+    given, first, second, predicted = spread.activations(layers, given.reshape(errors.size, -1))
+    half_width = 2 * float(np.log(special.ndtri((1 + COVERED) / 2)))
+    outside = special.expit((errors - half_width - predicted.reshape(errors.shape)) / SOFTNESS)
+    share = outside.mean(axis=1, keepdims=True) + 0.01
+    pull = PENALTY * np.log(share / (1.01 - COVERED)) / share * outside * (1 - outside) / SOFTNESS
+    slope = (weights * (1 - COVERED - outside - pull)).reshape(-1, 1) / errors.size
+    width = layers[1].shape[1]
+    middle = slope * layers[2][:width].T * (1 - second[:, :width] ** 2)
+    start = middle @ layers[1][:-1].T * (1 - first**2)
+    return [
+        np.vstack([before.T @ after, after.sum(axis=0)])
+        for before, after in ((given, start), (first, middle), (second, slope))
+    ]
 
 
 def fit(errors, given, random):
-    """Quantile regression, with a penalty on each case's own miss of the coverage."""
-    half_width = 2 * np.log(special.ndtri((1 + COVERED) / 2))
+    """Adam, with weight decay and a rate that falls to zero."""
+    count = given.shape[-1]
+    # The inputs are much alike, so the fit runs on uncorrelated mixtures of them.
+    sample = given[:, :8].reshape(-1, count)
+    centre, (powers, axes) = sample.mean(axis=0), np.linalg.eigh(np.cov(sample.T))
+    mixing = (axes / np.sqrt(powers + 0.01) @ axes.T).astype(np.float32)
+    given = (given - centre) @ mixing
+    shapes = [(count + 1, WIDTHS[0]), (WIDTHS[0] + 1, WIDTHS[1]), (WIDTHS[1] + count + 1, 1)]
+    layers = [random.normal(0, 0.5 / shape[0] ** 0.5, shape).astype(np.float32) for shape in shapes]
+    moments = [np.zeros((2, *shape), np.float32) for shape in shapes]
+    weights = np.resize(np.float32([1, EDGE_WEIGHT]), (len(errors), 1))
+    for step in range(STEPS):
+        chosen = random.integers(len(errors), size=GROUPS)
+        rate = 0.01 * min(step / 200, 1 - step / STEPS)
+        slopes = gradients(layers, errors[chosen], given[chosen], weights[chosen])
+        for layer, slope, (mean, square) in zip(layers, slopes, moments, strict=True):
+            mean += 0.1 * (slope - mean)
+            square += 0.01 * (slope**2 - square)
+            layer -= rate * (mean / (np.sqrt(square) + 1e-8) + DECAY * layer)
+    for layer in (layers[0], layers[2]):
+        layer[-1 - count : -1] = mixing @ layer[-1 - count : -1]
+        layer[-1] -= centre @ layer[-1 - count : -1]
+    return layers
 
-    def loss(flat):
-        weights = flat.reshape(TERMS + 1, -1)
-        predicted, bent = regression(weights, given)
-        over = (errors - half_width - predicted) / 0.2
-        outside = special.expit(over)
-        share = outside.reshape(-1, PIXELS).mean(axis=1) + 0.005
-        miss = np.log(share / (1.005 - COVERED))
-        value = 0.2 * np.mean(np.logaddexp(0, over) - (1 - COVERED) * over) + np.mean(miss**2)
-        pull = 10 * (miss / share).repeat(PIXELS) * outside * (1 - outside)
-        slope = (1 - COVERED - outside - pull) / len(errors)
-        through = np.vstack([slope, weights[1:, -1:] * (1 - bent**2) * slope])
-        gradient = np.column_stack([through @ given.T, [0, *bent @ slope]])
-        return value + RIDGE * flat @ flat, gradient.ravel() + 2 * RIDGE * flat
 
-    start = random.normal(0, 0.2, (TERMS + 1) * (len(given) + 1))
-    found = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 400})
-    return found.x.reshape(TERMS + 1, -1)
+def module(layers):
+    """The text of spread_weights.py."""
+    lines = [
+        '"""The network of `spread`, as written by benchmarks/_fit_ensemble_spread.py."""',
+        "",
+        "import numpy as np",
+        "",
+        "# In thousandths, row after row.",
+    ]
+    for name, layer in zip(("_FIRST", "_SECOND", "_LAST"), layers, strict=True):
+        numbers = " ".join(str(round(1000 * float(number))) for number in layer.flat)
+        lines += [f'{name} = """', *textwrap.wrap(numbers, 100, break_on_hyphens=False), '"""']
+    lines += [
+        "LAYERS = [",
+        "    np.array(text.split(), np.float32).reshape(-1, width) / 1000",
+        f"    for text, width in ((_FIRST, {WIDTHS[0]}), (_SECOND, {WIDTHS[1]}), (_LAST, 1))",
+        "]",
+    ]
+    return "\n".join(lines) + "\n"
 
 
 if __name__ == "__main__":
-    random = np.random.default_rng(0)
-    errors, given = (np.concatenate(part, axis=-1) for part in zip(*cases(random), strict=True))
-    for row in fit(errors, given, random):
-        numbers = [f"{number:5.2f}" for number in row]
-        print(f"    [{', '.join(numbers[:8])},\n     {', '.join(numbers[8:])}],")
+    parts = [groups(np.random.default_rng(seed)) for seed in range(SEEDS)]
+    layers = fit(*map(np.concatenate, zip(*parts, strict=True)), np.random.default_rng(SEEDS))
+    Path(spread.__file__).with_name("spread_weights.py").write_text(
+        module(layers), encoding="utf-8"
+    )

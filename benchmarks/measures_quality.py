@@ -1,13 +1,14 @@
 """How often the magnification ensemble's interval holds the truth, and fractal zoom's error."""
 
 import numpy as np
-from _harness import data_folder, table
+from _harness import table
+from _pictures import grey, middle, shrunk, steepest
 from scipy import ndimage
 
 from scalecraft.fractal.zooming import fractal_zoom
-from scalecraft.io.images.formats import read_image
 from scalecraft.measures.ensemble import magnify_ensemble
 
+# The calibration was fitted on none of these: see _fit_ensemble_spread.py.
 FILES = {
     "Sun, AIA 171": "sun/AIA20140101_0000_0171.fits",
     "Sun, SWAP": "sun/swap_lv1_20110607_063329.fits",
@@ -23,21 +24,17 @@ FILES = {
     "peppers": "classic/peppers.png",
     "goldhill": "classic/goldhill.png",
     "baboon": "classic/baboon.png",
+    "Hubble deep field": "hubble_deep_field",
+    "printed page": "page",
+    "handwriting": "text",
 }
 SIDE = 320
 
 
-def middle(name):
-    file = read_image(data_folder() / name)
-    image = np.asarray(file.data, float)
-    image = image.mean(file.channel_axis) if file.channel_axis is not None else image
-    image = image[-1] if image.ndim == 3 else image
-    top, left = ((size - SIDE) // 2 for size in image.shape)
-    return image[top : top + SIDE, left : left + SIDE]
-
-
-def shrunk(image, factor):
-    return image.reshape(SIDE // factor, factor, -1, factor).mean((1, 3))
+def truths():
+    pictures = {title: middle(grey(name), SIDE) for title, name in FILES.items()}
+    counts = np.random.default_rng(0).poisson(middle(grey("cell"), SIDE))
+    return {**pictures, "a smooth cell as photon counts": counts.astype(float)}
 
 
 def held(truth, factor, **options):
@@ -48,8 +45,7 @@ def held(truth, factor, **options):
 
 def figures(truth):
     coarse, inside = shrunk(truth, 4), held(truth, 4)
-    steepness = np.hypot(*np.gradient(coarse)).repeat(4, 0).repeat(4, 1)
-    edges = inside[steepness >= np.percentile(steepness, 95)]
+    edges = inside[steepest(coarse, 4, 0.05)]
     shares = [inside, edges, held(truth, 4, calibrate=False), held(truth, 2), held(truth, 8)]
     spline = ndimage.zoom(coarse, 4, order=3, mode="reflect", grid_mode=True)
     gain = 10 * np.log10(
@@ -61,14 +57,16 @@ def figures(truth):
 def main():
     print("## Coverage of the magnification ensemble\n")
     print(
-        f"The middle {SIDE}² pixels of each file are shrunk by block means, and magnified back by "
+        f"The middle {SIDE}² pixels of each image are shrunk by block means, and magnified back by "
         "`magnify_ensemble` with its defaults. The figures are the percentage of true pixels "
-        "inside the 90% interval; a perfect sample of 32 would give 88. The calibration's weights "
-        "were fitted to other pictures. Edges are the steepest 5% of the pixels. The last column "
-        "is the PSNR of `fractal_zoom` by 4, less that of a cubic spline.\n"
+        "inside the 90% interval. The calibration was fitted on other pictures. Edges are the "
+        "steepest 5% of the pixels. The last column is the PSNR of `fractal_zoom` by 4, less that "
+        "of a cubic spline.\n"
     )
-    rows = {title: figures(middle(name)) for title, name in FILES.items()}
-    rows["**median**"] = np.median(list(rows.values()), axis=0)
+    rows = {title: figures(truth) for title, truth in truths().items()}
+    columns = np.transpose(list(rows.values()))
+    for title, summary in (("least", np.min), ("median", np.median), ("most", np.max)):
+        rows[f"**{title}**"] = summary(columns, axis=1)
     table(
         ["image", "by 4", "by 4, edges", "by 4, `calibrate=False`", "by 2", "by 8", "zoom, dB"],
         [

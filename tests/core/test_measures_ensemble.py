@@ -8,9 +8,6 @@ from scalecraft.measures.ensemble import magnify_ensemble
 from scalecraft.multifractal.magnification import magnify
 
 RANDOM = np.random.default_rng(0)
-TOO_NARROW = pytest.mark.xfail(
-    raises=AssertionError, strict=True, reason="a known limit: the interval holds about 70%"
-)
 
 
 def shrunk(image, factor):
@@ -24,26 +21,52 @@ def members(measure):
     return np.moveaxis(values, -1, 0)
 
 
-def coverage(truth, **options):
+def held(truth, **options):
     low, high = magnify_ensemble(shrunk(truth, 4), 4, **options).quantile([0.05, 0.95])
-    return np.mean((low <= truth) & (truth <= high))
+    return (low <= truth) & (truth <= high)
 
 
+def coverage(truth, **options):
+    return held(truth, **options).mean()
+
+
+# benchmarks/_fit_ensemble_spread.py must use none of these pictures.
 @pytest.mark.parametrize(
     "truth",
     [
         data.gravel()[100:292, 100:292],
         data.hubble_deep_field()[300:492, 300:492, 1],
-        pytest.param(data.page()[:188, :192], marks=TOO_NARROW),
-        pytest.param(
-            np.random.default_rng(0).poisson(data.cell()[200:392, 200:392]), marks=TOO_NARROW
-        ),
+        data.page()[:188, :192],
+        np.random.default_rng(0).poisson(data.cell()[200:392, 200:392]),
         RANDOM.normal(size=(192, 192)),
     ],
     ids=["gravel", "stars", "page", "photons", "white noise"],
 )
 def test_the_interval_holds_the_truth_about_as_often_as_it_says(truth):
-    assert 0.8 <= coverage(truth) <= 0.95
+    inside = held(truth)
+    assert 0.85 <= inside.mean() <= 0.95
+    steepness = np.hypot(*np.gradient(shrunk(truth, 4))).repeat(4, 0).repeat(4, 1)
+    # Edges alone stray further: print's hold about 82%, and stars' 98%.
+    assert 0.8 <= inside[steepness >= np.percentile(steepness, 95)].mean() <= 0.99
+
+
+@pytest.mark.parametrize("count", [4, 8, 20])
+def test_few_members_give_as_wide_an_interval(count):
+    # The extremes of 4 and 8 independent draws would hold only 60 and 78%.
+    assert 0.85 <= coverage(data.gravel()[100:228, 100:228], count=count) <= 0.95
+
+
+def test_the_spread_follows_the_units_and_not_the_offset():
+    image = data.gravel()[:24, :24] - 300.0
+    plain, scaled = (magnify_ensemble(a, 2, count=8) for a in (image, 1e-20 * (image - 1000)))
+    np.testing.assert_allclose(1e40 * scaled.variance(), plain.variance(), rtol=0.01)
+
+
+@pytest.mark.parametrize("shape", [(1, 2), (3, 1), (30, 30)])
+def test_a_lone_point_gives_finite_members(shape):
+    image = np.zeros(shape)
+    image[0, 0] = 5
+    assert np.isfinite(magnify_ensemble(image, 4, count=2).variance()).all()
 
 
 def test_calibration_helps_even_where_shrinking_erases_the_pattern():

@@ -1,20 +1,24 @@
 """The measure of a magnification: many magnified images, each with other invented detail."""
 
 import math
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from ..base import Array, Planes, Progress, Runner, hash_cell, kernel, memory, normal
 from ..multifractal import Scaling, invented_note, magnify
 from .image import MeasureImage, channels_as_planes
 from .options import MOST_MEMBERS, EnsembleOptions
 from .source import Samples
-from .spread import unresolved_variance
+from .spread import Spread
 
 # Far from the octaves whose hashes `magnify` uses.
 _FIRST_STREAM = 2**32
+# About how many fine pixels are calibrated at once.
+_BAND = 2**14
+# Scaling each pixel's spread and keeping each block's mean disturb each other, so they take turns.
+_ROUNDS = 3
 
 
 def magnify_ensemble(
@@ -41,7 +45,8 @@ def magnify_ensemble(
     calibrate
         `magnify` leaves out noise and keeps edges where it guesses them, so its results agree with
         one another better than with the truth. This adds grain, or narrows their spread, to match
-        the error that the image around a pixel predicts; an interval then means about what it says.
+        the error that the image around a pixel predicts. The target is that the 90% interval holds
+        90% of the true pixels, whatever the ``count``; it is an estimate, not a guarantee.
         Members still shrink back to the image, and are negative only if it is.
 
     Returns
@@ -60,7 +65,7 @@ def magnify_ensemble(
     coarse = channels_as_planes(image, channel_axis).astype(planes.dtype)
     memory.require(
         float(factor) ** 2 * (coarse.nbytes * (count + 3) + 40 * math.prod(planes.shape))
-        + 250.0 * math.prod(planes.shape),
+        + 550.0 * math.prod(planes.shape),
         f"An ensemble of {count} magnifications by {factor}",
         "Crop the image, or lower the factor or the count.",
     )
@@ -81,7 +86,7 @@ def magnify_ensemble(
     indices = list(np.ndindex(*shape[:-2])) if calibrate else []
     for (number, index), stage in runner.part(0.8, 1).stages(enumerate(indices)):
         stream = _FIRST_STREAM + number // planes.view.shape[-3]  # channels share their grain
-        _calibrate(members[:, *index], coarse[index], seeds, stream, stage)
+        _calibrate(members[:, *index], coarse[index], seeds[0], stream, stage)
     runner.report(1.0)
     if options.conserve == "sum":
         members /= factor**2
@@ -91,65 +96,100 @@ def magnify_ensemble(
     return measure
 
 
-def _calibrate(
-    members: Array, coarse: Array, seeds: list[int], stream: int, runner: Runner
-) -> None:
-    """Bring the variance of one plane's members to the expected error, in place."""
+def _calibrate(members: Array, coarse: Array, seed: int, stream: int, runner: Runner) -> None:
+    """Bring the spread of one plane's members to the expected error, in place."""
     factor, coarse = members.shape[-1] // coarse.shape[-1], np.ascontiguousarray(coarse, np.float64)
-    wanted = unresolved_variance(coarse, factor)
-    present = _narrow(members, wanted, runner)
-    # Conserving the blocks' means takes some of the grain away again.
-    grain = np.sqrt(np.fmax(wanted - present, 0) / (1 - factor**-2))
-    grain = ndimage.zoom(grain, factor, order=1, mode="nearest", grid_mode=True)
-    non_negative = not np.any(coarse[np.isfinite(coarse)] < 0)
+    known = coarse[np.isfinite(coarse)]
+    if known.size == 0 or known.min() == known.max():
+        return
+    spread = Spread(coarse, factor, runner.workers)
+    widening, non_negative = _widening(len(members)), bool(known.min() >= 0)
+    height = max(_BAND // (factor * members.shape[-1]), 1)
 
-    def work(number: int) -> None:
-        member = members[number].astype(np.float64)
-        _add_grain(member, coarse, grain, non_negative, seeds[number], stream)
-        members[number] = member
+    def work(top: int) -> None:
+        means = coarse[top : top + height]
+        rows = slice(top * factor, (top + len(means)) * factor)
+        wanted = spread.deviation(np.arange(rows.start, rows.stop), np.arange(members.shape[-1]))
+        band = np.ascontiguousarray(members[:, rows], np.float64)
+        _match(band, means, widening * wanted, non_negative, seed, stream, top)
+        members[:, rows] = band
 
-    runner.map(work, range(len(members)))
+    runner.map(work, range(0, len(coarse), height))
 
 
-def _narrow(members: Array, wanted: Array, runner: Runner) -> Array:
-    """Draw the members together in blocks where they vary more than wanted. Give each variance."""
-    factor, present = members.shape[1] // len(wanted), np.empty(wanted.shape)
-    for row in range(len(wanted)):
-        runner.report(0.0)
-        band = members[:, row * factor : (row + 1) * factor]
-        with np.errstate(invalid="ignore", divide="ignore"):
-            mean = band.mean(axis=0, dtype=np.float64)
-            away = band - mean
-            squares = np.einsum("kyx,kyx->x", away, away).reshape(-1, factor).sum(axis=1)
-            present[row] = squares / ((len(members) - 1) * factor**2)
-            kept = np.sqrt(wanted[row] / present[row]).repeat(factor)
-            np.copyto(band, mean + kept * away, "same_kind", where=kept < 1)
-    return present
+def _widening(count: int) -> float:
+    """The sample deviation at which ``count`` normal values have the 90% interval of N(0, 1).
+
+    Few values reach less far into the tails than their law does. Blom's formula tells how far.
+    """
+    place = NormalDist().inv_cdf
+    low, high = (place((math.ceil(p * count) - 0.375) / (count + 0.25)) for p in (0.05, 0.95))
+    expected_deviation = (4 * count - 4) / (4 * count - 3)
+    return 2 * place(0.95) * expected_deviation / (high - low)
 
 
 @kernel
-def _add_grain(
-    member: Array, coarse: Array, grain: Array, non_negative: bool, seed: int, stream: int
+def _match(
+    band: Array, coarse: Array, wanted: Array, non_negative: bool, seed: int, stream: int, top: int
 ) -> None:
-    """Add white noise of the deviations ``grain``, keeping each block's mean."""
-    factor = len(member) // len(coarse)
-    noise = np.empty(factor * factor)
+    """Give each pixel the ``wanted`` deviation over the members, and keep each block's mean."""
+    count, factor = len(band), len(wanted) // len(coarse)
+    pixels = factor * factor
+    away, means, sizes = np.empty((pixels, count)), np.empty(pixels), np.empty(pixels)
     for row in range(coarse.shape[0]):
         for column in range(coarse.shape[1]):
-            top, left, state = row * factor, column * factor, hash_cell(seed, stream, row, column)
-            total = power = kept = 0.0
-            for k in range(len(noise)):
-                deviation = grain[top + k // factor, left + k % factor]
-                noise[k] = deviation * normal(state, 2 * k)
-                total, power = total + noise[k], power + deviation**2
-            if not (power > 0 and math.isfinite(coarse[row, column])):
+            if not math.isfinite(coarse[row, column]):
                 continue
-            for k in range(len(noise)):
-                y, x = top + k // factor, left + k % factor
-                member[y, x] += noise[k] - total * grain[y, x] ** 2 / power
-                if non_negative:
-                    member[y, x] = max(member[y, x], 0.0)
-                    kept += member[y, x] / len(noise)
-            if kept > 0:
-                for k in range(len(noise)):
-                    member[top + k // factor, left + k % factor] *= coarse[row, column] / kept
+            state = hash_cell(seed, stream, top + row, column)
+            for k in range(pixels):
+                y, x = row * factor + k // factor, column * factor + k % factor
+                for member in range(count):
+                    away[k, member] = band[member, y, x]
+                means[k], present = _centre(away[k])
+                sizes[k] = wanted[y, x]
+                if present < sizes[k] ** 2:
+                    grain = math.sqrt(sizes[k] ** 2 - present)
+                    for member in range(count):
+                        away[k, member] += grain * normal(state, 2 * (k * count + member))
+            for _ in range(_ROUNDS):
+                _scale_and_balance(away, sizes)
+            for member in range(count):
+                kept = 0.0
+                for k in range(pixels):
+                    away[k, member] += means[k]
+                    if non_negative:
+                        away[k, member] = max(away[k, member], 0.0)
+                        kept += away[k, member] / pixels
+                gain = coarse[row, column] / kept if kept > 0 else 1.0
+                for k in range(pixels):
+                    y, x = row * factor + k // factor, column * factor + k % factor
+                    band[member, y, x] = gain * away[k, member]
+
+
+@kernel
+def _centre(values: Array) -> tuple[float, float]:
+    """Take their mean from some values. Give it, and their sample variance."""
+    total = squares = 0.0
+    for value in values:
+        total += value
+    for k in range(len(values)):
+        values[k] -= total / len(values)
+        squares += values[k] ** 2
+    return total / len(values), squares / (len(values) - 1)
+
+
+@kernel
+def _scale_and_balance(away: Array, sizes: Array) -> None:
+    """Scale a block's (pixels, members) to the deviations ``sizes``, and make each sum to zero."""
+    totals, power = np.zeros(away.shape[1]), 0.0
+    for k in range(len(away)):
+        variance = _centre(away[k])[1]
+        gain = sizes[k] / math.sqrt(variance) if variance > 0 else 0.0
+        power += sizes[k] ** 2
+        for member in range(len(totals)):
+            away[k, member] *= gain
+            totals[member] += away[k, member]
+    for k in range(len(away)):
+        share = sizes[k] ** 2 / power if power > 0 else 0.0
+        for member in range(len(totals)):
+            away[k, member] -= share * totals[member]

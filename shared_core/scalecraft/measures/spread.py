@@ -1,89 +1,154 @@
 """How far the true pixels of a finer image lie from a magnification, told from the coarse image.
 
 `magnify` invents only the detail that looks right. The truth also holds noise and misplaced edges,
-whose size follows from the energy of the image's finest bands around a pixel. A small regression
-takes the ratios of those energies, so the result scales with the image's units squared.
+whose size follows from how the image's energy falls from scale to scale around a pixel. A small
+network takes ratios only, so the result scales with the image's units and ignores an offset.
 """
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
 from ..base import Array, filled
+from ..multifractal import Scaling, magnify
+from .spread_weights import LAYERS
 
-# Each row weighs the `inputs`. The first counts as it is; the others pass through tanh, and count
-# with the weight in their last column. benchmarks/_fit_ensemble_spread.py makes this table.
-# fmt: off
-_WEIGHTS = np.array([
-    [-0.30,  1.16, -0.36, -0.44, -0.15,  1.19,  0.25, -0.95,
-     -0.19,  0.30,  0.01, -0.51,  1.50,  0.91,  0.01],
-    [ 0.46,  0.30, -0.31,  1.43, -0.18, -0.28, -0.30, -0.47,
-     -0.72, -0.18,  0.54, -0.28,  0.66, -0.61,  2.23],
-    [ 0.44,  0.32,  1.05, -0.39, -0.65, -0.85, -0.43,  0.23,
-     -0.12,  0.22,  0.08,  0.11,  0.82, -1.61, -2.03],
-    [-0.96, -0.73,  0.23, -1.25,  0.12,  0.98,  0.91,  0.25,
-     -0.07,  0.23, -0.16,  0.42,  0.56,  0.21,  2.60],
-    [ 0.81, -0.53,  0.75,  0.10, -0.62, -2.32,  0.32, -0.00,
-      1.41, -0.18,  0.34, -0.06, -0.29, -0.54,  2.44],
-    [-0.30, -0.30,  0.38, -0.11, -0.77,  0.49,  0.91, -0.22,
-     -0.98, -0.05,  1.18, -0.22,  0.11, -1.08, -1.90],
-    [-0.30, -0.30,  0.60, -0.24, -0.32,  0.44,  0.04, -0.75,
-     -0.81,  0.36,  1.55, -0.29,  0.37, -0.62, -1.69],
-])
-# fmt: on
+# With so steep a scaling `magnify` adds next to no grain, and gives about the mean of all seeds.
+_SMOOTH = Scaling(2.0)
+_SECOND, _FOURTH = np.array([1.0, -2, 1]), np.array([1.0, -4, 6, -4, 1])
+# The logs of energy ratios are limited to this, so that no image lies far outside the fitted ones.
+_LIMIT = 8.0
 
 
-def unresolved_variance(plane: Array, factor: int) -> Array:
-    """For each pixel of a plane, the variance of the ``factor`` x ``factor`` true ones about it."""
-    known = plane[np.isfinite(plane)]
-    if known.size == 0 or known.min() == known.max():
-        return np.zeros(plane.shape)
-    level, shape = energies(plane - known.min())
-    for row in range(len(plane)):
-        predicted = regression(_WEIGHTS, inputs(shape[:, row], factor))[0]
+class Spread:
+    """The expected error of a magnification of one plane, which must not be flat."""
+
+    def __init__(self, plane: Array, factor: int, workers: int | None = None) -> None:
+        known = np.isfinite(plane)
+        self.factor, self.low = factor, float(plane[known].min())
+        self.unit = float(plane[known].max()) - self.low
+        self._plane = filled((plane - self.low) / self.unit)
+        self._maps = _described(self._plane, known)
+        #: The magnification without grain, with the plane's range brought to 0 to 1.
+        self.smooth = magnify(self._plane, factor, _SMOOTH, workers=workers)
+
+    def deviation(self, rows: Array, columns: Array) -> Array:
+        """For a grid of fine pixels, the normal deviation whose 90% interval holds 90% of them."""
+        level, given = self.inputs(rows[:, np.newaxis], columns)
+        predicted = activations(LAYERS, given.reshape(-1, given.shape[-1]))[-1].reshape(level.shape)
         # Nothing exceeds by much what white noise with all of the greatest energy would give.
-        level[row] += np.minimum(predicted, shape[:, row].max(axis=0) + 2 * np.log(factor) + 1)
-    variance: Array = np.exp(level)
-    return variance
+        most = 2 * given.max(axis=-1) + 2 * math.log(self.factor) + 1
+        return np.asarray(
+            self.unit * np.exp((level + np.minimum(predicted, most)) / 2, dtype=float)
+        )
+
+    def inputs(self, y: Array, x: Array) -> tuple[Array, Array]:
+        """At some fine pixels: the log of the local energy, and the network's (..., inputs)."""
+        maps = self._interpolated(y, x)
+        level, smooth, factor = maps[..., 0], self.smooth, self.factor
+        scale = np.exp(-level / 2)
+        down = smooth[np.minimum(y + 1, len(smooth) - 1), x] - smooth[np.maximum(y - 1, 0), x]
+        across = smooth[y, np.minimum(x + 1, smooth.shape[1] - 1)] - smooth[y, np.maximum(x - 1, 0)]
+        off_centre = [((at % factor + 0.5) / factor - 0.5) ** 2 for at in (y, x)]
+        own = np.broadcast_arrays(
+            np.log(np.hypot(down, across) * factor * scale + 0.1),
+            np.arcsinh((smooth[y, x] - self._plane[y // factor, x // factor]) * scale),
+            4 * (off_centre[0] + off_centre[1]),
+            math.log(factor / 4),
+        )
+        return level, np.concatenate([maps[..., 1:], np.stack(own, -1)], -1, dtype=np.float32)
+
+    def _interpolated(self, y: Array, x: Array) -> Array:
+        """The maps at fine pixels, bilinearly."""
+        (top, bottom, down), (left, right, across) = (
+            _neighbours(at, self.factor, size)
+            for at, size in zip((y, x), self._plane.shape, strict=True)
+        )
+        upper, lower = (
+            self._maps[row, left] * (1 - across) + self._maps[row, right] * across
+            for row in (top, bottom)
+        )
+        return np.asarray(upper + down * (lower - upper))
 
 
-def inputs(shape: Array, factor: int) -> Array:
-    """(14, pixels), from the twelve log ratios of `energies`."""
-    ones = np.ones(shape.shape[1])
-    return np.vstack([shape / 2, np.log(factor / 4) * ones, ones])
+def activations(layers: Sequence[Array], given: Array) -> list[Array]:
+    """The inputs, two tanh layers, and the log of the variance over the local energy.
+
+    The last row of a layer is its bias. The last layer also sees the inputs themselves.
+    """
+    first = np.tanh(given @ layers[0][:-1] + layers[0][-1])
+    second = np.hstack([np.tanh(first @ layers[1][:-1] + layers[1][-1]), given])
+    return [given, first, second, second @ layers[2][:-1] + layers[2][-1]]
 
 
-def regression(weights: Array, given: Array) -> tuple[Array, Array]:
-    """The log of the variance over the energies' geometric mean, and the tanh terms."""
-    sums = weights[:, :-1] @ given
-    bent = np.tanh(sums[1:])
-    return sums[0] + weights[1:, -1] @ bent, bent
+def _neighbours(at: Array, factor: int, size: int) -> tuple[Array, Array, Array]:
+    """The coarse pixels on either side of fine ones, and the weight of the second."""
+    place = np.clip((at + 0.5) / factor - 0.5, 0, size - 1)
+    before = place.astype(int)
+    weight = (place - before).astype(np.float32)[..., np.newaxis]
+    return before, np.minimum(before + 1, size - 1), weight
 
 
-def energies(plane: Array) -> tuple[Array, Array]:
-    """The mean log energy of four bands in three windows, and the twelve logs less that mean."""
-    known = np.isfinite(plane)
-    squares = [band**2 for band in _bands(filled(plane))]
-    weight = known + 1e-6
+def _described(plane: Array, known: Array) -> Array:
+    """(rows, columns, maps): the log of the local energy, then what is told relative to it."""
+    weight, whole = known + 1e-6, known.all()
 
     def smoothed(values: Array, sigma: float) -> Array:
-        total: Array = ndimage.gaussian_filter(weight * values, sigma)
-        return total if known.all() else total / ndimage.gaussian_filter(weight, sigma)
+        total: Array = ndimage.gaussian_filter(weight * values, sigma, truncate=3)
+        return total if whole else total / ndimage.gaussian_filter(weight, sigma, truncate=3)
 
-    floor = 1e-6 * smoothed(sum(squares[1:], squares[0]), 2) + 1e-9 * np.mean(squares[0]) + 1e-300
-    logs = np.empty((3, len(squares), *plane.shape))
-    for number, square in enumerate(squares):
-        logs[0, number] = np.log(smoothed(square, 0.7) + floor)
-        logs[1, number] = np.log(smoothed(square, 2) + floor)
-        logs[2, number] = smoothed(logs[0, number], 10)  # sparse sources hardly raise this one
-    level = logs.mean(axis=(0, 1))
-    logs -= level
-    return level, np.clip(logs, -8, 8, out=logs).reshape(-1, *plane.shape)
+    octaves = _octaves(plane)
+    squares = [*_highest_energies(plane), *(octave**2 for octave in octaves)]
+    floor = 1e-6 * smoothed(sum(squares[1:], squares[0]), 2) + 1e-9 * np.mean(squares[1]) + 1e-30
+    near = [np.log(smoothed(square, 0.7) + floor) for square in squares]
+    around = [np.log(smoothed(square, 2) + floor) for square in squares]
+    level = sum(near + around, np.zeros(plane.shape)) / (2 * len(squares))
+    maps = [level.astype(np.float32)]
+
+    def add(values: Array) -> None:
+        maps.append(np.clip(values, -_LIMIT / 2, _LIMIT / 2).astype(np.float32))
+
+    for logs in near + around:
+        add((logs - level) / 2)
+    # Means of logs, which sparse sources hardly raise. Their small differences tell white noise
+    # from smoothed grain, so those are given, and enlarged.
+    for sigma in (5, 16):
+        wide = [smoothed(logs, sigma) for logs in near]
+        add((wide[1] - level) / 2)
+        for logs in (wide[0], *wide[2:]):
+            add(np.arcsinh(2 * (logs - wide[1])))
+    add(np.sqrt(np.fmax(smoothed(level**2, 8) - smoothed(level, 8) ** 2, 0)))
+
+    # Stars and print are skewed in opposite ways, and an edge has one direction.
+    for octave, logs in zip(octaves[:2], around[3:], strict=False):
+        relative = octave * np.exp(-logs / 2)
+        add(relative)
+        add(2 * smoothed(relative * abs(relative), 8))
+    down, across = ndimage.sobel(plane, 0), ndimage.sobel(plane, 1)
+    power = smoothed(down**2 + across**2, 1.2) + floor
+    turned = smoothed(down**2 - across**2, 1.2), smoothed(2 * down * across, 1.2)
+    coherence = np.hypot(*turned) / power
+    add(2 * coherence**2)
+    add(4 * smoothed(coherence, 8) - 2)
+    return np.stack(maps, axis=-1)
 
 
-def _bands(plane: Array) -> list[Array]:
-    """The corner of the spectrum and the three finest octaves. Unit white noise gives each 1."""
-    corner = ndimage.correlate(plane, np.outer([1, -2, 1], [1, -2, 1]) / 6)
-    bands, finer = [corner], plane
+def _highest_energies(plane: Array) -> list[Array]:
+    """At the spectrum's very corner, near it, and at the axes' ends. Unit white noise gives 1."""
+
+    def energy(down: Array, across: Array) -> Array:
+        band = ndimage.correlate1d(ndimage.correlate1d(plane, down, 0), across, 1)
+        return np.asarray(band**2 / (down @ down * (across @ across)))
+
+    ends = energy(_FOURTH, abs(_SECOND)) + energy(abs(_SECOND), _FOURTH)
+    return [energy(_FOURTH, _FOURTH), energy(_SECOND, _SECOND), ends / 2]
+
+
+def _octaves(plane: Array) -> list[Array]:
+    """The three finest octaves. Unit white noise gives each the variance 1."""
+    bands, finer = [], plane
     for reach, gain in ((1, 0.80), (2, 0.272), (4, 0.120)):
         taps = np.zeros(2 * reach + 1)
         taps[::reach] = 0.25, 0.5, 0.25
