@@ -2,20 +2,32 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from _harness import data_folder, table
+from _harness import table
+from _pictures import grey, middle
 from scipy import ndimage
-from skimage import data
 
 import scalecraft as sc
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from imaging import band_power, border_ratio, frequencies, model_image, shrink
 
+# None of these had a part in choosing the magnifier's constants: see _fit_magnify.py.
+REPORTED = {
+    **{
+        f"widefield cells {number}": f"micro/w2s/{cell}_clean.tif"
+        for number, cell in enumerate(["003_0", "021_1", "040_2", "057_0", "084_1", "101_2"], 1)
+    },
+    "widefield cells 1, one noisy frame": "micro/w2s/003_0_noisy.tif",
+    "dwarf galaxy, HST": "astro/hff_dwarf_f105w.fits.gz",
+    "interstellar clouds, 13CO": "astro/l1448_13co.fits",
+    "loose stones": "textures/pbr/defense_wall_diff_1k.jpg",
+    "ribbed sheet": "textures/pbr/factory_wall_diff_1k.jpg",
+    "paving": "textures/pbr/stone_floor_diff_1k.jpg",
+}
 
-def grey(name, plane=...):
-    image = sc.io.read_image(data_folder() / name)
-    values = image.data[plane].astype(float)
-    return values if image.channel_axis is None else values.mean(axis=-1)
+
+def reported():
+    return {title: middle(grey(name), 1024) for title, name in REPORTED.items()}
 
 
 def errors(result, truth):
@@ -26,23 +38,8 @@ def errors(result, truth):
 
 
 def magnification():
-    images = {
-        "Sun, AIA": grey("sun/AIA20140101_0000_0171.fits"),
-        "Sun, SWAP": grey("sun/swap_lv1_20110607_063329.fits"),
-        "rock": grey("textures/rock.jpg"),
-        "gravel": grey("textures/gravel.png"),
-        "Horsehead nebula": grey("astro/HorseHead.fits"),
-        "interstellar clouds, 13CO": grey("astro/l1448_13co.fits").sum(axis=0),
-        "neuron": grey("micro/xy_16bit__rat_hippocampal_neuron.tif"),
-        "microtubules": grey("micro/xyc_16bit__cell_dna_mts_actin.tif", 1),
-        "BPAE cells": grey("micro/fmd/BPAE_G_clean.tif"),
-        "mouse brain": grey("micro/fmd/mice_clean.tif"),
-        "E. coli, mostly noise": grey("micro/ecoli_fluorescence_uint16.tif"),
-        "Hubble deep field": data.hubble_deep_field().mean(axis=-1),
-    }
-    rows = []
-    for image in images.values():
-        truth = image[: image.shape[0] // 4 * 4, : image.shape[1] // 4 * 4]
+    images, rows = reported(), []
+    for truth in images.values():
         small = shrink(truth, 4)
         ours = sc.magnify(small, 4)
         spline = ndimage.zoom(small, 4, order=3, grid_mode=True, mode="reflect")
@@ -51,8 +48,8 @@ def magnification():
     print("## Magnification: quality\n")
     print("Each image is shrunk by 4 and magnified back with no parameters. The errors are of the")
     print("power in each new octave against the original's. Borders: the mean gradient across the")
-    print("old pixels' borders over that inside them. The step's constants were fitted on thirty")
-    print("images that include these, but for the 13CO map.\n")
+    print("old pixels' borders over that inside them. The magnifier's constants were fitted on")
+    print("other images.\n")
     table(
         ["", "first octave, dB", "second, dB", "borders", "cubic spline: first", "second"],
         [
@@ -98,5 +95,6 @@ def exponents():
     table(["bell kernel, hurst", "spectral slope, 4 to 64 px", "theory"], rows)
 
 
-magnification()
-exponents()
+if __name__ == "__main__":
+    magnification()
+    exponents()

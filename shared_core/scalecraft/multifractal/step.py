@@ -35,6 +35,7 @@ TILE = 128
 
 # These were fitted together, on thirty images of many kinds, so that a step which is told an
 # image's true decay restores its power, with gradients that do not show the old pixels.
+# benchmarks/_fit_magnify.py fits them anew, and checks them on other images.
 _SLOPES = (0.23, -0.0525)  # near + 2 far = 1/8 keeps a ramp straight
 _GAIN = 12.5
 _SHARPENING = 2.5
