@@ -88,8 +88,8 @@ def test_magnifying_a_dask_array_does_not_depend_on_its_chunks(stack, chunks, ch
     ],
 )
 def test_denoising_a_dask_array_does_not_depend_on_its_chunks(stack, options):
-    wide = np.tile(stack[:, :40], (1, 1, 6)) if options else np.tile(stack[0, :40], (1, 10))
-    lazy = sc.denoise(da.from_array(wide, (1, 40, 171) if options else (40, 301)), **options)
+    wide = np.tile(stack[:, :40], (1, 1, 6)) if options else np.tile(stack[0, :40], (1, 12))
+    lazy = sc.denoise(da.from_array(wide, (1, 40, 171) if options else (40, 541)), **options)
     assert isinstance(lazy, da.Array)
     assert lazy.numblocks[-1] > 1
     np.testing.assert_allclose(lazy, sc.denoise(wide, **options), atol=2e-3)
