@@ -55,5 +55,5 @@ def test_the_astronomers_tutorial(command, tmp_path, monkeypatch):
     regions = re.findall(r"polygon\((.*?)\)", Path("contours.reg").read_text(encoding="utf-8"))
     outlines = [Polygon(np.array(one.split(","), float).reshape(-1, 2)) for one in regions]
     assert sum(outline.contains_point((150, 2)) for outline in outlines) == 3
-    with open("contours.csv", encoding="utf-8") as table:
+    with Path("contours.csv").open(encoding="utf-8") as table:
         assert len(list(csv.DictReader(table))) >= len(outlines)

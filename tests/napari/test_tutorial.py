@@ -1,6 +1,7 @@
 """The microscopist's tutorial, step by step in a real viewer."""
 
 import csv
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -62,7 +63,7 @@ def test_the_steps_in_napari(truth, make_napari_viewer, qtbot, finish, monkeypat
     finish(lines)
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: ("nuclei.csv", ""))
     press(lines.table, "Save")
-    with open("nuclei.csv", encoding="utf-8") as table:
+    with Path("nuclei.csv").open(encoding="utf-8") as table:
         rows = list(csv.DictReader(table))
     areas = [float(row[name]) for row in rows for name in row if name.startswith("area")]
     without_noise = np.sum(light[5] > PAGE.value("Lowest")) * 0.08**2
