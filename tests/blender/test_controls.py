@@ -34,7 +34,7 @@ def test_every_operator_and_control_has_a_tooltip():
         control.fixed_type
         for host in hosts
         for control in host.bl_rna.properties
-        if control.identifier.startswith("scalecraft")
+        if control.identifier.startswith("scalecraft") and control.type == "POINTER"
     ]
     found = [pair for owner in operators + groups for pair in controls(owner)]
     assert len(groups) == 4 and len(found) > 100
@@ -73,6 +73,7 @@ def test_declarations_become_properties_that_give_back_what_they_were_given():
 def drawn(panel, owner):
     """The names of the controls that a panel shows. Each must exist."""
     layout = mock.MagicMock()
+    layout.panel.return_value = layout, layout  # unfolded
     panel.draw(mock.Mock(layout=layout), bpy.context)
     names = {call.args[1] for call in layout.mock_calls if call[0].endswith("prop")}
     assert [name for name in names if not hasattr(owner, name)] == []
@@ -91,6 +92,8 @@ def test_every_option_of_a_job_is_in_a_panel(scene):
         shown["terrain"] |= drawn(types.SCALECRAFT_PT_terrain, terrain)
         shown["terrain"] |= drawn(types.SCALECRAFT_PT_terrain_source, terrain)
         shown["lightmaps"] |= drawn(types.SCALECRAFT_PT_lightmaps, lightmaps)
+    obj["scalecraft_map_origin"] = {}  # as if it had coordinates
+    shown["terrain"] |= drawn(types.SCALECRAFT_PT_terrain_place, terrain)
     shown["contours"] = drawn(types.SCALECRAFT_PT_contours, obj.scalecraft_contours)
     for section, names in shown.items():
         assert set(declared(schema.SECTIONS[section].options)) - names == set()
@@ -102,6 +105,7 @@ def test_a_terrain_dialog_draws_controls_that_it_has(name):
     values = bpy.context.window_manager.operator_properties_last(dialog.bl_idname)
     held = {rna.identifier: getattr(values, rna.identifier) for rna in values.bl_rna.properties}
     owner = SimpleNamespace(**held | {"method": "nodes"}, layout=mock.MagicMock())
+    owner.layout.panel.return_value = owner.layout, owner.layout  # unfolded
     owner.draw_source = lambda layout: dialog.draw_source(owner, layout)
     dialog.draw(owner, bpy.context)
     names = {call.args[1] for call in owner.layout.mock_calls if call[0].endswith("prop")}

@@ -15,6 +15,8 @@ from ..ui import SidebarPanel, prepared
 from .options import ContourOptions
 from .settings import CONTROLS, TRACED_FROM, contours_of
 
+_COMMON = ("interval", "smoothing", "thickness")
+
 
 def _ground(context: Any) -> Any:
     """The active mesh, or the one whose contours are active."""
@@ -91,7 +93,7 @@ class SCALECRAFT_PT_contours(SidebarPanel):
         if ground is None:
             layout.label(text="Select a terrain", icon="INFO")
             return
-        draw(prepared(layout), ground.scalecraft_contours, *CONTROLS)
+        draw(prepared(layout), ground.scalecraft_contours, *_COMMON)
         obj = contours_of(ground)
         if obj is not None and obj[TRACED_FROM] != ground.scalecraft_terrain.built_from:
             layout.label(text="The terrain has changed", icon="TIME")
@@ -99,3 +101,8 @@ class SCALECRAFT_PT_contours(SidebarPanel):
         layout.operator(SCALECRAFT_OT_add_contours.bl_idname, text=text, icon=icon)
         if obj is not None:
             layout.operator(SCALECRAFT_OT_export_contours.bl_idname, icon="EXPORT")
+        header, body = layout.panel("scalecraft_contours_more", default_closed=True)
+        header.label(text="More")
+        if body is not None:
+            others = (name for name in CONTROLS if name not in _COMMON)
+            draw(body, ground.scalecraft_contours, *others)

@@ -59,6 +59,8 @@ def _draw_sliders(layout: Any, sockets: list[Any]) -> None:
         if not socket.hide_value and socket.type != "SHADER":
             row = column.column(align=True)
             row.enabled = not socket.is_linked
+            # A slider holds its own name, which would be cut short beside it.
+            row.use_property_split = socket.type in ("RGBA", "VECTOR")
             row.prop(socket, "default_value", text=socket.name)
 
 

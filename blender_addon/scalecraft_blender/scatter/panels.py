@@ -12,7 +12,7 @@ _FOLDED = ("Size Jitter", "Color Jitter", "Angle", "Spread", "Thickness")
 
 class SCALECRAFT_PT_scatter(SidebarPanel):
     bl_label = "Scatter"
-    bl_order = 0
+    bl_order = 1
 
     def draw(self, context: Any) -> None:
         self.layout.operator("scalecraft.add_scatter", text="Scatter Cut-outs...", icon="PARTICLES")

@@ -84,23 +84,28 @@ class SCALECRAFT_PT_terrain_source(_TerrainPanel):
 
     def draw(self, context: Any) -> None:
         layout, settings = prepared(self.layout), context.object.scalecraft_terrain
-        layout.operator(operators.SCALECRAFT_OT_save_heights.bl_idname, icon="EXPORT")
         layout.prop(settings, "source")
         if settings.source == "CASCADE":
             layouts.draw_cascade(layout, settings)
             draw(layout, settings, "detail", "exaggeration")
-            return
-        if settings.source == "ARRAY":
-            draw(layout, settings, "spacing", "nodata")
-        elif settings.source == "IMAGE":
-            layout.prop(settings, "image", text="")
-            layouts.draw_reading(layout, settings, "")
         else:
-            layout.prop(settings, "filepath", text="")
-            if settings.more_files:
-                layout.label(text=f"and {len(settings.more_files.splitlines())} more")
-            layouts.draw_reading(layout, settings, settings.filepath)
-        layouts.draw_shaping(layout, settings)
+            _draw_read_heights(layout, settings)
+        layout.operator(operators.SCALECRAFT_OT_save_heights.bl_idname, icon="EXPORT")
+
+
+def _draw_read_heights(layout: Any, settings: Any) -> None:
+    is_file = settings.source == "FILE"
+    if settings.source != "ARRAY":
+        layout.prop(settings, "filepath" if is_file else "image", text="")
+    if is_file and settings.more_files:
+        layout.label(text=f"and {len(settings.more_files.splitlines())} more")
+    layouts.draw_shaping(layout, settings)
+    header, body = layout.panel("scalecraft_terrain_reading", default_closed=True)
+    header.label(text="Reading")
+    if body is not None and settings.source == "ARRAY":
+        draw(body, settings, "spacing", "nodata")
+    elif body is not None:
+        layouts.draw_reading(body, settings, settings.filepath if is_file else "")
 
 
 class SCALECRAFT_PT_terrain_material(_TerrainPanel):
@@ -115,10 +120,15 @@ class SCALECRAFT_PT_terrain_material(_TerrainPanel):
             rebuild = operators.SCALECRAFT_OT_update_terrain.bl_idname
             layout.operator(rebuild, text="New Terrain Material", icon="ADD").new_material = True
             return
-        for socket in node.inputs:
-            is_idle = socket.name == "Photo" and not settings.photo
-            if not (socket.is_linked or socket.hide_value or is_idle):
-                layout.prop(socket, "default_value", text=socket.name)
+        idle = "" if settings.photo else "Photo"
+        free = [s for s in node.inputs if not (s.is_linked or s.hide_value or s.name == idle)]
+        for socket in (socket for socket in free if socket.type != "RGBA"):
+            layout.prop(socket, "default_value", text=socket.name)
+        header, body = layout.panel("scalecraft_terrain_colors", default_closed=True)
+        header.label(text="Colors")
+        if body is not None:
+            for socket in (socket for socket in free if socket.type == "RGBA"):
+                body.prop(socket, "default_value", text=socket.name)
 
 
 class SCALECRAFT_PT_terrain_place(_TerrainPanel):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from napari import Viewer
 from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QLabel
 
 from scalecraft import InputError
 from scalecraft.base import Progress, Runner, declared
@@ -37,7 +38,6 @@ class DenoiseWidget(LayerWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.add_extent()
-        self.noise = self.add_row("Noise", plain_label(), _NOISE)
         changes: Any = {"repair": {"label": "Repair hot pixels"}, "neighbours": {"unit": ""}}
         changes["mosaic"] = {"group": "Known noise"}
         self.form.declare(DenoiseOptions, heading="Matching", **changes)
@@ -46,6 +46,11 @@ class DenoiseWidget(LayerWidget):
         self.form.declare(NoiseOptions, heading="Known noise")
         self.form.add("live", False, _LIVE, label="Preview the visible region")
         self.form.add("residual", False, _RESIDUAL, label="Add the residual as a layer")
+        self.noise = plain_label()  # not in the form, whose rows cut wrapped text short
+        self.noise.setToolTip(_NOISE)
+        self.body.addWidget(QLabel("<b>Noise</b>"))
+        self.body.addWidget(self.noise)
+        self.layout().setStretchFactor(self.body, 0)  # keeps the message under the button
         self.button = self.add_button("Denoise", "Add the result as a layer.", self.denoise)
         self.preview = Preview(self, self._settings, self._show_noise)
         self.method.changed.connect(self._method_changed)
