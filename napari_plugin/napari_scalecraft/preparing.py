@@ -43,7 +43,7 @@ class PreparingLabel(QLabel):
     """Says that the compiling goes on, and is hidden once it is over."""
 
     def __init__(self) -> None:
-        super().__init__(enabled=False, wordWrap=True)
+        super().__init__(wordWrap=True)
         self.setToolTip("Scalecraft is compiling, once. You can work meanwhile: that goes first.")
         background().changed.connect(self._follow)
         self._follow()

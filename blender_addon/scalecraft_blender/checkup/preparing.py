@@ -18,7 +18,6 @@ class SCALECRAFT_PT_preparing(SidebarPanel):
     """Blender draws it only in our own tab, and that starts the work."""
 
     bl_label = "Getting Ready"
-    bl_options = {"HIDE_HEADER"}
 
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -28,9 +27,7 @@ class SCALECRAFT_PT_preparing(SidebarPanel):
         if not bpy.app.timers.is_registered(advance):
             bpy.app.timers.register(advance, persistent=True)
         for work in _under_way:
-            self.layout.label(
-                text=f"Getting ready: {len(work.outcomes)} of {work.total}", icon="TIME"
-            )
+            self.layout.label(text=f"Compiled {len(work.outcomes)} of {work.total}", icon="TIME")
 
 
 def advance() -> float | None:

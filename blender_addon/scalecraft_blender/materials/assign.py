@@ -28,7 +28,7 @@ from .baked import Wearer, baked_maps_steps, baked_values_steps
 from .finished import BLEND, finished_material, has_relief
 from .live import is_finished, open_material, viewport_color
 from .options import MaterialOptions
-from .pinning import needs_pin, pin
+from .pinning import keep_rest_positions, needs_pin, pin
 from .placement import Placement
 from .wiring import TILE_METRES
 
@@ -202,6 +202,7 @@ def _live(objects: Sequence[Any], material: Material, in_space: bool) -> Any:
                     pin(obj)
     else:
         made = open_material(material, in_space)
+    keep_rest_positions(objects if in_space else ())
     made.diffuse_color = viewport_color(material)
     return made
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import bpy
+
 from scalecraft import InputError
 from scalecraft.textures import DeadLeaves, checked_color
 
@@ -16,6 +18,7 @@ from .channels import source_of
 from .growths import GROWTHS, LIMITS, SPECIES, checked_sliders
 from .meshes import unit_metres
 from .options import OverlayOptions
+from .pinning import keep_rest_positions
 
 
 def add_overlay(
@@ -52,6 +55,8 @@ def add_overlay(
     values.setdefault("Seed", 7 * len(overlay_nodes(material)))
     values["Size"] = values.get("Size", GROWTHS[options.kind].size) / unit_metres()
     nodes = [_insert(material, output, options.kind, values) for output in outputs]
+    users = (o for o in bpy.data.objects if any(s.material == material for s in o.material_slots))
+    keep_rest_positions(users)
     tree.nodes.active = nodes[0]
     return nodes[0]
 

@@ -7,7 +7,7 @@ from scalecraft.base import declared
 from ..nodes.tags import FINISH, OVERLAY, finished_node, overlay_nodes
 from ..ui import EditorPanel, SidebarPanel, prepared
 from .options import OverlayOptions
-from .pinning import needs_pin
+from .pinning import needs_pin, slides
 from .swapping import live_of
 
 _PLACEMENT = ("Rotation", "Blend", "Offset")
@@ -72,7 +72,9 @@ def _draw_finish(layout: Any, obj: Any, material: Any, node: Any) -> None:
         is_on = material.displacement_method != "BUMP"
         icon = "CHECKBOX_HLT" if is_on else "CHECKBOX_DEHLT"
         box.operator("scalecraft.displace", icon=icon, depress=is_on).enable = not is_on
-    if node.node_tree[FINISH] == "box" and needs_pin(obj, "Relief" in node.inputs):
+    form = node.node_tree[FINISH]
+    turns = form == "box" and needs_pin(obj, "Relief" in node.inputs)
+    if turns or (form != "uv" and slides(obj)):
         box.operator("scalecraft.pin_material", icon="ERROR")
     header, body = box.panel("scalecraft_placement", default_closed=True)
     header.label(text="Placement")

@@ -1,6 +1,7 @@
 """Modifiers that a material asks of its object: normals that stay at rest, and enough faces."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import bpy
@@ -27,6 +28,22 @@ def needs_pin(obj: Any, has_relief: bool) -> bool:
         return False
     if has_relief and obj.data.normals_domain != "FACE":
         return True
+    return _deforms(obj)
+
+
+def slides(obj: Any) -> bool:
+    """Whether the surface would move through its pattern, for want of a rest position."""
+    return obj.type == "MESH" and not obj.add_rest_position_attribute and _deforms(obj)
+
+
+def keep_rest_positions(objects: Iterable[Any]) -> None:
+    """Have Blender store where each vertex lies before shape keys and modifiers move it."""
+    for obj in objects:
+        if obj.type == "MESH" and obj.library is None:
+            obj.add_rest_position_attribute = True
+
+
+def _deforms(obj: Any) -> bool:
     return bool(obj.data.shape_keys) or any(each.type in _DEFORMING for each in obj.modifiers)
 
 
@@ -36,12 +53,13 @@ def _pins(obj: Any) -> list[Any]:
 
 def pin(obj: Any) -> None:
     """Store the normals that the object has before it first deforms, where materials read them."""
+    keep_rest_positions([obj])
     if _pins(obj):
         return
     place = next((at for at, each in enumerate(obj.modifiers) if each.type in _DEFORMING), None)
     has_keys = bool(obj.data.shape_keys)
     if has_keys:  # they act before all modifiers
-        obj.add_rest_position_attribute, place = True, 0
+        place = 0
     modifier = obj.modifiers.new("Scalecraft Pin", "NODES")
     modifier.node_group = _pin_group(has_keys)
     if place is not None:
@@ -89,6 +107,7 @@ def set_displaced(obj: Any, material: Any, is_on: bool) -> float | None:
         obj.modifiers.remove(obj.modifiers[_SUBDIVISION])
     if not is_on:
         return None
+    keep_rest_positions([obj])
     node = finished_node(material)
     if node.node_tree[FINISH] == "box":  # else the slopes of the relief would choose the side
         pin(obj)

@@ -26,11 +26,12 @@ def on_object(graph: Graph, bumped: bool = False) -> dict[str, Term]:
 
 
 def _on_object(graph: Graph, bumped: bool) -> dict[str, Term]:
-    generated, normal, _, in_object, *_ = graph.node("TexCoord")
-    with graph.frame("Generated coordinates stay on a surface that deforms"):
-        half, centre = (_attribute(graph, f"texspace_{n}", "OBJECT") for n in ("size", "location"))
-        at_rest = generated.times_plus(2, -1).times_plus(half, centre)
-        point = graph.mix(in_object, at_rest, graph.math("LENGTH", half) > 0)
+    _, normal, _, in_object, *_ = graph.node("TexCoord")
+    # Not Generated coordinates: their scale is an attribute of the object, and with such a one
+    # under a Displacement, EEVEE compiles for many minutes on a software renderer.
+    with graph.frame("The rest position stays on a surface that deforms"):
+        at_rest = _attribute(graph, "rest_position")
+        point = graph.mix(in_object, at_rest, graph.math("LENGTH", at_rest) > 0)
     with graph.frame("The object's scale"):
         spaces = {"vector_type": "VECTOR", "convert_from": "OBJECT", "convert_to": "WORLD"}
         axes = [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)]
@@ -40,13 +41,13 @@ def _on_object(graph: Graph, bumped: bool) -> dict[str, Term]:
         if bumped:
             spaces = {"vector_type": "NORMAL", "convert_from": "WORLD", "convert_to": "OBJECT"}
             normal = graph.node("VectorTransform", [graph.node("NewGeometry")[3]], **spaces)[0]
-        pinned = _attribute(graph, REST_NORMAL, "GEOMETRY")
+        pinned = _attribute(graph, REST_NORMAL)
         normal = graph.mix(normal, pinned, graph.math("LENGTH", pinned) > 0)
     return {"Position": point * scale, "Normal": graph.math("NORMALIZE", normal / scale)}
 
 
-def _attribute(graph: Graph, name: str, kind: str) -> Term:
-    return graph.node("Attribute", attribute_name=name, attribute_type=kind)[1]
+def _attribute(graph: Graph, name: str) -> Term:
+    return graph.node("Attribute", attribute_name=name)[1]
 
 
 def box_sides(graph: Graph, point: Term, normal: Term) -> dict[str, Term]:

@@ -103,15 +103,18 @@ class IsolinesWidget(LayerWidget):
             name: {"control": StopSlider(stops, 0, (0, np.inf))}
             for name, (stops, _) in _SIZES.items()
         }
-        form.declare(IsolineOptions, ["by"], smoothing={"default": 1.5}, **sizes)
+        seldom: Any = {"group": "Advanced"}
+        form.declare(IsolineOptions, ["by"], smoothing={"default": 1.5}, method=seldom, **sizes)
         self.extent.changed.connect(self._source_changed)
         self.mode.changed.connect(self._mode_changed)
         for control in form:
-            control.changed.connect(self._schedule)
+            if control.name != seldom["group"]:
+                control.changed.connect(self._schedule)
         maps = {name: Choice(name) for name in _COLOURS}
         form.add("colours", "turbo", "From the lowest level to the highest.", choices=maps)
         widths = StopSlider(np.arange(2, 25) / 4, 1.5, (0.5, 6))
-        form.add("line_width", None, "On the screen, at any zoom.", widths, label="Width (px)")
+        tooltip = "On the screen, at any zoom."
+        form.add("line_width", None, tooltip, widths, label="Width (px)", **seldom)
         for control in (self.colours, self.line_width):
             control.changed.connect(lambda: self.attempt(self._draw))
 
@@ -253,6 +256,7 @@ class IsolinesWidget(LayerWidget):
             if self._pixel != before:
                 ratio = (self._pixel / before) ** power
                 control.reset(stops * self._pixel**power, control.value * ratio)
+        self.form.refresh()  # to align the new labels
 
     def _show(self, result: tuple[Traced, str]) -> None:
         traced, remark = result
