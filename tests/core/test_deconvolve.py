@@ -1,3 +1,5 @@
+import warnings
+
 import dask.array as da
 import numpy as np
 import optics
@@ -193,3 +195,17 @@ def test_the_measure_of_noise_is_the_spread_of_real_exposures():
     np.testing.assert_allclose(measure.mean(), results[0], atol=0.01)
     ratio = np.sqrt(measure.variance().mean() / np.var(results, axis=0, ddof=1).mean())
     assert 0.75 < ratio < 1.35
+
+
+@pytest.mark.parametrize("glow", [0, 2000])
+def test_a_deep_ring_around_a_star_is_named_exactly_when_there_is_one(glow):
+    y, x = np.ogrid[-48:48, -48:48]
+    ground = 100 + glow * np.exp(-(x**2 + y**2) / (2 * 18**2))
+    star = np.zeros(ground.shape)
+    star[48, 48] = 300_000
+    counts = np.random.default_rng(0).poisson(ground + ndimage.gaussian_filter(star, 3.5 / 2.355))
+    with warnings.catch_warnings(action="ignore"):
+        found = sc.reconstruct(counts, GAUSSIAN)
+    depth = ((ground - found.image) / np.sqrt(ground))[42:55, 42:55].max()
+    assert (depth > 4) == bool(glow)
+    assert any("Dark rings" in text for text in found.warnings) == bool(glow)

@@ -111,3 +111,10 @@ def test_magnified_stars_stay_single_and_round(fwhm):
             np.cov(np.indices(cut.shape).reshape(2, -1), aweights=core)
         )
         assert short > 0.7**2 * long
+
+
+def test_photon_noise_on_a_bright_object_is_no_bead():
+    rows, columns = np.indices((200, 200)) % 100 - 50
+    nuclei = ndimage.gaussian_filter(1500.0 * (np.hypot(rows, columns) < 30), 1.5)
+    with pytest.raises(sc.InputError, match="no star or bead"):
+        sc.estimate_psf(np.random.default_rng(0).poisson(nuclei + 2))

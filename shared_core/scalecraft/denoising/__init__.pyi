@@ -18,7 +18,7 @@ from .options import DenoiseOptions as DenoiseOptions
 from .options import Matching as Matching
 from .options import block_matching as block_matching
 from .padding import is_padded as is_padded
-from .prior import denoise_white as denoise_white
+from .prior import denoise_counts as denoise_counts
 from .region import denoise_region as denoise_region
 from .removal import denoise as denoise
 from .removal import denoise_known as denoise_known

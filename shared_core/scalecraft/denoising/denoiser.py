@@ -51,6 +51,9 @@ class Denoiser:
         What a user should be warned of.
     """
 
+    #: Whether ``ridge`` ends with its filters for coarse noise.
+    polishes = True
+
     def __init__(
         self,
         volume: Any,
@@ -218,7 +221,12 @@ class Denoiser:
             trim_tails(data, field, channel)
         neighbours = self.options.neighbours
         estimate = ridge.ridge(
-            data, field, neighbours=neighbours, runner=runner, mosaic=self._mosaic
+            data,
+            field,
+            neighbours=neighbours,
+            runner=runner,
+            mosaic=self._mosaic,
+            polish=self.polishes,
         )
         estimate[gaps] = np.nan
         if doubts is not None and self.options.strength == 1:

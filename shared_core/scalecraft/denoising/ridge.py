@@ -100,7 +100,13 @@ def halo(schedule: Schedule, neighbours: int) -> tuple[int, int]:
 
 
 def ridge(
-    data: Array, field: Field, *, neighbours: int, runner: Runner, mosaic: bool = False
+    data: Array,
+    field: Field,
+    *,
+    neighbours: int,
+    runner: Runner,
+    mosaic: bool = False,
+    polish: bool = True,
 ) -> Array:
     """Denoise finite float32 data of the shape (channel, plane, row, column).
 
@@ -109,7 +115,8 @@ def ridge(
     """
     schedule = schedule_for(field.white, neighbours)
     estimate = blended(data, field, schedule, neighbours, runner.part(0, 0.8))
-    estimate = polished(data, estimate, field, schedule, neighbours, runner.part(0.8, 0.94))
+    if polish:
+        estimate = polished(data, estimate, field, schedule, neighbours, runner.part(0.8, 0.94))
     estimate = restore_flux(data, estimate, field, runner.part(0.94, 1), mosaic, neighbours > 0)
     keep_level(data, estimate, field.origin)
     return estimate

@@ -53,7 +53,7 @@ def _crowd(counts: Array) -> float:
 
 
 def _denoised(sums: Array, squares: Array, covers: Array, runner: Runner) -> Array:
-    from ..denoising import denoise_white
+    from ..denoising import denoise_counts
     from .diffusion import full_links, smooth
 
     # In units of the typical weight nearby, the sums have the variance of Poisson counts.
@@ -70,7 +70,7 @@ def _denoised(sums: Array, squares: Array, covers: Array, runner: Runner) -> Arr
     left_over = 1.0
     if min(sums.shape) >= _LEAST_SIDE:
         stable = 2 * np.sqrt(density / unit + 3 / 8)
-        counts = _expected_counts(denoise_white(stable, 1.0, runner.part(0, 0.9)))
+        counts = _expected_counts(denoise_counts(stable, runner.part(0, 0.9)))
         if counts.any():
             density, left_over = unit * counts, _LEFT_OVER
     variance = left_over * unit * density

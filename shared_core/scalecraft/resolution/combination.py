@@ -16,6 +16,7 @@ from .evidence import Reconstruction, announced, misfit, resolutions
 from .kernels import checked_psf, on_grid, psf_doubts, spelled_shape
 from .options import CombineOptions
 from .registration import register
+from .ringing import ring_doubts
 from .surveying import survey
 from .tiling import middle
 
@@ -155,6 +156,7 @@ def _combined(
     seen = data[first, *area.slices].astype(np.float64) * units.unit + units.level
     if psf is not None:
         doubts += misfit(seen, residual[first, *area.slices], own_psf, detector, options.strength)
+        doubts += ring_doubts(seen, result[area.scaled(factor).slices], own_psf, detector)
     figures = resolutions(seen, result[area.scaled(factor).slices])
     moves = [np.full(3, np.nan) if m is None else motion.move_of(m, shape) for m in placements]
     runner.report(1.0)

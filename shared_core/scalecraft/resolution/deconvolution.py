@@ -25,6 +25,7 @@ from .detector import Detector
 from .evidence import Reconstruction, announced, misfit, resolutions
 from .lazy import Index, lazily, volume_at
 from .options import DeconvolveOptions
+from .ringing import ring_doubts
 from .tiling import middle, run_tiles
 
 
@@ -176,6 +177,7 @@ class Problem:
         doubts = method.doubts + misfit(
             data, residual, method.psf, detector, method.options.strength
         )
+        doubts += ring_doubts(data, result, method.psf, detector)
         figures = resolutions(data, result)
         runner.report(1.0)
         whole, residuals = (restored(array, self.axes) for array in both)

@@ -101,23 +101,27 @@ def point_sources(volume: Array, saturation: float | None, most: int) -> tuple[l
         source = _measured(values, place)
         if source is None:
             continue
-        core = _box(place, np.ceil(source.widths).astype(int))
+        around = smooth[box_around(place, np.ceil(2 * source.widths).astype(int))]
+        local_noise = np.median(np.abs(np.diff(around, 2, axis=-1))) / 0.58
+        if smooth[*place] - np.percentile(around, 80) < max(height / 2, 6 * local_noise):
+            continue  # photon noise on a large, bright object
+        core = box_around(place, np.ceil(source.widths).astype(int))
         near = np.linalg.norm((places - place) / source.widths, axis=1) < 3
         if not spoilt[core].any() and np.count_nonzero(near & (heights > 0.1 * height)) == 1:
             found.append(source)
     return _narrowest(found), places
 
 
-def _box(place: Array, reach: Any) -> tuple[slice, ...]:
+def box_around(place: Array, reach: Any) -> tuple[slice, ...]:
     return tuple(slice(max(at - n, 0), at + n + 1) for at, n in zip(place, reach, strict=True))
 
 
 def _measured(values: Array, place: Array) -> Source | None:
     """None unless the peak falls to half on all sides, within the image."""
-    box = _box(place, (len(values), 24, 24))
+    box = box_around(place, (len(values), 24, 24))
     cut = values[box] - np.percentile(values[box], 30)
     corner = np.array([part.start for part in box])
-    around = _box(place - corner, (1, 1, 1))
+    around = box_around(place - corner, (1, 1, 1))
     peak = np.add(
         np.unravel_index(np.argmax(cut[around]), cut[around].shape), [s.start for s in around]
     )
@@ -146,7 +150,7 @@ def _narrowest(sources: list[Source]) -> list[Source]:
 def _cut_out(volume: Array, source: Source, others: Array, reach: Array, width: Array) -> Array:
     """A source in the middle of its box, less its background. Its neighbours are NaN."""
     outer = reach + np.array([3 * (len(volume) > 1), 3, 3])
-    box, cut = _box(source.place, outer), np.full(2 * outer + 1, np.nan)
+    box, cut = box_around(source.place, outer), np.full(2 * outer + 1, np.nan)
     starts = np.maximum(outer - source.place, 0)
     cut[tuple(slice(a, a + n) for a, n in zip(starts, volume[box].shape, strict=True))] = volume[
         box
@@ -160,17 +164,17 @@ def _cut_out(volume: Array, source: Source, others: Array, reach: Array, width: 
     gaps = ~np.isfinite(cut)
     cut -= np.median(cut[rim & ~gaps]) if (rim & ~gaps).any() else cut[~gaps].min()
     cut[gaps] = 0
-    core = _box(outer, np.ceil(width).astype(int))
+    core = box_around(outer, np.ceil(width).astype(int))
     move = outer - core_centre(cut[core]) - [part.start for part in core]
     cut = ndimage.shift(cut, move, order=5, mode="nearest")
     cut[ndimage.shift(gaps.astype(float), move, order=1, mode="nearest") > 0.01] = np.nan
-    return np.asarray(cut[_box(outer, reach)])
+    return np.asarray(cut[box_around(outer, reach)])
 
 
 def _averaged(cuts: Array, width: Array) -> Array:
     """The mean at one flux, in which bright sources count for more and outliers for nothing."""
     middle = np.array(cuts.shape[1:]) // 2
-    fluxes = np.nansum(cuts[:, *_box(middle, np.ceil(width / 2).astype(int))], axis=(1, 2, 3))
+    fluxes = np.nansum(cuts[:, *box_around(middle, np.ceil(width / 2).astype(int))], axis=(1, 2, 3))
     fluxes = np.maximum(fluxes, 1e-300).reshape(-1, 1, 1, 1)
     known, shapes = np.isfinite(cuts), cuts / fluxes
     weights = known * (fluxes / fluxes.max()) ** 1.5

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from napari.layers import Image
-from qtpy.QtCore import QObject, QTimer
 
 from scalecraft import InputError
 from scalecraft.base import Array, Part, Progress, Runner, Tile, View, rearranged
@@ -20,9 +19,8 @@ from scalecraft.denoising import (
 
 from ... import layers
 from ..base import LayerWidget
-from ..work import Work
+from ..live import LivePreview
 
-_PAUSE_MILLISECONDS = 150
 _LARGEST_SIDE = 512
 _STYLE = ("contrast_limits", "gamma", "colormap")
 
@@ -37,11 +35,8 @@ class Settings(NamedTuple):
     axis: int | None
 
 
-class Preview(QObject):
-    """Follows the view and the form of ``owner``, and drops work that is out of date.
-
-    ``estimated`` gets the plane's `Treatment`, or None if its noise cannot be told.
-    """
+class Preview(LivePreview):
+    """``estimated`` gets the plane's `Treatment`, or None if its noise cannot be told."""
 
     def __init__(
         self,
@@ -50,17 +45,10 @@ class Preview(QObject):
         estimated: Callable[[Treatment | None], None],
     ) -> None:
         super().__init__(owner)
-        self._owner, self._viewer = owner, owner.viewer
         self._settings, self._estimated = settings, estimated
-        self.layer: Image | None = None
-        self._work, self._failed = Work(self, self._fail), False
-        self._timer = QTimer(self, singleShot=True, interval=_PAUSE_MILLISECONDS)
-        self._timer.timeout.connect(lambda: self._work.attempt(self._start))
-        self._viewer.scene.camera.events.center.connect(self._moved)
-        self._viewer.scene.camera.events.zoom.connect(self._moved)
+        self._failed = False
         for name in ("current_step", "order", "ndisplay"):
             getattr(self._viewer.dims.events, name).connect(self._outdated)
-        self._viewer.layers.events.removed.connect(self._removed)
         owner.picker.follow(("data", *layers.TRANSFORMS), self._outdated)
         owner.picker.follow(_STYLE, self._restyle)
         owner.picker.changed.connect(self._begin_anew)
@@ -68,25 +56,11 @@ class Preview(QObject):
         owner.form.changed.connect(self.refresh)
         self.refresh()
 
-    @property
-    def busy(self) -> bool:
-        """Whether the noise or the preview is still to be brought up to date."""
-        return self._work.busy or self._timer.isActive()
-
-    def refresh(self) -> None:
-        """Start again, once the changes pause. The noise is followed with the preview off too."""
-        self._work.cancel()
-        self._timer.start()
-
     def _begin_anew(self) -> None:
         if self._owner.live.value or self.layer is not None or self._work.busy:
             self._say("")
         self._remove_layer()
         self.refresh()
-
-    def _moved(self) -> None:
-        if self._owner.live.value:
-            self.refresh()
 
     def _outdated(self) -> None:
         if self.layer is not None:
@@ -97,31 +71,13 @@ class Preview(QObject):
         for name in () if self.layer is None else _STYLE:
             setattr(self.layer, name, getattr(self._owner.layer, name))
 
-    def _removed(self) -> None:
-        if self.layer is not None and self.layer not in self._viewer.layers:
-            self._owner.live.value = False
-
-    def _remove_layer(self) -> None:
-        layer, self.layer = self.layer, None
-        layers.discard(self._viewer, layer)
-
-    def _say(self, text: str) -> None:
-        if not self._owner.busy:
-            self._owner.say(text)
-
     def _fail(self, error: Exception) -> None:
         self._failed = True
         self._estimated(None)
         self._remove_layer()
         self._owner.show_error(error)
 
-    def _start(self) -> None:
-        source = self._owner.picker.layer
-        if source is None:
-            return
-        if self._work.busy:  # it has been told to stop
-            self._timer.start()
-            return
+    def _start(self, source: Image) -> None:
         noise, options, known, axis = self._settings()
         place, data = layers.plane_index(self._viewer, source), layers.full_resolution(source)
         data = View(data, range(data.ndim))  # only the plane in view is to be read

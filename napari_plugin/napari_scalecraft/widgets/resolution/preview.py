@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image
-from qtpy.QtCore import QObject, QTimer
 
 from scalecraft import InputError, resolution
 from scalecraft.base import Array, Progress
@@ -14,20 +13,18 @@ from scalecraft.resolution import Psf
 
 from ... import layers
 from ...described import image_of
-from ..work import Work
+from ..live import LivePreview
 from .psf import PsfWidget
 
-_PAUSE_MILLISECONDS = 200
 # The most rows and columns that are previewed, of a plane and of a volume.
 _SIDES = {2: 256, 3: 64}
 _MARGIN = 16
 
 
-class Preview(QObject):
-    """Follows the view and the form of ``owner``, and drops work that is out of date.
+class Preview(LivePreview):
+    """``found`` gets the PSF, or the reason why there is none."""
 
-    ``found`` gets the PSF, or the reason why there is none.
-    """
+    _owner: PsfWidget
 
     def __init__(
         self,
@@ -36,63 +33,25 @@ class Preview(QObject):
         found: Callable[[Psf | str], None],
     ) -> None:
         super().__init__(owner)
-        self._owner, self._viewer, self._settings, self._found = (
-            owner,
-            owner.viewer,
-            settings,
-            found,
-        )
-        self.layer: Image | None = None
-        self._work = Work(self, self._fail)
-        self._timer = QTimer(self, singleShot=True, interval=_PAUSE_MILLISECONDS)
-        self._timer.timeout.connect(lambda: self._work.attempt(self._start))
-        camera = self._viewer.scene.camera.events
-        for event in (camera.center, camera.zoom, self._viewer.dims.events.current_step):
-            event.connect(self._moved)
-        self._viewer.layers.events.removed.connect(self._removed)
-        owner.picker.follow(("data", *layers.TRANSFORMS), self.refresh)
+        self._settings, self._found = settings, found
+        self._viewer.dims.events.current_step.connect(self._moved)
+        owner.picker.follow(("data", *layers.TRANSFORMS), self._begin_anew)
         for signal in (owner.picker.changed, owner.psf_picker.changed, owner.form.changed):
-            signal.connect(self.refresh)
+            signal.connect(self._begin_anew)
         self.refresh()
 
-    @property
-    def busy(self) -> bool:
-        """Whether the PSF or the preview is still to be brought up to date."""
-        return self._work.busy or self._timer.isActive()
-
-    def refresh(self) -> None:
-        """Start again, once the changes pause."""
-        self._discard()
-        self._work.cancel()
-        self._timer.start()
-
-    def _moved(self) -> None:
-        if self._owner.live.value:
-            self._work.cancel()
-            self._timer.start()
-
-    def _removed(self) -> None:
-        if self.layer is not None and self.layer not in self._viewer.layers:
-            self._owner.live.value = False
-
-    def _discard(self) -> None:
-        layer, self.layer = self.layer, None
-        layers.discard(self._viewer, layer)
+    def _begin_anew(self) -> None:
+        self._remove_layer()
+        self.refresh()
 
     def _fail(self, error: Exception) -> None:
-        self._discard()
+        self._remove_layer()
         if isinstance(error, InputError):
             self._found(str(error))
         else:
             self._owner.show_error(error)
 
-    def _start(self) -> None:
-        source = self._owner.picker.layer
-        if source is None:
-            return
-        if self._work.busy:  # it has been told to stop
-            self._timer.start()
-            return
+    def _start(self, source: Image) -> None:
         image, make, view = image_of(source), self._owner.psf_maker(), None
         assert make is not None
         if self._owner.live.value:
@@ -114,13 +73,12 @@ class Preview(QObject):
         if made is None:
             return
         data, corner, text = made
-        self._discard()
+        self._remove_layer()
         style = layers.appearance(source) | layers.placement(source, factor, corner)
         style |= {"blending": "translucent", "metadata": {layers.PREVIEW: True}}
         with layers.keeping_selection(self._viewer):
             self.layer = self._viewer.add_image(data, name="Deconvolve preview", **style)
-        if not self._owner.busy:
-            self._owner.say(text)
+        self._say(text)
 
 
 def _previewed(
