@@ -221,7 +221,7 @@ def node_material(node: Any) -> Material:
     was["Rotation"] = material.rotation
     moved = {}
     for socket in (socket for socket in node.inputs if socket.name in was):
-        value = socket.default_value
+        value: Any = socket.default_value
         value = math.degrees(value) if socket.name == "Rotation" else value
         value = tuple(value)[:3] if socket.type == "RGBA" else value
         if value != was[socket.name] if socket.type == "INT" else _differ(value, was[socket.name]):

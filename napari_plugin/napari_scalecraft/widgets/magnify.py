@@ -77,7 +77,7 @@ class MagnifyWidget(LayerWidget):
                     conserve,
                     doubt,
                 )
-            function = sc.magnify if is_cascade else sc.fractal_zoom
+            function: Any = sc.magnify if is_cascade else sc.fractal_zoom
             run = functools.partial(function, conserve=conserve, channel_axis=axis, **options)
             if is_lazy and not is_cascade:
                 return warmed(plane_by_plane(run, image, source.rgb, factor)), conserve, doubt

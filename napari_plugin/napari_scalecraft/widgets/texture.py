@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QFileDialog
 
 import scalecraft as sc
 from scalecraft.base import Progress
-from scalecraft.textures import TEXTURES, reseeded
+from scalecraft.textures import TEXTURES, as_material, reseeded
 
 from .base import WorkWidget
 from .controls import Choices, Typed
@@ -41,7 +41,9 @@ class TextureWidget(WorkWidget):
     def open(self) -> None:
         """Start the work. The layer is added when it is done."""
         name = Path(self.texture.current_choice).stem
-        texture = sc.io.load_texture(self.texture.value, False)
+        texture: Any = sc.io.load_texture(self.texture.value, False)
+        if not hasattr(texture, "render"):  # a pile, a bond or a weave, which only a coat draws
+            texture = as_material(texture)
         if self.seed.value is not None:
             texture = reseeded(texture, self.seed.value)
         # Integration keeps a cascade's look as octaves are added. Other textures would wash out.

@@ -1,6 +1,5 @@
 """Runs that reach the kernels which a feature's trial does not: other options, other inputs."""
 
-import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,7 +19,7 @@ def textures() -> None:
         texture = sc.preset(name)
         texture.render((24, 24), tileable=True)
         sc.material_maps(texture, (16, 16))
-    dataclasses.replace(sc.preset("dead_leaves"), distortion=0.5).render((16, 16))
+    sc.DeadLeaves(distortion=0.5).render((16, 16))
 
 
 def materials() -> None:
@@ -65,7 +64,7 @@ def measures() -> None:
         measure.mode()
         measure.distance(measure)
         measure.row(0)
-        measure.at(0, 0).histogram()
+        measure.at(0, 0).histogram(8, measure.limits)
 
 
 def fractal_coding() -> None:

@@ -99,7 +99,7 @@ class IsolinesWidget(LayerWidget):
             tooltip = f"The {name} level, in the image's units. All slices share the levels."
             form.add(name, None, tooltip, StopSlider(np.zeros(1), 0))
         form.add("values", "", "Numbers with commas between them, or the one interval.")
-        sizes = {
+        sizes: dict[str, Any] = {
             name: {"control": StopSlider(stops, 0, (0, np.inf))}
             for name, (stops, _) in _SIZES.items()
         }

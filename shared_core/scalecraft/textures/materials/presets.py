@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import cast
 
 from ...base import Array, InputError, check
 from .. import elements
@@ -35,7 +36,9 @@ MATERIALS = tuple(GALLERY)
 ALL_MATERIALS = GALLERY | {f"{name}_v1": make for name, make in finishes.FINISHES.items()}
 
 
-def preset(name: str, seed: int = 0, *, element: Array | None = None) -> Texture:
+def preset(
+    name: str, seed: int = 0, *, element: Array | None = None
+) -> Cascade | DeadLeaves | Replication:
     """A texture by name.
 
     Parameters
@@ -68,7 +71,8 @@ def preset(name: str, seed: int = 0, *, element: Array | None = None) -> Texture
         return Replication(image, layers, background, seed, smooth=True)
     if element is not None:
         raise InputError(f"element is for the models {', '.join(_REPLICATIONS)}, not for {name}.")
-    return reseeded(_OTHERS[name]() if name in _OTHERS else finishes.FINISHES[name]().texture, seed)
+    texture = _OTHERS[name]() if name in _OTHERS else finishes.FINISHES[name]().texture
+    return cast(Cascade | DeadLeaves | Replication, reseeded(texture, seed))
 
 
 def preset_material(name: str, seed: int = 0) -> Material:
