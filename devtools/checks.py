@@ -12,6 +12,8 @@ from .environments import BPY, ROOT, call
 
 # What each of the lowest environments leaves out: what it has no host for, or the other has done.
 _IGNORED = {"lowest": ("install", "napari"), "lowest-napari": ("blender", "core", "install")}
+# A quick run has one Python, and divides its tests between two processes.
+_HALVES = {"the core": ("blender", "install", "napari"), "the hosts": ("core", "install")}
 _NO_TESTS = 5
 
 
@@ -47,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     call(first, "-m", "ruff", "format", "--check")
     call(first.with_name("lint-imports"), "--no-cache")
     call(first, "-m", "mypy")
-    return _test(pythons, options)
+    return _test(dict.fromkeys(_HALVES, first) if arguments.quick else pythons, options)
 
 
 def _test(pythons: dict[str, Path], options: list[str]) -> int:
@@ -58,8 +60,8 @@ def _test(pythons: dict[str, Path], options: list[str]) -> int:
             log = stack.enter_context(tempfile.TemporaryFile("w+", errors="replace"))
             command = [*system.on_screen(number), str(python), "-m", "pytest", "-q", *options]
             environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+            command += [f"--ignore=tests/{part}" for part in (_IGNORED | _HALVES).get(name, ())]
             if name in _IGNORED:
-                command += [f"--ignore=tests/{folder}" for folder in _IGNORED[name]]
                 # Another numba on the same Python would replace the kernels beside the source.
                 environment["NUMBA_CACHE_DIR"] = str(environments.HOME / name / "kernels")
             process = subprocess.Popen(
@@ -71,10 +73,10 @@ def _test(pythons: dict[str, Path], options: list[str]) -> int:
             )
             runs.append((name, stack.enter_context(process), log))
         for name, process, log in runs:
-            print(f"Testing in .venv/{name}", flush=True)
+            print(f"Testing: {name}", flush=True)
             process.wait()
             log.seek(0)
             print(log.read(), end="", flush=True)
     statuses = {process.returncode for _, process, _ in runs}
-    # A choice of tests may leave nothing to one of the lowest environments.
+    # A choice of tests may leave nothing to one of the runs.
     return int(statuses - {_NO_TESTS} != {0})

@@ -58,6 +58,7 @@ def examples(tmp_path):
     return shutil.copytree(EXAMPLES, tmp_path / "j\u00f6b s", ignore=ignored)
 
 
+@pytest.mark.slow
 def test_the_materials_example_gives_six_different_pictures(examples):
     assert start(examples / "materials.toml") == 0
     pictures = [
@@ -67,6 +68,7 @@ def test_the_materials_example_gives_six_different_pictures(examples):
     assert all(picture.std() > 5 for picture in pictures)
 
 
+@pytest.mark.slow
 def test_the_terrain_example_goes_through_a_folder_past_a_damaged_file(examples):
     (examples / "heightmaps" / "broken.ASC").write_text("ncols 9\nnrows 9\n1 2")
     command = [sys.executable, "-m", "scalecraft_blender.batch", "run", examples / "terrain.toml"]
@@ -80,6 +82,7 @@ def test_the_terrain_example_goes_through_a_folder_past_a_damaged_file(examples)
     np.testing.assert_allclose(extents, [960, np.ptp(heights), 960], atol=4)
 
 
+@pytest.mark.slow
 def test_the_lightmaps_example_saves_a_file_that_finds_its_maps(examples):
     assert start(examples / "lightmaps.toml") == 0
     bpy.ops.wm.open_mainfile(filepath=str(examples / "out" / "baked.blend"))
@@ -88,12 +91,14 @@ def test_the_lightmaps_example_saves_a_file_that_finds_its_maps(examples):
     assert all(np.max(image.pixels[:][::4]) > 0.5 for image in maps)
 
 
+@pytest.mark.slow
 def test_the_contours_example_draws_its_lines_on_the_land(examples):
     assert start(examples / "contours.toml") == 0
     picture = sc.io.read_image(examples / "out" / "contours.png").data.astype(int)
     assert 0.01 < np.mean(picture[..., 0] > picture[..., 2] + 60) < 0.5
 
 
+@pytest.mark.slow
 def test_shards_make_each_file_once_and_a_rerun_makes_only_what_is_missing(tmp_path, capsys):
     job = written(tmp_path, BALL, "utf-16")
     assert start(job, "--dry-run") == 0
@@ -115,6 +120,7 @@ def test_shards_make_each_file_once_and_a_rerun_makes_only_what_is_missing(tmp_p
     assert not set(contents(tmp_path / "out").values()) & set(before.values())
 
 
+@pytest.mark.slow
 def test_a_killed_run_ends_with_the_files_of_an_unbroken_one(tmp_path):
     text = BALL + '[export]\npath = "out/{seed}.glb"'
     assert start(written(tmp_path / "whole", text)) == 0
@@ -130,6 +136,7 @@ def test_a_killed_run_ends_with_the_files_of_an_unbroken_one(tmp_path):
     assert contents(job.parent / "out") == contents(tmp_path / "whole" / "out")
 
 
+@pytest.mark.slow
 def test_dask_workers_make_the_same_files(tmp_path):
     text = BALL.replace("last = 4", "last = 2")
     assert start(written(tmp_path / "here", text)) == 0

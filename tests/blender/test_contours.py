@@ -19,6 +19,7 @@ def evaluated_points(obj):
     return np.array([obj.matrix_world @ vertex.co for vertex in mesh.vertices])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "kind"), [({}, "BEZIER"), ({"smoothing": 0}, "POLY")])
 def test_curves_lie_on_the_terrain_at_the_interval(options, kind):
     terrain = add_terrain(CONE, 0.2, spacing=10, exaggeration=2, normal_map=False)
@@ -34,6 +35,7 @@ def test_curves_lie_on_the_terrain_at_the_interval(options, kind):
         assert node.radius == (2 if round(node.co.z) % 400 == 0 else 1)
 
 
+@pytest.mark.slow
 def test_draped_lines_follow_a_rough_surface_and_stop_at_holes():
     heights = CONE + np.random.default_rng(0).normal(0, 3, CONE.shape)
     heights[10:30, 50:60] = np.nan

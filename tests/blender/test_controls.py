@@ -80,6 +80,7 @@ def drawn(panel, owner):
     return names
 
 
+@pytest.mark.slow
 def test_every_option_of_a_job_is_in_a_panel(scene):
     bpy.context.view_layer.objects.active = obj = sb.add_terrain([[0, 1], [2, 3]])
     terrain, lightmaps, types = obj.scalecraft_terrain, scene.scalecraft_lightmaps, bpy.types
@@ -118,6 +119,7 @@ def test_a_lightmap_has_one_least_size(scene):
         sb.bake_lightmaps([], 3)
 
 
+@pytest.mark.slow
 def test_registering_loads_no_compiler():
     code = "import sys, scalecraft_blender as sb; sb.register(); print('numba' in sys.modules)"
     ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

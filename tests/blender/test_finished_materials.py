@@ -134,6 +134,7 @@ def test_in_edit_mode_only_the_selected_faces_get_it():
     assert names == ["", "", "Rust", "", "Marble", ""]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "sliders"),
     [

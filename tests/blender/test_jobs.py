@@ -25,6 +25,7 @@ def in_subprocess(call):
         worker.close()
 
 
+@pytest.mark.slow
 def test_a_subprocess_gives_what_a_direct_call_gives():
     cascade = sc.Cascade(sc.LogNormal(0.3), "bell", seed=5)
     result, progress = in_subprocess(Call("Baking", cascade.render, (20, 30), origin=(4, -2)))
@@ -37,6 +38,7 @@ def test_bad_input_comes_back_from_a_subprocess_as_its_message():
         in_subprocess(Call("Baking", sc.Cascade().render, (0, 4)))
 
 
+@pytest.mark.slow
 def test_unregistering_stops_a_running_worker():
     worker = Worker(Call("Baking", sc.Cascade(kernel="ripple").render, (16384, 16384)))
     while not worker.progress and not worker.finished:
@@ -48,6 +50,7 @@ def test_unregistering_stops_a_running_worker():
     sb.register()
 
 
+@pytest.mark.slow
 def test_a_script_that_registers_exits_cleanly():
     script = "import bpy, scalecraft_blender as sb; sb.register(); sb.register()"
     assert subprocess.run([sys.executable, "-c", script], timeout=300, check=False).returncode == 0

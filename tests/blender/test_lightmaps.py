@@ -36,6 +36,7 @@ def assert_like_cycles(objects, photons=60_000, samples=128, size=32):
     return ours
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LIGHTS)
 def test_each_light_and_its_colour_bleeding_match_cycles(name):
     LIGHTS[name]()
@@ -139,6 +140,7 @@ def test_a_persons_uvs_are_kept_and_their_faults_named():
     np.testing.assert_array_equal(read(cube.data.uv_layers.active.uv, "vector", 2), texture_uvs)
 
 
+@pytest.mark.slow
 def test_a_failure_or_a_cancel_changes_nothing(scene, tmp_path):
     objects = corner()
     objects[0].modifiers.new("Mirror", "MIRROR")

@@ -14,6 +14,7 @@ PAGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PAGES)
 def test_a_pages_examples_run(name, tmp_path, monkeypatch, qapp):
     import napari

@@ -2,11 +2,13 @@ import time
 from unittest import mock
 
 import bpy
+import pytest
 
 from scalecraft import checkup
 from scalecraft_blender.checkup import preparing
 
 
+@pytest.mark.slow
 def test_drawing_our_tab_starts_it_and_the_line_goes_when_it_ends(monkeypatch):
     monkeypatch.delenv("SCALECRAFT_PREPARE")
     monkeypatch.setattr(checkup, "unprepared", lambda names: ["files"])

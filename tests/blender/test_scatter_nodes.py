@@ -46,6 +46,7 @@ def halved_normals(node):
     return half.outputs[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_uvs", [True, False])
 def test_the_nodes_equal_the_core(has_uvs, leaves):
     plane, (folder, arrays) = stage(), leaves
@@ -72,6 +73,7 @@ def test_the_nodes_equal_the_core(has_uvs, leaves):
         assert np.mean(np.abs(shown(socket) - np.atleast_3d(expected)) > 2 / 255) < 0.005
 
 
+@pytest.mark.slow
 def test_stamps_have_their_size_and_shape_on_a_stretched_floor_and_follow_attributes(leaves):
     plane = stage()
     plane.scale.x = 3

@@ -43,6 +43,7 @@ def add_camera(location):
     return camera
 
 
+@pytest.mark.slow
 def test_import_gives_a_true_scale_mesh_with_uvs_and_smooth_shading(dem):
     bpy.ops.scalecraft.import_terrain(filepath=str(dem), max_error=2, exaggeration=3)
     obj = bpy.context.object
@@ -57,6 +58,7 @@ def test_import_gives_a_true_scale_mesh_with_uvs_and_smooth_shading(dem):
     assert np.allclose(uvs * [50, -40] + [-0.5, 39.5], vertices[faces.ravel(), :2], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_scenes_unit_is_respected(dem, scene):
     scene.unit_settings.scale_length = 1000
     obj = sb.add_terrain(dem)
@@ -64,6 +66,7 @@ def test_the_scenes_unit_is_respected(dem, scene):
     assert obj.dimensions.x == pytest.approx(0.49)
 
 
+@pytest.mark.slow
 def test_changing_a_setting_rebuilds_in_place(dem):
     obj = sb.add_terrain(dem, 8)
     obj.data.materials.append(bpy.data.materials.new("Mine"))
@@ -85,6 +88,7 @@ def test_changing_a_setting_rebuilds_in_place(dem):
     assert 80 < len(mesh.polygons) <= 100
 
 
+@pytest.mark.slow
 def test_detail_follows_the_camera(dem):
     camera = add_camera((-245, 390, 120))
     obj = sb.add_terrain(dem, 0.5, camera=camera, view_distance=150)
@@ -97,6 +101,7 @@ def test_detail_follows_the_camera(dem):
         sb.update_terrain(obj)
 
 
+@pytest.mark.slow
 def test_a_saved_terrain_remembers_an_array_and_its_normal_map(tmp_path):
     holed = HEIGHTS.copy()
     holed[10:20, 10:20] = np.nan
@@ -112,6 +117,7 @@ def test_a_saved_terrain_remembers_an_array_and_its_normal_map(tmp_path):
     assert np.isfinite(rasterised(*on_grid(obj), holed.shape)).all()
 
 
+@pytest.mark.slow
 def test_a_duplicate_keeps_its_own_normal_map(dem):
     first = sb.add_terrain(dem, 5)
     second, old = first.copy(), first.scalecraft_terrain.normal_map
@@ -123,6 +129,7 @@ def test_a_duplicate_keeps_its_own_normal_map(dem):
         assert shown == obj.scalecraft_terrain.normal_map and (shown == old) == (obj == first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("packed", [False, True])
 @pytest.mark.parametrize("kind", ["16 bits", "terrarium", "exr"])
 def test_an_image_is_read_without_colour_management(tmp_path, kind, packed):
@@ -146,6 +153,7 @@ def test_an_image_is_read_without_colour_management(tmp_path, kind, packed):
     assert image.colorspace_settings.name == space
 
 
+@pytest.mark.slow
 def test_a_painted_image_gets_the_proportions_of_land():
     image = bpy.data.images.new("Painted", 50, 40, float_buffer=True)
     shades = HEIGHTS[::-1] / 100
@@ -157,6 +165,7 @@ def test_a_painted_image_gets_the_proportions_of_land():
     assert 5 < obj.dimensions.x / obj.dimensions.z < 15
 
 
+@pytest.mark.slow
 def test_generated_terrain_follows_its_size_and_seed():
     bpy.ops.scalecraft.generate_terrain(resolution=65, size=640, relief=100, max_error=0.5)
     obj = bpy.context.object
@@ -168,6 +177,7 @@ def test_generated_terrain_follows_its_size_and_seed():
     assert np.array_equal(surfaces[0], surfaces[2]) and np.std(surfaces[0] - surfaces[1]) > 3
 
 
+@pytest.mark.slow
 def test_added_detail_keeps_the_land_in_place():
     obj = sb.add_terrain(HEIGHTS, 0.1, spacing=10, detail=2)
     surface = rasterised(*on_grid(obj, (5, 5), (80, 100)), (80, 100))
@@ -181,6 +191,7 @@ def look_down(scene, obj):
     return obj.active_material.node_tree
 
 
+@pytest.mark.slow
 def test_two_triangles_are_shaded_like_the_full_grid(scene, render):
     y, x = np.mgrid[31.5:-32:-1, -31.5:32] * 10
     obj = sb.add_terrain(9 * np.sin(x / 40) + 12 * np.sin(y / 60), 200, spacing=10, exaggeration=2)
@@ -198,6 +209,7 @@ def test_two_triangles_are_shaded_like_the_full_grid(scene, render):
     assert np.abs(2 * render(64, 8) - 1 - normals)[2:-2, 2:-2].max() < 0.04
 
 
+@pytest.mark.slow
 def test_the_material_has_grass_below_rock_on_cliffs_and_snow_on_top(scene, render):
     profile = np.interp(np.arange(64), [20, 44], [0, 800])
     tree = look_down(scene, sb.add_terrain(np.tile(profile, (64, 1)), spacing=10))
@@ -236,6 +248,7 @@ def test_bad_input_leaves_the_scene_unchanged(tmp_path, dem):
     assert inventory() == before
 
 
+@pytest.mark.slow
 def test_a_failed_rebuild_keeps_the_mesh_and_says_why(dem):
     obj = sb.add_terrain(dem, 5)
     count = len(obj.data.polygons)
@@ -256,6 +269,7 @@ def test_erosion_drains_the_pits_of_a_cascade():
     assert lakes[1] < 0.05 * lakes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("marker", [0, -9999.9])
 @pytest.mark.parametrize("route", ["operator", "file", "array"])
 def test_no_data_is_cut_out_and_stays_so_in_a_rebuild(tmp_path, route, marker):
@@ -273,6 +287,7 @@ def test_no_data_is_cut_out_and_stays_so_in_a_rebuild(tmp_path, route, marker):
     assert np.ptp([vertex.co.z for vertex in obj.data.vertices]) >= 5
 
 
+@pytest.mark.slow
 def test_the_options_of_the_nodes_method_reach_it_and_rest_under_another():
     options = {"method": "nodes", "wavelet": "d4", "diagonal": "fixed", "denoise": 0.5}
     obj = sb.add_terrain(HEIGHTS, 2, **options)
@@ -283,6 +298,7 @@ def test_the_options_of_the_nodes_method_reach_it_and_rest_under_another():
         sb.add_terrain(HEIGHTS, wavelets="d4")
 
 
+@pytest.mark.slow
 def test_a_script_generates_the_land_that_the_operator_does():
     bpy.ops.scalecraft.generate_terrain(resolution=33, relief=50, seed=3)
     obj = sb.add_terrain("cascade", resolution=33, relief=50, seed=3)

@@ -89,6 +89,7 @@ def test_later_imports_land_in_their_true_place(tmp_path, scene, first):
         sb.add_terrain(np.eye(4), place="map")
 
 
+@pytest.mark.slow
 def test_a_photograph_in_another_system_drapes_in_its_place(tmp_path, scene, render):
     land = raster(tmp_path / "a.tif", np.zeros((33, 33), "f4"), step=10)
     rows, columns = np.indices((150, 150)) + 0.5
@@ -124,6 +125,7 @@ def test_contours_are_exported_in_map_coordinates(tmp_path, place):
         assert abs(heights - line["properties"]["level"]).max() < 2
 
 
+@pytest.mark.slow
 def test_detail_grows_towards_the_camera(scene):
     heights = hills((40, 50), relief=200)
     with pytest.raises(sc.InputError, match="towards a camera"):
@@ -138,6 +140,7 @@ def test_detail_grows_towards_the_camera(scene):
     assert np.allclose(attribute(obj, "height"), z)
 
 
+@pytest.mark.slow
 def test_the_drivers_are_attributes_and_pictures(tmp_path):
     rows, columns = np.indices((30, 41))
     obj = sb.add_terrain(5.0 * abs(columns - 20) - rows + np.sin(rows / 3), 0.05, spacing=10)
@@ -155,6 +158,7 @@ def test_the_drivers_are_attributes_and_pictures(tmp_path):
         assert file.read(1)[15, 20] < -15 + np.sin(5) - 0.3
 
 
+@pytest.mark.slow
 def test_the_zones_follow_the_land_until_they_are_set():
     obj = sb.add_terrain("cascade", resolution=33, relief=1000)
     sliders = terrain_node(obj).inputs
@@ -165,6 +169,7 @@ def test_the_zones_follow_the_land_until_they_are_set():
     assert sliders["Snow Line"].default_value == pytest.approx(2 * snow)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [10_000, 300, 10, 0.6])
 def test_the_material_has_detail_at_every_scale(scene, render, width):
     tree = sb.add_terrain(np.zeros((9, 9)), spacing=2000).active_material.node_tree
@@ -177,6 +182,7 @@ def test_the_material_has_detail_at_every_scale(scene, render, width):
     assert blocks.std() > 0.06 * blocks.mean()
 
 
+@pytest.mark.slow
 def test_blenders_own_exporter_gives_the_colours_of_land(tmp_path):
     sb.add_terrain(hills((20, 20), relief=30), spacing=10)
     bpy.ops.export_scene.gltf(filepath=str(tmp_path / "a.glb"))

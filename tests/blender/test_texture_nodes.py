@@ -43,6 +43,7 @@ def test_replication_sliders_mean_what_the_cores_fields_mean():
     assert np.abs(shoot(64)[..., 0] - expected).max() < 1 / 255
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "kernel", "solid"),
     [
@@ -143,6 +144,7 @@ def test_eevee_agrees_with_cycles(monkeypatch):
     assert np.mean(np.abs(shoot(48, compat.eevee_engine()) - cycles) > 1 / 255) < 0.002
 
 
+@pytest.mark.slow
 def test_a_saved_file_renders_the_same_without_the_add_on(tmp_path):
     plane = stage()
     bpy.ops.object.light_add(type="SUN", rotation=(0.6, 0, 0))
@@ -166,6 +168,7 @@ def test_a_saved_file_renders_the_same_without_the_add_on(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_trees_are_laid_out_left_to_right_and_every_slider_has_a_tooltip():
     for texture in (sc.Cascade(), sc.DeadLeaves(leaf="polygon"), ODD_COLORS):
         assert all(item.description for item in sb.texture_node_group(texture).interface.items_tree)

@@ -45,6 +45,7 @@ def test_the_lists_in_the_interface_are_the_cores():
     assert [name for name, *_ in settings.MODELS] == list(models.MODELS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", presets.MATERIALS)
 def test_a_finished_material_renders_with_bump_in_the_cores_colours(name):
     plane = stage()
@@ -59,6 +60,7 @@ def test_a_finished_material_renders_with_bump_in_the_cores_colours(name):
     np.testing.assert_allclose(live, strip.mean(axis=(0, 1)), rtol=0.3, atol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("primitive", "name", "expected"),
     [
@@ -86,6 +88,7 @@ def test_adding_twice_makes_no_copies_and_undo_removes_everything():
     assert counts() == before
 
 
+@pytest.mark.slow
 def test_the_panel_gives_a_replication_the_artists_image_and_events(tmp_path):
     node = new_node("replication")
     before = counts()
@@ -122,6 +125,7 @@ def test_changing_the_structure_keeps_sliders_and_links():
     np.testing.assert_allclose(shoot(48).mean(axis=(0, 1)), (0, 0.5, 0), atol=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["packed", "png", "exr"])
 def test_a_bake_looks_like_the_live_material_with_its_edits(tmp_path, output):
     plane = stage()
@@ -159,6 +163,7 @@ def test_a_baked_normal_map_leans_as_the_live_bump_does():
         assert live @ baked / (baked @ baked) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.slow
 def test_gltf_export_passes_over_live_nodes_and_takes_baked_maps(tmp_path):
     for name in ("lichen", "leaf_litter", "brick_wall", "cheese"):
         sb.add_material(stage(), name, baked=name == "cheese", resolution=64)

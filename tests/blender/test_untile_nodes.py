@@ -99,6 +99,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_nodes_equal_the_core(case, tmp_path):
     maps, origin = CASES[case](), (-70, 900)
@@ -180,6 +181,7 @@ def test_a_box_projection_keeps_its_sides(tmp_path):
     assert np.corrcoef(shoot(SIDE)[::-1].ravel(), untiled.ravel())[0, 1] > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("green", [1, -1])
 def test_a_folder_becomes_a_material_of_true_size_whose_normals_fit_its_heights(green, tmp_path):
     saved(tmp_path / "maps", samples.stones(green=green))
@@ -234,6 +236,7 @@ def test_bake_maps_keeps_the_size_of_the_ribs_and_writes_files(tmp_path):
     assert pictures[1].mean() == pytest.approx(pictures[0].mean(), rel=0.03)
 
 
+@pytest.mark.slow
 def test_bake_to_object_shows_the_live_colours(tmp_path):
     plane = stage()
     saved(tmp_path, samples.stones())
@@ -246,6 +249,7 @@ def test_bake_to_object_shows_the_live_colours(tmp_path):
     assert np.corrcoef(pictures[0].ravel(), pictures[1].ravel())[0, 1] > 0.9
 
 
+@pytest.mark.slow
 def test_a_recipe_goes_out_and_comes_back(tmp_path):
     plane = stage()
     saved(tmp_path, samples.stones())

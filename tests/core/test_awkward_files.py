@@ -80,6 +80,7 @@ FEW_THREADS = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}  # each takes address 
 needs_cap = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux caps the address space")
 
 
+@pytest.mark.slow
 @needs_cap
 def test_an_enormous_header_gets_one_line_under_a_memory_cap(tmp_path):
     runs = [["terrain", "huge.asc", "out.ply"], ["isolines", "huge.asc", "out.csv"]]
@@ -104,6 +105,7 @@ def test_an_enormous_header_gets_one_line_under_a_memory_cap(tmp_path):
     assert sorted(tmp_path.iterdir()) == before
 
 
+@pytest.mark.slow
 @needs_cap
 def test_a_file_larger_than_the_address_space_is_read_in_windows(tmp_path):
     with (tmp_path / "a.npy").open("wb") as file:  # its zeros take no room on the disk

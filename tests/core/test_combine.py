@@ -15,6 +15,7 @@ def enlarged(frame):
     return ndimage.zoom(frame, 2, grid_mode=True, mode="reflect")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fwhm", [None, 1.75])
 def test_shifts_are_found_and_detail_is_gained(fwhm):
     truth, frames = optics.dithered(SCENE, 5000, MOVES, fwhm)
@@ -69,6 +70,7 @@ def test_shifts_of_the_wrong_sign_are_named():
     assert "differ from those given" in str(caught[0].message)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frames", "shifts", "words"),
     [

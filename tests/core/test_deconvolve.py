@@ -94,6 +94,7 @@ def test_a_lopsided_psf_is_not_mirrored():
     assert sc.deconvolve(counts, psf)[20, 20] > 0.9e5
 
 
+@pytest.mark.slow
 def test_a_volume_comes_nearer_its_truth_along_depth():
     scene = np.zeros((16, 32, 32))
     scene[5, 8:24, 14], scene[10, 16, 6:26] = 3000, 3000

@@ -58,6 +58,7 @@ def test_a_beam_is_the_psf_and_counts_keep_their_sum_and_place(run):
     assert 0.8 < fits.getdata("left.fits").std() < 1.3
 
 
+@pytest.mark.slow
 def test_a_psf_file_has_its_own_pixels_and_channels_stream(run):
     planes = np.array([optics.star_field(STARS[:1], (32, 32), seed=seed) for seed in (0, 1)])
     how = {"imagej": True, "metadata": {"axes": "CYX", "unit": "um"}}
@@ -72,6 +73,7 @@ def test_a_psf_file_has_its_own_pixels_and_channels_stream(run):
     np.testing.assert_allclose(sc.io.read_image("out.ome.zarr").data, expected, atol=300)
 
 
+@pytest.mark.slow
 def test_the_noise_measure_is_saved(run):
     np.save("in.npy", optics.star_field(STARS[:1], (24, 24)))
     assert run("deconvolve in.npy out.npy --fwhm 3.5 --measure out.measure")[0] == 0

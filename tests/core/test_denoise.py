@@ -228,6 +228,7 @@ def test_neighbouring_planes_help(method):
     assert error(sc.denoise(movie, 20, method, neighbours=2), clean) < 0.93 * alone
 
 
+@pytest.mark.slow
 def test_colours_help_each_other_and_stains_stay_apart():
     clean = data.astronaut()[80:160, 180:260].astype(float)
     image = noisy(clean)
@@ -238,6 +239,7 @@ def test_colours_help_each_other_and_stains_stay_apart():
         np.testing.assert_allclose(together, sc.denoise(channels), atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -131,6 +131,7 @@ def test_what_moves_leaves_no_ghost():
     assert abs(result[:, 22:26, 4:60][trail].mean() - 100) < 3
 
 
+@pytest.mark.slow
 def test_a_volume_gains_along_the_axis_that_is_named():
     clean = 400 * ndimage.gaussian_filter(normal((10, 40, 40)), 1.5)
     stains = np.stack([clean, clean[:, ::-1]], axis=1)
@@ -269,6 +270,7 @@ def lazy_cases():
     yield pytest.param(mosaic, {}, 1001, id="padded mosaic")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("image", "options", "cut"), list(lazy_cases()))
 def test_chunks_and_threads_change_nothing(image, options, cut):
     with warnings.catch_warnings():
@@ -282,6 +284,7 @@ def test_chunks_and_threads_change_nothing(image, options, cut):
     np.testing.assert_array_equal(viewed[:, -40:], whole[:, -40:])
 
 
+@pytest.mark.slow
 def test_a_lazy_film_equals_the_whole():
     film = (CLEAN[:16, :16] + 20 * normal((60, 16, 16))).astype(np.float32)
     lazy = sc.denoise(da.from_array(film, (30, 16, 16)), neighbours=1)

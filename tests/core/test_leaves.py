@@ -7,6 +7,7 @@ from texture_statistics import LAGS, equation_19, same_leaf
 import scalecraft as sc
 
 
+@pytest.mark.slow
 def test_covariance_follows_equation_19():
     strip = sc.DeadLeaves().render((1, 400_000))
     for lag in LAGS:

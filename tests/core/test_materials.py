@@ -102,6 +102,7 @@ def test_the_options_of_maps_are_flags(command, tmp_path):
     np.testing.assert_array_equal(sc.io.read_image(tmp_path / "a_normal.tif").data, maps.normal)
 
 
+@pytest.mark.slow
 def test_a_worker_computes_and_writes_in_one_call(tmp_path):
     bake = partial(tile_maps, sc.preset_material("rust"), 32)
     write = partial(sc.io.write_maps, tmp_path / "a.tif")
@@ -128,6 +129,7 @@ def test_a_match_recovers_a_cascade():
     assert 16 < material.texture.max_size < 64
 
 
+@pytest.mark.slow
 def test_a_match_of_gravel_has_its_colours_and_grain(command, tmp_path):
     photo = (data.gravel()[:160, :160, np.newaxis] * (1, 0.8, 0.5)).astype(np.uint8)
     Image.fromarray(photo).save(tmp_path / "gravel.png")

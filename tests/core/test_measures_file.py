@@ -94,6 +94,7 @@ def test_altered_files_are_refused(tmp_path, name, content, message):
         read_measure(tmp_path / "a.measure")
 
 
+@pytest.mark.slow
 def test_damage_gives_a_message_or_the_same_measure(tmp_path):
     raw, path, random = SAMPLE.read_bytes(), tmp_path / "a.measure", np.random.default_rng(0)
     refused = 0

@@ -84,6 +84,7 @@ def test_pixels_have_the_published_distribution(method, settings):
         assert pixel.observed == image[place]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*BLOCK_METHODS, "nl_means"])
 @pytest.mark.parametrize(
     "settings", [{"h": None, "block": None}, {"h": 0.05, "block": 4, "power": 1, "search": 3}]

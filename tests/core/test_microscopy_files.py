@@ -50,6 +50,7 @@ def validated(path):
     return ome_types.from_xml(xml)
 
 
+@pytest.mark.slow
 def test_what_one_format_knows_reaches_the_others(tmp_path):
     image = CELLS
     for name in ("a.zarr", "b.tif", "c.ome.tif", "d.zarr"):

@@ -29,6 +29,7 @@ def images(draw, least=1):
     return image.astype(draw(st.sampled_from(["f4", ">f4", "f8"])))
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=40)
 @given(images(), st.sampled_from([2, 4, 8]), st.sampled_from([0, 0.1]), seeds)
 def test_magnification_conserves(image, factor, gaps, seed):
@@ -118,6 +119,7 @@ PARSERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PARSERS)
 def test_a_damaged_file_is_read_or_gets_one_line(tmp_path, name):
     (write, read), path, messages = PARSERS[name], tmp_path / name, []

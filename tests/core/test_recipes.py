@@ -73,6 +73,7 @@ def test_a_faulty_recipe_names_the_field(tmp_path, change, message):
         sc.io.read_recipe(path)
 
 
+@pytest.mark.slow
 def test_any_value_in_any_field_is_read_or_refused_by_name(tmp_path):
     def places(node):
         for key in node if isinstance(node, dict) else range(len(node)):

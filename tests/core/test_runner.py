@@ -69,6 +69,7 @@ def test_hashed_numbers_follow_their_laws_and_neighbours_are_unrelated():
         assert abs(np.corrcoef(even[step:], even[:-step])[0, 1]) < 0.06
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_is_compiled_again_when_its_helpers_file_changes(tmp_path):
     package = tmp_path / "toy"
     package.mkdir()
@@ -86,6 +87,7 @@ def test_importing_the_package_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_follows_its_helper_through_a_stub(tmp_path):
     package = tmp_path / "toy" / "tools"
     package.mkdir(parents=True)

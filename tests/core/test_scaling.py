@@ -67,6 +67,7 @@ def test_nothing_to_measure_is_said(image, named):
         sc.estimate_scaling(image)
 
 
+@pytest.mark.slow
 def test_analyze_prints_saves_and_plots(command, tmp_path):
     image = model_image(0.5, 1, 256)
     source = tmp_path / "cost $5^$.npy"

@@ -172,6 +172,7 @@ def large(tmp_path_factory, image):
     return path, sc.magnify(np.load(path), 4)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_is_never_taken_for_whole(command, tmp_path, large):
     source, expected = large
     output = tmp_path / "out.zarr"
@@ -191,6 +192,7 @@ def test_a_killed_run_resumes_and_is_never_taken_for_whole(command, tmp_path, la
     assert list(tmp_path.iterdir()) == [output]
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_the_death_of_a_worker(command, monkeypatch, tmp_path, large):
     monkeypatch.setattr(running, "_BATCH", 5)
     source, expected = large

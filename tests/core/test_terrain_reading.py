@@ -232,6 +232,7 @@ def test_truncated_files_are_refused(tmp_path):
             sc.io.read_heightmap(path)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_damaged_files_give_heights_or_a_message(tmp_path):
     random = np.random.default_rng(0)

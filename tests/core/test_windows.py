@@ -161,6 +161,7 @@ def default_encodings(source):
             yield ast.unparse(call)
 
 
+@pytest.mark.slow
 def test_text_files_name_their_encoding():
     assert len(list(default_encodings("p.read_text(); p.open('w'); p.open('wb')"))) == 2
     found = [

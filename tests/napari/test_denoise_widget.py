@@ -10,6 +10,8 @@ from skimage import data
 import scalecraft as sc
 from napari_scalecraft.widgets.denoise import DenoiseWidget
 
+pytestmark = pytest.mark.slow
+
 RNG = np.random.default_rng(0)
 IMAGE = (data.camera()[100:164, 200:280] + RNG.normal(0, 20, (64, 80))).astype(np.float32)
 

@@ -8,6 +8,8 @@ from napari_scalecraft.io.photons import get_reader
 from napari_scalecraft.layers import FITS_HEADER
 from napari_scalecraft.widgets.density import DensityWidget
 
+pytestmark = pytest.mark.slow
+
 BLOB = np.random.default_rng(0).normal((300, -120), (20, 30), (4000, 2))
 
 

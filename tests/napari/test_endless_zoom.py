@@ -5,6 +5,8 @@ import scalecraft as sc
 from napari_scalecraft.widgets.magnify import MagnifyWidget
 from scalecraft.multifractal import lazy as magnification
 
+pytestmark = pytest.mark.slow
+
 
 def test_only_the_view_is_made_and_it_lies_over_the_source(
     make_napari_viewer_proxy, finish, monkeypatch

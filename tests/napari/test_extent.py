@@ -16,6 +16,8 @@ from napari_scalecraft.widgets.magnify import MagnifyWidget
 from napari_scalecraft.widgets.measure import MeasureWidget
 from napari_scalecraft.widgets.scaling import ScalingWidget
 
+pytestmark = pytest.mark.slow
+
 RADIUS = np.hypot(*(np.indices((201, 241)) - np.array([100, 120])[:, None, None]))
 
 

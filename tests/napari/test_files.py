@@ -12,6 +12,8 @@ from napari_scalecraft.described import FITS_HEADER, image_of
 from napari_scalecraft.io import images
 from napari_scalecraft.widgets.density import DensityWidget
 
+pytestmark = pytest.mark.slow
+
 CELLS = np.random.default_rng(0).integers(0, 4000, (3, 2, 8, 12)).astype("u2")
 SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRPIX1": 6.0, "CRPIX2": 4.0}
 SKY |= {"CDELT1": -1e-3, "CDELT2": 1e-3}

@@ -10,6 +10,8 @@ from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit
 from napari_scalecraft.layers import FITS_HEADER
 from napari_scalecraft.widgets.isolines import IsolinesWidget
 
+pytestmark = pytest.mark.slow
+
 RADIUS = np.hypot(*(np.indices((101, 121)) - np.array([50, 60])[:, None, None]))
 
 

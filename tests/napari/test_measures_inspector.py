@@ -14,6 +14,8 @@ from napari_scalecraft.widgets.inspector import InspectorWidget
 from scalecraft.measures.image import MeasureImage
 from scalecraft.measures.similarity import similarity_measure
 
+pytestmark = pytest.mark.slow
+
 FRAMES = np.random.default_rng(0).normal(
     np.arange(70) + np.c_[[0, 100]][..., None], 3, (30, 2, 20, 70)
 )

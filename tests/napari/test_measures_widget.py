@@ -1,9 +1,12 @@
 import numpy as np
+import pytest
 from skimage import data
 
 from napari_scalecraft.measure_layer import measure_of
 from napari_scalecraft.widgets.measure import MeasureWidget
 from scalecraft.denoising.removal import denoise
+
+pytestmark = pytest.mark.slow
 
 STACK = np.random.default_rng(0).normal(data.camera()[150:182, 200:240], 8, (3, 32, 40))
 

@@ -5,6 +5,8 @@ from napari_scalecraft.widgets.magnify import MagnifyWidget
 from napari_scalecraft.widgets.scaling import ScalingWidget
 from scalecraft import checkup
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def automatic(monkeypatch):

@@ -7,6 +7,8 @@ import scalecraft as sc
 from napari_scalecraft.measure_layer import measure_of
 from napari_scalecraft.widgets.resolution import CombineWidget, DeconvolveWidget
 
+pytestmark = pytest.mark.slow
+
 STARS = [(12, 14, 5e4), (30, 33, 8e4), (35, 10.5, 3e4), (9.4, 36.2, 6e4)]
 COUNTS = optics.star_field(STARS, (48, 48))
 MOVES = [(0, 0), (1.5, 0), (0, -2.5), (-0.5, 3.5)]
