@@ -1,6 +1,5 @@
 """``scalecraft magnify``."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import scalecraft as sc
@@ -44,7 +43,11 @@ def magnify(
     note, doubts = invented_note(given.factor), []
 
     def work(image: "ImageFile") -> tuple["ImageFile", str]:
-        _check_mosaic(source, image)
+        if image.bayer:  # `magnify` itself refuses one that it can tell from the pixels
+            raise sc.InputError(
+                f"{source} is a Bayer mosaic ({image.bayer}), whose colours would be mixed: "
+                "demosaic it first."
+            )
         conserve = image.conserving(given.conserve)
         settings: dict[str, Any] = vars(given) | {"conserve": conserve, "workers": workers}
         if given.maximum is None and format_of(output) in ("png", "jpeg"):
@@ -71,17 +74,3 @@ def magnify(
     )
     for doubt in filter(None, dict.fromkeys(doubts)):
         complain(f"Warning: {doubt}")
-
-
-def _check_mosaic(source: Path, image: "ImageFile") -> None:
-    """Refuse one that is declared, and warn of a camera's frame that looks like one."""
-    advice = "whose colours would be mixed: demosaic it first."
-    if image.bayer:
-        raise sc.InputError(f"{source} is a Bayer mosaic ({image.bayer}), {advice}")
-    if "S" not in image.axes and image.data.dtype.kind in "iu":
-        from ..base import is_mosaic
-
-        *leading, rows, columns = image.data.shape
-        middle = [slice(max(size // 2 - 256, 0), size // 2 + 256) for size in (rows, columns)]
-        if is_mosaic([image.data[(*[0] * len(leading), *middle)].astype("f4")]):
-            complain(f"Warning: {source} looks like a Bayer mosaic, {advice}")
