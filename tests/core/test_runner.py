@@ -2,11 +2,13 @@ import subprocess
 import sys
 import threading
 
+import numba
 import numpy as np
 import pytest
 from scipy import stats
 
 import scalecraft as sc
+from scalecraft.base import kernel
 from scalecraft.base.hashing import hash_cell, normal, poisson, uniform
 from scalecraft.base.runner import Runner, tiles
 
@@ -59,14 +61,34 @@ def test_a_jobs_error_reaches_the_caller():
         Runner(2).map(lambda job: 1 / job, [1, 0, 2])
 
 
+@numba.njit
+def draws(row, column):
+    cell = hash_cell(7, 0, row, column)
+    return uniform(cell, 0), normal(cell, 1), poisson(uniform(cell, 0), 2.5)
+
+
 def test_hashed_numbers_follow_their_laws_and_neighbours_are_unrelated():
-    cells = [np.uint64(hash_cell(7, 0, r, c)) for r in range(-30, 30) for c in range(-30, 30)]
-    even = np.array([uniform(cell, 0) for cell in cells])
+    even, bell, counts = np.transpose([draws(r, c) for r in range(-30, 30) for c in range(-30, 30)])
     assert stats.kstest(even, "uniform").pvalue > 0.01
-    assert stats.kstest([normal(cell, 1) for cell in cells], "norm").pvalue > 0.01
-    assert [poisson(u, 2.5) for u in even] == list(stats.poisson.ppf(even, 2.5))
+    assert stats.kstest(bell, "norm").pvalue > 0.01
+    np.testing.assert_array_equal(counts, stats.poisson.ppf(even, 2.5))
     for step in (1, 60):
         assert abs(np.corrcoef(even[step:], even[:-step])[0, 1]) < 0.06
+
+
+def test_a_helper_refuses_a_call_from_python():
+    with pytest.raises(TypeError, match="uniform is part of a kernel"):
+        uniform(np.uint64(1), 0)
+
+
+@kernel
+def extremes(a, b):
+    return min(a, b), max(a, b), min(a, b, 2), a * b - a
+
+
+@pytest.mark.parametrize(("a", "b"), [(3, -4), (2.5, 7), (1.5, np.nan), (np.nan, 1.5)])
+def test_operators_in_a_kernel_are_pythons(a, b):
+    np.testing.assert_array_equal(extremes(a, b), extremes.py_func(a, b))
 
 
 @pytest.mark.slow

@@ -15,6 +15,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from .pipelines import Helper, HelperCompiler, KernelCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: Conversions inside kernels, which to a type checker give plain numbers. A constant passed
@@ -25,12 +27,7 @@ float64 = cast(Callable[[Any], float], np.float64)
 
 # Every fast-math liberty except assuming away NaN and infinity, which mean "no data" here.
 _REORDER = {"nsz", "arcp", "contract", "afn", "reassoc"}
-_PART = {
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
+_SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -53,25 +50,28 @@ def bare_kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small helper into each kernel that calls it."""
-    return _compiled(function, forceinline=True)
+    """Compile a small helper into each kernel that calls it. Python cannot call it."""
+    return _helper(function, forceinline=True)
 
 
 def bare_step(function: Function) -> Function:
-    """A part of a `bare_kernel`, which Python cannot call.
-
-    Leaving out its wrappers and its own cache file shortens the wait on first use.
-    """
-    return cast(Function, numba.njit(**_PART)(function))
+    """A part of a `bare_kernel`, which Python cannot call."""
+    return _helper(function, _nrt=False)
 
 
 def bare_inlined(function: Function) -> Function:
     """A `bare_step` of a few lines, copied into its callers."""
-    return cast(Function, numba.njit(forceinline=True, **_PART)(function))
+    return _helper(function, _nrt=False, forceinline=True)
+
+
+def _helper(function: Function, **options: object) -> Function:
+    options |= {**_SHARED, "nopython": True, "no_cpython_wrapper": True}
+    return cast(Function, Helper(function, {}, options, pipeline_class=HelperCompiler))
 
 
 def _compiled(function: Function, **options: object) -> Function:
-    compiled = numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
+    options |= {**_SHARED, "nogil": True, "cache": True, "pipeline_class": KernelCompiler}
+    compiled = numba.njit(**options)(function)
     # numba drops a cached kernel only when that kernel's own file changes. After an upgrade it
     # would run with the old helpers from other files, so the stamp is widened to cover them.
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)

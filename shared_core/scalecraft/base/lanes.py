@@ -9,7 +9,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from .vectors import FLOAT, VectorType, address_of, broadcast, holds_lanes, loader, primitive
 
@@ -68,14 +67,6 @@ def lane_sum(builder: Any, lanes: Any) -> Any:
         high = builder.shuffle_vector(lanes, lanes, half(list(range(count, 2 * count))))
         lanes = builder.fadd(low, high)
     return builder.extract_element(lanes, ir.IntType(32)(0))
-
-
-@_operation(_LANES, _LANES)
-def square_root(builder: Any, lanes: Any) -> Any:
-    """The root of each lane."""
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
-    root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32")
-    return builder.call(root, [lanes])
 
 
 @_operation(_LANES, types.int64)

@@ -1,4 +1,4 @@
-"""Short float32 vectors that numba keeps in registers, with arithmetic operators.
+"""Short vectors of floats that numba keeps in registers, with arithmetic operators.
 
 They are LLVM's portable vectors, so any processor runs them. They exist only inside kernels:
 `Vector` is there for annotations. Indices are into the flat memory of a contiguous array, and are
@@ -24,14 +24,15 @@ INDEX = ir.IntType(32)
 
 
 class VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(name=f"float32x{width}")
+    def __init__(self, width: int, number: Any = types.float32) -> None:
+        self.width, self.number = width, number
+        super().__init__(name=f"{number}x{width}")
 
 
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: VectorType) -> None:
-        super().__init__(manager, kind, ir.VectorType(FLOAT, kind.width))
+        number = manager.lookup(kind.number).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(number, kind.width))
 
 
 register_model(VectorType)(_VectorModel)
@@ -45,22 +46,22 @@ def shuffled(builder: Any, value: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(value, value, ir.VectorType(INDEX, len(order))(order))
 
 
-def _widened(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any:
+def _widened(context: Any, builder: Any, value: Any, kind: Any, wanted: VectorType) -> Any:
     """A vector as it is, or a number in every lane."""
     if isinstance(kind, VectorType):
         return value
-    return broadcast(builder, context.cast(builder, value, kind, types.float32), width)
+    return broadcast(builder, context.cast(builder, value, kind, wanted.number), wanted.width)
 
 
 def broadcast(builder: Any, number: Any, width: int) -> Any:
-    first = builder.insert_element(ir.VectorType(FLOAT, width)(None), number, INDEX(0))
+    first = builder.insert_element(ir.VectorType(number.type, width)(None), number, INDEX(0))
     return shuffled(builder, first, [0] * width)
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    width = next(kind.width for kind in signature.args if isinstance(kind, VectorType))
+    wanted = next(kind for kind in signature.args if isinstance(kind, VectorType))
     pairs = zip(values, signature.args, strict=True)
-    return [_widened(context, builder, value, kind, width) for value, kind in pairs]
+    return [_widened(context, builder, value, kind, wanted) for value, kind in pairs]
 
 
 def _define(function: Any, instruction: str) -> None:
@@ -87,12 +88,13 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 
 def address_of(context: Any, builder: Any, kind: Any, array: Any, start: Any, width: int) -> Any:
     data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [start]), ir.VectorType(FLOAT, width).as_pointer())
+    lanes = ir.VectorType(context.get_data_type(kind.dtype), width)
+    return builder.bitcast(builder.gep(data, [start]), lanes.as_pointer())
 
 
-def holds_lanes(array: Any) -> bool:
-    """Whether an array's type is one that vectors can be read from."""
-    return bool(array.dtype == types.float32 and array.layout == "C")
+def holds_lanes(array: Any, number: Any = types.float32) -> bool:
+    """Whether an array's type is one that such vectors can be read from."""
+    return bool(array.dtype == number and array.layout == "C")
 
 
 def loader(result: VectorType) -> Callable[..., Any]:
@@ -101,7 +103,7 @@ def loader(result: VectorType) -> Callable[..., Any]:
             address = address_of(context, builder, array, values[0], values[1], result.width)
             return builder.load(address, align=4)
 
-        return (result(array, types.intp), lower) if holds_lanes(array) else None
+        return (result(array, types.intp), lower) if holds_lanes(array, result.number) else None
 
     return primitive(load)
 
@@ -114,7 +116,8 @@ def store(_: Any, array: Any, start: Any, value: Any) -> Any:
         address = address_of(context, builder, array, values[0], values[1], value.width)
         builder.store(values[2], address, align=4)
 
-    return (types.void(array, types.intp, value), lower) if holds_lanes(array) else None
+    fits = holds_lanes(array, value.number)
+    return (types.void(array, types.intp, value), lower) if fits else None
 
 
 @primitive
@@ -124,7 +127,7 @@ def lane(_: Any, value: Any, index: Any) -> Any:
     def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
         return builder.extract_element(*values)
 
-    return types.float32(value, types.intp), lower
+    return value.number(value, types.intp), lower
 
 
 def _chooser(comparison: str) -> Callable[..., Any]:
@@ -141,6 +144,48 @@ def _chooser(comparison: str) -> Callable[..., Any]:
 #: Lane by lane. The second argument may be a number, and is the answer where the first is NaN.
 least = _chooser("<")
 greatest = _chooser(">")
+
+
+@primitive
+def if_below(_: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
+    """``then if first < second else otherwise``, lane by lane. All but the first may be numbers."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        a, b, *answers = _operands(context, builder, signature, values)
+        return builder.select(builder.fcmp_ordered("<", a, b), *answers)
+
+    return first(first, second, then, otherwise), lower
+
+
+@primitive
+def square_root(_: Any, value: Any) -> Any:
+    """The root of each lane."""
+
+    def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [values[0].type])
+        name = f"llvm.sqrt.v{value.width}f{value.number.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return value(value), lower
+
+
+def _folder(comparison: str) -> Callable[..., Any]:
+    def fold(_: Any, value: Any) -> Any:
+        def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
+            a, count = values[0], value.width
+            while count := count // 2:
+                b = shuffled(builder, a, [index ^ count for index in range(value.width)])
+                a = builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+            return builder.extract_element(a, INDEX(0))
+
+        return value.number(value), lower
+
+    return primitive(fold)
+
+
+#: One number, of lanes that are not NaN.
+least_lane = _folder("<")
+greatest_lane = _folder(">")
 
 
 def _comparer(comparison: str) -> Callable[..., Any]:
@@ -171,7 +216,21 @@ def lowest_bit(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), lower
 
 
-load8 = loader(VectorType(8))
+def _converter(result: VectorType, instruction: str) -> Callable[..., Any]:
+    def convert(_: Any, value: Any) -> Any:
+        def lower(context: Any, builder: Any, __: Any, values: Any) -> Any:
+            return getattr(builder, instruction)(values[0], context.get_value_type(result))
+
+        return result(value), lower
+
+    return primitive(convert)
+
+
+_SINGLES, _DOUBLES = VectorType(8), VectorType(8, types.float64)
+#: ``load8(array, start)`` is ``array.flat[start : start + 8]`` of float32; the other reads float64.
+load8, load_doubles = loader(_SINGLES), loader(_DOUBLES)
+#: From eight lanes of one precision to those of the other.
+to_singles, to_doubles = _converter(_SINGLES, "fptrunc"), _converter(_DOUBLES, "fpext")
 
 
 @bare_inlined

@@ -95,6 +95,7 @@ def box_mean(plane: Array, radius: int) -> Array:
 def _box_mean(plane: Array, radius: int, sums: Array, running: Array, result: Array) -> None:
     rows, columns = plane.shape
     width = 2 * radius + 1
+    share = 1 / (width * width)
     for row in range(-radius, rows):
         if row + radius < rows:
             for column in range(columns):
@@ -109,7 +110,7 @@ def _box_mean(plane: Array, radius: int, sums: Array, running: Array, result: Ar
                 ahead[column] = total
             ahead = running[width:]
             for column in range(columns):
-                result[row, column] = max(ahead[column] - running[column], 0.0) * (1 / width**2)
+                result[row, column] = max(ahead[column] - running[column], 0.0) * share
 
 
 @bare_inlined

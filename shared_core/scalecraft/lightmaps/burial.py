@@ -109,7 +109,7 @@ def _aim(
         position, _, _, plane = surface_at(faces, triangle, u, v)
         height = _LOW if count > 1 else 1.0
         for ray in range(count):
-            direction = around(plane, np.sqrt(1 - height**2), height, (ray + 0.3) / count)
+            direction = around(plane, np.sqrt(1 - height * height), height, (ray + 0.3) / count)
             put_ray(rays, count * entry + ray, lifted(position, plane, 1.0), direction, FAR)
 
 

@@ -22,7 +22,7 @@ from ..base import (
     store,
     uniform,
 )
-from .geometry import around, cone_direction, cosine_direction, cross, pick, unit
+from .geometry import around, cone_direction, cosine_direction, cross, pick, squared, unit
 from .lights import (
     AXIS,
     CHANCE,
@@ -113,7 +113,7 @@ def _cumulative(shares: Array) -> Array:
 def _cone(aims: Aims, sphere: int, origin: Vector) -> tuple[Vector, float]:
     """The axis and opening of the cone that a sphere fills. From inside, the opening is 0."""
     offset = load4(aims.spheres, 4 * sphere) - origin
-    sine2 = float(aims.spheres[sphere, 3]) ** 2 / dot(offset, offset)
+    sine2 = squared(float(aims.spheres[sphere, 3])) / dot(offset, offset)
     if sine2 >= 1:
         return offset, 0.0
     return unit(offset), max(sine2 / (1 + math.sqrt(1 - sine2)), 1e-9)
@@ -199,7 +199,7 @@ def _from_afar(
     chance = 0.0
     for sphere in range(len(aims.spheres)):
         miss = cross(load4(aims.spheres, 4 * sphere) - through, direction)
-        square = float(aims.spheres[sphere, 3]) ** 2
+        square = squared(float(aims.spheres[sphere, 3]))
         if sphere == chosen or dot(miss, miss) <= square:
             chance += aims.sphere_shares[sphere] / (math.pi * square)
     whole = load4(aims.spheres, 4 * (len(aims.spheres) - 1))

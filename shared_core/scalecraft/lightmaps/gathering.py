@@ -218,7 +218,7 @@ def _advance(
         kind, onward, carried = int64(CLEAR), direction, gain
         if not surfaces.tags[triangle, HIDDEN] & ray:
             if lights.densities[triangle] > 0:
-                rival = lights.densities[triangle] * distance**2 / (abs(side) + 1e-9)
+                rival = lights.densities[triangle] * distance * distance / (abs(side) + 1e-9)
                 glow = colour_at(surfaces, material, EMISSION, coordinates)
                 add_light(sums, sink, gain * glow * path_share(cosine, rival))
             texel, chart = landing(surfaces, triangle, u, v, side < 0, known.charts.shape[2])

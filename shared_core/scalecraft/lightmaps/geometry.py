@@ -80,3 +80,9 @@ def pick(cumulative: Array, start: int, stop: int, u: float) -> tuple[int, float
             low = middle + 1
     below = cumulative[low - 1] if low > start else 0.0
     return low, (u - below) / (cumulative[low] - below)
+
+
+@bare_inlined
+def squared(number: float) -> float:
+    """For ``** 2``, numba compiles a whole function."""
+    return number * number

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Array, InputError, Vector, bare_inlined, dot, int64, lane
-from .geometry import bounding_sphere, on_circle, pick
+from .geometry import bounding_sphere, on_circle, pick, squared
 from .scene import DIFFUSE_RAY, Lamp, Scene, Surface, as_texture
 from .simd import load4
 from .surfaces import HIDDEN, MATERIAL, POSITION, Surfaces, areas, corner_values
@@ -188,7 +188,7 @@ def beam(lights: Lights, light: int, direction: Vector) -> float:
 def soft_falloff(lights: Lights, light: int, distance: float) -> float:
     """The share of a sphere's light that a soft point lamp gives at a distance. 1 for others."""
     radius = lights.rows[light, SHAPE, RADIUS] * lights.rows[light, SHAPE, SOFT]
-    return float(1 / (1 + (radius / (distance + 1e-30)) ** 2))
+    return float(1 / (1 + squared(radius / (distance + 1e-30))))
 
 
 @bare_inlined

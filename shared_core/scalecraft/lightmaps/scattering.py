@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..base import Vector, bare_inlined, dot, lane, total, uniform
-from .geometry import cone_direction, cosine_direction, unit
+from .geometry import cone_direction, cosine_direction, squared, unit
 from .scene import DIFFUSE_RAY, GLOSSY_RAY, TRANSMITTED_RAY
 from .simd import load4, vector
 from .surfaces import CLEAR, DIFFUSE, GLASS, GLOSS, MIRROR, ROUGH, Surfaces, colour_at
@@ -107,7 +107,7 @@ def sheen(
 def _reflection_chance(back: Vector, onward: Vector, normal: Vector, width: float) -> float:
     """The chance, a steradian, that a `_microfacet` reflects one direction into the other."""
     tilt, cosine = max(dot(unit(back + onward), normal), 0.0), max(dot(back, normal), 1e-4)
-    density = width**2 / (math.pi * (1 + (width**2 - 1) * tilt**2) ** 2)
+    density = width * width / (math.pi * squared(1 + (width * width - 1) * tilt * tilt))
     return density * _unmasked(cosine, width) / (4 * cosine) if tilt > 0 else 0.0
 
 
@@ -137,7 +137,8 @@ def _microfacet(normal: Vector, back: Vector, width: float, u: float, v: float) 
 @bare_inlined
 def _unmasked(cosine: float, width: float) -> float:
     """Smith's share of the light that leaves a rough surface without meeting it again."""
-    return 2 * cosine / (abs(cosine) + math.sqrt(width**2 + (1 - width**2) * cosine**2))
+    alpha = width * width
+    return 2 * cosine / (abs(cosine) + math.sqrt(alpha + (1 - alpha) * cosine * cosine))
 
 
 @bare_inlined

@@ -169,7 +169,7 @@ def _sum_blocks(members: Array, sums: _Sums, blocks: Array) -> None:
             for layer in range(len(sums.photons)):
                 landed = sums.photons[layer, texel]
                 flux = (landed[0] + landed[1] + landed[2]) * sums.photon_weight
-                squares = landed[3] * sums.photon_weight**2
+                squares = landed[3] * sums.photon_weight * sums.photon_weight
                 if layer == CAUSTIC:
                     blocks[block, _CAUSTIC] += flux * inverse
                     blocks[block, _CAUSTIC_NOISE] += squares * inverse * inverse

@@ -232,7 +232,7 @@ def locate_sample(texels: Texels, texel: int, x: float, y: float) -> tuple[int, 
             du, dv = du - u, dv - v
             # A step that leaves the triangle is turned back by as much.
             beyond = max(-du / u, -dv / v, (du + dv) / (1 - u - v), 1.0)
-            return triangle, u + du / beyond**2, v + dv / beyond**2
+            return triangle, u + du / (beyond * beyond), v + dv / (beyond * beyond)
     return locate(texels, texel, x, y)
 
 

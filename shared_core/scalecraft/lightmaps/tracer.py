@@ -21,7 +21,7 @@ from .emission import (
     Photons,
     emit,
 )
-from .geometry import unit
+from .geometry import squared, unit
 from .illumination import path_share
 from .lights import KIND, MESH, Lights, soft_falloff
 from .rays import FAR, REACH, Hits, cast, direction_of, new_rays, put_ray
@@ -127,7 +127,7 @@ def _splat(places: Array, powers: Array, charts: Array, sums: Array, squares: Ar
             square = 0.0
             for channel in range(3):
                 sums[layer, texel, channel] += powers[entry, channel]
-                square += (powers[entry, channel] + 0.0) ** 2
+                square += squared(powers[entry, channel] + 0.0)
             sums[layer, texel, 3] += square
             squares[places[entry, 3]] += square
 
@@ -165,7 +165,7 @@ def _advance(
         slant = min(max(dot(direction, normal) / (cosine + 1e-30), 0.0), _MOST_SLANT)
         counted = slant
         if layer == STRAIGHT:  # shadow rays see to the rest
-            falloff = distance**2 if lights.kinds[light, KIND] == MESH else 1.0
+            falloff = distance * distance if lights.kinds[light, KIND] == MESH else 1.0
             counted *= path_share(abs(dot(direction, normal)), rival * falloff)
         texel, chart = landing(surfaces, triangle, u, v, cosine < 0, resolution)
         if texel >= 0 and counted > 0:

@@ -247,7 +247,7 @@ def _grow(
                 for axis in range(3):
                     cone += normals[other, axis] * normals[first, axis]
                     crease += normals[other, axis] * normals[face, axis]
-                    length += normals[other, axis] ** 2
+                    length += normals[other, axis] * normals[other, axis]
                 fits = length == 0 or (cone > least and crease > _CREASE)
                 if firsts[other] < 0 and layers[other] == layers[first] and fits:
                     firsts[other], queue[tail] = first, other
