@@ -5,10 +5,27 @@ distance from the median. Beside a star or an edge the median is the background,
 and no detail spills over; in a texture, peaks and pits have room to grow.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..base import Array, inlined, kernel
-from .filters import TINY, blurred, spread
+from ..base import (
+    Array,
+    Vector,
+    bare_inlined,
+    bare_kernel,
+    greatest,
+    if_below,
+    least,
+    load8,
+    load_doubles,
+    square_root,
+    store,
+    to_doubles,
+    to_singles,
+)
+from .filters import TINY, blurred, doubled_pair, spread_pair, unexplained
+from .frames import DOUBLES, Frame
 
 # How far pits and peaks may grow. A pit that is too deep is the more visible fault.
 _PITS = 1.2
@@ -17,155 +34,207 @@ _PEAKS = 3.0
 _ROOM = 4.0
 
 
-@inlined
-def _ordered(a: float, b: float, c: float) -> tuple[float, float, float]:
-    low, high = min(a, b), max(a, b)
-    return min(low, c), max(low, min(high, c)), max(high, c)
+class Bounds(NamedTuple):
+    """Planes. The first three are of each pixel's 3 x 3 block."""
+
+    low: Array
+    median: Array
+    high: Array
+    floor: Array
+    ceiling: Array
 
 
-@kernel
-def order_statistics(plane: Array) -> Array:
-    """The least, median, greatest and second least of each 3 x 3 block. Loses 1 pixel a side."""
-    rows, columns = plane.shape[0] - 2, plane.shape[1] - 2
-    out = np.empty((4, rows, columns))
-    low, middle, high = np.empty(columns + 2), np.empty(columns + 2), np.empty(columns + 2)
-    for r in range(rows):
-        above, own, below = plane[r], plane[r + 1], plane[r + 2]
-        for k in range(columns + 2):
-            low[k], middle[k], high[k] = _ordered(above[k], own[k], below[k])
-        least, median, most, second = out[0, r], out[1, r], out[2, r], out[3, r]
-        for k in range(columns):
-            lows = _ordered(low[k], low[k + 1], low[k + 2])
-            middles = _ordered(middle[k], middle[k + 1], middle[k + 2])
-            highs = _ordered(high[k], high[k + 1], high[k + 2])
-            least[k], most[k], second[k] = lows[0], highs[2], min(lows[1], middles[0])
-            median[k] = _ordered(lows[2], middles[1], highs[0])[1]
-    return out
+def local_bounds(frame: Frame, plane: Array, margin: int, maximum: float) -> Bounds:
+    """They reach 3 pixels."""
+    low, median, high, second, pits, peaks = frame.new(6)
+    _order(low, median, high, second, pits, peaks, plane, frame.starts(margin - 2))
+    floor, ceiling = (blurred(frame, part, margin, 0.2, 0.2) for part in (pits, peaks))
+    _set_bounds(floor, ceiling, low, median, high, second, frame.starts(margin), maximum)
+    return Bounds(low, median, high, floor, ceiling)
 
 
-def local_bounds(plane: Array, orders: Array, maximum: float) -> tuple[Array, Array]:
-    """Floor and ceiling for the new pixels of a plane, whose `order_statistics` reach 3 further."""
-    least, median, most, _ = orders
-    floor, ceiling = blurred(median - least, 0.2, 0.2), blurred(most - median, 0.2, 0.2)
-    _set_bounds(floor, ceiling, orders, maximum)
-    return _spread_bound(floor, plane, -1.0), _spread_bound(ceiling, plane, 1.0)
+@bare_inlined
+def _ordered(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector, Vector]:
+    low, high = least(a, b), greatest(a, b)
+    return least(low, c), greatest(low, least(high, c)), greatest(high, c)
 
 
-@kernel
-def _spread_bound(bound: Array, plane: Array, side: float) -> Array:
-    """Interpolate a bound, but give no pixel more than thrice its own room: sky has none."""
-    out = spread(bound)
-    limit = np.empty(out.shape[1])
-    for r in range(plane.shape[0]):
-        own, values = bound[r + 1, 1:], plane[r]
-        for k in range(values.size):
-            limit[2 * k] = limit[2 * k + 1] = side * (values[k] + 3 * (own[k] - values[k]))
-        for line in (out[2 * r], out[2 * r + 1]):
-            for k in range(line.size):
-                line[k] = side * min(side * line[k], limit[k])
-    return out
+@bare_inlined
+def _ordered_row(plane: Array, at: int) -> tuple[Vector, Vector, Vector]:
+    left, right = load_doubles(plane, at - 1), load_doubles(plane, at + 1)
+    return _ordered(left, load_doubles(plane, at), right)
 
 
-@kernel
-def _set_bounds(floor: Array, ceiling: Array, orders: Array, maximum: float) -> None:
+@bare_kernel
+def _order(
+    low: Array,
+    median: Array,
+    high: Array,
+    second: Array,
+    pits: Array,
+    peaks: Array,
+    plane: Array,
+    starts: Array,
+) -> None:
+    """Order statistics, and how far the extremes lie from the median."""
+    for at in starts:
+        a, b, c = _ordered_row(plane, at - plane.shape[1])
+        d, e, f = _ordered_row(plane, at)
+        g, h, i = _ordered_row(plane, at + plane.shape[1])
+        lowest, next_lowest, most_of_lows = _ordered(a, d, g)
+        least_of_middles, middle, _ = _ordered(b, e, h)
+        least_of_highs, _, highest = _ordered(c, f, i)
+        _, middle, _ = _ordered(most_of_lows, middle, least_of_highs)
+        store(low, at, lowest)
+        store(median, at, middle)
+        store(high, at, highest)
+        store(second, at, least(next_lowest, least_of_middles))
+        store(pits, at, middle - lowest)
+        store(peaks, at, highest - middle)
+
+
+@bare_kernel
+def _set_bounds(
+    floor: Array,
+    ceiling: Array,
+    lows: Array,
+    medians: Array,
+    highs: Array,
+    second: Array,
+    starts: Array,
+    maximum: float,
+) -> None:
     """Turn the wider region's mean depth of pits and height of peaks into bounds."""
-    for r in range(floor.shape[0]):
-        low, middle, high = orders[0, r + 2, 2:], orders[1, r + 2, 2:], orders[2, r + 2, 2:]
-        second, under, over = orders[3, r + 2, 2:], floor[r], ceiling[r]
-        for k in range(under.size):
-            # Near 0 among bright things on a dark ground, and near 1 among dark things.
-            dark = under[k] ** 2 / (under[k] ** 2 + over[k] ** 2 + TINY)
-            # What is not negative stays so, and stays off zero, where it would be a black speck.
-            lowest = low[k] / 3 if low[k] >= 0 else -np.inf
-            # Where the two least pixels are level, they are a background and not a pit.
-            depth = min(middle[k] - low[k], 8 * (second[k] - low[k]))
-            under[k] = max(low[k] - _PITS * dark * depth, lowest)
-            highest = max(maximum, high[k])
-            over[k] = min(high[k] + _PEAKS * (1 - dark) * (high[k] - middle[k]), highest)
+    for at in starts:
+        low, high = load_doubles(lows, at), load_doubles(highs, at)
+        pits, peaks = load_doubles(floor, at), load_doubles(ceiling, at)
+        median = load_doubles(medians, at)
+        # Near 0 among bright things on a dark ground, and near 1 among dark things.
+        dark = pits * pits / (pits * pits + peaks * peaks + TINY)
+        # What is not negative stays so, and stays off zero, where it would be a black speck.
+        lowest = if_below(low, 0, -np.inf, low / 3)
+        # Where the two least pixels are level, they are a background and not a pit.
+        depth = least(median - low, 8 * (load_doubles(second, at) - low))
+        store(floor, at, greatest(low - _PITS * dark * depth, lowest))
+        rise = _PEAKS * (1 - dark) * (high - median)
+        store(ceiling, at, least(high + rise, greatest(high, maximum)))
 
 
-@kernel
-def sharpen(fine: Array, least: Array, median: Array, most: Array, strength: float) -> None:
-    """Pull values between the extremes towards the background, which narrows stars and lines."""
-    for r in range(fine.shape[0]):
-        line, low, middle, high = fine[r], least[r], median[r], most[r]
-        for k in range(line.size):
-            scale = 1 / (high[k] - low[k] + TINY)
-            level = min(max((line[k] - low[k]) * scale, 0.0), 1.0)
-            line[k] += strength * level * (1 - level) * (middle[k] - (low[k] + high[k]) / 2)
+@bare_inlined
+def _ranges(
+    plane: Array, floor: Array, ceiling: Array, at: int, half: int
+) -> tuple[tuple[Vector, Vector], tuple[Vector, Vector]]:
+    """Interpolate the bounds, but give no pixel more than thrice its own room: sky has none."""
+    own = load_doubles(plane, at)
+    low = own + 3 * (load_doubles(floor, at) - own)
+    high = own + 3 * (load_doubles(ceiling, at) - own)
+    (a, b), (c, d) = spread_pair(floor, at, half), spread_pair(ceiling, at, half)
+    return (greatest(a, low), greatest(b, low)), (least(c, high), least(d, high))
 
 
-@kernel
-def add_within(fine: Array, grain: Array, size: Array, floor: Array, ceiling: Array) -> None:
-    """Add ``size`` times the grain, which fades out and flattens towards the bounds."""
-    for r in range(fine.shape[0]):
-        line, noise, wanted, under, over = fine[r], grain[r], size[r], floor[r], ceiling[r]
-        for k in range(line.size):
-            value = min(max(line[k], under[k]), over[k])
-            below, above = value - under[k], over[k] - value
-            change = noise[k] * min(wanted[k], _ROOM * below * above / (below + above + TINY))
-            room = below if change < 0 else above
-            line[k] = value + change * room / np.sqrt(room * room + change * change + TINY)
+@bare_inlined
+def _clipped(value: Vector, low: Vector, high: Vector) -> Vector:
+    return least(greatest(value, low), high)
 
 
-@kernel
-def conserve(fine: Array, coarse: Array, floor: Array, ceiling: Array, single: bool) -> None:
-    """Bring each 2 x 2 block within its bounds and to its mean, moving pixels by their room.
-
-    With ``single`` the values are float32 numbers, rounded so that the errors cancel in a block.
-    """
-    width = coarse.shape[1]
-    # A row of blocks is laid out corner by corner, so that each loop runs along vector lanes.
-    values, under, over = np.empty((4, width)), np.empty((4, width)), np.empty((4, width))
-    missing, room, carry = np.empty(width), np.empty(width), np.empty(width)
-    for r in range(coarse.shape[0]):
-        means = coarse[r]
-        for k in range(width):
-            missing[k], room[k], carry[k] = 4 * means[k], 0.0, 0.0
+@bare_kernel
+def add_detail(
+    fine: Array,
+    plane: Array,
+    bounds: Bounds,
+    strength: float,
+    grain: Array,
+    grain_means: Array,
+    size: Array,
+    starts: Array,
+) -> None:
+    """Sharpen, and add ``size`` times the grain without its means. It reaches 2 pixels of those."""
+    lows, medians, highs, floor, ceiling = bounds
+    for at in starts:
         for half in range(2):
-            _split(values, half, fine[2 * r + half])
-            _split(under, half, floor[2 * r + half])
-            _split(over, half, ceiling[2 * r + half])
-        _share_out(values, under, over, missing, room)
+            low, high = spread_pair(lows, at, half), spread_pair(highs, at, half)
+            median, wanted = spread_pair(medians, at, half), spread_pair(size, at, half)
+            under, over = _ranges(plane, floor, ceiling, at, half)
+            means = doubled_pair(grain_means, at, half)
+            for side in range(2):
+                place = at + (2 * half + side) * plane.size
+                value = load_doubles(fine, place)
+                value += strength * _pull(value, low[side], median[side], high[side])
+                noise = to_doubles(load8(grain, place)) - means[side]
+                store(fine, place, _moved(value, noise, wanted[side], under[side], over[side]))
+
+
+@bare_inlined
+def _pull(value: Vector, low: Vector, median: Vector, high: Vector) -> Vector:
+    """On values between the extremes, towards the background, which narrows stars and lines."""
+    level = least(greatest((value - low) / (high - low + TINY), 0), 1)
+    return level * (1 - level) * (median - 0.5 * (low + high))
+
+
+@bare_inlined
+def _moved(value: Vector, noise: Vector, size: Vector, under: Vector, over: Vector) -> Vector:
+    """By ``size`` times the noise, which fades out and flattens towards the bounds."""
+    value = _clipped(value, under, over)
+    below, above = value - under, over - value
+    change = noise * least(size, _ROOM * below * above / (below + above + TINY))
+    room = if_below(change, 0, below, above)
+    return value + change * room / square_root(room * room + change * change + TINY)
+
+
+def conserve(
+    frame: Frame, fine: Array, plane: Array, bounds: Bounds, margin: int, single: bool
+) -> None:
+    """Give new pixels the plane's means: first smoothly, so that the exact mend leaves no blocks.
+
+    It reaches 2 pixels. With ``single`` the values are float32 numbers, rounded so that the errors
+    cancel in a block.
+    """
+    missed = unexplained(frame, plane, fine, margin - 2)
+    values, under, over = np.empty((3, 4, DOUBLES))
+    scene = fine, plane, missed, bounds.floor, bounds.ceiling
+    _conserve(*scene, values, under, over, frame.starts(margin), single)
+
+
+@bare_kernel
+def _conserve(
+    fine: Array,
+    plane: Array,
+    missed: Array,
+    floor: Array,
+    ceiling: Array,
+    values: Array,
+    under: Array,
+    over: Array,
+    starts: Array,
+    single: bool,
+) -> None:
+    """Clip the corners, and move each by one share of its room, to their mean."""
+    for at in starts:
+        missing = 4 * load_doubles(plane, at)
+        down = up = carry = 0 * missing
+        for half in range(2):
+            smooth = doubled_pair(missed, at, half)
+            lows, highs = _ranges(plane, floor, ceiling, at, half)
+            for side in range(2):
+                corner, low, high = 2 * half + side, lows[side], highs[side]
+                value = smooth[side] + load_doubles(fine, at + corner * plane.size)
+                value = _clipped(value, low, high)
+                missing, down, up = missing - value, down + (low - value), up + (high - value)
+                store(values, corner * DOUBLES, value)
+                store(under, corner * DOUBLES, low)
+                store(over, corner * DOUBLES, high)
+        share = least(greatest(missing / if_below(missing, 0, down, up), 0), 1)
         # The second round is for a last pixel that was at a bound, or was rounded coarsely.
         for turn in range(8 if single else 4):
-            value, low, high = values[turn % 4], under[turn % 4], over[turn % 4]
-            for k in range(width):
-                wanted = value[k] + carry[k]
-                kept = min(max(wanted, low[k]), high[k])
-                rounded = np.float64(np.float32(kept))
-                value[k], carry[k] = (rounded, wanted - rounded) if single else (kept, 0.0)
-        for half in range(2):
-            line, left, right = fine[2 * r + half], values[2 * half], values[2 * half + 1]
-            for k in range(width):
-                line[2 * k], line[2 * k + 1] = left[k], right[k]
-
-
-@inlined
-def _split(corners: Array, half: int, line: Array) -> None:
-    left, right = corners[2 * half], corners[2 * half + 1]
-    for k in range(left.size):
-        left[k], right[k] = line[2 * k], line[2 * k + 1]
-
-
-@inlined
-def _share_out(values: Array, under: Array, over: Array, missing: Array, room: Array) -> None:
-    """Clip the corners, and move each by one share of its room, to sum to ``missing``."""
-    for corner in range(4):
-        value, low, high = values[corner], under[corner], over[corner]
-        for k in range(value.size):
-            value[k] = min(max(value[k], low[k]), high[k])
-            missing[k] -= value[k]
-    for corner in range(4):
-        value, low, high = values[corner], under[corner], over[corner]
-        for k in range(value.size):
-            down, up = low[k] - value[k], high[k] - value[k]
-            room[k] += up if missing[k] > 0 else down
-    for k in range(room.size):
-        share = min(max(missing[k] / room[k], 0.0), 1.0)
-        room[k] = share if room[k] != 0 else 0.0
-    for corner in range(4):
-        value, low, high = values[corner], under[corner], over[corner]
-        for k in range(value.size):
-            down, up = low[k] - value[k], high[k] - value[k]
-            value[k] += room[k] * (up if missing[k] > 0 else down)
+            lanes = (turn & 3) * DOUBLES
+            low, high = load_doubles(under, lanes), load_doubles(over, lanes)
+            value = load_doubles(values, lanes)
+            if turn < 4:
+                value += share * (if_below(missing, 0, low, high) - value)
+            wanted = value + carry
+            value = _clipped(wanted, low, high)
+            if single:
+                value = to_doubles(to_singles(value))
+                carry = wanted - value
+            store(values, lanes, value)
+            store(fine, at + (turn & 3) * plane.size, value)

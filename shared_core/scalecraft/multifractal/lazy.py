@@ -27,9 +27,9 @@ from ..base import (
 from ..chunked import CHUNK, DEEPEST, applied, as_dask
 from .plan import Plan
 from .scaling import Scaling
-from .step import HALO, TILE, Step, magnified_tile
+from .step import HALO, TILE, Step, magnify_tile
 
-_CACHE_BYTES = 128 * 2**20
+_CACHE_BYTES, _CACHED_SIDE = 128 * 2**20, 128
 
 
 @dataclass
@@ -51,13 +51,13 @@ class _Doubling:
         for index in np.ndindex(*leading[:-1]):
             step = self.steps(tuple(at + part.start for at, part in zip(index, box, strict=False)))
             for tile in tiles((rows, columns), TILE):
-                out[index][:, *tile.scaled(2).slices] = magnified_tile(
+                magnify_tile(
                     values[index],
                     known,
                     (shape[-2], shape[-1]),
                     tile.moved(top, left),
                     step[self.octave],
-                    self.dtype == np.float32,
+                    out[index][:, *tile.scaled(2).slices],
                 )
         out /= self.divisor
         return out
@@ -142,7 +142,7 @@ def magnify_pyramid(
     steps, cache = _Estimates(plan, parent), Cache(_CACHE_BYTES)
     levels = [applied(_AsFloats((0,) * parent.ndim, check.float_type(parent.dtype)), parent)]
     for octave in range(plan.steps):
-        side = CHUNK if octave == 0 else TILE  # a file is best read in few pieces
+        side = CHUNK if octave == 0 else _CACHED_SIDE  # a file is best read in few pieces
         parent = Cached(parent, (*stack, channels, side, side), cache)
         levels.append(_doubled(parent, steps, octave, plan.conserve == "sum"))
         parent = _doubled(parent, steps, octave, False)

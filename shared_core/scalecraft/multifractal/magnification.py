@@ -19,7 +19,7 @@ from ..base import (
 )
 from .plan import Plan
 from .scaling import Scaling
-from .step import TILE, Step, magnified_tile
+from .step import TILE, Step, magnify_tile
 
 # A repeating image is magnified with this much of its other side round it, so that it still tiles.
 _MARGIN = 24
@@ -154,7 +154,7 @@ def _double(source: Array, target: Array, step: Step, runner: Runner) -> None:
     whole = Tile(0, shape[0], 0, shape[1])
 
     def fill(tile: Tile) -> None:
-        single = target.dtype == np.float32
-        target[:, *tile.scaled(2).slices] = magnified_tile(source, whole, shape, tile, step, single)
+        magnify_tile(source, whole, shape, tile, step, target[:, *tile.scaled(2).slices])
 
-    runner.map(fill, tiles(shape, TILE))
+    is_large = shape[0] * shape[1] >= 8 * runner.workers * TILE**2
+    runner.map(fill, tiles(shape, TILE if is_large else TILE // 2))

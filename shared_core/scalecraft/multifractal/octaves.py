@@ -5,14 +5,16 @@ such means already, so every octave suffers the same pixel averaging and aliasin
 bends the slope.
 """
 
+import itertools
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, kernel
-from .filters import NOISE_GAIN, finest_octave, halved
+from ..base import Array, bare_kernel, greatest, if_below, load_doubles, square_root, store
+from .filters import NOISE_GAIN, finest_octave
+from .frames import DOUBLES, Frame
 
 #: The orders q of the moments.
 ORDERS = np.arange(13) / 2
@@ -62,11 +64,12 @@ def measure(planes: Iterable[Array]) -> Octaves:
         for octave in range(_MOST_OCTAVES):
             if min(level.shape) < 5:
                 break
-            detail = finest_octave(level)
-            _add_moments(sums[octave], detail)
+            frame = Frame(*level.shape)
+            detail = finest_octave(frame, frame.holding(level), 2)
+            sums[octave] += _moments(frame, detail)
             if octave < 2:
-                finest.append(detail)
-            level = _halved_over_gaps(level) if gaps.any() else halved(level)
+                finest.append(frame.inside(detail, 2))
+            level = _halved_over_gaps(level) if gaps.any() else _halved(level)
         if len(finest) == 2:
             patches.append(_patch_powers(*finest))
     totals = sums.sum(axis=1)
@@ -75,10 +78,17 @@ def measure(planes: Iterable[Array]) -> Octaves:
     return octaves._replace(noise=_noise(np.hstack(patches), octaves.power) * unit**2)
 
 
+def _halved(level: Array) -> Array:
+    """The means of 2 x 2 blocks. An odd last row or column is dropped."""
+    rows, columns = (size // 2 * 2 for size in level.shape)
+    pairs = level[:rows, 0:columns:2] + level[:rows, 1:columns:2]
+    return np.asarray((pairs[0::2] + pairs[1::2]) / 4)
+
+
 def _halved_over_gaps(level: Array) -> Array:
     known = np.isfinite(level)
-    share = halved(known.astype(np.float64))
-    return np.asarray(halved(np.where(known, level, 0.0)) / np.where(share >= 0.75, share, np.nan))
+    share = _halved(known.astype(np.float64))
+    return np.asarray(_halved(np.where(known, level, 0.0)) / np.where(share >= 0.75, share, np.nan))
 
 
 def _patch_powers(first: Array, second: Array) -> Array:
@@ -110,23 +120,26 @@ def _noise(patches: Array, power: Array) -> float:
     return float(noise / NOISE_GAIN) if noise > 0.3 * first else 0.0
 
 
-@kernel
-def _add_moments(sums: Array, detail: Array) -> None:
-    rows, columns = detail.shape
-    roots, powers = np.empty(columns), np.empty(columns)
-    band = np.empty((ORDERS.size, columns))
-    for region in range(_REGIONS):
-        band[:] = 0.0
-        for r in range(region * rows // _REGIONS, (region + 1) * rows // _REGIONS):
-            for k in range(columns):
-                known = math.isfinite(detail[r, k])
-                roots[k] = math.sqrt(abs(detail[r, k])) if known else 0.0
-                powers[k] = known
-            for order in range(ORDERS.size):
-                line = band[order]
-                for k in range(columns):
-                    line[k] += powers[k]
-                    powers[k] *= roots[k]
-        for order in range(ORDERS.size):
-            for k in range(columns):
-                sums[region * _REGIONS + k * _REGIONS // columns, order] += band[order, k]
+def _moments(frame: Frame, detail: Array) -> Array:
+    """The sums of a plane's powers inside a margin of 2, as (region, order)."""
+    rows, columns = frame.rows - 4, frame.columns - 4
+    bands = np.zeros((_REGIONS, len(ORDERS), detail.shape[1]))
+    for region, band in enumerate(bands):
+        _add_powers(band, detail[2:][region * rows // _REGIONS : (region + 1) * rows // _REGIONS])
+    edges = [2 - (-region * columns // _REGIONS) for region in range(_REGIONS + 1)]
+    sums = [bands[..., left:right].sum(axis=-1) for left, right in itertools.pairwise(edges)]
+    return np.stack(sums, axis=1).reshape(_REGIONS**2, -1)
+
+
+@bare_kernel
+def _add_powers(band: Array, detail: Array) -> None:
+    """Sum each order over the rows, leaving out NaN."""
+    width = detail.shape[1]
+    for row in range(len(detail)):
+        for column in range(0, width - DOUBLES, DOUBLES):
+            value = load_doubles(detail, row * width + column)
+            size = greatest(value, 0 - value)
+            root, power = if_below(size, np.inf, square_root(size), 0), if_below(size, np.inf, 1, 0)
+            for at in range(column, band.size, width):
+                store(band, at, load_doubles(band, at) + power)
+                power *= root

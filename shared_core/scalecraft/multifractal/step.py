@@ -4,39 +4,30 @@ A step is a pure function of the window, `HALO` pixels around it, and its place 
 Each filter uses up some of that halo. All widths are in pixels of the input.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base import Array, Tile, kernel
-from . import bounds, peaks
-from .filters import NOISE_GAIN, TINY, blurred, doubled, finest_octave, halved, inner, spread
-from .grain import REACH, combed, gradient_products, white_noise
+from . import bounds, grain, peaks
+from .filters import NOISE_GAIN, TINY, blurred, doubled, finest_octave, spread
+from .frames import Frame
 
-# What a filter takes from each side: a 5 x 5 blur or octave, `doubled`, and `spread` or any 3 x 3.
-_BLUR, _DOUBLING, _STENCIL = 2, 2, 1
-# The halo that each stage needs, from the last back: new pixels before they are conserved, planes
-# that are doubled to give those, weights that are spread over them, and what is blurred to weights.
-_FINE = _DOUBLING
-_COARSE = _FINE + _DOUBLING
-_WEIGHTS = _FINE + _STENCIL
-_DETAIL = _WEIGHTS + _BLUR
-# How far the filters of one plane reach, and those that hand its detail to colour channels.
-_FILTERS = _COARSE + _BLUR + _STENCIL + _BLUR
-_COLOUR = _FINE
-# Gaps are filled as far as the filters reach, from pixels as far again.
-_REACH = _FILTERS + _COLOUR
+# The margin from which each stage is valid: the finest octave, the grain, the weights that are
+# spread over new pixels, those pixels, and the same when they have been conserved.
+_OCTAVE, _GRAIN, _WEIGHTS, _FINE, _CONSERVED = 4, 5, peaks.REACH, 7, 9
+# Colour channels get their detail from their mean, and are conserved once more.
+_REACH = _CONSERVED + 2
+#: Gaps are filled as far as the filters reach, from pixels as far again.
 HALO = 2 * _REACH
-# The part of some new pixels that `doubled` gives back from their means.
-_DOUBLED = (slice(2 * _DOUBLING, -2 * _DOUBLING),) * 2
-#: The side of a tile whose work fits in a core's cache.
-TILE = 128
+#: The side of a tile, whose work takes about 25 MB. With smaller ones, threads queue for the GIL.
+TILE = 256
 
 # These were fitted together, on thirty images of many kinds, so that a step which is told an
 # image's true decay restores its power, with gradients that do not show the old pixels.
 # benchmarks/_fit_magnify.py fits them anew, and checks them on other images.
-_SLOPES = (0.23, -0.0525)  # near + 2 far = 1/8 keeps a ramp straight
 _GAIN = 12.5
 _SHARPENING = 2.5
 _CALM_EDGES = 0.9
@@ -57,139 +48,119 @@ class Step(NamedTuple):
     maximum: float
 
 
-def magnified_tile(
-    source: Array, held: Tile, shape: tuple[int, int], tile: Tile, step: Step, single: bool
-) -> Array:
-    """The (channel, row, column) pixels that a tile becomes.
+def magnify_tile(
+    source: Array, held: Tile, shape: tuple[int, int], tile: Tile, step: Step, out: Array
+) -> None:
+    """Write the (channel, row, column) pixels that a tile becomes, as float32 or float64.
 
-    ``source`` holds the part ``held`` of an input whose planes have ``shape``. With ``single`` the
-    values are exact in float32.
+    ``source`` holds the part ``held`` of an input whose planes have ``shape``.
     """
-    outer = tile.grown(HALO, shape)
-    known = np.asarray(source[:, *outer.within(held)], np.float64)
-    missing = (
-        (0, 0),
-        (HALO - tile.top + outer.top, HALO + tile.bottom - outer.bottom),
-        (HALO - tile.left + outer.left, HALO + tile.right - outer.right),
-    )
-    window = np.pad(known, missing, "symmetric")
-    own = known[:, *tile.within(outer)]
+    window = source[:, *tile.grown(HALO, shape).within(held)]
+    if window.shape[1:] != (tile.shape[0] + 2 * HALO, tile.shape[1] + 2 * HALO):
+        before = (max(HALO - tile.top, 0), max(HALO - tile.left, 0))
+        after = (max(tile.bottom + HALO - shape[0], 0), max(tile.right + HALO - shape[1], 0))
+        window = np.pad(window, [(0, 0), *zip(before, after, strict=True)], "symmetric")
     whole = np.isfinite(window).all()
-    planes = [plane if whole else _filled(plane) for plane in window]
-    if len(planes) == 1:
-        fine = _refined(_around(planes[0], tile, _FILTERS), tile, step, single)[np.newaxis]
-    else:
-        fine = _refined_together(planes, tile, step, single)
+    reach = _CONSERVED if len(window) == 1 else _REACH
+    frame = _frame(tile.shape[0] + 2 * reach, tile.shape[1] + 2 * reach)
+    near = (slice(HALO - reach, reach - HALO),) * 2
+    planes = [
+        frame.holding((plane if whole else _filled(np.array(plane, np.float64, order="C")))[near])
+        for plane in window
+    ]
+    corner, single = (tile.top - reach, tile.left - reach), out.dtype == np.float32
+    with np.errstate(all="ignore"):  # for what lies outside the margins
+        if len(planes) == 1:
+            results = [_refined(frame, planes[0], corner, step, single)]
+        else:
+            results = _refined_together(frame, planes, corner, step, single)
+    for result, plane in zip(results, out, strict=True):
+        frame.interleave(result, reach, plane)
     if not whole:
-        parents = own.repeat(2, axis=1).repeat(2, axis=2)
-        np.copyto(fine, parents, where=~np.isfinite(parents))
-    return fine
+        parents = window[:, HALO:-HALO, HALO:-HALO].repeat(2, axis=1).repeat(2, axis=2)
+        np.copyto(out, parents, where=~np.isfinite(parents))
 
 
-def _around(plane: Array, tile: Tile, halo: int) -> Array:
-    """A plane that is centred on a tile, cut down to this halo."""
-    return inner(plane, (len(plane) - tile.shape[0]) // 2 - halo)
+_frame = functools.lru_cache(16)(Frame)
 
 
-def _refined_together(planes: list[Array], tile: Tile, step: Step, single: bool) -> Array:
+def _refined_together(
+    frame: Frame, planes: list[Array], corner: tuple[int, int], step: Step, single: bool
+) -> list[Array]:
     """Colour: refine the channels' mean, and give each the share of that detail that it has now."""
-    planes = [_around(plane, tile, _REACH) for plane in planes]
     mean = sum(planes[1:], planes[0]) / len(planes)
-    wider = Tile(
-        tile.top - _COLOUR, tile.bottom + _COLOUR, tile.left - _COLOUR, tile.right + _COLOUR
-    )
-    detail = _refined(mean, wider, step, False) - doubled(_around(mean, tile, _COARSE), *_SLOPES)
-    guide = finest_octave(_around(mean, tile, _DETAIL + _BLUR))
-    power = blurred(guide * guide, 0.2, 0.2) + TINY
+    detail = _refined(frame, mean, corner, step, False)
+    detail -= doubled(frame, mean, _CONSERVED)
+    guide = finest_octave(frame, mean, _CONSERVED - 3)
+    power = blurred(frame, guide * guide, _CONSERVED - 1, 0.2, 0.2) + TINY
     results = []
     for plane in planes:
-        octave = finest_octave(_around(plane, tile, _DETAIL + _BLUR))
-        share = blurred(octave * guide, 0.2, 0.2) / power
-        fine = doubled(_around(plane, tile, _COARSE), *_SLOPES)
-        fine += detail * spread(np.clip(share, -len(planes), len(planes)))
-        orders = bounds.order_statistics(_around(plane, tile, _DETAIL + _STENCIL))
-        own = _around(plane, tile, _FINE)
-        results.append(
-            _conserved(fine, own, *bounds.local_bounds(own, orders, step.maximum), single)
-        )
-    return np.stack(results)
+        octave = finest_octave(frame, plane, _CONSERVED - 3)
+        share = blurred(frame, octave * guide, _CONSERVED - 1, 0.2, 0.2) / power
+        fine = spread(frame, np.clip(share, -len(planes), len(planes)), _CONSERVED)
+        fine *= detail
+        fine += doubled(frame, plane, _CONSERVED)
+        limits = bounds.local_bounds(frame, plane, _REACH - 1, step.maximum)
+        bounds.conserve(frame, fine, plane, limits, _REACH, single)
+        results.append(fine)
+    return results
 
 
-def _combed_grain(plane: Array, tile: Tile, step: Step) -> tuple[Array, Array]:
-    """Noise with no 2 x 2 means, and its wanted power for each unit of the last octave's."""
-    rows, columns = tile.shape
-    products = gradient_products(
-        plane[_BLUR:-_BLUR, _BLUR:-_BLUR] - 0.8 * blurred(plane, 0.25, 0.0625)
-    )
-    power, cosine, sine = (blurred(product, 0.21, 0.18) for product in products)
-    margin = 2 * _COARSE + REACH
-    noise = white_noise(
-        step.seed,
-        2 * step.octave,
-        2 * tile.top - margin,
-        2 * tile.left - margin,
-        2 * (rows + margin),
-        2 * (columns + margin),
-    )
+def _combed_grain(
+    frame: Frame, plane: Array, corner: tuple[int, int], step: Step, power: Array
+) -> tuple[Array, Array, Array]:
+    """Noise, its 2 x 2 means and its size. It turns ``power`` into its share of noise."""
     steeper = min(step.decay, 9.0) - 3
-    grain = combed(noise, power, cosine, sine, 1.25 + 0.05 * steeper)
-    grain = grain[_DOUBLED] - doubled(halved(grain), *_SLOPES)
-
-    # A long, straight edge is not texture: it gets little grain, or it would fray.
-    power, cosine, sine = (_around(part, tile, _WEIGHTS) for part in (power, cosine, sine))
-    scale = 1 / (power + TINY)
-    coherence = (cosine * scale) ** 2 + (sine * scale) ** 2
+    comb = grain.comb(frame, plane, _GRAIN, 1.25 + 0.05 * steeper)
     gain = _GAIN * math.exp(0.035 * steeper) * 10 ** (-step.decay / 10) * step.detail**2
-    weight = gain * (1 - _CALM_EDGES * coherence**2)
-    if step.intermittency:
-        weight *= _multipliers(tile, step) ** 2
-    return grain, weight
+    size = peaks.calm(frame, plane)
+    grain.set_sizes(
+        size,
+        power,
+        comb.agreement,
+        _cascade(frame, corner, step),
+        frame.starts(_WEIGHTS),
+        gain * math.exp(-2 * step.intermittency),
+        _CALM_EDGES,
+        _NOISE_MARGIN * NOISE_GAIN * step.noise,
+        _NOISE_KEPT,
+    )
+    noise = grain.white_noise(frame, step.seed, 2 * step.octave, *corner, 2)
+    return *grain.combed(frame, noise, comb, _GRAIN), size
 
 
-def _multipliers(tile: Tile, step: Step) -> Array:
-    """The cascade's new octave: smooth and log-normal, with mean square 1."""
-    rows, columns = tile.shape
-    place = (tile.top - _DETAIL, tile.left - _DETAIL, rows + 2 * _DETAIL, columns + 2 * _DETAIL)
-    noise = white_noise(step.seed, 2 * step.octave + 1, *place).astype(np.float64)
-    field = blurred(noise, 0.2, 0.2) * 5 * math.sqrt(step.intermittency)
-    return np.asarray(np.exp(field - step.intermittency))
+def _cascade(frame: Frame, corner: tuple[int, int], step: Step) -> Array:
+    """The squared multipliers of the new octave: smooth and log-normal, with median 1."""
+    if not step.intermittency:
+        return frame.ones()
+    (noise,) = grain.white_noise(frame, step.seed, 2 * step.octave + 1, *corner, 1)
+    gain = 10 * math.sqrt(step.intermittency)
+    field = blurred(frame, noise.astype(np.float64), _WEIGHTS, 0.2, 0.2, gain)
+    valid = frame.inside(field, _WEIGHTS)
+    np.exp(valid, out=valid)
+    return field
 
 
-def _refined(plane: Array, tile: Tile, step: Step, single: bool) -> Array:
+def _refined(
+    frame: Frame, plane: Array, corner: tuple[int, int], step: Step, single: bool
+) -> Array:
     """Interpolate a plane, add grain where it has structure, and conserve."""
-    grain, weight = _combed_grain(plane, tile, step)
-    octave = finest_octave(_around(plane, tile, _DETAIL + _BLUR))
-    power = blurred(octave * octave, 0.19, 0.03)
-    fine = doubled(_around(plane, tile, _COARSE), *_SLOPES)
-    if step.noise:
-        noisy = np.minimum(_NOISE_MARGIN * NOISE_GAIN * step.noise / (power + TINY), 1)
-        power *= 1 - (1 - _NOISE_KEPT) * noisy
-        if step.octave == 0:
-            # Noise with so little grain would look like a mosaic, unless its pixels slope more.
-            rough = _around(octave, tile, _COARSE)
-            fine += (
-                _NOISE_SLOPES
-                * spread(noisy)
-                * (doubled(rough, *_SLOPES) - doubled(rough, 0.0, 0.0))
-            )
-    calm = peaks.calm(np.ascontiguousarray(plane))
-    size = spread(np.sqrt(power * weight) * calm)
-    orders = bounds.order_statistics(_around(plane, tile, _DETAIL + _STENCIL))
-    own = _around(plane, tile, _FINE)
-    floor, ceiling = bounds.local_bounds(own, orders, step.maximum)
-    least, median, most = (spread(_around(order, tile, _WEIGHTS)) for order in orders[:3])
-    bounds.sharpen(fine, least, median, most, _SHARPENING * min(step.detail, 1.0))
-    bounds.add_within(fine, grain, size, floor, ceiling)
-    return _conserved(fine, own, floor, ceiling, single)
-
-
-def _conserved(fine: Array, plane: Array, floor: Array, ceiling: Array, single: bool) -> Array:
-    """Give ``fine`` the plane's means: first smoothly, so that the exact mend leaves no blocks."""
-    result = doubled(plane - halved(fine), *_SLOPES)
-    result += fine[_DOUBLED]
-    floor, ceiling = inner(floor, 2 * _FINE), inner(ceiling, 2 * _FINE)
-    bounds.conserve(result, inner(plane, _FINE), floor, ceiling, single)
-    return result
+    octave = finest_octave(frame, plane, _OCTAVE)
+    noisy = blurred(frame, octave * octave, _WEIGHTS, 0.19, 0.03)
+    noise, means, size = _combed_grain(frame, plane, corner, step, noisy)
+    fine = doubled(frame, plane, _FINE)
+    if step.noise and step.octave == 0:
+        # Noise with so little grain would look like a mosaic, unless its pixels slope more.
+        slopes = doubled(frame, octave, _FINE)
+        slopes -= octave
+        slopes *= spread(frame, _NOISE_SLOPES * noisy, _FINE)
+        fine += slopes
+        del slopes
+    limits = bounds.local_bounds(frame, plane, _WEIGHTS, step.maximum)
+    strength = _SHARPENING * min(step.detail, 1.0)
+    bounds.add_detail(fine, plane, limits, strength, noise, means, size, frame.starts(_FINE))
+    bounds.conserve(frame, fine, plane, limits, _CONSERVED, single)
+    return fine
 
 
 @kernel
