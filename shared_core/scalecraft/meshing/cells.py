@@ -9,7 +9,7 @@ from ..base import Array, Runner, bare_inlined, bare_kernel, bare_step
 from .cell_errors import measure_level, measure_smallest, new_band, sample, saturate
 from .mesh import Mesh
 from .patch import Patch, working_tolerance
-from .raster import worst_sample
+from .raster import uniform_slack, worst_sample
 
 # A cell's corners as (row, column) steps from its centre, counter-clockwise, the first repeated.
 _CORNERS = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1), (-1, -1)])
@@ -64,7 +64,7 @@ class CellTree:
         patch = self._patch
         heights = patch.heights
         faces = np.empty((2 * heights.size, 3), np.int32)
-        ones = np.ones((1, heights.shape[1]))
+        ones = uniform_slack(heights.shape[1])
         output = _Output(heights, ones, faces, np.zeros(1, np.int64), np.zeros(1))
         tolerance = working_tolerance(max_error, patch.magnitude, patch.is_single)
         stack = np.empty((128, 3), np.int64)

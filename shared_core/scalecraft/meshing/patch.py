@@ -8,7 +8,7 @@ import numpy as np
 from ..base import Array, InputError, Tile, check, checked_spacing
 from .mesh import Mesh, without_unused
 from .options import MeshOptions
-from .raster import mesh_error
+from .raster import mesh_error, padded, uniform_slack
 
 # Beyond this, sums of heights overflow or lose the terrain. It can only be a no-data marker.
 _HIGHEST = 1e30
@@ -24,7 +24,8 @@ class View(NamedTuple):
 
     def slack(self, heights: Array, tile: Tile) -> Array:
         column, row, height = self.point
-        squares = np.square(heights - height)
+        squares = padded(heights)
+        np.square(np.subtract(squares, height, out=squares), out=squares)
         squares += np.square((np.arange(tile.left, tile.right) - column) * self.spacing[1])
         squares += np.square((np.arange(tile.top, tile.bottom) - row) * self.spacing[0])[:, None]
         slack: Array = np.sqrt(squares, out=squares)
@@ -50,7 +51,7 @@ def checked_view(options: MeshOptions, spacing: Any, shape: tuple[int, int]) -> 
 class Patch:
     """Samples to be meshed in one piece."""
 
-    #: float64, with NaN for no data.
+    #: With NaN for no data. This and the next are `padded`.
     heights: Array
     #: Each sample's multiple of the tolerance, or one row of ones to stand for all rows.
     slack: Array
@@ -70,8 +71,7 @@ class Patch:
     def measured(self, points: Array, faces: Array, max_error: float) -> Mesh:
         """The mesh of these faces, with its error."""
         points, faces = without_unused(points, faces)
-        ones = np.ones((1, self.heights.shape[1]))
-        error = mesh_error(self.heights, ones, points, faces)
+        error = mesh_error(self.heights, uniform_slack(self.heights.shape[1]), points, faces)
         return Mesh(points, faces, self.rounded(error, max_error))
 
     def rounded(self, error: float, max_error: float) -> float:
@@ -84,7 +84,7 @@ def cut(source: Any, tile: Tile, view: View | None) -> Patch:
     rows, columns = source.shape
     outer = tile.grown(1, (rows, columns))
     stored = check.real_array("heights", source[outer.slices])
-    window = np.array(stored, np.float64, order="C")
+    window = padded(stored)
     shore = None
     if not (magnitude := _magnitude(stored)) < _HIGHEST:
         missing = ~np.isfinite(window)
@@ -96,8 +96,8 @@ def cut(source: Any, tile: Tile, view: View | None) -> Patch:
             )
         window[missing] = np.nan
         shore = (beside(missing) & ~missing)[tile.within(outer)]
-    heights = np.ascontiguousarray(window[tile.within(outer)])
-    slack = view.slack(heights, tile) if view else np.ones((1, heights.shape[1]))
+    heights = window if tile == outer else padded(window[tile.within(outer)])
+    slack = view.slack(heights, tile) if view else uniform_slack(heights.shape[1])
     sides: tuple[Any, ...] = np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]
     seams = tuple(side for side, at, grown in zip(sides, tile, outer, strict=True) if at != grown)
     is_single = check.float_type(stored.dtype) == np.float32

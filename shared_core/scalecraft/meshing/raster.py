@@ -7,8 +7,21 @@ import math
 from typing import TypeAlias
 
 import numpy as np
+from numba import types
 
-from ..base import Array, bare_inlined, bare_kernel, bare_step, int64
+from ..base import (
+    Array,
+    Vector,
+    VectorType,
+    bare_inlined,
+    bare_kernel,
+    bare_step,
+    greatest,
+    greatest_lane,
+    if_below,
+    least_lane,
+    loader,
+)
 
 Point: TypeAlias = tuple[float, float, float]
 X, Y, Z = range(3)
@@ -17,6 +30,28 @@ Outline: TypeAlias = tuple[float, float, float, float, float, float, float]
 
 # Keeps a sample that lies on an edge. It is far below the least distance of one that does not.
 _NUDGE = 1e-7
+#: Rows are read so many samples at once, without a branch for each, and so a little past their end.
+LANES = 4
+load = loader(VectorType(LANES, types.float64))
+_STEPS = np.arange(float(LANES))
+
+
+def padded(values: Array) -> Array:
+    """A float64 copy that `load` may read past the end of."""
+    room = np.empty(values.size + LANES)
+    room[values.size :] = 1
+    result = room[: values.size].reshape(values.shape)
+    result[...] = values
+    return result
+
+
+def uniform_slack(columns: int) -> Array:
+    return padded(np.ones((1, columns)))
+
+
+@bare_inlined
+def counted_from(first: float) -> Vector:
+    return load(_STEPS, 0) + first
 
 
 @bare_inlined
@@ -57,33 +92,41 @@ def outline(a: Point, b: Point, c: Point) -> tuple[int, int, Outline]:
 
 
 @bare_inlined
-def span(shape: Outline, y: int) -> tuple[np.uint64, np.uint64]:
-    """The range of columns under a triangle in one row. Unsigned indices are faster."""
+def span(shape: Outline, y: int) -> tuple[int, int]:
+    """The range of columns under a triangle in one row."""
     top_x, top_y, middle_x, middle_y, long, upper, lower = shape
     one = top_x + long * (y - top_y)
     other = middle_x + (upper if y < middle_y else lower) * (y - middle_y)
-    first = int(min(one, other) + (1.0 - _NUDGE))
-    return np.uint64(first), np.uint64(int(max(one, other) + (1.0 + _NUDGE)))
+    return int(min(one, other) + (1.0 - _NUDGE)), int(max(one, other) + (1.0 + _NUDGE))
 
 
 @bare_step
 def worst_sample(
     heights: Array, slack: Array, a: Point, b: Point, c: Point
 ) -> tuple[float, int, int]:
-    """The largest error under a triangle, over its sample's slack, with that sample's x and y."""
+    """The largest error under a triangle, over its sample's slack, with that sample's x and y.
+
+    Both arrays are `padded`.
+    """
     along_x, along_y = gradient(a, b, c)
     top, bottom, shape = outline(a, b, c)
-    worst, worst_x, worst_y = 0.0, np.uint64(0), top
+    width, slack_width = heights.shape[1], slack.shape[1] if len(slack) > 1 else 0
+    worst = places = 0 * counted_from(0.0)
     for y in range(top, bottom):
-        row, slack_row = np.uint64(y), np.uint64(min(y, len(slack) - 1))
-        start, stop = span(shape, y)
+        x, stop = span(shape, y)
         surface = a[2] + along_y * (y - a[1])
-        for x in range(start, stop):
-            error = abs(surface + along_x * (int64(x) - a[0]) - heights[row, x])
-            error /= slack[slack_row, x]
-            if error > worst:  # never true of NaN
-                worst, worst_x, worst_y = error, np.uint64(x), y
-    return worst, int64(worst_x), worst_y
+        while True:
+            columns = counted_from(float(x))
+            error = surface + along_x * (columns - a[0]) - load(heights, y * width + x)
+            error = greatest(error, 0 - error) / load(slack, y * slack_width + x)
+            error = if_below(columns, stop, error, 0)
+            places = if_below(worst, error, columns + y * width, places)  # never true of NaN
+            worst, x = greatest(error, worst), x + LANES
+            if x >= stop:
+                break
+    largest = greatest_lane(worst)
+    place = int(least_lane(if_below(worst, largest, np.inf, places)))
+    return largest, place % width, place // width
 
 
 @bare_kernel

@@ -16,6 +16,7 @@ from .insertion import Growth, simplify_line
 from .mesh import Mesh, joined
 from .options import LARGEST_TILE
 from .patch import Patch, View, cut, working_tolerance
+from .raster import LANES, padded
 
 # Small tiles stay in the processor's cache, which halves the time; but seams cost triangles.
 _TILE_SIZES = (256, 1024)
@@ -97,7 +98,7 @@ def refine(
     """A mesh for each tolerance. One run of insertions, from coarse to fine, serves them all."""
     growth = Growth(patch.heights)
     # A seam is settled by its own samples, so that both sides agree. Then they are hidden.
-    inner = patch.heights.copy() if patch.seams else patch.heights
+    inner = padded(patch.heights) if patch.seams else patch.heights
     for seam in patch.seams:
         inner[seam] = np.nan
     meshes: dict[float, Mesh] = {}
@@ -148,7 +149,7 @@ def _thinned(grown: Net, patch: Patch, inner: Array, tolerance: float) -> tuple[
         xs, ys = net.points[:, :2].astype(np.intp).T
         kinds[np.isnan(inner[ys, xs])] = boundary.PINNED
     rim = np.empty(thinning.RIM_SIZE, np.int64)
-    ends = np.empty((thinning.RIM_SIZE, thinning.END_COLUMNS))
+    ends = np.zeros((thinning.END_ROWS, thinning.RIM_SIZE + LANES))
     job = thinning.Job(inner, patch.slack, tolerance, patch.is_single, kinds, rim, ends)
     thinning.align_edges(net, job)
     thinning.merge_vertices(net, job)

@@ -9,7 +9,21 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..base import Array, bare_inlined, bare_kernel, bare_step, float64, int64
+from ..base import (
+    Array,
+    Vector,
+    at_most,
+    bare_inlined,
+    bare_kernel,
+    bare_step,
+    float64,
+    greatest,
+    greatest_lane,
+    if_below,
+    int64,
+    least,
+    least_lane,
+)
 from .boundary import FREE, PINNED, STRAIGHT
 from .halfedges import (
     NONE,
@@ -26,19 +40,20 @@ from .halfedges import (
     start,
     twin,
 )
-from .raster import Point, X, Y, Z, area, gradient, outline, span
+from .raster import LANES, Point, X, Y, Z, area, counted_from, gradient, load, outline, span
 
 #: The least and the most by which a vertex may rise. It is empty if the first is larger.
 Interval: TypeAlias = tuple[float, float]
 
 #: The most triangles round a vertex or an edge that is still worked on.
 RIM_SIZE = 32
-#: The columns of `Job.ends`: the points A and B that a side runs from and to.
-_AX, _AY, _AZ, _BX, _BY, _BZ, END_COLUMNS = range(7)
+#: The rows of `Job.ends`: the points A and B that a side runs from and to.
+_AX, _AY, _AZ, _BX, _BY, _BZ, END_ROWS = range(7)
 # No new triangle is thinner than this: its height over its longest side.
 _THINNEST = 0.08
 # Merging midway is worth its time on edges longer than this.
 _MIDWAY = 2
+_EVERY_LANE = 2**LANES - 1
 
 
 class Job(NamedTuple):
@@ -66,7 +81,15 @@ def _is_sound(a: Point, b: Point, c: Point) -> bool:
 @bare_inlined
 def _side(job: Job, index: int) -> tuple[Point, Point]:
     ends, i = job.ends, np.uint64(index)
-    return (ends[i, _AX], ends[i, _AY], ends[i, _AZ]), (ends[i, _BX], ends[i, _BY], ends[i, _BZ])
+    return (ends[_AX, i], ends[_AY, i], ends[_AZ, i]), (ends[_BX, i], ends[_BY, i], ends[_BZ, i])
+
+
+@bare_inlined
+def _corners(job: Job, row: int, first: int, apex: Point) -> tuple[Vector, Vector, Vector]:
+    """One end of several sides, as seen from ``apex``."""
+    step = job.ends.shape[1]
+    x, y = load(job.ends, row * step + first), load(job.ends, (row + 1) * step + first)
+    return x - apex[X], y - apex[Y], load(job.ends, (row + 2) * step + first) - apex[Z]
 
 
 @bare_inlined
@@ -86,8 +109,8 @@ def _gather(net: Net, job: Job, spoke: int, count: int, skip: int) -> int:
         if origin(net, far) != skip and origin(net, after(far)) != skip:
             i = np.uint64(count)
             job.rim[i] = far
-            job.ends[i, _AX], job.ends[i, _AY], job.ends[i, _AZ] = start(net, far)
-            job.ends[i, _BX], job.ends[i, _BY], job.ends[i, _BZ] = start(net, after(far))
+            job.ends[_AX, i], job.ends[_AY, i], job.ends[_AZ, i] = start(net, far)
+            job.ends[_BX, i], job.ends[_BY, i], job.ends[_BZ, i] = start(net, after(far))
             count += 1
         if forward:
             edge = twin(net, before(edge))
@@ -107,6 +130,8 @@ def _gather(net: Net, job: Job, spoke: int, count: int, skip: int) -> int:
 def _narrow(job: Job, apex: Point, first: int, last: int, low: float, high: float) -> Interval:
     """Narrow the interval by which ``apex`` may rise, for the fan to a part of the rim."""
     heights, slack = job.heights, job.slack
+    width, slack_width = heights.shape[1], slack.shape[1] if len(slack) > 1 else 0
+    lows, highs = low + 0 * counted_from(0.0), high + 0 * counted_from(0.0)
     for index in range(first, last):
         b, c = _side(job, index)
         size = area(apex, b, c)
@@ -116,17 +141,20 @@ def _narrow(job: Job, apex: Point, first: int, last: int, low: float, high: floa
         share_x, share_y = (b[Y] - c[Y]) / size, (c[X] - b[X]) / size
         top, bottom, shape = outline(apex, b, c)
         for y in range(top, bottom):
-            row, slack_row = np.uint64(y), np.uint64(min(y, len(slack) - 1))
             surface, share = apex[Z] + along_y * (y - apex[Y]), 1.0 + share_y * (y - apex[Y])
-            left, right = span(shape, y)
-            for x in range(left, right):
-                across = int64(x) - apex[X]
-                miss = heights[row, x] - (surface + along_x * across)
-                lever = 1.0 / max(share + share_x * across, 1e-9)
-                allowed = job.tolerance * slack[slack_row, x]
-                least, most = (miss - allowed) * lever, (miss + allowed) * lever
-                low = least if least > low else low  # a seam's samples are NaN, and drop out
-                high = most if most < high else high
+            x, stop = span(shape, y)
+            while True:
+                columns = counted_from(float(x))
+                across = columns - apex[X]
+                miss = load(heights, y * width + x) - (surface + along_x * across)
+                miss = if_below(columns, stop, miss, np.nan)  # which drops out, as on a seam
+                lever = 1.0 / greatest(share + share_x * across, 1e-9)
+                allowed = job.tolerance * load(slack, y * slack_width + x)
+                lows = greatest((miss - allowed) * lever, lows)
+                highs, x = least((miss + allowed) * lever, highs), x + LANES
+                if x >= stop:
+                    break
+        low, high = greatest_lane(lows), least_lane(highs)
         if low > high:
             break
     return low, high
@@ -157,12 +185,19 @@ def _is_promising(net: Net, job: Job, edge: int) -> bool:
 @bare_inlined
 def _fits_rim(job: Job, apex: Point, play: float, gone: Point, count: int) -> bool:
     """Whether the fan from ``apex`` is free of folds and slivers, and can carry ``gone``."""
-    for index in range(count):
-        b, c = _side(job, index)
-        if not _is_sound(apex, b, c):
-            return False
-        holds = (area(apex, b, gone) >= 0) & (area(apex, gone, c) >= 0)
-        if holds and not _can_carry(job, gone, apex, play, b, c):
+    height, allowed = _allowed(job, gone[X], gone[Y])
+    x, y, z = gone[X] - apex[X], gone[Y] - apex[Y], height - apex[Z]
+    for first in range(0, count, LANES):
+        bx, by, bz = _corners(job, _AX, first, apex)
+        cx, cy, cz = _corners(job, _BX, first, apex)
+        size, of_c, of_b = bx * cy - by * cx, bx * y - by * x, cy * x - cx * y
+        longest = greatest(bx * bx + by * by, cx * cx + cy * cy)
+        longest = greatest((bx - cx) * (bx - cx) + (by - cy) * (by - cy), longest)
+        miss = z * size - (bz * of_b + cz * of_c)
+        spare = allowed * size + play * (size - of_b - of_c) - greatest(miss, 0 - miss)
+        spare = if_below(least(of_b, of_c), 0, 0, spare)  # it lies under another triangle
+        spare = if_below(_THINNEST * longest, size, spare, -1)
+        if at_most(0 - if_below(counted_from(float(first)), count, spare, 0), 0) != _EVERY_LANE:
             return False
     return True
 
@@ -251,7 +286,7 @@ def align_edges(net: Net, job: Job) -> None:
         a, b = start(net, edge), start(net, other)
         c, d = start(net, before(edge)), start(net, before(other))
         if (
-            area(d, b, c) == area(c, a, d) == 1
+            (area(d, b, c) == 1) & (area(c, a, d) == 1)
             and (_is_straight(job, c, d) or _is_straight(job, d, c))
             and not (_is_straight(job, a, b) or _is_straight(job, b, a))
             and _is_sound(d, b, c)
