@@ -5,6 +5,7 @@ import sys
 import time
 
 import bpy
+import numpy as np
 from _harness import quiet, table
 
 import scalecraft_blender as sb
@@ -12,7 +13,7 @@ from scalecraft.textures import MATERIALS
 from scalecraft_blender import compat
 from scalecraft_blender.trees import add_node
 
-SIDE, SAMPLES = 64, 8
+SIDE, SAMPLES = 96, 8
 IN_EEVEE = ("rust", "lichen", "brick_wall", "pebbles", "leaf_litter")
 
 
@@ -41,17 +42,19 @@ def seconds():
     return time.process_time() - start
 
 
+def cost(obj, material):
+    obj.active_material = material
+    return seconds()
+
+
 def cycles(names):
     rows = {name: [name.replace("_", " ").title()] for name in names}
     for shape in ("cube", "uv_sphere"):
         obj = studio(shape)
-        sb.add_material(obj, "brick_wall", baked=True, resolution=256)
-        baked = min(seconds() for _ in range(3))
+        maps = sb.add_material(obj, "brick_wall", baked=True, resolution=256)
         for name, row in rows.items():
-            sb.add_material(obj, f"{name}_v1")
-            first = seconds()
-            sb.add_material(obj, name)
-            now = seconds()
+            forms = [maps, sb.add_material(obj, f"{name}_v1"), sb.add_material(obj, name)]
+            baked, first, now = np.min([[cost(obj, form) for form in forms] for _ in range(4)], 0)
             row += [f"{now / first:.2f}", f"{now / baked:.1f}"]
     print(
         f"Cycles {bpy.app.version_string}: processor time of a lit render, {SIDE} pixels a side "

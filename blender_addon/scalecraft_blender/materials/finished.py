@@ -126,14 +126,17 @@ def _placed(graph: Graph, material: Material, form: str) -> Channels:
         found = surface(space.on_object(graph)["Position"] - graph["Offset"])
     else:
         place = space.on_object(graph, has_relief(material))
-        sides = space.box_sides(graph, place["Position"] - graph["Offset"], place["Normal"])
+        project = space.ranked_sides if seam else space.box_sides
+        sides = project(graph, place["Position"] - graph["Offset"], place["Normal"])
         # At a Blend of 0, Cycles drops all that the second side needs.
         gap, blends = sides["Gap"] / graph["Blend"], graph["Blend"] > 0
         if seam:
-            shared |= {"Other": units(sides["Second"]), "Side": sides["Side"]}
-            shared |= {"Gap": gap, "Blends": blends}
-        found = surface(sides["First"])
-        if not seam:
+            shared |= {"Other": units(sides["Second"]), "Side": sides["Side"] * blends}
+            shared["Gap"] = graph.mix(1, gap, blends)
+            is_second = (sides["Gap"] < 0) * (1 - blends)
+            found = surface(graph.mix(sides["First"], sides["Second"], is_second))
+        else:
+            found = surface(sides["First"])
             second = surface(common.after(found["Roughness"], sides["Second"]))
             found = _blended(graph, found, second, gap, sides["Side"], blends)
     return {**found, "Height": found["Height"] * graph["Size"]}

@@ -1,31 +1,27 @@
-"""Piles, bricks and weaves as nodes. They read the core's sheets, and differ only in their hash."""
+"""Piles, bricks and weaves as nodes. They read the core's sheets, with another hash."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from scalecraft.textures import (
     BRICK,
     HEAPS,
-    LATTICE,
     YARN_FALL,
     YARN_TWIST,
     Bond,
     Pile,
     Weave,
-    piece_sheet,
     wear_sheet,
 )
 
-from . import common
+from . import common, sheets
 from .builder import Graph, Operand, Port, Term, group
 
 _STATE = ("Height", "Factor", "Tone")
-#: What a pile is told where two sides of a box meet: the point on the other side, `box_sides`'
-#: Gap in widths of the blend and its Side, and whether there is a blend at all.
-SEAM_PORTS = [Port("Other", "Vector"), Port("Gap"), Port("Side"), Port("Blends")]
+#: What a pile is told where two sides of a box meet: the point on the other side, and the Gap of
+#: `ranked_sides` in widths of the blend, and its Side.
+SEAM_PORTS = [Port("Other", "Vector"), Port("Gap"), Port("Side")]
 # Each sheet changes sides at its own place, and sinks there under the others.
 _CHANGES, _SINKING = (0.65, -0.3, 0.2, -0.7, 0.43), 0.14
 
@@ -36,18 +32,22 @@ def pile(
     """``point`` is in texture units. ``driven`` may hold "coverage" and `SEAM_PORTS`."""
     heap, step = HEAPS[texture.piece], _course_group(texture.piece)
     state: dict[str, Any] = {"Height": 0.0, "Factor": 0.0, "Tone": 1.0}
+    # z is a whole number, which each sheet adds to those of its pieces, and a half.
+    stream = (seed + 0.5) * (0, 0, 1)
+    point = point.times_plus((1, 1, 0), stream)
+    if "Other" in driven:
+        other, gap = driven["Other"].times_plus((1, 1, 0), stream), driven["Gap"] / _SINKING
     for index, course in enumerate(heap.courses):
         place = point
         inputs: dict[str, Operand] = {"Afloat": 1.0}
         if "Other" in driven:
-            past = driven["Side"].times_plus(-_CHANGES[index], driven["Gap"])
-            place = graph.mix(place, driven["Other"], (past < 0) * driven["Blends"])
-            afloat = graph.math("MINIMUM", abs(past) / _SINKING, 1)
-            inputs["Afloat"] = graph.mix(1, afloat, driven["Blends"])
+            past = driven["Side"].times_plus(-_CHANGES[index] / _SINKING, gap)
+            place = graph.mix(place, other, past < 0)
+            inputs["Afloat"] = graph.math("MINIMUM", abs(past), 1)
         (cosine, _), (sine, _) = texture.turn(index).tolist()
+        across = graph.math("CROSS_PRODUCT", (0, 0, sine), place)
         inputs |= {
-            "Vector": place.times_plus(cosine, graph.math("CROSS_PRODUCT", (0, 0, sine), place)),
-            "Stream": seed.times_plus(8, index),
+            "Vector": place.times_plus((cosine, cosine, 2 * index + 1), across),
             "Floor": course.floor,
             "Steepness": 1 / (math.hypot(course.along, course.across) * heap.depth),
             "Share": graph.math("MULTIPLY", driven.get("coverage", texture.coverage), course.share),
@@ -65,36 +65,34 @@ def _course_group(piece: str) -> Any:
 
     def build(graph: Graph) -> dict[str, Term]:
         with graph.frame("The nearest piece of the sheet, and its random numbers"):
-            pixels = np.roll(piece_sheet(piece), -1, axis=2)
-            sheet = common.data_image(f".{piece.title()} Sheet", pixels)
-            smoothing = "Linear" if piece == "leaf" else "Cubic"
-            texel, square = graph.image(sheet, graph["Vector"], smoothing, "REPEAT")
-            centre = graph.math("FLOOR", (graph["Vector"] + texel) * (LATTICE, LATTICE, 0))
-            inputs = [centre, graph["Stream"]]
-            chance, draw = graph.node("TexWhiteNoise", inputs, noise_dimensions="4D")
-            is_there = (chance < graph["Share"]) * graph["Afloat"]
+            place, copy = (graph.math(name, graph["Vector"]) for name in ("FRACTION", "FLOOR"))
+            sheet = common.data_image(f".{piece.title()} Sheet", sheets.planes(piece))
+            plane, number = graph.image(sheet, place, "Closest", "EXTEND")
+            square = graph.math("DOT_PRODUCT", plane, place)
+            number += graph.math("DOT_PRODUCT", copy, (*sheets.STRIDES, 1))
+            chance = graph.node("TexWhiteNoise", [number], noise_dimensions="1D")[0]
+            is_missing = (chance > graph["Share"]) * (graph["Share"] < 1)  # Cycles may drop it
         with graph.frame("The higher surface stays"):
-            rise = graph.math("SQRT", square)
-            if heap.tilt:
-                # The draw's first number is the chance, so it is below the share.
-                ranges = graph.vector(heap.tilt / graph["Share"], heap.tilt, 0)
-                slope = draw.times_plus(ranges, (-heap.tilt / 2, -heap.tilt / 2, 0))
-                rise += graph.math("DOT_PRODUCT", slope, texel)
-            top = rise.times_plus(graph["Steepness"], graph["Floor"]) * (square > 0) * is_there
+            top = graph.math("SQRT", square).times_plus(graph["Steepness"], graph["Floor"])
+            top = top * (square > is_missing) * graph["Afloat"]
             wins = top > graph["Height"]
         with graph.frame("Beside a piece it is darker"):
-            ends: list[Operand] = [square, -heap.shade_reach, 0, 0, heap.shade]
-            shaded = graph["Tone"] * (1 - graph.node("MapRange", ends)[0] * is_there)
-        factor, tone = (graph.math("DOT_PRODUCT", each, (0, 0, 1)) for each in (draw, texel))
+            shade = is_missing.times_plus(-heap.shade, heap.shade) * graph["Afloat"]
+            ends: list[Operand] = [square, -heap.shade_reach, 0, 1, 1 - shade]
+            shaded = graph["Tone"] * graph.node("MapRange", ends)[0]
+        with graph.frame("Its colour"):
+            factor = graph.math("FRACT", chance * 1009)
+            sheet = common.data_image(f".{piece.title()} Tones", sheets.tones(piece))
+            tone = graph.image(sheet, place, "Closest", "EXTEND")[1] * sheets.BRIGHTEST
         return {
             "Height": graph.math("MAXIMUM", top, graph["Height"]),
             "Factor": graph.mix(graph["Factor"], factor, wins),
             "Tone": graph.mix(shaded, tone, wins),
         }
 
-    numbers = (*_STATE, "Stream", "Floor", "Steepness", "Share", "Afloat")
+    numbers = (*_STATE, "Floor", "Steepness", "Share", "Afloat")
     inputs = [Port("Vector", "Vector"), *map(Port, numbers)]
-    return group(".Pile Sheet", inputs, [*map(Port, _STATE)], build, repr(heap))
+    return group(".Pile Sheet", inputs, [*map(Port, _STATE)], build, f"{heap} of planes")
 
 
 def bond(

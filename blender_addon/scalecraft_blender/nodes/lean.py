@@ -6,6 +6,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from scalecraft.textures import (
+    DISTORTION_DEVIATION,
+    DISTORTION_OCTAVES,
+    DISTORTION_ROUGHNESS,
     Bond,
     Cascade,
     DeadLeaves,
@@ -27,7 +30,9 @@ LAID = (Pile, Bond, Weave)
 # Fitted to the structure functions and medians of the core's cascades.
 _GAIN, _SKEWED_GAIN, _MEDIAN = 0.91, 1.17, -0.4
 # Leaves that cover the plane may leave this share of it to gaps.
-_GAPS = 0.005
+_GAPS = 0.015
+# The radians of the longest wave of a distortion in a leaf's radius, and each wave's frame.
+_RIPPLE, _MIRRORS = 2.7, ((0.8, 0.55, 0.2), (0.6, -0.7, 0.45), (0.75, 0.25, -0.6))
 
 
 def is_isotropic_solid(texture: Texture) -> bool:
@@ -56,11 +61,8 @@ def fields(
         return laid.pile(graph, texture, point, seed, driven)
     if isinstance(texture, Bond):
         return laid.bond(graph, texture, point, seed, driven.get("mortar", texture.mortar))
-    inputs: dict[str, Operand] = {
-        "Vector": _oblique(graph, point) if solid else point,
-        "Scale": 1,
-        "Seed": seed,
-    }
+    point = _oblique(graph, point) if solid else point
+    inputs: dict[str, Operand] = {"Vector": point, "Scale": 1, "Seed": seed}
     if isinstance(texture, Replication):
         tree = _group(replication, texture, lambda g: replication.build(g, texture, False), "")
         return graph.call(tree, inputs, "Replication")
@@ -71,7 +73,9 @@ def fields(
         return graph.call(tree, inputs, "Cascade")
     assert isinstance(plain, DeadLeaves)
     count = _leaf_octaves(plain, solid)
-    tree = _group(leaves, plain, lambda g: leaves.build(g, plain, solid, count), solid)
+    tree = _group(leaves, plain, lambda g: leaves.build(g, plain, solid, count, True), solid)
+    if plain.distortion:
+        inputs["Vector"] = _rippled(graph, plain, point, solid)
     inputs |= {"Detail": count, "Lacunarity": (plain.max_radius / plain.min_radius) ** (1 / count)}
     inputs["Coverage"] = driven.get("coverage", plain.coverage)
     found = graph.call(tree, inputs, "Dead Leaves")
@@ -85,10 +89,23 @@ def _oblique(graph: Graph, point: Term) -> Term:
     return graph.math("REFLECT", point, (0.5, 0.3, 0.4))
 
 
+def _rippled(graph: Graph, texture: DeadLeaves, point: Term, solid: bool) -> Term:
+    """The point moved as by the core's distortion, by waves: noise takes ten times the code."""
+    weights = [DISTORTION_ROUGHNESS**octave for octave in range(DISTORTION_OCTAVES - 1)]
+    size = texture.max_radius * texture.distortion * DISTORTION_DEVIATION
+    for octave, weight in enumerate(weights):
+        frequency = _RIPPLE * 2.1**octave / texture.max_radius
+        mirrored = graph.math("REFLECT", point, _MIRRORS[octave % len(_MIRRORS)])
+        height = size * math.sqrt(2) * weight / math.hypot(*weights)
+        waves = graph.math("SINE", mirrored * (frequency, 0.8 * frequency, 1.2 * frequency))
+        point = waves.times_plus((height, height, height if solid else 0), point)
+    return point
+
+
 def _group(family: Any, texture: Texture, build: Callable[[Graph], Any], form: object) -> Any:
     ports: list[Port] = family.ports(texture, 1.0)
     name = f".Lean {type(texture).__name__}"
-    return group(name, ports, family.OUTPUTS, build, f"{fingerprint(texture)} {form}")
+    return group(name, ports, family.OUTPUTS, build, f"{fingerprint(texture)} {form} rippled")
 
 
 def _leaf_octaves(texture: DeadLeaves, solid: bool) -> int:

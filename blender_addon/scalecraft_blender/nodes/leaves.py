@@ -137,13 +137,18 @@ OUTPUTS = [
 
 
 def build(
-    graph: Graph, texture: DeadLeaves, solid: bool, octaves: int = OCTAVES
+    graph: Graph, texture: DeadLeaves, solid: bool, octaves: int = OCTAVES, is_lean: bool = False
 ) -> dict[str, Term]:
+    """If it ``is_lean``, its Vector is taken as it comes: scaled and distorted by the caller."""
     form = _Form(_outline(texture), solid and texture.picture is None, texture.picture)
     with graph.frame("Position, in the largest cells"):
-        point = common.position(graph, "solid" if form.solid else "box" if solid else "flat")
-        point = _distorted(graph, point / texture.max_radius, form.solid)
-        point = point * (form.radius / (_SOLID_SIZES[form.outline] if form.solid else 1))
+        scale = form.radius / (_SOLID_SIZES[form.outline] if form.solid else 1)
+        if is_lean:
+            scale /= texture.max_radius
+            point = graph["Vector"] * (scale, scale, scale * form.solid)
+        else:
+            point = common.position(graph, "solid" if form.solid else "box" if solid else "flat")
+            point = _distorted(graph, point / texture.max_radius, form.solid) * scale
     with graph.frame("Octaves, from large leaves to small"):
         sliders = {name: graph[name] for name in form.sliders}
         state = graph.call(_setup_group(form), {"Vector": point, **sliders}, "What they share")

@@ -9,6 +9,8 @@ from .tags import METRES, REST_NORMAL
 TIE_BREAK = (1.0, 1.003, 1.006)
 # Where three sides meet, two cannot blend: the blend closes over this range of the normal.
 _CORNER = 0.06
+_BOX_INPUTS = [Port("Position", "Vector"), Port("Normal", "Vector")]
+_BOX_OUTPUTS = [Port("First", "Vector"), Port("Second", "Vector"), Port("Gap"), Port("Side")]
 
 
 def on_object(graph: Graph, bumped: bool = False) -> dict[str, Term]:
@@ -82,6 +84,31 @@ def _box_group() -> Any:
             side = rank * ((middle - least) / _CORNER).clamped()
         return {"First": first, "Second": second, "Gap": most - middle, "Side": side}
 
-    inputs = [Port("Position", "Vector"), Port("Normal", "Vector")]
-    outputs = [Port("First", "Vector"), Port("Second", "Vector"), Port("Gap"), Port("Side")]
-    return group(".Box Sides", inputs, outputs, build)
+    return group(".Box Sides", _BOX_INPUTS, _BOX_OUTPUTS, build)
+
+
+def ranked_sides(graph: Graph, point: Term, normal: Term) -> dict[str, Term]:
+    """`box_sides` in a third of the nodes, for a pattern that may be mirrored. Ignore their z.
+
+    Of the two nearest, First is the top, or else the x side, so Gap may be negative. Side is 1,
+    and goes to 0 where a third side comes near.
+    """
+
+    def build(graph: Graph) -> dict[str, Term]:
+        with graph.frame("The point on each side"):
+            on_top = graph["Position"]
+            on_y = graph.math("REFLECT", on_top, (0, 1, -1))
+            on_x = graph.math("REFLECT", on_y, (1, 0, -1))
+        with graph.frame("The two that the surface faces most"):
+            x, y, z = (abs(graph["Normal"]) * TIE_BREAK).xyz()
+            more, less = graph.math("MAXIMUM", x, y), graph.math("MINIMUM", x, y)
+            is_upright, on_wall = z < less, graph.mix(on_y, on_x, x > y)
+            return {
+                "First": graph.mix(on_top, on_x, is_upright),
+                "Second": graph.mix(on_wall, on_y, is_upright),
+                "Gap": graph.mix(z - more, x - y, is_upright),
+                "Side": (abs(graph.math("MINIMUM", more, z) - less) / _CORNER).clamped(),
+            }
+
+    tree = group(".Ranked Sides", _BOX_INPUTS, _BOX_OUTPUTS, build)
+    return graph.call(tree, {"Position": point, "Normal": normal}, "Box")

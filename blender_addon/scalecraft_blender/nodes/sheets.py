@@ -1,0 +1,51 @@
+"""The core's sheets of pieces, as images that need no filtering.
+
+EEVEE filters an image over its mipmaps, which would mix the numbers of different pieces and, on
+Mesa's software renderer, take minutes. So each texel holds a plane, and is read as it is.
+"""
+
+import functools
+
+import numpy as np
+
+from scalecraft.base import Array
+from scalecraft.textures import HEAPS, LATTICE, piece_sheet
+
+#: What a step to the next copy of the sheet along x and y adds to a piece's number.
+STRIDES = (256, 256 * 13)
+#: The tone of a white texel.
+BRIGHTEST = 2
+# The rise of a typical leaf, in sheets, of which a lean is taken as a share.
+_RISE = 0.035
+
+
+@functools.cache
+def planes(piece: str) -> Array:
+    """(y, x, 4): the square of the height is ``(x, y, 0.5)`` times the first three.
+
+    The last is the number of the nearest piece, which may be centred on a neighbouring copy.
+    """
+    sheet = piece_sheet(piece).astype(np.float64)
+    square, way = sheet[..., 0], sheet[..., 1:3]
+    places = (np.indices(square.shape)[::-1].transpose(1, 2, 0) + 0.5) / len(sheet)
+    copies, cells = np.divmod(np.floor((places + way) * LATTICE), LATTICE)
+    owners = np.unique((cells @ (1, LATTICE) + 1) * way.any(axis=2), return_inverse=True)[1]
+    owners = owners.reshape(square.shape)
+    slopes = np.random.default_rng(0).uniform(-0.5, 0.5, (STRIDES[0], 2)) * HEAPS[piece].tilt
+    square = square * np.maximum(1 + (slopes[owners] * way).sum(axis=2) / _RISE, 0.3) ** 2
+    gradient = np.dstack([_slope(square, owners, axis) for axis in (1, 0)])
+    level = square - (gradient * places).sum(axis=2)
+    return np.dstack([gradient, 2 * level, owners + copies @ STRIDES]).astype(np.float32)
+
+
+def _slope(values: Array, owners: Array, axis: int) -> Array:
+    """Central differences within each piece's own texels, and 0 at their rim."""
+    is_inner = (np.roll(owners, 1, axis) == owners) & (np.roll(owners, -1, axis) == owners)
+    change = np.roll(values, -1, axis) - np.roll(values, 1, axis)
+    return np.asarray(change * is_inner * (len(values) / 2))
+
+
+def tones(piece: str) -> Array:
+    """(y, x, 4) bytes."""
+    shades = np.clip(piece_sheet(piece)[..., 3:] * (255 / BRIGHTEST), 0, 255)
+    return np.repeat(np.rint(shades).astype(np.uint8), 4, axis=2)
