@@ -22,6 +22,8 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from texture_stage import shoot, stage
 
 SIDE, TILE, ATLAS = 128, 768, 192
+#: Enough that a view's own noise is small beside a grain that is finer than its pixels.
+SAMPLES = 128
 #: The view in tiles, where the grain is too fine for the usual one.
 CLOSER = {"granite": 0.4, "woven_cloth": 0.25, "terrazzo": 0.9, "concrete": 0.7}
 OBJECTS = ("Cube", "Floor", "Sphere", "Suzanne")
@@ -93,9 +95,9 @@ def likeness(obj, name):
     # A bake of this side holds as much of a material this much larger as the default does of it.
     size = sc.preset_material(name).metres * 2048 / ATLAS
     sb.add_material(obj, name, sliders={"Size": size})
-    live, mask = view(obj, width, 16, SIDE // 2)
-    sb.bake_object(obj, ATLAS, samples=4 if obj.name == "Floor" else 1)
-    baked, _ = view(obj, width, 16, SIDE // 2)
+    live, mask = view(obj, width, SAMPLES, SIDE // 2)
+    sb.bake_object(obj, ATLAS)
+    baked, _ = view(obj, width, SAMPLES, SIDE // 2)
     tones = [(each @ LUMINANCE)[mask] for each in (live, baked)]
     return np.corrcoef(*tones)[0, 1], [each.repeat(2, 0).repeat(2, 1) for each in (live, baked)]
 

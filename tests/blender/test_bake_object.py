@@ -7,6 +7,7 @@ from texture_stage import emit, shoot, stage
 
 import scalecraft as sc
 import scalecraft_blender as sb
+from scalecraft.textures import to_linear
 from scalecraft_blender import compat
 from scalecraft_blender.jobs import run_blocking
 from scalecraft_blender.materials import meshes
@@ -135,3 +136,19 @@ def test_what_cannot_be_baked_is_named():
         sb.bake_object(plane, 16)
     assert "Coat Tint" in str(caught[0].message)
     assert "100% of its surface share pixels" in str(caught[1].message)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("threads", [64, 26, 21])
+def test_a_weave_as_fine_as_the_pixels_keeps_its_tone_and_gets_no_moire(threads):
+    plane = stage()
+    tile = plane.dimensions.x * 51.2 / threads
+    live = shown(sb.add_material(plane, "woven_cloth", sliders={"Size": tile}), "Base Color", 256)
+    with pytest.warns(UserWarning, match="blurs its material"):
+        (baked,) = sb.bake_object(plane, 32)
+    image = compat.principled(baked).inputs["Base Color"].links[0].from_node.image
+    red = to_linear(np.reshape(image.pixels[:], (32, 32, 4))[4:-4, 4:-4, 0])
+    assert red.mean() == pytest.approx(live[..., 0].mean(), rel=0.08)
+    # The yarn's own streaks run along x, so only noise and moiré can make columns differ.
+    by_chance = red.std(axis=0).mean() / len(red) ** 0.5
+    assert red.mean(axis=0).std() < by_chance + 0.04 * red.mean()

@@ -1,5 +1,6 @@
 """Bake to Object: whatever an object's materials show, as images on a UV map of its own."""
 
+import math
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
@@ -27,6 +28,10 @@ from .wiring import Relief, image_material
 UV_MAP = "Baked"
 # Across a tile of a finished material, to hold its grain.
 _FEWEST_PIXELS = 200
+# With so many, the grain is about a pixel. A finer one would beat with the filter's own grid.
+_FILTERED_PIXELS = (60, 300)
+# Above this resolution, a bake twice as large would take too much memory.
+_LARGEST_FILTERED = 2048
 _ALWAYS = ("base_color", "roughness", "metallic", "height", "normal")
 _CARRIED = {"Base Color", "Roughness", "Metallic", "Alpha", "Normal"}
 _CARRIED |= {"Emission Color", "Emission Strength"}
@@ -130,16 +135,20 @@ def losses(objects: Sequence[Any], resolution: int) -> list[str]:
     return found + [loss for obj in objects if (loss := _blur(obj, resolution))]
 
 
+def _pixel_and_tile(obj: Any, resolution: int) -> tuple[float, float]:
+    """The least size of a pixel on the object, and that of its finished materials' tiles."""
+    nodes = filter(None, map(finished_node, _materials(obj)))
+    sizes = [node.inputs["Size"].default_value for node in nodes]
+    if obj.type != "MESH" or not sizes:
+        return 0.0, math.inf
+    area = meshes.areas(meshes.corner_points(obj, obj.data)[meshes.triangle_loops(obj.data)]).sum()
+    return math.sqrt(area) / resolution, min(sizes)
+
+
 def _blur(obj: Any, resolution: int) -> str | None:
     """A warning if the object is too large for the grain of its finished materials."""
-    sizes = [
-        node.inputs["Size"].default_value for node in map(finished_node, _materials(obj)) if node
-    ]
-    if obj.type != "MESH" or not sizes:
-        return None
-    area = meshes.areas(meshes.corner_points(obj, obj.data)[meshes.triangle_loops(obj.data)]).sum()
-    pixel = float(np.sqrt(area)) / resolution
-    if min(sizes) >= _FEWEST_PIXELS * pixel:
+    pixel, tile = _pixel_and_tile(obj, resolution)
+    if tile >= _FEWEST_PIXELS * pixel:
         return None
     millimetres = 1000 * pixel * meshes.unit_metres()
     return (
@@ -208,8 +217,11 @@ def _uv_steps(undo: ExitStack, obj: Any, resolution: int) -> Steps[str]:
 
 
 def _map_steps(obj: Any, uv_map: str, options: ObjectBakeOptions, path: Path) -> Steps[_Bake]:
+    pixel, tile = _pixel_and_tile(obj, options.resolution)
+    least, most = (count * pixel for count in _FILTERED_PIXELS)
+    is_filtered = least <= tile < most and options.resolution <= _LARGEST_FILTERED
     maps: dict[str, Array] = yield from channel_steps(
-        obj, _kinds(obj), options.resolution, uv_map, options.samples
+        obj, _kinds(obj), options.resolution, uv_map, options.samples, is_filtered
     )
     low, high = float(maps["height"].min()), float(maps["height"].max())
     maps["height"] = (maps["height"] - low) / (high - low or 1)
