@@ -14,8 +14,7 @@ from scalecraft.textures import Cutouts, ScatterOptions, stamp_grids
 
 from ..images import read_pixels
 from ..nodes.builder import Graph, Operand, Port, Term, group
-from ..nodes.common import after, data_image
-from ..untiling.group import mark_for_gltf
+from ..nodes.common import after, data_image, mark_for_gltf
 from ..untiling.patches import turned
 from .tags import SCATTER
 
@@ -156,9 +155,9 @@ def _layer_group(
             size = 1 - shrink * graph["Size Jitter"].clamped()
             centre = first.times_plus(graph["Cell"] - size, size * 0.5)
             step = ((point - cell) * graph["Cell"] - centre) * (1, 1, 0)
-            step = turned(graph, step, graph["Turn"] * -1)
         with graph.frame("The maps are read at its centre, so that they cannot bend it"):
-            steered = {name: _control(graph, control, step) for name, control in controls.items()}
+            back = turned(graph, step, graph["Turn"] * -1)
+            steered = {name: _control(graph, control, back) for name, control in controls.items()}
             density = (
                 graph["Density"] * steered["density"] if "density" in steered else graph["Density"]
             )
@@ -174,7 +173,8 @@ def _layer_group(
             slot = graph.math("FLOOR", pick * cutouts.count) + 0.5  # the atlas repeats along u
             middle = graph.vector(slot, graph.math("FLOOR", slot / cutouts.columns) + 0.5, angle)
             scale = (1 / cutouts.columns, -1 / cutouts.rows, 1)
-            place = (turned(graph, step, angle) / size + middle).times_plus(scale, (0, 1, 0))
+            place = turned(graph, step, angle - graph["Turn"]).times_plus(1 / size, middle)
+            place = place.times_plus(scale, (0, 1, 0))
             alpha = graph.image(color, place, "Closest", "REPEAT")[1]
             is_inside = (graph.math("LENGTH", step) < size * 0.5) * (alpha > 0.5)
             wins = is_inside * (chance < density) * (depth > graph["Depth"])

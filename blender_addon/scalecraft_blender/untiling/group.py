@@ -14,7 +14,7 @@ from scalecraft.textures import Pattern, UntileOptions, patch_rules, plain_kind,
 
 from ..images import read_pixels
 from ..nodes.builder import Graph, Operand, Port, Term, group
-from ..nodes.common import data_image
+from ..nodes.common import data_image, mark_for_gltf
 from .patches import Patch, extension, guide_image, weighed_patches
 from .tags import UNTILED
 
@@ -72,11 +72,6 @@ def untile_group(
     next(n for n in tree.nodes if getattr(n, "image", None) == guide_image(pattern)).name = _GUIDE
     tree.description = "Patches of the images, without their repeat"
     return tree
-
-
-def mark_for_gltf(graph: Graph) -> None:
-    """Blender 5's glTF exporter leaves alone a group that holds one of this name."""
-    graph.call(group("glTF Material Output (Scalecraft)", [], [], lambda _: {}), {})
 
 
 def stored(tree: Any) -> dict[str, Any]:
