@@ -1,8 +1,13 @@
 """Compiling ahead of first use."""
 
+import importlib
+import inspect
+import pkgutil
+import subprocess
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -13,10 +18,39 @@ import scalecraft as sc
 from scalecraft.checkup import FEATURES, Preparation, exercises, preparing, unprepared
 
 
-def signatures():
+def dispatchers():
     modules = [module for name, module in list(sys.modules.items()) if "scalecraft." in name]
-    kernels = {item for m in modules for item in vars(m).values() if isinstance(item, Dispatcher)}
-    return {(kernel.__name__, str(types)) for kernel in kernels for types in kernel.signatures}
+    return {item for m in modules for item in vars(m).values() if isinstance(item, Dispatcher)}
+
+
+def signatures():
+    return {(each.__name__, str(types)) for each in dispatchers() for types in each.signatures}
+
+
+def named_in(function):
+    names = function.__code__.co_names
+    found = [function.__globals__.get(name) for name in names]
+    modules = filter(inspect.ismodule, found)
+    return found + [vars(module).get(name) for module in modules for name in names]
+
+
+def unreached():
+    """The kernels that Python calls, and that preparing everything leaves uncompiled."""
+    for name in (name for name, feature in FEATURES.items() if feature.compiles):
+        assert preparing.prepare_feature(name, politely=False).status == "ok"
+    for module in pkgutil.walk_packages(sc.__path__, "scalecraft."):
+        if not module.name.startswith(("scalecraft.cli", "scalecraft.io")):
+            importlib.import_module(module.name)
+    inner = {id(used) for each in dispatchers() for used in named_in(each.py_func)}
+    idle = [each for each in dispatchers() if not each.signatures]
+    return [each.__name__ for each in idle if id(each) not in inner]
+
+
+@pytest.mark.slow
+def test_every_kernel_is_reached():
+    script = "import test_prepare; print(test_prepare.unreached())"  # no other test has run there
+    command = [sys.executable, "-c", script]
+    assert subprocess.check_output(command, cwd=Path(__file__).parent, text=True).strip() == "[]"
 
 
 @pytest.mark.slow

@@ -7,10 +7,10 @@ import numpy as np
 import scalecraft as sc
 
 from ..base import Array, declared
-from ..contours import IsolineOptions, compile_drawing, level_bands
+from ..contours import IsolineOptions, compile_drawing, level_bands, mesh_contours
 from ..denoising import DenoiseOptions
 from ..density import DensityOptions
-from ..meshing import LandOptions, MeshOptions, generate_land
+from ..meshing import LandOptions, MeshOptions, closeup_mesh, eroded, generate_land
 from .samples import rough, stars
 
 
@@ -38,8 +38,10 @@ def magnifying() -> None:
 def denoising() -> None:
     for image in _kinds():
         sc.denoise(image)
+    noise = np.random.default_rng(0).normal(size=(97, 97))
+    sc.denoise(noise[1:, 1:] + noise[:-1, 1:] + noise[1:, :-1] + noise[:-1, :-1])
     image = stars()
-    sc.denoise(image + np.roll(image, 1, 0) + np.roll(image, 1, 1), repair=True)
+    sc.denoise(image, repair=True)
     sc.denoise(_colour(), channel_axis=-1)
     sc.denoise(np.stack([stars(seed) for seed in range(5)]), neighbours=2)
     for method in _choices(DenoiseOptions, "method"):
@@ -64,13 +66,16 @@ def measures() -> None:
         measure.mode()
         measure.distance(measure)
         measure.row(0)
+        measure.sample()
         measure.at(0, 0).histogram(8, measure.limits)
 
 
 def fractal_coding() -> None:
     image = rough()[:32, :32]
     sc.self_similarity(image)
-    sc.fractal_code(image).decode()
+    code = sc.fractal_code(image)
+    code.decode()
+    code.fixed_point()
 
 
 def isolines() -> None:
@@ -82,6 +87,10 @@ def isolines() -> None:
     for method in _choices(IsolineOptions, "method"):
         sc.isolines(rough(), 5, 2, method=method)
     compile_drawing()
+    mesh = sc.triangulate(rough(), 1.0, "cells")
+    mesh_contours(
+        mesh.vertices, mesh.faces, None, resolution=32, smoothing=1, min_area=0, drape=True
+    )
 
 
 def terrain() -> None:
@@ -89,7 +98,9 @@ def terrain() -> None:
         for image in _kinds():
             sc.triangulate(image, 1.0, method)
     sc.triangulate(rough(), max_triangles=200)
-    generate_land(LandOptions(resolution=65))
+    sc.triangulate(np.tile(rough(), (1, 5)), 0.01)  # in tiles
+    eroded(generate_land(LandOptions(resolution=65)), (1.0, 1.0), 0.5)
+    closeup_mesh(rough(), 16, 0, (1.0, 1.0), max_triangles=2000, viewpoint=(9, 9, 1e3))
 
 
 def density() -> None:
@@ -99,12 +110,19 @@ def density() -> None:
 
 
 def lightmaps() -> None:
-    from ..lightmaps import Material, Scene, Surface, bake_scene
+    from ..lightmaps import Lamp, Material, Scene, Shell, Surface, bake_scene, unwrap_pages
 
     corners = np.array([[[0.0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 0, 1], [0, 1, 1], [1, 0, 1]]])
-    floor = Surface("Floor", corners[:1], lightmap_uvs=corners[:1, :, :2])
-    scene = Scene([floor, Surface("Roof", corners[1:])], [Material()], world=(1.0, 1.0, 1.0))
-    bake_scene(scene, 16, photons=1000)
+    ((uvs,),) = unwrap_pages([[Shell("Floor", corners[:1], np.zeros(1, np.int64))]], 16)
+    surfaces = [Surface("Floor", corners[:1], lightmap_uvs=uvs), Surface("Roof", corners[1:])]
+    lamp = Lamp("point", (1.0, 1.0, 1.0), (0.3, 0.3, 0.5))
+    bake_scene(Scene(surfaces, [Material()], [lamp], (1.0, 1.0, 1.0)), 16, photons=1000)
+
+
+def untiling() -> None:
+    sample = np.random.default_rng(0).integers(50, 200, (64, 64, 3))
+    for dtype in (np.uint8, np.uint16):
+        sc.untile(sample.astype(dtype)).render_color((16, 16))
 
 
 def _choices(owner: type, name: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import WIDTH, Array, bare_kernel, int64, kernel, lane_sum, load, splat, store
+from ..base import WIDTH, Array, bare_step, int64, kernel, lane_sum, load, splat, store
 from . import groups
 from .nearest import nearest_patches
 from .products import product
@@ -137,7 +137,7 @@ def filter_groups(
             groups.scatter(group, scratch, places, count, patch, sums, totals)
 
 
-@bare_kernel
+@bare_step
 def _centre(group: Array, count: int, size: int, centred: Array) -> float:
     """Take the mean patch from each, and return the mean of all pixels."""
     length, means = group.shape[1], splat(0.0)

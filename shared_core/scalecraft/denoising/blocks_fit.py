@@ -13,7 +13,7 @@ import numpy as np
 from ..base import (
     WIDTH,
     Array,
-    bare_kernel,
+    bare_step,
     fast_kernel,
     inlined,
     kernel,
@@ -98,7 +98,7 @@ def pool_statistics(
                 variance[d] += share * (row[d] - mean[d]) * (row[d] - mean[d])
 
 
-@bare_kernel
+@bare_step
 def _correlate(filled: Array, offsets: Array, block: Array, out: Array) -> None:
     """The dot products of one block with each domain."""
     for d in range(0, out.shape[1], 2 * WIDTH):
@@ -110,7 +110,7 @@ def _correlate(filled: Array, offsets: Array, block: Array, out: Array) -> None:
         store(out, d + WIDTH, second)
 
 
-@bare_kernel
+@bare_step
 def _correlate_eight(filled: Array, offsets: Array, blocks: Array, out: Array) -> None:
     """The same for the eight columns of ``blocks``, reading each domain once."""
     count = out.shape[1]

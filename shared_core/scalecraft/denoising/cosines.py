@@ -9,7 +9,7 @@ import numpy as np
 from ..base import (
     WIDTH,
     Array,
-    bare_kernel,
+    bare_step,
     first_lanes,
     int64,
     kernel,
@@ -66,7 +66,7 @@ def shrink_blocks(
                 _add_back(removed, plane, weights, tables, side, scratch, at, sums, totals)
 
 
-@bare_kernel
+@bare_step
 def _forward(
     image: Array, at: int, tables: Array, side: int, scratch: Array, spectra: Array, plane: int
 ) -> None:
@@ -79,7 +79,7 @@ def _forward(
     )  # fmt: skip
 
 
-@bare_kernel
+@bare_step
 def _block_mean(image: Array, at: int, side: int) -> float:
     lanes = splat(0.0)
     for row in range(side):
@@ -88,7 +88,7 @@ def _block_mean(image: Array, at: int, side: int) -> float:
     return mean
 
 
-@bare_kernel
+@bare_step
 def _shrink(
     spectra: Array,
     first: int,
@@ -132,7 +132,7 @@ def _shrink(
             store(spectra, target, load(spectra, target) + splat(weight) * value)
 
 
-@bare_kernel
+@bare_step
 def _add_back(
     removed: Array,
     plane: int,

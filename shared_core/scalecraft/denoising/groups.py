@@ -12,6 +12,7 @@ from ..base import (
     WIDTH,
     Array,
     bare_kernel,
+    bare_step,
     first_lanes,
     greatest,
     inlined,
@@ -28,7 +29,7 @@ from ..base import (
 _DAMPING = 1e-6
 
 
-@bare_kernel
+@bare_step
 def gather(image: Array, places: Array, count: int, patch: tuple[int, int], group: Array) -> None:
     """Copy patches into rows. Each store's surplus lanes are overwritten by the next."""
     stride, length = image.shape[-1], group.shape[1]
@@ -167,7 +168,7 @@ def multiply(blend: Array, group: Array, count: int, size: int, result: Array) -
                 store(result, (row + offset) * length + start, lanes)
 
 
-@bare_kernel
+@bare_step
 def scatter(
     group: Array,
     weights: Array,

@@ -15,7 +15,7 @@ from ..base import (
     Array,
     Runner,
     Tile,
-    bare_kernel,
+    bare_step,
     greatest,
     inlined,
     kernel,
@@ -112,7 +112,7 @@ def _weighted_sums(
     return sums
 
 
-@bare_kernel
+@bare_step
 def _square_differences(
     patches: Array, here: int, there: int, rows: int, block: int, squares: Array
 ) -> None:
@@ -126,7 +126,7 @@ def _square_differences(
                 store(squares, at, before + difference * difference)
 
 
-@bare_kernel
+@bare_step
 def _sum_patches(squares: Array, rows: int, block: int, sums: Array) -> None:
     """Box sums, along the rows and then down. Running sums would drift beside a bright star."""
     for row in range(rows + block - 1):

@@ -1,9 +1,9 @@
 """Products of the small matrices that blocks and groups of patches are."""
 
-from ..base import WIDTH, Array, bare_kernel, load, repeat, splat, store
+from ..base import WIDTH, Array, bare_step, load, repeat, splat, store
 
 
-@bare_kernel
+@bare_step
 def product(
     left: Array,
     left_at: tuple[int, int, int],

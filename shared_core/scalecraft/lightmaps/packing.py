@@ -95,7 +95,7 @@ def fill_page(patches: Patches, resolution: int) -> tuple[Array, float] | None:
 def pack(patches: Patches, resolution: int, scale: float, gap: int) -> Array | None:
     """UVs in which each patch's box is stretched to whole texels, or None if they do not fit."""
     side = resolution + gap // 2
-    sizes = np.clip(np.rint(patches.extents * scale), 1, side - gap).astype(np.int64)
+    sizes = np.clip(np.rint(patches.extents * scale), 1, side - gap).astype(np.int64, "C")
     own = sizes[patches.labels, np.newaxis]
     texels = patches.shares * own
     members = np.argsort(patches.labels, kind="stable")
