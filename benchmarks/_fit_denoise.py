@@ -1,7 +1,7 @@
 """Fits the schedules in denoising/ridge.py, one constant at a time, and prints them.
 
 It reads crops of Set12 02, 05, 06, 08 and 10, the clean confocal images, the neuron and the DNA
-volume. denoise_real.py reports on none of those.
+volume. denoise_real.py and the photographs of denoise_quality.py report on none of those.
 """
 
 import itertools

@@ -6,7 +6,8 @@ import numpy as np
 from _harness import data_folder
 from skimage import data
 
-from scalecraft.io.images.formats import read_image
+from scalecraft.base import filled
+from scalecraft.io import read_heightmap, read_image
 
 
 def grey(name):
@@ -18,6 +19,8 @@ def grey(name):
         image = data.stereo_motorcycle()[0] if name == "motorcycle" else getattr(data, name)()
         return np.atleast_3d(image)[..., :3].mean(axis=-1)
     with warnings.catch_warnings(action="ignore"):
+        if name.startswith("dem/") and "alps" not in name:
+            return filled(np.asarray(read_heightmap(data_folder() / name).heights, float))
         file = read_image(data_folder() / name)
     image = np.asarray(file.data, float)
     image = image if file.channel_axis is None else image.mean(file.channel_axis)

@@ -1,16 +1,20 @@
-"""Denoising: quality on Set12 and on real confocal images. bm3d makes it take minutes."""
+"""Denoising: quality on photographs and on real confocal images. bm3d makes it take minutes."""
 
 from collections import defaultdict
 
 import bm3d
 import numpy as np
 from _harness import data_folder, table
+from _pictures import grey, middle
 from denoise import contenders, psnr
 from skimage.restoration import estimate_sigma
 
 import scalecraft as sc
 
 SIGMAS = (15, 25, 50)
+SIDE, ESTIMATED = 256, "`ridge`, noise estimated"
+UNSEEN = ("classic/goldhill.png", "classic/baboon.png", "astronaut", "cat", "coffee", "coins")
+UNSEEN += ("motorcycle", "rocket", "gravel", "immunohistochemistry")
 SAMPLES = ("BPAE_B", "BPAE_G", "mice")
 
 
@@ -18,24 +22,27 @@ def read(name):
     return sc.io.read_image(data_folder() / name).data.astype(np.float32)
 
 
-def set12():
-    print("Mean PSNR in dB on Set12, with unclipped Gaussian noise. Sigma is given unless said.\n")
+def photographs():
+    print(
+        f"Mean PSNR in dB on the middle {SIDE}² pixels of {len(UNSEEN)} pictures that no constant "
+        "was fitted on (Goldhill, Baboon, and scikit-image's astronaut, cat, coffee, coins, "
+        "motorcycle, rocket, gravel and immunohistochemistry), with unclipped Gaussian noise. "
+        "Sigma is given unless said.\n"
+    )
     scores = defaultdict(list)
     for sigma in SIGMAS:
-        for number in range(1, 13):
-            clean = read(f"set12/{number:02}.png")
+        for number, picture in enumerate(UNSEEN):
+            clean = middle(grey(picture), SIDE).astype(np.float32)
             rng = np.random.default_rng([sigma, number])
             noisy = clean + sigma * rng.standard_normal(clean.shape, np.float32)
-            scores["`ridge`, noise estimated"].append(psnr(sc.denoise(noisy), clean))
+            scores[ESTIMATED].append(psnr(sc.denoise(noisy), clean))
             for name, function in contenders(noisy, sigma).items():
                 scores[name].append(psnr(function(), clean))
-    table(
-        ["Denoiser", *(f"Sigma {sigma}" for sigma in SIGMAS)],
-        [
-            [name, *(f"{mean:.2f}" for mean in np.reshape(values, (3, 12)).mean(axis=1))]
-            for name, values in scores.items()
-        ],
-    )
+    by_sigma = {name: np.reshape(values, (len(SIGMAS), -1)) for name, values in scores.items()}
+    rows = [[name, *(f"{v:.2f}" for v in values.mean(axis=1))] for name, values in by_sigma.items()]
+    gains = by_sigma[ESTIMATED] - by_sigma["bm3d"]
+    rows.append(["The first less bm3d", *(f"{min(g):+.2f} to {max(g):+.2f}" for g in gains)])
+    table(["Denoiser", *(f"Sigma {sigma}" for sigma in SIGMAS)], rows)
 
 
 def bm3d_with_true_model(noisy, clean):
@@ -51,7 +58,8 @@ def bm3d_with_true_model(noisy, clean):
 def confocal():
     print(
         "PSNR in dB of single confocal frames against clean versions of them. Peers get "
-        "scikit-image's estimate of sigma, but for the last row, which has seen the clean image.\n"
+        "scikit-image's estimate of sigma, but for the last row, which has seen the clean image. "
+        "Crops of the clean images, with made-up noise, were among those that we fitted on.\n"
     )
     scores = defaultdict(list)
     for sample in SAMPLES:
@@ -74,5 +82,5 @@ def confocal():
 
 if __name__ == "__main__":
     print("## Denoising quality\n")
-    set12()
+    photographs()
     confocal()
