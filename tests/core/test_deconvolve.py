@@ -1,5 +1,3 @@
-import warnings
-
 import dask.array as da
 import numpy as np
 import optics
@@ -9,6 +7,7 @@ from skimage import data
 
 import scalecraft as sc
 from scalecraft.base import View
+from scalecraft.resolution import solver
 
 pytestmark = pytest.mark.filterwarnings("error::scalecraft.ReconstructionWarning")
 GAUSSIAN = sc.model_psf("gaussian", 3.5)
@@ -198,15 +197,23 @@ def test_the_measure_of_noise_is_the_spread_of_real_exposures():
     assert 0.75 < ratio < 1.35
 
 
-@pytest.mark.parametrize("glow", [0, 2000])
-def test_a_deep_ring_around_a_star_is_named_exactly_when_there_is_one(glow):
+def star_on_a_glow(glow):
+    """The ground, and the counts."""
     y, x = np.ogrid[-48:48, -48:48]
     ground = 100 + glow * np.exp(-(x**2 + y**2) / (2 * 18**2))
-    star = np.zeros(ground.shape)
-    star[48, 48] = 300_000
-    counts = np.random.default_rng(0).poisson(ground + ndimage.gaussian_filter(star, 3.5 / 2.355))
-    with warnings.catch_warnings(action="ignore"):
-        found = sc.reconstruct(counts, GAUSSIAN)
-    depth = ((ground - found.image) / np.sqrt(ground))[42:55, 42:55].max()
-    assert (depth > 4) == bool(glow)
-    assert any("Dark rings" in text for text in found.warnings) == bool(glow)
+    star = ndimage.gaussian_filter(300_000.0 * (x**2 + y**2 == 0), 3.5 / 2.355)
+    return ground, np.random.default_rng(0).poisson(ground + star)
+
+
+@pytest.mark.parametrize(("glow", "deepest"), [(0, 4), (2000, 5)])
+def test_a_star_digs_no_deep_ring_into_its_ground(glow, deepest):
+    ground, counts = star_on_a_glow(glow)
+    found = sc.reconstruct(counts, GAUSSIAN)
+    assert ((ground - found.image) / np.sqrt(ground))[42:55, 42:55].max() < deepest
+    assert not found.warnings
+
+
+def test_a_deep_ring_is_named(monkeypatch):
+    monkeypatch.setattr(solver, "_GROUNDING_ROUNDS", ())
+    with pytest.warns(sc.ReconstructionWarning, match="Dark rings"):
+        sc.deconvolve(star_on_a_glow(2000)[1], GAUSSIAN)

@@ -36,11 +36,8 @@ def test_the_astronomers_tutorial(command, tmp_path, monkeypatch):
     for arguments in page.commands("scalecraft"):
         if arguments[0] != "prepare":
             said = command(*arguments)
-            warned = [line for line in said.err.splitlines() if "Warning" in line]
-            expected = ["Warning: Dark rings"] * (arguments[0] == "combine")
-            assert said.status == 0 and [line[:19] for line in warned] == expected, said
+            assert said.status == 0 and "Warning" not in said.err, said
 
-    page.says("the command warns of them")
     measured = page.run("py")
     page.says("to within 2%")
     assert measured["flux"] == pytest.approx(50_000, rel=0.02)

@@ -5,6 +5,7 @@ import numpy as np
 from ..base import Array, Runner, fast_kernel
 from . import roughness
 from .blur import Blur
+from .ground import raised_floor
 from .observations import Observation
 from .prior import Prior, Tuning, local_floor
 
@@ -12,6 +13,8 @@ from .prior import Prior, Tuning, local_floor
 _FIRST_BOOST = 4.0
 # Where the signal is this far above the noise, the estimate takes more rounds to settle.
 _BRIGHT = 3e4
+# The rounds before which the floor is raised under stars. Each leaves less of their rings.
+_GROUNDING_ROUNDS = (3, 5, 7, 9, 12)
 
 
 def solve(data: Observation, blur: Blur, lowest: float, tuning: Tuning, runner: Runner) -> Array:
@@ -55,6 +58,8 @@ class _Solver:
         for number in range(3 * rounds):
             if number >= rounds and number % rounds == 0 and not self._is_bright(number // rounds):
                 break
+            if number in _GROUNDING_ROUNDS and len(self.scene) == 1:
+                self._raise_floor()
             if number:
                 self._precision = self._data.reweigh(self._blur(self.scene))
                 del self._weights
@@ -90,6 +95,11 @@ class _Solver:
         height = np.maximum(self.scene - self._floor - noise, 0)
         surplus /= blur.smoothed(blur(blur(height), back=True), wide) + 0.1 * noise
         self.scene -= height * np.clip(blur.smoothed(surplus, wide / 2), -0.1, 0.1)
+
+    def _raise_floor(self) -> None:
+        start = self._data.start()
+        self._floor = raised_floor(self._floor, self.scene, start, self._precision, self._blur)
+        np.maximum(self.scene, self._floor, out=self.scene)
 
     def _is_bright(self, power: int) -> bool:
         ratios = self._precision[self._blur.inner] / self._weights[self._blur.inner]
