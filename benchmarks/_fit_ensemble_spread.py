@@ -5,6 +5,7 @@ No picture here is among those of measures_quality.py or of the ensemble's tests
 
 import string
 import textwrap
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -32,23 +33,31 @@ SCIENCE = [
     ),
     "textures/pbr/factory_wall_height_1k.png",
     "astro/hff_dwarf_f105w.fits.gz",
+    "astro/l1448_13co.fits",
+    "micro/psf/bead_data.tif",
+]
+LANDS = [
+    *("dem/fuji.png", "dem/terrarium.png", "dem/elev_vinschgau.tif", "dem/pysheds_dem.tif"),
+    "dem/pair/N00E010.hgt",
 ]
 FONTS = ["DejaVuSans", "DejaVuSerif", "DejaVuSansMono", "STIXGeneral", "STIXGeneralBol", "cmr10"]
 SIDE = 384  # of the drawn pictures
-SEEDS, CASES = 2, 850  # cases for each seed
+SEEDS, CASES = 2, 3500  # cases for each seed
 PIXELS = 256  # in a group. A case has one from anywhere and one from its edges.
-EDGE_WEIGHT = 0.3
-COVERED = 0.9
-PENALTY = 0.4
-WIDTHS = (32, 16)
-STEPS, GROUPS = 9000, 12
-DECAY = 0.05
+EDGE_WEIGHT = 0.5
+COVERED = 0.905  # too narrow an interval is the worse fault
+# More holds each picture closer to 90%, but by a pattern of holes in the map of the spread.
+PENALTY = 1
+WIDTHS = (48, 24)
+STEPS, GROUPS = 24000, 24
+DECAY = 0.02
+START = 4  # the seed of the first weights. Another moves a picture's coverage by up to 3%.
 SOFTNESS = 0.2  # of the line between inside and outside, in log squared errors
 
 
 def printed(random):
     """Lines of random words, on unevenly lit paper."""
-    size = int(18 * 3 ** random.random())
+    size = int(16 * 3 ** random.random())
     font = ImageFont.truetype(f"{get_data_path()}/fonts/ttf/{random.choice(FONTS)}.ttf", size)
     page = Image.new("L", (2 * SIDE, 2 * SIDE), 255)
     letters = list(string.ascii_lowercase + 6 * " ")
@@ -60,6 +69,20 @@ def printed(random):
     page += random.choice([0, 1]) * (page - ndimage.gaussian_filter(page, 1))  # as cameras sharpen
     light = np.linspace(random.uniform(0.4, 1), 1, len(page))
     return np.round(page * light + random.normal(0, random.uniform(1, 7), page.shape))
+
+
+def written(random):
+    """Strokes of a pen, on grainy paper."""
+    page = Image.new("L", (2 * SIDE, 2 * SIDE), 255)
+    width, size = int(random.integers(3, 10)), random.uniform(6, 25)
+    for start in random.uniform(0, 2 * SIDE, (random.integers(20, 120), 2)):
+        turns = ndimage.gaussian_filter1d(random.normal(0, 1.2, random.integers(10, 80)), 2)
+        steps = np.exp(1j * (turns.cumsum() + random.uniform(0, 6.3))).cumsum() * size / 3
+        points = start + np.column_stack([steps.real, steps.imag])
+        ImageDraw.Draw(page).line(points.ravel().tolist(), int(random.integers(40, 160)), width)
+    page = ndimage.gaussian_filter(shrunk(np.asarray(page, float), 2), random.uniform(0.3, 1))
+    grain = ndimage.gaussian_filter(random.normal(size=page.shape), random.uniform(0, 0.8))
+    return np.round(page + grain * random.uniform(2, 12) / grain.std())
 
 
 def clouds(random):
@@ -81,26 +104,28 @@ def stars(random):
 def observed(picture, random):
     """As a telescope or microscope would see it: blurred, and with noise that may be smoothed."""
     light = ((picture - picture.min()) / np.ptp(picture)) ** random.choice([1, 1, 2, 4])
-    light = ndimage.gaussian_filter(light, random.choice([0, 0.7, 1.2, 2, 4]))
+    light = ndimage.gaussian_filter(light, random.choice([0, 0.7, 1.2, 2, 3, 4]))
     photons = 10 ** random.uniform(0.3, 3.4) * light / light.mean() / 3
     noise = (
         random.poisson(photons) - photons + random.normal(0, random.uniform(0.5, 4), light.shape)
     )
-    return photons + ndimage.gaussian_filter(noise, random.choice([0.45, 0.6, 1, *12 * [0]]))
+    smooth = ndimage.gaussian_filter(noise, random.choice([0.45, 0.6, 1, *20 * [0]]))
+    return photons + smooth + random.choice([0, 0, 0.1, 0.3]) * np.roll(noise, 9, 0)
 
 
 def truths(random):
     """Square pictures, each with the factor to shrink it by."""
-    kinds = [[grey(name) for name in names] for names in (PHOTOGRAPHS, SCIENCE)]
-    pages = [printed(random) for _ in range(24)]
+    kinds = [[grey(name) for name in names] for names in (PHOTOGRAPHS, SCIENCE, LANDS)]
+    pages = [draw(random) for _ in range(20) for draw in (printed, printed, written)]
     for _ in range(CASES):
         factor, kind = (
             int(random.choice([2, 4, 8, 16], p=[0.27, 0.48, 0.22, 0.03])),
             random.random(),
         )
         if kind < 0.8:
-            pool = kinds[0] if kind < 0.42 else kinds[1] if kind < 0.67 else pages
-            picture, plain = pool[random.integers(len(pool))], random.random() < 0.65
+            pool = (*kinds, pages)[np.searchsorted([0.3, 0.53, 0.6], kind)]
+            picture = pool[random.integers(len(pool))]
+            plain = random.random() < (0.9 if kind > 0.56 else 0.45)
             if pool is not pages and len(picture) >= 96 * factor and random.random() < 0.3:
                 picture = shrunk(picture, 2)
         elif kind < 0.98:
@@ -118,6 +143,8 @@ def groups(random):
     errors, inputs = [], []
     for truth, factor in truths(random):
         coarse = shrunk(truth, factor)
+        if not np.ptp(coarse):
+            continue
         model = spread.Spread(coarse, factor, workers=1)
         missed = (truth - model.low) / model.unit - model.smooth
         edges = np.argwhere(steepest(coarse, factor, 0.07))
@@ -131,7 +158,7 @@ def groups(random):
 def gradients(layers, errors, given, weights):
     """Of a quantile regression's loss, with a penalty on each group's own miss of the coverage."""
     given, first, second, predicted = spread.activations(layers, given.reshape(errors.size, -1))
-    half_width = 2 * float(np.log(special.ndtri((1 + COVERED) / 2)))
+    half_width = 2 * float(np.log(special.ndtri(0.95)))
     outside = special.expit((errors - half_width - predicted.reshape(errors.shape)) / SOFTNESS)
     share = outside.mean(axis=1, keepdims=True) + 0.01
     pull = PENALTY * np.log(share / (1.01 - COVERED)) / share * outside * (1 - outside) / SOFTNESS
@@ -193,8 +220,9 @@ def module(layers):
 
 
 if __name__ == "__main__":
-    parts = [groups(np.random.default_rng(seed)) for seed in range(SEEDS)]
-    layers = fit(*map(np.concatenate, zip(*parts, strict=True)), np.random.default_rng(SEEDS))
+    with ProcessPoolExecutor() as pool:
+        parts = list(pool.map(groups, map(np.random.default_rng, range(SEEDS))))
+    layers = fit(*map(np.concatenate, zip(*parts, strict=True)), np.random.default_rng(START))
     Path(spread.__file__).with_name("spread_weights.py").write_text(
         module(layers), encoding="utf-8"
     )

@@ -27,6 +27,10 @@ FILES = {
     "Hubble deep field": "hubble_deep_field",
     "printed page": "page",
     "handwriting": "text",
+    "astronaut *": "astronaut",
+    "Moon *": "moon",
+    "ROSAT *": "astro/allsky_rosat.fits",
+    "gravel *": "textures/gravel.png",
 }
 SIDE = 320
 
@@ -59,7 +63,8 @@ def main():
     print(
         f"The middle {SIDE}² pixels of each image are shrunk by block means, and magnified back by "
         "`magnify_ensemble` with its defaults. The figures are the percentage of true pixels "
-        "inside the 90% interval. The calibration was fitted on other pictures. Edges are the "
+        "inside the 90% interval. The calibration was fitted on other pictures, but its design "
+        "was chosen with these in view, except those marked *. Edges are the "
         "steepest 5% of the pixels. The last column is the PSNR of `fractal_zoom` by 4, less that "
         "of a cubic spline.\n"
     )

@@ -132,7 +132,20 @@ def _described(plane: Array, known: Array) -> Array:
     coherence = np.hypot(*turned) / power
     add(2 * coherence**2)
     add(4 * smoothed(coherence, 8) - 2)
+
+    missed = np.log(smoothed(_own_error(plane) ** 2, 1) + floor)
+    add((missed - level) / 2)
+    for sigma in (3, 16):
+        add(np.arcsinh(2 * smoothed(missed - near[3], sigma)))
     return np.stack(maps, axis=-1)
+
+
+def _own_error(plane: Array) -> Array:
+    """What a magnification misses of the plane itself, once that is halved."""
+    rows, columns = plane.shape
+    even = np.pad(plane, [(0, rows % 2), (0, columns % 2)], "edge")
+    halved = even.reshape(len(even) // 2, 2, -1, 2).mean(axis=(1, 3))
+    return np.asarray(plane - magnify(halved, 2, _SMOOTH, workers=1)[:rows, :columns])
 
 
 def _highest_energies(plane: Array) -> list[Array]:
