@@ -11,10 +11,10 @@ from _harness import quiet, table
 import scalecraft_blender as sb
 from scalecraft.textures import MATERIALS
 from scalecraft_blender import compat
+from scalecraft_blender.materials.growths import GROWTHS
 from scalecraft_blender.trees import add_node
 
 SIDE, SAMPLES = 96, 8
-IN_EEVEE = ("rust", "lichen", "brick_wall", "pebbles", "leaf_litter")
 
 
 def studio(shape):
@@ -58,8 +58,8 @@ def cycles(names):
             row += [f"{now / first:.2f}", f"{now / baked:.1f}"]
     print(
         f"Cycles {bpy.app.version_string}: processor time of a lit render, {SIDE} pixels a side "
-        f"at {SAMPLES} samples, over that of release 0.1's material and that of baked maps. "
-        "On the sphere, projected materials blend two sides of the box.\n"
+        f"at {SAMPLES} samples, over that of release 0.1's material and that of baked maps. The "
+        "best of four. On the sphere, projected materials blend two sides of the box.\n"
     )
     table(["Material", "Cube: 0.1", "Cube: bake", "Sphere: 0.1", "Sphere: bake"], rows.values())
 
@@ -87,15 +87,15 @@ def first_frames(names):
         sb.add_material(obj, name)
         spent = seconds()
         rows.append([name.replace("_", " ").title(), f"{spent:.1f}", f"{spent / noise:.1f}"])
-        print(rows[0], rows[-1], file=sys.stderr, flush=True)
+    for kind in GROWTHS:
+        sb.add_overlay(sb.add_material(obj, "concrete"), kind)
+        spent = seconds()
+        rows.append([f"{kind.title()} over Concrete", f"{spent:.1f}", f"{spent / noise:.1f}"])
     print("EEVEE on a software renderer: the first frame with each material, on the sphere.\n")
     table(["Material", "Seconds", "Against Noise with Bump"], rows)
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["eevee"]:
-        first_frames(sys.argv[2:] or IN_EEVEE)
-    else:
-        print("## Finished materials: speed\n")
-        print("`python benchmarks/materials_speed.py`, and again with the argument `eevee`.\n")
-        cycles(sys.argv[1:] or MATERIALS)
+    print("## Finished materials: speed\n")
+    cycles(sys.argv[1:] or MATERIALS)
+    first_frames(sys.argv[1:] or MATERIALS)
