@@ -18,15 +18,17 @@ _ALLOCATING = {"nopython_rewrites", "inline_closure_likes"}
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
-    def _optimize_functions(self, module: Any) -> None:
-        """The passes over the whole kernel do all that these would."""
-        module.data_layout = self._codegen._data_layout
-
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
             if function.name.startswith("_ZN7cpython"):
                 function.attributes |= {"noinline", "optnone"}
         super().add_ir_module(module)
+
+
+class _BareKernelLibrary(_KernelLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """With no counting of references to prune, the later passes do all that these would."""
+        module.data_layout = self._codegen._data_layout
 
 
 class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -45,7 +47,8 @@ class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
-    library_class: type = _KernelLibrary
+    def library_class(self) -> type:
+        return _KernelLibrary if self.state.flags.nrt else _BareKernelLibrary
 
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
@@ -55,7 +58,7 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
 
     def compile_extra(self, function: Any) -> Any:
         state = self.state
-        state.library = self.library_class(state.targetctx.codegen(), function.__qualname__)
+        state.library = self.library_class()(state.targetctx.codegen(), function.__qualname__)
         state.library.enable_object_caching()
         state.typingctx = QuickTyping(state.typingctx)
         state.targetctx = state.targetctx.subtarget(typing_context=state.typingctx)
@@ -69,7 +72,8 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
 
 
 class HelperCompiler(KernelCompiler):
-    library_class = _HelperLibrary
+    def library_class(self) -> type:
+        return _HelperLibrary
 
 
 class Helper(registry.CPUDispatcher):  # type: ignore[misc]
