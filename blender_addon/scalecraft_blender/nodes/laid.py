@@ -31,13 +31,14 @@ def pile(
 ) -> dict[str, Term]:
     """``point`` is in texture units. ``driven`` may hold "coverage" and `SEAM_PORTS`."""
     heap, step = HEAPS[texture.piece], _course_group(texture.piece)
+    rise = 1 / (heap.depth * math.sqrt(sheets.GAIN))
     state: dict[str, Any] = {"Height": 0.0, "Factor": 0.0, "Tone": 1.0}
     # z is a whole number, which each sheet adds to those of its pieces, and a half.
     stream = (seed + 0.5) * (0, 0, 1)
     point = point.times_plus((1, 1, 0), stream)
     if "Other" in driven:
         other, gap = driven["Other"].times_plus((1, 1, 0), stream), driven["Gap"] / _SINKING
-    for index, course in enumerate(heap.courses):
+    for index, course in enumerate(_courses(texture.piece)):
         place = point
         inputs: dict[str, Operand] = {"Afloat": 1.0}
         if "Other" in driven:
@@ -49,7 +50,7 @@ def pile(
         inputs |= {
             "Vector": place.times_plus((cosine, cosine, 2 * index + 1), across),
             "Floor": course.floor,
-            "Steepness": 1 / (math.hypot(course.along, course.across) * heap.depth),
+            "Steepness": rise / math.hypot(course.along, course.across),
             "Share": graph.math("MULTIPLY", driven.get("coverage", texture.coverage), course.share),
         }
         state = graph.call(step, state | inputs, f"Sheet {index + 1}")
@@ -58,6 +59,14 @@ def pile(
     if heap.hollow:
         return found | {"Height": 1 - state["Height"]}
     return found | {"Mask": state["Height"] > 0}
+
+
+def _courses(piece: str) -> tuple[Any, ...]:
+    """One full sheet of leaves stands for the top two, which have gaps: that saves a fifth."""
+    courses = HEAPS[piece].courses
+    if piece != "leaf":
+        return courses
+    return (*courses[:3], courses[3]._replace(floor=0.43, share=1.0))
 
 
 def _course_group(piece: str) -> Any:
@@ -74,11 +83,11 @@ def _course_group(piece: str) -> Any:
             is_missing = (chance > graph["Share"]) * (graph["Share"] < 1)  # Cycles may drop it
         with graph.frame("The higher surface stays"):
             top = graph.math("SQRT", square).times_plus(graph["Steepness"], graph["Floor"])
-            top = top * (square > is_missing) * graph["Afloat"]
+            top = graph.math("MINIMUM", top, square - is_missing * sheets.GAIN) * graph["Afloat"]
             wins = top > graph["Height"]
         with graph.frame("Beside a piece it is darker"):
             shade = is_missing.times_plus(-heap.shade, heap.shade) * graph["Afloat"]
-            ends: list[Operand] = [square, -heap.shade_reach, 0, 1, 1 - shade]
+            ends: list[Operand] = [square, -heap.shade_reach * sheets.GAIN, 0, 1, 1 - shade]
             shaded = graph["Tone"] * graph.node("MapRange", ends)[0]
         with graph.frame("Its colour"):
             factor = graph.math("FRACT", chance * 1009)

@@ -13,6 +13,8 @@ from scalecraft.textures import HEAPS, LATTICE, piece_sheet
 
 #: What a step to the next copy of the sheet along x and y adds to a piece's number.
 STRIDES = (256, 256 * 13)
+#: On the squares, so that they are above any height inside a piece, and below 0 outside it.
+GAIN = 2**20
 #: The tone of a white texel.
 BRIGHTEST = 2
 # The rise of a typical leaf, in sheets, of which a lean is taken as a share.
@@ -21,12 +23,12 @@ _RISE = 0.035
 
 @functools.cache
 def planes(piece: str) -> Array:
-    """(y, x, 4): the square of the height is ``(x, y, 0.5)`` times the first three.
+    """(y, x, 4): `GAIN` times the square of the height is ``(x, y, 0.5)`` dot the first three.
 
     The last is the number of the nearest piece, which may be centred on a neighbouring copy.
     """
     sheet = piece_sheet(piece).astype(np.float64)
-    square, way = sheet[..., 0], sheet[..., 1:3]
+    square, way = GAIN * sheet[..., 0], sheet[..., 1:3]
     places = (np.indices(square.shape)[::-1].transpose(1, 2, 0) + 0.5) / len(sheet)
     copies, cells = np.divmod(np.floor((places + way) * LATTICE), LATTICE)
     owners = np.unique((cells @ (1, LATTICE) + 1) * way.any(axis=2), return_inverse=True)[1]

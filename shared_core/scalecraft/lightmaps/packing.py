@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, bare_inlined, bare_kernel, int64
+from ..base import Array, bare_inlined, bare_kernel, bare_step
 from .texels import edge_in_row, signed_areas
 
 #: The texels between patches. Two keep bilinear lookups apart, and four a first mip level.
@@ -19,6 +19,8 @@ _SQUEEZE = 1.5
 #: The search for the largest scale ends when it is known to this share.
 _PRECISION = 0.008
 _CLASSES = 48
+#: A width and a height.
+_Size = tuple[int, int]
 
 
 class Patches(NamedTuple):
@@ -105,7 +107,7 @@ def pack(patches: Patches, resolution: int, scale: float, gap: int) -> Array | N
     room = _Room(
         runs,
         np.empty(side * side, np.bool_),
-        np.empty((side * (side // 2 + 1), 3), np.int32),
+        np.empty((2, side * (side // 2 + 1), 3), np.int16),
         np.zeros((_CLASSES, _CLASSES), np.int64),
     )
     order = np.argsort(-sizes.sum(axis=1), kind="stable")
@@ -123,7 +125,8 @@ def pack(patches: Patches, resolution: int, scale: float, gap: int) -> Array | N
 class _Room(NamedTuple):
     #: (row, column): how many free texels start here, or minus a count of taken ones.
     runs: Array
-    #: The patch in hand with its gap: as texels, and as (row, first column, length).
+    #: The patch in hand with its gap: as texels, and as (row, first column, length) both upright
+    #: and on its side.
     mask: Array
     spans: Array
     #: (class of width, class of height): the row below which such a patch last found no place.
@@ -143,35 +146,42 @@ def _draw(texels: Array, members: Array, width: int, height: int, gap: int, mask
                 low, high, _ = edge_in_row(texels, triangle, edge, row)
                 left, right = min(left, low), max(right, high)
             if left < right:
+                first, last = int(left), min(math.ceil(right), width) + gap
                 for line in range(row, row + gap + 1):
-                    for column in range(int(left), min(math.ceil(right), width) + gap):
-                        mask[line * (width + gap) + column] = True
+                    for cell in range(line * (width + gap) + first, line * (width + gap) + last):
+                        mask[np.uint64(cell)] = True
 
 
-@bare_inlined
-def _outline(room: _Room, width: int, height: int, turn: int) -> tuple[int, int, int]:
-    """List the spans of the mask after quarter turns. Returns their count, the width and height."""
-    origin, across, up = int64(0), int64(1), width
-    for _ in range(turn):
-        origin, across, up, width, height = origin + (height - 1) * up, -up, across, height, width
+@bare_step
+def _outline(mask: Array, origin: int, across: int, up: int, size: _Size, spans: Array) -> int:
+    """List the spans of a mask that is read with these steps, and count them."""
     count = 0
-    for row in range(height):
-        length = 0
-        for column in range(width + 1):
-            if column < width and room.mask[origin + column * across + row * up]:
-                length += 1
-            elif length:
-                room.spans[count, 0], room.spans[count, 1] = row, column - length
-                room.spans[count, 2] = length
-                count, length = count + 1, 0
-    return count, width, height
+    for row in range(size[1]):
+        column, line = 0, origin + row * up
+        while column < size[0]:
+            first = column
+            while column < size[0] and mask[np.uint64(line + column * across)]:
+                column += 1
+            if column > first:
+                spans[count, 0], spans[count, 1], spans[count, 2] = row, first, column - first
+                count += 1
+            column += 1
+    return count
 
 
 @bare_inlined
-def _first_fit(room: _Room, count: int, y: int, last: int) -> int:
+def _turn_over(spans: Array, size: _Size) -> None:
+    """By two quarter turns."""
+    for span in range(len(spans)):
+        spans[span, 0] = size[1] - 1 - spans[span, 0]
+        spans[span, 1] = size[0] - spans[span, 1] - spans[span, 2]
+
+
+@bare_inlined
+def _first_fit(runs: Array, spans: Array, y: int, last: int) -> int:
     """The least x up to ``last`` at which the spans fit on row ``y``, or -1."""
-    runs, spans = room.runs, room.spans
     x = span = fitting = 0
+    count = len(spans)
     while fitting < count:
         row, start = y + spans[span, 0], x + spans[span, 1]
         if runs[row, start] >= spans[span, 2]:
@@ -188,15 +198,15 @@ def _first_fit(room: _Room, count: int, y: int, last: int) -> int:
 
 
 @bare_inlined
-def _occupy(room: _Room, count: int, x: int, y: int) -> None:
-    for span in range(count):
-        row, start = y + room.spans[span, 0], x + room.spans[span, 1]
-        stop = start + room.spans[span, 2]
+def _occupy(runs: Array, spans: Array, x: int, y: int) -> None:
+    for span in range(len(spans)):
+        line, start = runs[y + spans[span, 0]], x + spans[span, 1]
+        stop = start + spans[span, 2]
         for column in range(start, stop):
-            room.runs[row, column] = column - stop
+            line[np.uint64(column)] = column - stop
         column = start - 1
-        while column >= 0 and room.runs[row, column] > 0:
-            room.runs[row, column] = start - column
+        while column >= 0 and line[column] > 0:
+            line[column] = start - column
             column -= 1
 
 
@@ -216,23 +226,30 @@ def _pack(
     for patch in order:
         wide, high = sizes[patch, 0], sizes[patch, 1]
         _draw(texels, members[starts[patch] : starts[patch + 1]], wide, high, gap, room.mask)
-        top = side + 1
+        wide, high, top = wide + gap, high + gap, side + 1
+        boxes = (wide, high), (high, wide)
+        upright = _outline(room.mask, 0, 1, wide, boxes[0], room.spans[0])
+        sideways = _outline(room.mask, (high - 1) * wide, -wide, 1, boxes[1], room.spans[1])
+        outlines = room.spans[0, :upright], room.spans[1, :sideways]
         for trial in range(8):  # the last four search the whole page, if the first found nothing
             if trial == 4 and top <= side:
                 break
-            count, width, height = _outline(room, wide + gap, high + gap, trial % 4)
+            spans, (width, height) = outlines[trial % 2], boxes[trial % 2]
             kind = int(3.4 * math.log2(width)), int(3.4 * math.log2(height))
             y = room.floors[kind] if trial < 4 else 0
             while y + height < top:
-                x = _first_fit(room, count, y, side - width)
+                x = _first_fit(room.runs, spans, y, side - width)
                 if x >= 0:
                     places[patch, 0], places[patch, 1], places[patch, 2] = x, y, trial % 4
                     top = y + height
                 else:
                     y += 1
             room.floors[kind] = y
+            _turn_over(spans, (width, height))
         if top > side:
             return False
-        count = _outline(room, wide + gap, high + gap, places[patch, 2])[0]
-        _occupy(room, count, places[patch, 0], places[patch, 1])
+        turn = places[patch, 2]
+        if turn >= 2:
+            _turn_over(outlines[turn % 2], boxes[turn % 2])
+        _occupy(room.runs, outlines[turn % 2], places[patch, 0], places[patch, 1])
     return True
