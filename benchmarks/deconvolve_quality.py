@@ -15,17 +15,20 @@ def scenes():
         "is stopped at its best step by the truth; `deconvolve` gets the PSF alone. Scenes of "
         "192 x 192 pixels, with this many photons at their peak, are blurred on a finer grid by a "
         f"pupil whose Airy pattern is 3.5 pixels wide. The constants were fitted on other scenes "
-        f"({', '.join(FITTING)}) by `benchmarks/_fit_deconvolution.py`.\n"
+        f"({', '.join(FITTING)}) by `benchmarks/_fit_deconvolution.py`. A * marks a warning of "
+        "dark rings.\n"
     )
     psf, rows, gains = optics.airy(3.5), [], []
     for name in REPORTING:
         cells, fluxes = [], []
         for photons in (200, 5000):
             truth, counts = optics.exposure(scene(name, 224), photons)
-            result = sc.deconvolve(counts, psf)
+            found = sc.reconstruct(counts, psf)
+            assert all("Dark rings" in text for text in found.warnings), found.warnings
+            result = found.image
             score = optics.psnr(result, truth)
             gains.append(score - optics.best_richardson_lucy(counts, psf, truth))
-            cells.append(f"{score:.2f} ({gains[-1]:+.2f})")
+            cells.append(f"{score:.2f} ({gains[-1]:+.2f}){' *' * bool(found.warnings)}")
             fluxes.append(result.sum() / truth.sum() - 1)
         rows.append([name, *cells, f"{max(fluxes, key=abs):+.2%}"])
     rows.append(["Mean gain", *(f"{np.mean(gains[first::2]):+.2f}" for first in (0, 1)), ""])
@@ -57,7 +60,6 @@ def stars():
 
 if __name__ == "__main__":
     print("## Deconvolution quality\n")
-    warnings.simplefilter("error", sc.ReconstructionWarning)
-    scenes()
     warnings.simplefilter("ignore")  # a field of close pairs looks like wide stars
+    scenes()
     stars()

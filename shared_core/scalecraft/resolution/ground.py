@@ -6,8 +6,10 @@ from scipy import ndimage
 from ..base import Array
 from .blur import Blur
 
-# A peak tops the ground by so many times the deepest pit beside it: from texture to a star.
-_TEXTURE, _STAR = 6.0, 11.0
+# What a blur of this width takes from a peak, over the deepest pit beside it, tells texture from
+# a star. Things that are resolved lose little.
+_SHARP = 0.7
+_TEXTURE, _STAR = 3.0, 6.0
 # How far the floor stays under the ground, in deviations of the noise.
 _MARGIN = 0.8
 # Windows are so many samples wide, and those are 2 pixels apart for the usual PSF.
@@ -29,9 +31,9 @@ def raised_floor(floor: Array, scene: Array, start: Array, precision: Array, blu
     ground = whole(ndimage.median_filter(sampled(scene), _WINDOW))
     noise = 1 / (blur.scale * np.sqrt(sampled(precision)))
     margin = _MARGIN * ndimage.minimum_filter(noise, _WINDOW)
-    near, relief = (1, 5 * step + 1, 5 * step + 1), scene - ground
-    height = sampled(ndimage.maximum_filter(relief, near))
-    depth = np.maximum(-sampled(ndimage.minimum_filter(relief, near)), margin)
+    near = (1, 5 * step + 1, 5 * step + 1)
+    height = sampled(ndimage.maximum_filter(scene - blur.smoothed(scene, _SHARP), near))
+    depth = np.maximum(sampled(ndimage.maximum_filter(ground - scene, near)), margin)
     share = whole(np.clip((height / depth - _TEXTURE) / (_STAR - _TEXTURE), 0, 1))
     wanted = np.minimum(ground, start) - whole(margin)
     return np.asarray(floor + share * np.maximum(wanted - floor, 0), np.float32)
