@@ -6,15 +6,18 @@ from pathlib import Path
 import bpy
 import numpy as np
 import pytest
+from scipy import ndimage
 from texture_stage import emit, shoot, stage
 
 import scalecraft as sc
 import scalecraft_blender as sb
+from scalecraft.textures import piece_sheet
 from scalecraft_blender import compat
 from scalecraft_blender.materials import meshes
 from scalecraft_blender.materials.channels import emitting_copy
 from scalecraft_blender.materials.live import read_back
 from scalecraft_blender.materials.map_bake import losses
+from scalecraft_blender.nodes import sheets
 from scalecraft_blender.nodes.tags import finished_node, overlay_nodes
 from scalecraft_blender.trees import add_node
 
@@ -113,6 +116,24 @@ def test_the_sides_of_the_box_blend_on_a_ball():
             jump += np.abs(np.diff(seen(ball, 32), axis=1)).mean(axis=(0, 2))
         jumps.append(jump.max() / np.median(jump))
     assert jumps[0] < 3 and jumps[1] > 5
+
+
+@pytest.mark.parametrize("piece", ["pebble", "leaf", "hole"])
+def test_the_planes_of_a_sheet_keep_its_outlines_and_number_each_piece_once(piece):
+    planes, square = sheets.planes(piece), piece_sheet(piece)[..., 0]
+    y, x = (np.indices(square.shape) + 0.5) / len(square)
+    found = planes[..., 0] * x + planes[..., 1] * y + planes[..., 2] / 2
+    assert np.abs(planes).max() < 65_504
+    assert np.mean((found > 0) != (square > 0)) < 1e-4
+    # Over four copies, so that a piece which crosses the sheet's border is whole.
+    numbers = np.block(
+        [[planes[..., 3] + np.dot((i, j), sheets.STRIDES) for i in (0, 1)] for j in (0, 1)]
+    )
+    labels, count = ndimage.label(np.tile(square > 0, (2, 2)))
+    each = range(1, count + 1)
+    assert np.array_equal(
+        ndimage.minimum(numbers, labels, each), ndimage.maximum(numbers, labels, each)
+    )
 
 
 def test_in_edit_mode_only_the_selected_faces_get_it():

@@ -177,3 +177,13 @@ def test_trees_are_laid_out_left_to_right_and_every_slider_has_a_tooltip():
         assert len(set(places)) == len(places)
         assert sum(node.type != "GROUP_INPUT" for node in tree.nodes) < 100
         assert all(link.from_node.location.x < link.to_node.location.x for link in tree.links)
+
+
+@pytest.mark.slow
+def test_eevee_shows_distant_pebbles_as_cycles_does(monkeypatch):
+    monkeypatch.setenv("MESA_SHADER_CACHE_DISABLE", "true")
+    plane = stage()
+    material = sb.add_material(plane, "pebbles")
+    emit(compat.principled(material).inputs["Base Color"].links[0].from_socket)
+    cycles, eevee = shoot(48), shoot(48, compat.eevee_engine())
+    assert np.corrcoef(cycles.ravel(), eevee.ravel())[0, 1] > 0.95

@@ -14,7 +14,8 @@ from scalecraft.textures import HEAPS, LATTICE, piece_sheet
 #: What a step to the next copy of the sheet along x and y adds to a piece's number.
 STRIDES = (256, 256 * 13)
 #: On the squares, so that they are above any height inside a piece, and below 0 outside it.
-GAIN = 2**20
+#: EEVEE 4 clamps texels to 65,504, which limits it.
+GAIN = 2**13
 #: The tone of a white texel.
 BRIGHTEST = 2
 # The rise of a typical leaf, in sheets, of which a lean is taken as a share.
