@@ -104,7 +104,7 @@ def smooth_regions(values: Array, variance: Array, areas: Array, links: Array) -
     """A lightmap's (row, column, RGB) irradiance through one pyramid for each linked region."""
     right, up = (np.flatnonzero(plane) for plane in links)
     pairs = np.concatenate([right, up]), np.concatenate([right + 1, up + areas.shape[1]])
-    graph = sparse.coo_array((np.ones(len(pairs[0]), bool), pairs), (areas.size,) * 2)
+    graph = sparse.coo_matrix((np.ones(len(pairs[0]), bool), pairs), (areas.size,) * 2)
     regions = (connected_components(graph, directed=False)[1].reshape(areas.shape) + 1) * (
         areas > 0
     )

@@ -60,7 +60,7 @@ def find_charts(corners: Array, normals: Array, uvs: Array, pages: Array) -> Cha
         turn = np.einsum("ij,ij->i", normals.take(a, axis=0), normals.take(b, axis=0))
         cosines = np.minimum(cosines, turn)
     together = joined & (cosines > _CREASE)
-    graph = sparse.coo_array(
+    graph = sparse.coo_matrix(  # an array would keep 64-bit indices, which scipy 1.11 refuses
         (np.ones(together.sum(), bool), (first[together], second[together])), (len(corners),) * 2
     )
     labels = connected_components(graph, directed=False)[1]

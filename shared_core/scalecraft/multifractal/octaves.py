@@ -128,7 +128,7 @@ def _moments(frame: Frame, detail: Array) -> Array:
         _add_powers(band, detail[2:][region * rows // _REGIONS : (region + 1) * rows // _REGIONS])
     edges = [2 - (-region * columns // _REGIONS) for region in range(_REGIONS + 1)]
     sums = [bands[..., left:right].sum(axis=-1) for left, right in itertools.pairwise(edges)]
-    return np.stack(sums, axis=1).reshape(_REGIONS**2, -1)
+    return np.asarray(np.stack(sums, axis=1).reshape(_REGIONS**2, -1))
 
 
 @bare_kernel
