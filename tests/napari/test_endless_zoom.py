@@ -24,8 +24,8 @@ def test_only_the_view_is_made_and_it_lies_over_the_source(
         layer.data_to_world((-0.5, -0.5)), source.data_to_world((-0.5, -0.5))
     )
 
-    made, step = [], magnification.magnified_tile
-    monkeypatch.setattr(magnification, "magnified_tile", lambda *a: made.append(a[3]) or step(*a))
+    made, step = [], magnification.magnify_tile
+    monkeypatch.setattr(magnification, "magnify_tile", lambda *a: made.append(a[3]) or step(*a))
     viewer.scene.camera.center, viewer.scene.camera.zoom = source.data_to_world((40, 70)), 512
     viewer.screenshot(flash=False)
     assert layer.data_level == 0

@@ -63,7 +63,8 @@ def _filter(
     share: float,
 ) -> None:
     width = plane.shape[1]
-    for at in range(margin * width, plane.size - margin * width, DOUBLES):
+    # It stops within the last row's spare columns, or it would read past the plane's end.
+    for at in range(margin * width, plane.size - margin * width - DOUBLES, DOUBLES):
         store(between, at, _five(plane, at, width, near, far))
     for at in starts:
         store(out, at, kept * load_doubles(plane, at) + share * _five(between, at, 1, near, far))
