@@ -1,4 +1,4 @@
-"""A .blend that release 0.1.0 saved in Blender 4.5, with each thing that the add-on makes."""
+"""Files saved in Blender 4.5: by release 0.1.0 with each thing that it makes, and by later ones."""
 
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import scalecraft as sc
 import scalecraft_blender as sb
 from scalecraft_blender.lightmaps.data import lightmap_of
 from scalecraft_blender.materials.live import read_back
+from scalecraft_blender.nodes.tags import overlay_nodes
 from scalecraft_blender.terrain.live import is_stale
 
 
@@ -45,3 +46,16 @@ def test_its_terrain_and_contours_are_current_and_can_be_rebuilt(objects):
     assert 0 < len(land.data.polygons) < before
     assert tuple(land.dimensions[:2]) == (16, 16)
     assert sb.add_contours(land, 2, resolution=32) == objects["Land contours"]
+
+
+def test_a_baked_finished_material_goes_back_to_its_sliders_and_overlay():
+    bpy.ops.wm.open_mainfile(
+        filepath=str(Path(__file__).parents[1] / "samples" / "finished1.blend")
+    )
+    plane = bpy.data.objects["Plane"]
+    assert sb.back_to_live(plane) == 1
+    material = read_back(plane.active_material)
+    sliders = {slider.name: slider.value for slider in material.sliders}
+    assert (material.metres, sliders["Rust Amount"]) == (3, 0.75)
+    (overlay,) = overlay_nodes(plane.active_material)
+    assert overlay.inputs["Amount"].default_value == 0.25

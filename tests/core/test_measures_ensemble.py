@@ -46,7 +46,7 @@ def test_the_interval_holds_the_truth_about_as_often_as_it_says(truth):
     inside = held(truth)
     assert 0.85 <= inside.mean() <= 0.95
     steepness = np.hypot(*np.gradient(shrunk(truth, 4))).repeat(4, 0).repeat(4, 1)
-    # Edges alone stray further: print's hold about 82%, and stars' 98%.
+    # Edges alone stray further: print's hold about 82%, and stars' 97%.
     assert 0.8 <= inside[steepness >= np.percentile(steepness, 95)].mean() <= 0.99
 
 

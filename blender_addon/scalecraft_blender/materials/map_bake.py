@@ -22,10 +22,9 @@ from .edits import is_followed, sources, unfollowed
 from .files import distinct_stems, made_folder
 from .kinds import can_bake_maps, is_untiled
 from .live import feeder, read_back
-from .object_bake import listed
 from .options import BakeOptions
 from .placement import Placement, faces_with, placement_of
-from .swapping import LIVE, inherit, swap_in
+from .swapping import LIVE, inherit, listed, swap_in
 
 #: These stretch UVs, or make faces that have none of their own.
 _RESHAPING = ("SUBSURF", "MULTIRES", "SOLIDIFY", "SCREW", "SKIN", "REMESH", "WIREFRAME", "NODES")

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ from .channels import emits, has_holes, shaders_of, source_of
 from .cycles import channel_steps
 from .files import distinct_stems, loaded_maps, made_folder
 from .options import ObjectBakeOptions
-from .swapping import inherit, swap_in
+from .swapping import inherit, listed, swap_in
 from .wiring import Relief, image_material
 
 UV_MAP = "Baked"
@@ -80,14 +80,6 @@ def bake_object(
     """
     options = ObjectBakeOptions.among(locals())
     return run_blocking(object_steps(listed(objects), options, folder, overwrite))
-
-
-def listed(objects: Any) -> list[Any]:
-    """One object or several, as a list without repeats."""
-    found = list(dict.fromkeys(objects)) if isinstance(objects, Iterable) else [objects]
-    if not found or not all(isinstance(obj, bpy.types.Object) for obj in found):
-        raise InputError("objects must be one or more of Blender's objects.")
-    return found
 
 
 def object_steps(

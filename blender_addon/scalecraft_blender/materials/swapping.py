@@ -3,6 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
+import bpy
+
+from scalecraft import InputError
+
 from .. import compat
 
 #: On a baked material: the one that it was baked from, which this also keeps in the file.
@@ -14,6 +18,14 @@ _SETTINGS = (
     *("diffuse_color", "metallic", "roughness", "pass_index", "use_backface_culling"),
     *("surface_render_method", "use_raytrace_refraction", "use_transparent_shadow"),
 )
+
+
+def listed(objects: Any, may_be_empty: bool = False) -> list[Any]:
+    """One object or several, as a list without repeats."""
+    found = list(dict.fromkeys(objects)) if isinstance(objects, Iterable) else [objects]
+    if not (found or may_be_empty) or not all(isinstance(obj, bpy.types.Object) for obj in found):
+        raise InputError("objects must be one or more of Blender's objects.")
+    return found
 
 
 def live_of(material: Any) -> Any:
@@ -44,13 +56,14 @@ def swap_in(slot: Any, baked: Any, alone: bool) -> None:
     slot.material = baked
 
 
-def back_to_live(objects: Iterable[Any]) -> int:
+def back_to_live(objects: Any) -> int:
     """Give objects back the materials that theirs were baked from.
 
     Parameters
     ----------
     objects
-        Objects that `bake_maps` or `bake_object` was used on. Others are passed over.
+        One object or several. Those that `bake_maps` or `bake_object` was not used on are passed
+        over.
 
     Returns
     -------
@@ -58,7 +71,7 @@ def back_to_live(objects: Iterable[Any]) -> int:
         The number of slots that changed.
     """
     count = 0
-    for slot in (slot for obj in objects for slot in obj.material_slots):
+    for slot in (slot for obj in listed(objects, may_be_empty=True) for slot in obj.material_slots):
         baked = slot.material
         if (live := live_of(baked)) is None:
             continue
