@@ -1,23 +1,15 @@
 """Deconvolve a star cluster, and combine frames of it. Usage: deconvolve.py OUTPUT_FOLDER"""
 
 import sys
-import time
 from pathlib import Path
 
 import napari
+from _waiting import wait
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
 from napari_scalecraft import samples
 from napari_scalecraft.widgets.resolution import CombineWidget, DeconvolveWidget
-
-
-def wait(busy):
-    QApplication.processEvents()
-    while busy():
-        QApplication.processEvents()
-        time.sleep(0.02)
-    QApplication.processEvents()
 
 
 def opened(sample, kind, title):

@@ -1,24 +1,15 @@
 """Denoise a photon-starved picture of cells in napari. Usage: denoise.py OUTPUT_FOLDER"""
 
 import sys
-import time
 from pathlib import Path
 
 import napari
 import numpy as np
+from _waiting import wait
 from PIL import Image
-from qtpy.QtWidgets import QApplication
 from skimage import data
 
 from napari_scalecraft.widgets.denoise import DenoiseWidget
-
-
-def wait(busy):
-    QApplication.processEvents()
-    while busy():
-        QApplication.processEvents()
-        time.sleep(0.02)
-    QApplication.processEvents()
 
 
 def main(folder):

@@ -4,14 +4,13 @@ import contextlib
 import re
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import matplotlib
 import napari
 import numpy as np
+from _waiting import wait
 from PIL import Image
-from qtpy.QtWidgets import QApplication
 
 import scalecraft as sc
 from scalecraft.cli import main as scalecraft
@@ -30,14 +29,6 @@ def follow(name):
         except SystemExit as stop:
             if stop.code:
                 raise
-
-
-def wait(busy):
-    QApplication.processEvents()
-    while busy():
-        QApplication.processEvents()
-        time.sleep(0.02)
-    QApplication.processEvents()
 
 
 def save_row(panels, height, path):

@@ -23,7 +23,7 @@ _STATE = ("Height", "Factor", "Tone")
 #: `ranked_sides` in widths of the blend, and its Side.
 SEAM_PORTS = [Port("Other", "Vector"), Port("Gap"), Port("Side")]
 # Each sheet changes sides at its own place, and sinks there under the others.
-_CHANGES, _SINKING = (0.65, -0.3, 0.2, -0.7, 0.43), 0.14
+_CHANGES, _SINKING = (0.65, -0.3, 0.2, -0.7), 0.14
 
 
 def pile(

@@ -60,6 +60,7 @@ from .options import option as option
 from .options import required as required
 from .options import seed_option as seed_option
 from .planes import Planes as Planes
+from .planes import halved as halved
 from .planes import plane_axes as plane_axes
 from .redeclaring import documented as documented
 from .redeclaring import option_like as option_like

@@ -48,3 +48,10 @@ def plane_axes(array: Any, channel_axis: int | None, name: str = "image") -> lis
         channel_axis = check.integer("channel_axis", channel_axis, **limits) % array.ndim
     others = [axis for axis in range(array.ndim) if axis != channel_axis]
     return [*others[:-2], channel_axis, *others[-2:]]
+
+
+def halved(plane: Array) -> Array:
+    """The means of 2 x 2 pixels, leaving out an odd last row or column."""
+    even = plane[: plane.shape[0] // 2 * 2, : plane.shape[1] // 2 * 2]
+    means: Array = (even[::2, ::2] + even[1::2, 1::2] + (even[::2, 1::2] + even[1::2, ::2])) / 4
+    return means

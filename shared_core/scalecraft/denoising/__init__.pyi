@@ -1,6 +1,5 @@
 from .blocks import BlockModel as BlockModel
 from .blocks import check_size as check_size
-from .blocks import halved as halved
 from .blocks import isometry_table as isometry_table
 from .blocks import one_plane as one_plane
 from .blocks_fit import Problem as Problem

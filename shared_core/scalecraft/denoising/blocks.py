@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, InputError, Runner, Tile, check, fast_kernel, kernel, tiles
+from ..base import Array, InputError, Runner, Tile, check, fast_kernel, halved, kernel, tiles
 from .blocks_fit import PLACES, Fits, Pool, Problem, fit_block, pool_statistics, weigh_fits
 from .options import Matching
 
@@ -28,13 +28,6 @@ def isometry_table(block: int) -> Array:
     """For each of the square's eight isometries, the pixel that each pixel comes from."""
     pixels = np.arange(block * block, dtype=np.int64).reshape(block, block)
     return np.array([np.rot90(side, k).ravel() for side in (pixels, pixels.T) for k in range(4)])
-
-
-def halved(plane: Array) -> Array:
-    """The means of 2 x 2 pixels, leaving out an odd last row or column."""
-    even = plane[: plane.shape[0] // 2 * 2, : plane.shape[1] // 2 * 2]
-    means: Array = (even[::2, ::2] + even[1::2, 1::2] + (even[::2, 1::2] + even[1::2, ::2])) / 4
-    return means
 
 
 def one_plane(image: object) -> Array:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Array, InputError, Progress, Runner, check, memory
-from ..denoising import block_matching, halved, isometry_table, one_plane
+from ..base import Array, InputError, Progress, Runner, check, halved, memory
+from ..denoising import block_matching, isometry_table, one_plane
 from .collage import Collage, find_parents, paint
 from .options import CodeOptions
 from .transform import FractalTransform, Links

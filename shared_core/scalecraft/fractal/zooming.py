@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..base import Array, Planes, Progress, Runner, filled, memory
-from ..denoising import block_matching, check_size, halved
+from ..base import Array, Planes, Progress, Runner, filled, halved, memory
+from ..denoising import block_matching, check_size
 from .collage import find_parents, paint
 from .options import ZoomOptions
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ..base import Array, filled
+from ..base import Array, filled, halved
 from ..multifractal import Scaling, magnify
 from .spread_weights import LAYERS
 
@@ -144,8 +144,7 @@ def _own_error(plane: Array) -> Array:
     """What a magnification misses of the plane itself, once that is halved."""
     rows, columns = plane.shape
     even = np.pad(plane, [(0, rows % 2), (0, columns % 2)], "edge")
-    halved = even.reshape(len(even) // 2, 2, -1, 2).mean(axis=(1, 3))
-    return np.asarray(plane - magnify(halved, 2, _SMOOTH, workers=1)[:rows, :columns])
+    return np.asarray(plane - magnify(halved(even), 2, _SMOOTH, workers=1)[:rows, :columns])
 
 
 def _highest_energies(plane: Array) -> list[Array]:

@@ -100,13 +100,18 @@ def doubled_pair(plane: Array, at: int, half: int) -> tuple[Vector, Vector]:
     return own - slope, own + slope
 
 
+@bare_inlined
+def _store_pair(corners: Array, at: int, half: int, pair: tuple[Vector, Vector]) -> None:
+    size = corners.shape[1] * corners.shape[2]
+    store(corners, at + 2 * half * size, pair[0])
+    store(corners, at + (2 * half + 1) * size, pair[1])
+
+
 @bare_kernel
 def _double(out: Array, plane: Array, starts: Array) -> None:
     for at in starts:
         for half in range(2):
-            left, right = doubled_pair(plane, at, half)
-            store(out, at + 2 * half * plane.size, left)
-            store(out, at + (2 * half + 1) * plane.size, right)
+            _store_pair(out, at, half, doubled_pair(plane, at, half))
 
 
 def spread(frame: Frame, plane: Array, margin: int) -> Array:
@@ -135,9 +140,7 @@ def _quarter(start: Vector, stop: Vector) -> Vector:
 def _spread(out: Array, plane: Array, starts: Array) -> None:
     for at in starts:
         for half in range(2):
-            left, right = spread_pair(plane, at, half)
-            store(out, at + 2 * half * plane.size, left)
-            store(out, at + (2 * half + 1) * plane.size, right)
+            _store_pair(out, at, half, spread_pair(plane, at, half))
 
 
 def unexplained(frame: Frame, plane: Array, fine: Array, margin: int) -> Array:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, bare_kernel, greatest, if_below, load_doubles, square_root, store
+from ..base import Array, bare_kernel, greatest, halved, if_below, load_doubles, square_root, store
 from .filters import NOISE_GAIN, finest_octave
 from .frames import DOUBLES, Frame
 
@@ -69,7 +69,7 @@ def measure(planes: Iterable[Array]) -> Octaves:
             sums[octave] += _moments(frame, detail)
             if octave < 2:
                 finest.append(frame.inside(detail, 2))
-            level = _halved_over_gaps(level) if gaps.any() else _halved(level)
+            level = _halved_over_gaps(level) if gaps.any() else halved(level)
         if len(finest) == 2:
             patches.append(_patch_powers(*finest))
     totals = sums.sum(axis=1)
@@ -78,17 +78,10 @@ def measure(planes: Iterable[Array]) -> Octaves:
     return octaves._replace(noise=_noise(np.hstack(patches), octaves.power) * unit**2)
 
 
-def _halved(level: Array) -> Array:
-    """The means of 2 x 2 blocks. An odd last row or column is dropped."""
-    rows, columns = (size // 2 * 2 for size in level.shape)
-    pairs = level[:rows, 0:columns:2] + level[:rows, 1:columns:2]
-    return np.asarray((pairs[0::2] + pairs[1::2]) / 4)
-
-
 def _halved_over_gaps(level: Array) -> Array:
     known = np.isfinite(level)
-    share = _halved(known.astype(np.float64))
-    return np.asarray(_halved(np.where(known, level, 0.0)) / np.where(share >= 0.75, share, np.nan))
+    share = halved(known.astype(np.float64))
+    return np.asarray(halved(np.where(known, level, 0.0)) / np.where(share >= 0.75, share, np.nan))
 
 
 def _patch_powers(first: Array, second: Array) -> Array:
