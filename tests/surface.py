@@ -20,7 +20,7 @@ from unittest import mock
 import scalecraft as sc
 
 SAMPLES = Path(__file__).parent / "samples"
-RECORD = SAMPLES / "surface1.json"
+RECORDS = sorted(SAMPLES.glob("surface*.json"))
 
 #: Released defaults that were wrong, each with its new value, spelled as in the record. An argument
 #: is named as in ``"sc.denoise(strength)": "1.5"``. Say in a comment why each one changed.
@@ -35,8 +35,12 @@ CORRECTIONS = {
 }
 
 
-def released(section):
-    return json.loads(RECORD.read_text(encoding="utf-8"))[section]
+def released(section, record=RECORDS[-1]):
+    return json.loads(record.read_text(encoding="utf-8"))[section]
+
+
+def losses_of_all_releases(section, new):
+    return [loss for record in RECORDS for loss in losses(released(section, record), new)]
 
 
 def losses(old, new, corrections=CORRECTIONS):
@@ -128,10 +132,10 @@ def _plain(value):
 # Python
 
 
-def python_names(prefix, package):
-    """A package's public names, and the public members of those that are classes."""
+def python_names(prefix, package, others=()):
+    """A package's public names and these others, and the public members of the classes."""
     found = {}
-    for name in package.__all__:
+    for name in [*package.__all__, *(name for name in others if hasattr(package, name))]:
         item, label = getattr(package, name), f"{prefix}.{name}"
         if not inspect.isclass(item):
             found[label] = {"arguments": _arguments(item)} if callable(item) else {}
@@ -145,7 +149,9 @@ def python_names(prefix, package):
 
 
 def core():
-    found = python_names("sc", sc) | python_names("sc.io", sc.io)
+    # A release listed io's helpers in its __all__, so they stay importable.
+    helpers = [name.split(".")[2] for name in released("core") if name.startswith("sc.io.")]
+    found = python_names("sc", sc) | python_names("sc.io", sc.io, helpers)
     measure = sc.io.read_measure(SAMPLES / "version1.measure")  # its class does not show them all
     return found | {f"sc.MeasureImage.{name}": {} for name in vars(measure) if name[0] != "_"}
 

@@ -1,4 +1,4 @@
-"""All that release 0.1.0 made public in Blender and in jobs is still there."""
+"""All that a release made public in Blender and in jobs is still there."""
 
 import json
 import shutil
@@ -16,13 +16,20 @@ NEEDED = {
     "lightmaps": {"objects": "Ball"},
     "export": {"path": "out.glb"},
     "render": {"path": "out.png"},
+    "heights": {"objects": "Ball", "path": "out.tif"},
+    "overlay": {"objects": "Ball", "kind": "moss"},
+    "bake": {"objects": "Ball", "to": "object"},
+    "contours": {"objects": "Ball"},
+    "export_lightmapped": {"objects": "Ball", "path": "lit.glb"},
+    "untile": {"objects": "Ball"},
+    "scatter": {"objects": "Ball", "cutouts": "version1.png"},
 }
-REPEATABLE = ("object", "terrain", "material", "export")
+REPEATABLE = {*NEEDED} - {"lightmaps", "render"}
 
 
 @pytest.mark.parametrize("section", surface.BLENDER)
 def test_nothing_released_is_gone(section):
-    assert surface.losses(surface.released(section), surface.BLENDER[section]()) == []
+    assert surface.losses_of_all_releases(section, surface.BLENDER[section]()) == []
 
 
 def toml(value):

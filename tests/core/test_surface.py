@@ -1,4 +1,4 @@
-"""All that release 0.1.0 made public is still there, and the comparison sees it when it is not."""
+"""All that a release made public is still there, and the comparison sees it when it is not."""
 
 import pytest
 import surface
@@ -8,7 +8,7 @@ import scalecraft as sc
 
 @pytest.mark.parametrize("section", surface.CORE)
 def test_nothing_released_is_gone(section):
-    assert surface.losses(surface.released(section), surface.CORE[section]()) == []
+    assert surface.losses_of_all_releases(section, surface.CORE[section]()) == []
 
 
 def test_a_name_taken_from_the_package_is_missed(monkeypatch):

@@ -1,4 +1,4 @@
-"""All that release 0.1.0 made public in napari is still there."""
+"""All that a release made public in napari is still there."""
 
 import pytest
 import surface
@@ -6,4 +6,4 @@ import surface
 
 @pytest.mark.parametrize("section", surface.NAPARI)
 def test_nothing_released_is_gone(section):
-    assert surface.losses(surface.released(section), surface.NAPARI[section]()) == []
+    assert surface.losses_of_all_releases(section, surface.NAPARI[section]()) == []
