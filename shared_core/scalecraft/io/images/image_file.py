@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 
 from ...base import Array, InputError, View, check, is_lazy, memory
 from .acquisition import Channel, Optics
+from .georeference import georeference_of
 from .headers import meaning
 from .headers.companions import Companions
 from .headers.grid import Axis, Regrid, text
@@ -53,6 +54,8 @@ class ImageFile:
     optics
         ``numerical_aperture``, the immersion's ``refractive_index``, ``modality`` ("widefield" or
         "confocal") and ``pinhole`` in Airy units, as far as the file gives them.
+    has_alpha
+        Whether the last sample along S is opacity. By default it is if there are 2 or 4.
     """
 
     data: Any
@@ -69,6 +72,7 @@ class ImageFile:
     saturation: float | None = None
     channels: tuple[Channel, ...] = ()
     optics: Optics = Optics()
+    has_alpha: bool | None = None
     _companions: Companions = dataclasses.field(default=Companions(), repr=False)
 
     def __post_init__(self) -> None:
@@ -95,6 +99,8 @@ class ImageFile:
             object.__setattr__(self, "saturation", meaning.saturation(self._cards) or top)
         if len(self.channels) != (data.shape[self.axes.index("C")] if "C" in self.axes else 1):
             object.__setattr__(self, "channels", ())
+        samples = data.shape[self.axes.index("S")] if "S" in self.axes else 1
+        object.__setattr__(self, "has_alpha", samples in (2, 4) and self.has_alpha is not False)
 
     @property
     def channel_axis(self) -> int | None:
@@ -110,6 +116,12 @@ class ImageFile:
     def value_unit(self) -> str:
         """The unit of the values, such as "MJy/sr", or ""."""
         return meaning.value_unit(self._cards)
+
+    @property
+    def value_scale(self) -> tuple[float, float]:
+        """The gain and offset from stored to physical values; 1 and 0 unless all bands agree."""
+        place = georeference_of(self.header)
+        return (1.0, 0.0) if place is None else place.value_scale
 
     @property
     def conserves(self) -> str | None:
@@ -259,6 +271,7 @@ class ImageFile:
             header=header,
             saturation=self.saturation and self.saturation * gain,
             channels=self.channels[stains.start : stains.start + stains.length],
+            has_alpha=self.has_alpha and not axes[self.axes.index("S")].rest,
             _companions=self._companions.regridded(change, gone),
         )
 

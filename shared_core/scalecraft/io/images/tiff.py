@@ -38,6 +38,8 @@ def read(path: Path, series: int | None = None, lazy: bool = False) -> ImageFile
         axes = re.sub("[^TZCYXS]", "Q", file.series[number].axes)
         data = _pixels(path, file, number, 0, lazy or bool(position))
         image = _stated(path, file, number, axes).image(data, axes, chosen)
+        if "S" in axes and not _ends_in_alpha(file.series[number].keyframe):
+            image = dataclasses.replace(image, has_alpha=False)
     if position:
         image = image.cut(position)
     return image if lazy else dataclasses.replace(image, data=np.asarray(image.data))
@@ -70,6 +72,12 @@ def _choose(path: Path, file: Any, wanted: int | None) -> tuple[int, Any, tuple[
         raise ValueError("it holds no image")
     chosen = chosen_series(path, wanted, len(found))
     return (*found[chosen[0]], chosen)
+
+
+def _ends_in_alpha(page: Any) -> bool:
+    """Whether the last sample is opacity, and not a band such as the near infrared."""
+    kinds = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
+    return bool(page.extrasamples) and page.extrasamples[-1] in kinds
 
 
 def nodata_of(page: Any) -> float | None:

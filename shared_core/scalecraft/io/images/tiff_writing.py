@@ -103,7 +103,9 @@ def _is_interleaved(image: ImageFile) -> bool:
 def _page_options(image: ImageFile) -> dict[str, Any]:
     is_colour = "S" in image.axes
     profile = own_header(image, "icc") if is_colour or image.data.ndim == 2 else None
+    has_fourth = is_colour and image.data.shape[-1] == 4
     return {
+        "extrasamples": ["unassalpha" if image.has_alpha else "unspecified"] * has_fourth or None,
         "shape": image.data.shape,
         "dtype": image.data.dtype,
         "photometric": "rgb" if is_colour else "minisblack",
