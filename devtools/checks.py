@@ -14,6 +14,8 @@ from .environments import BPY, ROOT, call
 _IGNORED = {"lowest": ("install", "napari"), "lowest-napari": ("blender", "core", "install")}
 # A quick run has one Python, and divides its tests between two processes.
 _HALVES = {"the core": ("blender", "install", "napari"), "the hosts": ("core", "install")}
+_CHECKED = "checked"
+_LEFT_OUT = _IGNORED | _HALVES | {_CHECKED: _HALVES["the core"]}
 _NO_TESTS = 5
 
 
@@ -22,8 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--quick", action="store_true", help="use one Python, and leave out the slow tests"
     )
-    parser.add_argument(
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument(
         "--lowest", action="store_true", help="test with the oldest allowed dependencies"
+    )
+    mode.add_argument(
+        "--checked", action="store_true", help="test the core with its kernels' indices checked"
     )
     parser.add_argument("pytest", nargs="*", help="arguments for pytest; put -- before options")
 
@@ -36,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     available = environments.interpreters()
     pythons: dict[str, Path] = {}
     for version in [arguments.python] if arguments.python else BPY:
-        if arguments.quick and pythons:
+        if (arguments.quick or arguments.checked) and pythons:
             break
         if version in available:
             pythons[version] = environments.project(version)
@@ -45,6 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
     if not pythons:
         return 1
     first = next(iter(pythons.values()))
+    if arguments.checked:
+        return _test({_CHECKED: first}, options)
     call(first, "-m", "ruff", "check")
     call(first, "-m", "ruff", "format", "--check")
     call(first.with_name("lint-imports"), "--no-cache")
@@ -60,9 +68,12 @@ def _test(pythons: dict[str, Path], options: list[str]) -> int:
             log = stack.enter_context(tempfile.TemporaryFile("w+", errors="replace"))
             command = [*system.on_screen(number), str(python), "-m", "pytest", "-q", *options]
             environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
-            command += [f"--ignore=tests/{part}" for part in (_IGNORED | _HALVES).get(name, ())]
-            if name in _IGNORED:
-                # Another numba on the same Python would replace the kernels beside the source.
+            command += [f"--ignore=tests/{part}" for part in _LEFT_OUT.get(name, ())]
+            if name == _CHECKED:
+                environment["NUMBA_BOUNDSCHECK"] = "1"
+            if name in (*_IGNORED, _CHECKED):
+                # Another numba on the same Python would replace the kernels beside the source,
+                # and numba's cache does not tell checked kernels from unchecked ones.
                 environment["NUMBA_CACHE_DIR"] = str(environments.HOME / name / "kernels")
             process = subprocess.Popen(
                 command,

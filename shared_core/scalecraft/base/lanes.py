@@ -44,7 +44,7 @@ def repeat(_: Any, array: Any, index: Any) -> Any:
     """The one number at an index, in every lane."""
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        address = address_of(context, builder, array, values[0], values[1], WIDTH)
+        address = address_of(context, builder, array, values[0], values[1], 1)
         return broadcast(builder, builder.load(builder.bitcast(address, FLOAT.as_pointer())), WIDTH)
 
     return (_LANES(array, types.intp), lower) if holds_lanes(array) else None

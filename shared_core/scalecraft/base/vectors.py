@@ -2,7 +2,7 @@
 
 They are LLVM's portable vectors, so any processor runs them. They exist only inside kernels:
 `Vector` is there for annotations. Indices are into the flat memory of a contiguous array, and are
-never checked.
+checked only where numba checks its own (``NUMBA_BOUNDSCHECK=1``).
 """
 
 import operator
@@ -87,9 +87,20 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 
 
 def address_of(context: Any, builder: Any, kind: Any, array: Any, start: Any, width: int) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
+    """A pointer to the ``width`` items from ``start``, which are about to be read or written."""
+    fields = context.make_array(kind)(context, builder, array)
+    if context.enable_boundscheck:
+        _check_bounds(context, builder, start, width, fields.nitems)
     lanes = ir.VectorType(context.get_data_type(kind.dtype), width)
-    return builder.bitcast(builder.gep(data, [start]), lanes.as_pointer())
+    return builder.bitcast(builder.gep(fields.data, [start]), lanes.as_pointer())
+
+
+def _check_bounds(context: Any, builder: Any, start: Any, width: int, size: Any) -> None:
+    """Raise IndexError unless ``width`` items from ``start`` lie in an array of ``size``."""
+    is_before = builder.icmp_signed("<", start, start.type(0))
+    is_beyond = builder.icmp_signed(">", start, builder.sub(size, size.type(width)))
+    with cgutils.if_unlikely(builder, builder.or_(is_before, is_beyond)):
+        context.call_conv.return_user_exc(builder, IndexError, ("vector is out of bounds",))
 
 
 def holds_lanes(array: Any, number: Any = types.float32) -> bool:

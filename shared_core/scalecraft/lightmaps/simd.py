@@ -9,7 +9,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from ..base import FLOAT, INDEX, VectorType, address_of, loader, primitive, shuffled
+from ..base import FLOAT, INDEX, VectorType, loader, primitive, shuffled
 
 #: The floats of a point, a direction or a colour in a table.
 LANES = 4
@@ -91,7 +91,8 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
     """Ask for the cache line of ``array.flat[start]``, which need not exist."""
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> None:
-        address = address_of(context, builder, array, values[0], values[1], 4)
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.gep(data, [values[1]])
         address = builder.bitcast(address, cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INDEX, INDEX, INDEX])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
