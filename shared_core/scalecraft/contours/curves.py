@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base import Array, Runner, fast_kernel, inlined, kernel
 from .crossings import Crossings
-from .paths import Paths, between, dot, joined, norm, offsets_of, scaled
+from .paths import Paths, between, dot, join_paths, norm, offsets_of, scaled
 
 # What a point has given up to avoid a crossing: first being skipped, then the length of its
 # handles, and last its tangent. Between two corners the curve is the segment, which is safe.
@@ -55,7 +55,7 @@ def curves(
 
     while True:
         parts = steady.map(build, paths.batches())
-        flat = joined([part.curves.flat for part in parts])
+        flat = join_paths([part.curves.flat for part in parts])
         if not (untangle and parts):
             break
         crossings = Crossings(flat, flat.points, steady)
@@ -65,7 +65,7 @@ def curves(
         if not _tighten(paths, limits, owners):
             break
         done += (1 - done) / 3
-    return Curves(joined([part.curves.controls for part in parts]), flat)
+    return Curves(join_paths([part.curves.controls for part in parts]), flat)
 
 
 def cut_to(

@@ -11,7 +11,7 @@ from .levels import choose_levels, explain
 from .lines import Isolines
 from .measuring import geometry
 from .options import IsolineOptions
-from .paths import joined
+from .paths import join_paths
 from .smoothing import smooth
 from .tracing import trace
 
@@ -129,7 +129,7 @@ def find_lines(
         image.shape,
         smoothing,
         tuple(notes),
-        _paths=joined(parts),
+        _paths=join_paths(parts),
         _level_of=ranks,
         _plane_of=plane_of,
     )

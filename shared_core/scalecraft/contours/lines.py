@@ -11,7 +11,7 @@ import numpy as np
 from ..base import Array, InputError, Progress, Runner, check
 from .curves import Curves, curves, cut_to
 from .measuring import fluxes, geometry
-from .paths import Paths, as_pairs, joined
+from .paths import Paths, as_pairs, join_paths
 
 # A view is true to a quarter of a screen pixel: half of that for the cubics, half for the segments.
 _VIEW_ERROR = 0.125
@@ -226,7 +226,9 @@ class Isolines(Sequence[Isoline]):
             for (_, _, paths), stage in runner.stages(groups)
         ]
         order = np.concatenate([np.empty(0, int), *(chosen for _, chosen, _ in groups)])
-        return Curves(joined([p.controls for p in parts]), joined([p.flat for p in parts])), order
+        return Curves(
+            join_paths([p.controls for p in parts]), join_paths([p.flat for p in parts])
+        ), order
 
     def _by_plane(self) -> Iterator[tuple[int, Array, Paths]]:
         """Each plane that has lines, their indices, and their paths."""

@@ -45,7 +45,7 @@ def offsets_of(sizes: Array) -> Array:
     return offsets
 
 
-def joined(parts: list[Paths]) -> Paths:
+def join_paths(parts: list[Paths]) -> Paths:
     """All the paths of the parts, in order."""
     if len(parts) == 1:
         return parts[0]

@@ -84,7 +84,7 @@ def _empty() -> tuple[Vector, Vector]:
 
 
 @bare_inlined
-def _joined(low: Vector, high: Vector, boxes: Array, index: int) -> tuple[Vector, Vector]:
+def _grow_box(low: Vector, high: Vector, boxes: Array, index: int) -> tuple[Vector, Vector]:
     return least(low, load4(boxes, 8 * index)), greatest(high, load4(boxes, 8 * index + 4))
 
 
@@ -98,7 +98,7 @@ def _put(boxes: Array, index: int, low: Vector, high: Vector) -> None:
 def _enclose(bounds: Array, start: int, stop: int, boxes: Array, index: int) -> None:
     low, high = _empty()
     for item in range(start, stop):
-        low, high = _joined(low, high, bounds, item)
+        low, high = _grow_box(low, high, bounds, item)
     _put(boxes, index, low, high)
 
 
@@ -125,7 +125,7 @@ def _fill_bins(
             slot = int(lane(place, axis))
             counts[axis, slot] += 1
             slot += axis * _BINS
-            a, b = _joined(load4(bins, 8 * slot), load4(bins, 8 * slot + 4), bounds, item)
+            a, b = _grow_box(load4(bins, 8 * slot), load4(bins, 8 * slot + 4), bounds, item)
             _put(bins, slot, a, b)
     return low, scale
 
@@ -137,12 +137,12 @@ def _cheapest_plane(bins: Array, counts: Array, size: int) -> tuple[int, int]:
     for axis in range(3):
         low, high = _empty()
         for slot in range(_BINS - 1, 0, -1):
-            low, high = _joined(low, high, bins, axis * _BINS + slot)
+            low, high = _grow_box(low, high, bins, axis * _BINS + slot)
             counts[3, slot] = _area(low, high)
         low, high = _empty()
         left = 0
         for slot in range(1, _BINS):
-            low, high = _joined(low, high, bins, axis * _BINS + slot - 1)
+            low, high = _grow_box(low, high, bins, axis * _BINS + slot - 1)
             left += int(counts[axis, slot - 1])
             cost = _area(low, high) * ((left + WIDTH - 1) // WIDTH)
             cost += counts[3, slot] * ((size - left + WIDTH - 1) // WIDTH)

@@ -52,7 +52,7 @@ class Needs(NamedTuple):
         return 2 * spare / (linear + math.sqrt(linear**2 + 4 * self.area * spare))
 
 
-def joined(parts: list[Patches]) -> Patches:
+def join_patches(parts: list[Patches]) -> Patches:
     firsts = np.cumsum([0] + [len(part.extents) for part in parts])
     return Patches(
         np.concatenate([part.shares for part in parts]),

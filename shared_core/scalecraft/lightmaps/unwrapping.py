@@ -11,7 +11,7 @@ from scipy import sparse
 from ..base import Array, InputError, Progress, Runner, bare_kernel, memory
 from .cells import square_cells
 from .charts import point_keys, shared_edges
-from .packing import Needs, Patches, fill_page, gap_for, joined, needs_of, pack
+from .packing import Needs, Patches, fill_page, gap_for, join_patches, needs_of, pack
 from .texels import overlaps, rasterise
 
 #: The cosines of how far a face may turn from its patch's first one, and from its neighbour.
@@ -50,7 +50,7 @@ def unwrap_pages(
     """`unwrap` for each of several lightmaps."""
     runner = Runner(None, progress)
     flat = iter(_flatten_all([shell for page in pages for shell in page], runner.part(0, 0.5)))
-    jobs = [(page, joined([next(flat) for _ in page])) for page in pages]
+    jobs = [(page, join_patches([next(flat) for _ in page])) for page in pages]
     return runner.part(0.5, 1).map(lambda job: _apart(_filled(*job, resolution)[0], job[0]), jobs)
 
 
@@ -74,7 +74,7 @@ def unwrap_level(
     while waiting:
         runner.report(0.4 + 0.6 * len(placed) / len(shells))
         chosen = _fitting(waiting, shares, room)
-        patches, first = joined([flat[index] for index in chosen]), chosen[0]
+        patches, first = join_patches([flat[index] for index in chosen]), chosen[0]
         is_short = needs[first].longest * density < resolution
         if not is_short:
             chosen, patches = [first], flat[first]

@@ -46,7 +46,7 @@ def moved(mesh: Mesh, tile: Tile) -> Mesh:
     return Mesh(mesh.vertices + np.array([tile.left, tile.top, 0]), mesh.faces, mesh.max_error)
 
 
-def joined(pieces: Sequence[Mesh], tiles: Sequence[Tile]) -> Mesh:
+def join_meshes(pieces: Sequence[Mesh], tiles: Sequence[Tile]) -> Mesh:
     """One mesh from those of tiles, with the vertices on their shared borders welded."""
     points = np.empty((sum(len(piece.vertices) for piece in pieces), 3))
     faces = np.empty((sum(len(piece.faces) for piece in pieces), 3), np.int32)

@@ -13,7 +13,7 @@ from ..base import Array, Cancelled, Runner, Tile
 from . import boundary, thinning
 from .halfedges import NONE, ORIGIN, OWN, ROWS, Net
 from .insertion import Growth, simplify_line
-from .mesh import Mesh, joined
+from .mesh import Mesh, join_meshes
 from .options import LARGEST_TILE
 from .patch import Patch, View, cut, working_tolerance
 from .raster import LANES, padded
@@ -89,7 +89,7 @@ class Refinement:
             return refine(cut(self._heights, tile, self._view), max_errors, advance)
 
         pieces = Runner(runner.workers, report).map(work, tiles)
-        return [joined(level, tiles) for level in zip(*pieces, strict=True)]
+        return [join_meshes(level, tiles) for level in zip(*pieces, strict=True)]
 
 
 def refine(

@@ -91,8 +91,8 @@ def _values(path: Path, lines: list[str], first: int, count: int) -> Array:
             parts.append(np.array(words, np.float64))
         except ValueError as error:
             word = str(error).rpartition(": ")[2][:40]
-            doubt = " Is the file truncated?" if number == len(lines) else ""
-            raise InputError(f"{path}, line {number}: {word} is not a number.{doubt}") from None
+            hint = " Is the file truncated?" if number == len(lines) else ""
+            raise InputError(f"{path}, line {number}: {word} is not a number.{hint}") from None
     return np.concatenate(parts)
 
 

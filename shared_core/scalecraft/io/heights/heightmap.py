@@ -271,7 +271,7 @@ def _finished(
     pieces: list[mosaic.Piece], name: str, options: HeightmapOptions, lazy: bool
 ) -> Heightmap:
     """Joined, cropped, reduced and, unless ``lazy``, in memory."""
-    land, factor = _joined(pieces, options.crop), options.reduce
+    land, factor = _join_and_crop(pieces, options.crop), options.reduce
     if options.spacing is not None:
         land = dataclasses.replace(land, spacing=checked_spacing(options.spacing), has_spacing=True)
     if factor > 1:
@@ -290,17 +290,17 @@ def _finished(
     return dataclasses.replace(land, heights=heights)
 
 
-def _joined(pieces: list[mosaic.Piece], crop: Sequence[float] | None) -> Heightmap:
+def _join_and_crop(pieces: list[mosaic.Piece], crop: Sequence[float] | None) -> Heightmap:
     land = pieces[0].land
     if len(pieces) > 1:
         _check_alike(pieces)
     elif crop is None and not mosaic.is_sheared(land):
         return land
     if land.transform is not None:
-        return _measured(mosaic.joined(pieces, crop))
+        return _measured(mosaic.join_pieces(pieces, crop))
     in_samples = 1.0, 0.0, 0.0, 0.0, -1.0, land.heights.shape[0] - 1.0
     piece = pieces[0]._replace(land=dataclasses.replace(land, transform=in_samples))
-    return dataclasses.replace(land, heights=mosaic.joined([piece], crop).heights)
+    return dataclasses.replace(land, heights=mosaic.join_pieces([piece], crop).heights)
 
 
 def _check_alike(pieces: list[mosaic.Piece]) -> None:

@@ -158,7 +158,7 @@ class _Mosaic(LazyArray):
         return heights
 
 
-def joined(pieces: Sequence[Piece], box: Sequence[float] | None) -> Heightmap:
+def join_pieces(pieces: Sequence[Piece], box: Sequence[float] | None) -> Heightmap:
     """One lazy heightmap, within a box of the first piece's map. Its spacing is not yet known."""
     box_crs = next((piece.land.crs for piece in pieces if piece.land.crs), None)
     pieces = _by_fineness(pieces)

@@ -138,12 +138,12 @@ class TextTable:
             marks = re.sub(r"[^.,]", "", cell)
             if marks and _NUMBER.fullmatch(cell) and not _GROUPED.fullmatch(cell):
                 return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")
-        doubtful = next((cell for cell in cells if "," in cell), None)
-        if doubtful is None:
+        ambiguous = next((cell for cell in cells if "," in cell), None)
+        if ambiguous is None:
             return "."
-        if self._delimiter != ";" and _GROUPED.fullmatch(doubtful):
+        if self._delimiter != ";" and _GROUPED.fullmatch(ambiguous):
             raise InputError(
-                f"{self._path}: the comma in {doubtful!r} could mark decimals or thousands. "
+                f"{self._path}: the comma in {ambiguous!r} could mark decimals or thousands. "
                 "Save the file with decimal points and no grouping."
             )
         return ","
