@@ -86,11 +86,13 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define(getattr(operator, f"i{_name}"), _instruction)
 
 
-def address_of(context: Any, builder: Any, kind: Any, array: Any, start: Any, width: int) -> Any:
+def address_of(
+    context: Any, builder: Any, kind: Any, array: Any, start: Any, width: int, padding: int = 0
+) -> Any:
     """A pointer to the ``width`` items from ``start``, which are about to be read or written."""
     fields = context.make_array(kind)(context, builder, array)
     if context.enable_boundscheck:
-        _check_bounds(context, builder, start, width, fields.nitems)
+        _check_bounds(context, builder, start, width - padding, fields.nitems)
     lanes = ir.VectorType(context.get_data_type(kind.dtype), width)
     return builder.bitcast(builder.gep(fields.data, [start]), lanes.as_pointer())
 
@@ -108,10 +110,14 @@ def holds_lanes(array: Any, number: Any = types.float32) -> bool:
     return bool(array.dtype == number and array.layout == "C")
 
 
-def loader(result: VectorType) -> Callable[..., Any]:
+def loader(result: VectorType, padding: int = 0) -> Callable[..., Any]:
+    """``load(array, start)``, for arrays whose memory goes on ``padding`` items past their end."""
+
     def load(_: Any, array: Any, start: Any) -> Any:
         def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            address = address_of(context, builder, array, values[0], values[1], result.width)
+            address = address_of(
+                context, builder, array, values[0], values[1], result.width, padding
+            )
             return builder.load(address, align=4)
 
         return (result(array, types.intp), lower) if holds_lanes(array, result.number) else None

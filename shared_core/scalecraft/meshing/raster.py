@@ -32,7 +32,7 @@ Outline: TypeAlias = tuple[float, float, float, float, float, float, float]
 _NUDGE = 1e-7
 #: Rows are read so many samples at once, without a branch for each, and so a little past their end.
 LANES = 4
-load = loader(VectorType(LANES, types.float64))
+load = loader(VectorType(LANES, types.float64), padding=LANES)
 _STEPS = np.arange(float(LANES))
 
 
