@@ -49,6 +49,9 @@ contributions:
     - id: scalecraft.write_image
       title: Save a calibrated image
       python_name: napari_scalecraft.io.images:write
+    - id: scalecraft.write_labels
+      title: Save calibrated labels
+      python_name: napari_scalecraft.io.labels:write
     - id: scalecraft.read_measure
       title: Open a measure
       python_name: napari_scalecraft.io.measures:get_reader
@@ -122,6 +125,11 @@ contributions:
       display_name: Calibrated TIFF or OME-Zarr
       layer_types: [image+]
       filename_extensions: [".tif", ".tiff", ".ome.tif", ".ome.tiff", ".zarr", ".ome.zarr"]
+    - command: scalecraft.write_labels
+      display_name: Calibrated labels
+      layer_types: [labels]
+      filename_extensions:
+        [".tif", ".tiff", ".ome.tif", ".ome.tiff", ".zarr", ".ome.zarr", ".fits", ".fit", ".fts", ".fz"]
     - command: scalecraft.write_measure
       display_name: Scalecraft measure
       layer_types: [image]

@@ -49,6 +49,13 @@ def read(path: str) -> list[LayerData]:
 def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """Save an image layer at full resolution, with the header and the HDUs that it carries."""
     image = image_from(data, attributes)
+    check_header(image)
+    sc.io.write_image(path, image, overwrite=True)  # napari's dialog has asked already
+    return [path]
+
+
+def check_header(image: sc.io.ImageFile) -> None:
+    """Refuse a FITS header that is for another grid of pixels."""
     if image.has_fits_header:
         stated = (image.header.get("NAXIS2"), image.header.get("NAXIS1"))
         if None not in stated and stated != image.data.shape[image.axes.index("Y") :][:2]:
@@ -56,8 +63,6 @@ def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
                 f"The layer's header is for {stated[0]} x {stated[1]} pixels and its data has the "
                 f"shape {image.data.shape}: mend or delete metadata[{FITS_HEADER!r}]."
             )
-    sc.io.write_image(path, image, overwrite=True)  # napari's dialog has asked already
-    return [path]
 
 
 def _placement(image: sc.io.ImageFile, count: int) -> dict[str, Any]:

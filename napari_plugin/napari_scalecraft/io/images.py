@@ -148,14 +148,19 @@ def _sample(image: io.ImageFile) -> Any:
     return np.asarray(image.data[tuple(index)])
 
 
-def _with_look(image: io.ImageFile, look: dict[str, Any], count: int) -> io.ImageFile:
-    """With the layer's colour and name as its channel's, and a word on what no file can say."""
+def warn_if_turned(look: dict[str, Any]) -> None:
+    """A file holds a layer's scale and translation, and no other transform."""
     turns = (look.get("rotate"), look.get("affine"))
     is_turned = any(m is not None and not np.allclose(m, np.eye(len(m))) for m in turns)
     if is_turned or np.any(look.get("shear", 0)):
         warnings.warn(
             f"The rotation, shear and affine of {look['name']} are not saved.", stacklevel=2
         )
+
+
+def _with_look(image: io.ImageFile, look: dict[str, Any], count: int) -> io.ImageFile:
+    """With the layer's colour and name as its channel's."""
+    warn_if_turned(look)
     image = dataclasses.replace(image, header=image.header or {}, name=image.name or look["name"])
     if "C" in image.axes or "S" in image.axes:
         return image
