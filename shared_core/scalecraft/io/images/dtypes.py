@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...base import Array
+from .georeference import georeference_of
 from .image_file import ImageFile
 from .views import mapped
 
@@ -25,7 +26,10 @@ def type_name(dtype: Any) -> Any:
 
 
 def as_type(image: ImageFile, dtype: Any, is_remote: bool = False) -> ImageFile:
-    """The values rounded and clipped, never rescaled. A lazy image warns as it is computed."""
+    """The values rounded and clipped, never rescaled. A lazy image warns as it is computed.
+
+    Pixels without data take a GeoTIFF's nodata value, which must fit the type.
+    """
     dtype = np.dtype(dtype)
     if dtype == image.data.dtype:
         return image
@@ -36,11 +40,13 @@ def as_type(image: ImageFile, dtype: Any, is_remote: bool = False) -> ImageFile:
             stacklevel=4,
         )
     is_lazy = not isinstance(image.data, np.ndarray)
-    data = mapped(functools.partial(_converted, dtype.name, is_lazy), dtype, image.data)
+    place = georeference_of(image.header)
+    nodata = None if place is None else place.nodata
+    data = mapped(functools.partial(_converted, dtype.name, is_lazy, nodata), dtype, image.data)
     return dataclasses.replace(image, data=data, white=None if is_whole else image.white)
 
 
-def _converted(name: str, is_part: bool, values: Array) -> Array:
+def _converted(name: str, is_part: bool, nodata: float | None, values: Array) -> Array:
     """The warnings for a part have no counts, so that those of all parts are shown as one."""
     dtype = np.dtype(name)
     if dtype.kind == "f":
@@ -61,8 +67,15 @@ def _converted(name: str, is_part: bool, values: Array) -> Array:
     rounded = np.rint(values, dtype="f8" if dtype.itemsize > 2 or values.itemsize > 4 else "f4")
     faults = {
         f"values outside {low} to {high} were clipped to fit": (rounded < low) | (rounded > high),
-        "pixels without data became 0 in": np.isnan(rounded),
     }
+    gaps = np.isnan(rounded)
+    np.clip(rounded, low, high, out=rounded)
+    if nodata is None:
+        faults["pixels without data became 0 in"] = gaps
+    else:
+        is_taken = rounded == nodata
+        faults[f"values were moved by 1 from {nodata:.0f}, which means no data in"] = is_taken
+        rounded[is_taken] += -1 if nodata == high else 1
     for what, where in faults.items():
         if count := np.count_nonzero(where):
             amount = "Some" if is_part else f"{count:,}"
@@ -73,4 +86,5 @@ def _converted(name: str, is_part: bool, values: Array) -> Array:
         and np.ptp(np.nan_to_num(rounded)) <= 1 < values.size
     ):
         warnings.warn(f"Rounded to {name}, the image has at most two values.", stacklevel=2)
-    return np.asarray(np.nan_to_num(np.clip(rounded, low, high, out=rounded)), dtype)
+    rounded[gaps] = nodata or 0
+    return np.asarray(rounded, dtype)

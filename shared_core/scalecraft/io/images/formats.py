@@ -16,6 +16,7 @@ from ...base import InputError, PathLike, Progress, Runner, View, check, in_memo
 from ...chunked import as_dask
 from ..files import check_output, reading, writing
 from .dtypes import TYPES, as_type, type_name
+from .georeference_writing import fit_georeference
 from .image_file import ImageFile, chosen_series, companions
 
 _FITS = tuple(name + more for name in (".fits", ".fit", ".fts") for more in ("", ".gz", ".fz"))
@@ -190,7 +191,7 @@ def holds_series(path: PathLike) -> bool:
 def _prepared(
     path: PathLike, image: ImageFile, dtype: DTypeLike | None, scheduler: str | None = None
 ) -> ImageFile:
-    """In the type to be stored, after a word on the HDUs that will be missing."""
+    """In the type to be stored, after a warning of all that will be missing."""
     rest = companions(image)
     if rest.left_out:
         warnings.warn(
@@ -200,10 +201,16 @@ def _prepared(
     if rest.hdus and format_of(path) != "fits":
         others = _names([hdu.name for hdu in rest.hdus])
         warnings.warn(f"Left out, since only FITS can hold them: {others}.", stacklevel=3)
-    if dtype is None:
-        return image
-    check_dtype(path, dtype)
-    return as_type(image, dtype, is_remote=scheduler is not None)
+    if dtype is not None:
+        check_dtype(path, dtype)
+    image = fit_georeference(image, format_of(path) == "tiff", dtype)
+    samples = 0 if image.channel_axis is None else image.data.shape[image.channel_axis]
+    if samples in (2, 4) and not image.has_alpha and format_of(path) in ("png", "exr"):
+        warnings.warn(
+            "The last band is not opacity, but this format shows it as that: .tif does not.",
+            stacklevel=3,
+        )
+    return image if dtype is None else as_type(image, dtype, is_remote=scheduler is not None)
 
 
 def _names(names: Sequence[str]) -> str:

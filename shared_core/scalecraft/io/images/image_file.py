@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 
 from ...base import Array, InputError, View, check, is_lazy, memory
 from .acquisition import Channel, Optics
-from .georeference import georeference_of
+from .georeference import georeference_of, regrid_georeference
 from .headers import meaning
 from .headers.companions import Companions
 from .headers.grid import Axis, Regrid, text
@@ -252,7 +252,7 @@ class ImageFile:
         order = fits_order(self.axes)[::-1]
         change = Regrid(tuple(axes[at] for at in order), gain)
         gone = tuple(order.index(at) + 1 for at in dropped)
-        header = self.header
+        header = regrid_georeference(self.header, dict(zip(self.axes, axes, strict=True)), gain)
         if self.has_fits_header:
             header = regridded(header, change, self._companions.primary)
             header = without_axes(header, gone, len(axes)) if gone else header

@@ -80,6 +80,8 @@ def standard(image: ImageFile, order: str) -> tuple[ImageFile, dict[str, Any]]:
         count = image.data.shape[image.axes.index("S")]
         colours = [Channel(name, hex_color(*rgb)) for name, rgb in _COLOURS.items()]
         channels = tuple(colours[:count]) if count > 2 else ()
+        if count == 4 and not image.has_alpha:
+            channels = (*colours[:3], Channel())
     scale, units, origin = zip(*steps, strict=True)
     result = dataclasses.replace(
         turned,
@@ -102,6 +104,7 @@ def standard(image: ImageFile, order: str) -> tuple[ImageFile, dict[str, Any]]:
         "channels",
         "optics",
         "name",
+        "has_alpha",
     )
     return result, record | {name: _plain(getattr(image, name)) for name in names}
 
@@ -137,6 +140,7 @@ def with_record(image: ImageFile, record: Mapping[str, Any], steps: Mapping[str,
         saturation=record["saturation"],
         channels=channels or (() if "S" in axes else image.channels),
         optics=optics,
+        has_alpha=record.get("has_alpha"),
     )
 
 

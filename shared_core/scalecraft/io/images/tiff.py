@@ -15,7 +15,9 @@ import numpy as np
 import tifffile
 
 from ...base import Array, Box, InputError, check
-from .dialects import imagej, makers, ome
+from . import georeference
+from .dialects import geotiff, imagej, makers, ome
+from .dialects.geotiff import nodata_of
 from .image_file import ImageFile, chosen_series, require_memory
 from .stated import Stated
 from .streaming import Raw, Stored
@@ -24,7 +26,6 @@ from .units import MICRON
 
 __all__ = ["damage_raised", "levels", "nodata_of", "open_lazily", "read", "write", "write_series"]
 
-_GDAL_NODATA = 42113
 _SMALL_BYTES = 64 * 2**20
 _DAMAGE = re.compile("corrupt|invalid (page )?offset|missing|failed to (read|reshape)", re.I)
 _PREVIEWS = ("thumbnail", "label", "macro", "overview")
@@ -80,17 +81,9 @@ def _ends_in_alpha(page: Any) -> bool:
     return bool(page.extrasamples) and page.extrasamples[-1] in kinds
 
 
-def nodata_of(page: Any) -> float | None:
-    """The value that stands for no data in a GeoTIFF's page, if it names one."""
-    try:
-        return float(str(page.tags.valueof(_GDAL_NODATA)).strip("\0 ").replace(",", "."))
-    except ValueError:
-        return None
-
-
 def _pixels(path: Path, file: Any, number: int, level: int, lazy: bool) -> Any:
     """With NaN where a GeoTIFF says that there is no data."""
-    series, nodata = file.series[number].levels[level], nodata_of(file.pages.first)
+    series, nodata = file.series[number].levels[level], nodata_of(file.series[number].keyframe)
     compression = series.keyframe.compression
     if compression != 1 and compression not in tifffile.TIFF.DECOMPRESSORS:
         raise InputError(
@@ -147,13 +140,16 @@ def _stated(path: Path, file: Any, number: int, axes: str) -> Stated:
     if file.is_ome:
         kept["ome"] = {}
         ome.read(file.ome_metadata, stated, number, series.name)
-    shaped = (file.shaped_metadata or [{}])[0]  # as the first release wrote it
+    shaped = (file.shaped_metadata or [{}])[0]  # in our GeoTIFFs, and the first release's files
     if len(shaped.get("scale", ())) == len(shaped.get("units", ())) == len(axes):
         stated.steps = dict(
             zip(axes, zip(shaped["scale"], shaped["units"], strict=True), strict=True)
         )
         stated.note = str(shaped.get("note", ""))
+        stated.origin = dict(zip(axes, shaped.get("origin", ()), strict=False))
     stated.header = {"tiff": kept, "icc": page.tags.valueof(ICC_PROFILE)}
+    if found := geotiff.read(page):
+        stated.header[georeference.KEY] = found
     return stated
 
 

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .dialects import imagej, ome
-from .image_file import ImageFile, own_header
+from .dialects import geotiff, imagej, ome
+from .georeference import BAND_AXES, Georeference, georeference_of
+from .georeference_writing import bands_for
+from .image_file import ImageFile, own_header, transposed
 from .stated import standard
 from .streaming import append_pixels
 from .units import converted
@@ -21,6 +23,7 @@ ICC_PROFILE = 34675
 _DESCRIPTION = 270
 #: Beyond this a file needs 64-bit offsets, or ImageJ's way of having one directory for all planes.
 _CLASSIC_BYTES = 2**32 - 2**26
+_STRIP_BYTES = 2**18
 #: What ImageJ misreads, with a type that holds it.
 _WIDENED = {"int8": "i2", "float16": "f4"}
 
@@ -32,6 +35,10 @@ def is_ome(path: Path) -> bool:
 def write(path: Path, image: ImageFile) -> None:
     if is_ome(path) or "ome" in own_header(image, "tiff"):
         write_series(path, [image])
+        return
+    place = georeference_of(image.header)
+    if place is not None and _is_one_raster(image):
+        _write_bands(path, image, place)
         return
     stored, record = _stored(image, for_ome=False)
     found = imagej.metadata(stored, record)
@@ -73,6 +80,53 @@ def write_series(path: Path, images: Sequence[ImageFile]) -> None:
             file.pages.first.tags.get(_DESCRIPTION, index=1).overwrite(text)
 
 
+def _is_one_raster(image: ImageFile) -> bool:
+    """Whether it is one plane or its bands, which did not come from ImageJ."""
+    others = image.axes.replace("Y", "").replace("X", "")
+    return others in ("", *BAND_AXES) and "imagej" not in own_header(image, "tiff")
+
+
+def _write_bands(path: Path, image: ImageFile, place: Georeference) -> None:
+    """As the samples of one page, since a GIS looks at no other."""
+    if not image.axes.endswith(("YX", "YXS")):
+        image = transposed(image, sorted(range(3), key=lambda at: image.axes[at] in "YX"))
+    if image.data.dtype == "f2":
+        data = mapped(functools.partial(np.asarray, dtype="f4"), "f4", image.data)
+        image = dataclasses.replace(image, data=data)
+    data, (rows, columns) = image.data, place.shape
+    count = data.size // (rows * columns)
+    bands = bands_for(place, count)
+    if len(image.channels) == count:
+        bands = tuple(
+            band._replace(description=band.description or channel.name)
+            for band, channel in zip(bands, image.channels, strict=True)
+        )
+    is_rgb = place.is_rgb and count >= 3
+    extra = ["unspecified"] * (count - (3 if is_rgb else 1))
+    if image.has_alpha and extra:
+        extra[-1] = "unassalpha"
+    layout = "contig" if image.axes.endswith("S") else "separate"
+    profile = own_header(image, "icc") if is_rgb or count == 1 else None
+    offset, _ = tifffile.imwrite(
+        path,
+        shape=data.shape,
+        dtype=data.dtype,
+        bigtiff=data.size * data.dtype.itemsize > _CLASSIC_BYTES,
+        photometric="rgb" if is_rgb else "minisblack",
+        planarconfig=layout if count > 1 else None,
+        extrasamples=extra or None,
+        rowsperstrip=max(_STRIP_BYTES // (columns * count * data.dtype.itemsize), 1),
+        metadata={key: getattr(image, key) for key in ("axes", "scale", "units", "origin", "note")},
+        extratags=geotiff.tags(place, bands) + _profile_tags(profile),
+        returnoffset=True,
+    )
+    _fill(path, offset, image)
+
+
+def _profile_tags(profile: bytes | None) -> list[Any]:
+    return [(ICC_PROFILE, 7, len(profile), profile, True)] if profile else []
+
+
 def _stored(image: ImageFile, for_ome: bool) -> tuple[ImageFile, dict[str, Any]]:
     """With the axes and the type that it has in the file."""
     dtype = np.dtype(_WIDENED.get(image.data.dtype.name, image.data.dtype))
@@ -103,6 +157,9 @@ def _is_interleaved(image: ImageFile) -> bool:
 def _page_options(image: ImageFile) -> dict[str, Any]:
     is_colour = "S" in image.axes
     profile = own_header(image, "icc") if is_colour or image.data.ndim == 2 else None
+    tags = _profile_tags(profile)
+    if place := georeference_of(image.header):
+        tags += geotiff.tags(place, bands_for(place, image.data.shape[-1] if is_colour else 1))
     has_fourth = is_colour and image.data.shape[-1] == 4
     return {
         "extrasamples": ["unassalpha" if image.has_alpha else "unspecified"] * has_fourth or None,
@@ -111,7 +168,7 @@ def _page_options(image: ImageFile) -> dict[str, Any]:
         "photometric": "rgb" if is_colour else "minisblack",
         "resolution": [1 / image.scale[image.axes.index(axis)] for axis in "XY"],
         "resolutionunit": "NONE",
-        "extratags": [(ICC_PROFILE, 7, len(profile), profile, True)] if profile else [],
+        "extratags": tags,
         "returnoffset": True,
     }
 

@@ -12,7 +12,9 @@ import numpy as np
 from ...base import Array, InputError, Runner, check
 from ...contours import Isoline, Isolines, as_pairs, packed_lines
 from ..heights.stored import Heightmap
+from ..images.georeference import georeference_of
 from ..images.image_file import ImageFile
+from .on_map import map_grid
 from .sky import celestial_wcs, off_sky
 
 
@@ -102,6 +104,10 @@ def _pieces(line: Isoline, points: Array) -> Iterator[tuple[Isoline, Array]]:
 
 
 def _of_image(image: ImageFile, pixels: bool) -> Source:
+    place = georeference_of(image.header)
+    if not pixels and place and place.shape == image.data.shape[-2:] and (grid := map_grid(place)):
+        on_map = World(("x", "y"), grid.convert, on_map=True, epsg=grid.epsg, crs=grid.crs)
+        return Source(image.data, grid.spacing, "m", on_map)
     spacing = (abs(image.scale[-2]), abs(image.scale[-1]))
     if pixels or image.units[-2] != image.units[-1]:
         return Source(image.data, rows_up=image.has_fits_header)
