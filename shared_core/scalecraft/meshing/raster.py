@@ -33,6 +33,8 @@ _NUDGE = 1e-7
 #: Rows are read so many samples at once, without a branch for each, and so a little past their end.
 LANES = 4
 load = loader(VectorType(LANES, types.float64), padding=LANES)
+#: For arrays that are not `padded`, and are never read past their end.
+load_within = loader(VectorType(LANES, types.float64))
 _STEPS = np.arange(float(LANES))
 
 
@@ -51,7 +53,7 @@ def uniform_slack(columns: int) -> Array:
 
 @bare_inlined
 def counted_from(first: float) -> Vector:
-    return load(_STEPS, 0) + first
+    return load_within(_STEPS, 0) + first
 
 
 @bare_inlined

@@ -40,7 +40,20 @@ from .halfedges import (
     start,
     twin,
 )
-from .raster import LANES, Point, X, Y, Z, area, counted_from, gradient, load, outline, span
+from .raster import (
+    LANES,
+    Point,
+    X,
+    Y,
+    Z,
+    area,
+    counted_from,
+    gradient,
+    load,
+    load_within,
+    outline,
+    span,
+)
 
 #: The least and the most by which a vertex may rise. It is empty if the first is larger.
 Interval: TypeAlias = tuple[float, float]
@@ -88,8 +101,11 @@ def _side(job: Job, index: int) -> tuple[Point, Point]:
 def _corners(job: Job, row: int, first: int, apex: Point) -> tuple[Vector, Vector, Vector]:
     """One end of several sides, as seen from ``apex``."""
     step = job.ends.shape[1]
-    x, y = load(job.ends, row * step + first), load(job.ends, (row + 1) * step + first)
-    return x - apex[X], y - apex[Y], load(job.ends, (row + 2) * step + first) - apex[Z]
+    x, y = (
+        load_within(job.ends, row * step + first),
+        load_within(job.ends, (row + 1) * step + first),
+    )
+    return x - apex[X], y - apex[Y], load_within(job.ends, (row + 2) * step + first) - apex[Z]
 
 
 @bare_inlined
