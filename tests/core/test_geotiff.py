@@ -190,3 +190,34 @@ def test_isolines_are_written_on_the_map(tmp_path, by_points):
     offsets = np.subtract(line["geometry"]["coordinates"], rasterio.transform.xy(NORTH_UP, 5, 7))
     np.testing.assert_allclose(np.hypot(*offsets.T), 40, atol=0.5)
     assert abs(line["properties"]["area"]) == pytest.approx(np.pi * 40**2, rel=0.03)
+
+
+@pytest.mark.parametrize("count", [1, 3, 5])
+@pytest.mark.parametrize("rows", [12, 6])
+@pytest.mark.parametrize(("ours", "theirs"), [("pixel", "band"), ("band", "pixel")])
+def test_our_file_is_read_after_gdal_has_rewritten_it(tmp_path, ours, theirs, rows, count):
+    """GDAL copies a file's description even where it changes the size or the layout."""
+    image = sc.io.read_image(made(tmp_path / "a.tif", count, interleave=ours))
+    sc.io.write_image(tmp_path / "b.tif", image.with_data(image.data, "A remark."))
+    with rasterio.open(tmp_path / "b.tif") as file:
+        values, tags = file.read()[:, :rows], file.tags()
+    with rasterio.open(made(tmp_path / "c.tif", values=values, interleave=theirs), "r+") as file:
+        file.update_tags(**tags)
+    again = sc.io.read_image(tmp_path / "c.tif")
+    data = again.data[None] if count == 1 else np.moveaxis(again.data, again.axes.index("S"), 0)
+    np.testing.assert_array_equal(data, values)
+    assert again.note == "A remark."
+
+
+def test_floats_from_8_bits_keep_their_white(tmp_path):
+    sc.io.write_image(
+        tmp_path / "b.tif", doubled(sc.io.read_image(made(tmp_path / "a.tif", 3, "u1")))
+    )
+    again = sc.io.read_image(tmp_path / "b.tif")
+    assert (again.white, again.saturation) == (255, 255)
+
+
+def test_a_world_file_is_named(tmp_path):
+    made(tmp_path / "a.tif", crs=None, profile="BASELINE", tfw="YES")
+    with pytest.warns(UserWarning, match=r"a\.tfw gives is not read"):
+        sc.io.read_image(tmp_path / "a.tif")

@@ -61,7 +61,7 @@ def image_layer(pyramid: Sequence[io.ImageFile], name: str) -> LayerData:
     """For an image and any coarser copies of it."""
     order = sorted(range(pyramid[0].data.ndim), key=lambda at: pyramid[0].axes[at] == "S")
     image, *coarser = (io.transposed(level, order) for level in pyramid)
-    is_rgb = image.axes.endswith("S") and image.data.shape[-1] in (3, 4)
+    is_rgb = image.axes.endswith("S") and image.data.shape[-1] == (4 if image.has_alpha else 3)
     if image.axes.endswith("S") and not is_rgb:
         order = [len(order) - 1, *range(len(order) - 1)]
         image, *coarser = (io.transposed(level, order) for level in (image, *coarser))
@@ -178,13 +178,28 @@ def _with_look(image: io.ImageFile, look: dict[str, Any], count: int) -> io.Imag
 
 def _are_channels(first: io.ImageFile, other: io.ImageFile) -> bool:
     def grid(image: io.ImageFile) -> tuple[Any, ...]:
-        return image.data.shape, image.axes, image.units, image.series
+        on_map = _georeference(image)
+        place = on_map.place_only() if on_map else None
+        return image.data.shape, image.axes, image.units, image.series, place
 
     return (
         grid(first) == grid(other)
         and not set(first.axes) & set("CS")
         and np.allclose([first.scale, first.origin], [other.scale, other.origin], atol=0)
     )
+
+
+def _georeference(image: io.ImageFile) -> Any:
+    return image.header.get("geotiff") if isinstance(image.header, dict) else None
+
+
+def _stacked_header(images: list[io.ImageFile]) -> Any:
+    """The first's, in which each band of a GeoTIFF has its own layer's scale and unit."""
+    first = images[0]
+    if on_map := _georeference(first):
+        bands = tuple(band for image in images for band in _georeference(image).bands)
+        return first.header | {"geotiff": dataclasses.replace(on_map, bands=bands)}
+    return {} if first.has_fits_header else first.header
 
 
 def _stacked(images: list[io.ImageFile]) -> io.ImageFile:
@@ -200,7 +215,7 @@ def _stacked(images: list[io.ImageFile]) -> io.ImageFile:
         first.axes[:at] + "CYX",
         (*first.scale[:at], 1.0, *first.scale[at:]),
         (*first.units[:at], "pixel", *first.units[at:]),
-        {} if first.has_fits_header else first.header,
+        _stacked_header(images),
         note=" ".join(dict.fromkeys(image.note for image in images if image.note)),
         origin=(*first.origin[:at], 0.0, *first.origin[at:]),
         name=first.name,

@@ -7,6 +7,7 @@ import importlib.util
 import logging
 import re
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,10 @@ def read(path: Path, series: int | None = None, lazy: bool = False) -> ImageFile
         image = _stated(path, file, number, axes).image(data, axes, chosen)
         if "S" in axes and not _ends_in_alpha(file.series[number].keyframe):
             image = dataclasses.replace(image, has_alpha=False)
+        described = (file.shaped_metadata or [{}])[0]
+        if described.get("shape") == list(data.shape):
+            limits = {key: described[key] for key in ("white", "saturation") if key in described}
+            image = dataclasses.replace(image, **limits)
     if position:
         image = image.cut(position)
     return image if lazy else dataclasses.replace(image, data=np.asarray(image.data))
@@ -150,7 +155,14 @@ def _stated(path: Path, file: Any, number: int, axes: str) -> Stated:
     stated.header = {"tiff": kept, "icc": page.tags.valueof(ICC_PROFILE)}
     if found := geotiff.read(page):
         stated.header[georeference.KEY] = found
+    if not (found and found.has_place) and (beside := _world_file(path)):
+        warnings.warn(f"The place on the map that {beside.name} gives is not read.", stacklevel=2)
     return stated
+
+
+def _world_file(path: Path) -> Path | None:
+    endings = (".tfw", ".TFW", ".tifw", ".wld")
+    return next(filter(Path.is_file, map(path.with_suffix, endings)), None)
 
 
 @contextlib.contextmanager

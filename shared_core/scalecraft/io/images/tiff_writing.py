@@ -24,6 +24,8 @@ _DESCRIPTION = 270
 #: Beyond this a file needs 64-bit offsets, or ImageJ's way of having one directory for all planes.
 _CLASSIC_BYTES = 2**32 - 2**26
 _STRIP_BYTES = 2**18
+#: What a GeoTIFF has no tag for, and keeps in its description.
+_DESCRIBED = ("axes", "scale", "units", "origin", "note", "white", "saturation")
 #: What ImageJ misreads, with a type that holds it.
 _WIDENED = {"int8": "i2", "float16": "f4"}
 
@@ -116,7 +118,7 @@ def _write_bands(path: Path, image: ImageFile, place: Georeference) -> None:
         planarconfig=layout if count > 1 else None,
         extrasamples=extra or None,
         rowsperstrip=max(_STRIP_BYTES // (columns * count * data.dtype.itemsize), 1),
-        metadata={key: getattr(image, key) for key in ("axes", "scale", "units", "origin", "note")},
+        metadata={key: np.asarray(getattr(image, key)).tolist() for key in _DESCRIBED},
         extratags=geotiff.tags(place, bands) + _profile_tags(profile),
         returnoffset=True,
     )
