@@ -10,7 +10,7 @@ import sys
 import numpy as np
 from _scenes import FITTING, optics, scene
 
-from scalecraft.base import Runner
+from scalecraft.base import Runner, describe
 from scalecraft.resolution.deconvolver import Deconvolver, Volume
 from scalecraft.resolution.options import DeconvolveOptions
 from scalecraft.resolution.prior import Tuning
@@ -23,7 +23,9 @@ def gains(tuning, cases):
     for truth, counts, peer in cases:
         method = Deconvolver(PSF, 1, counts.shape, DeconvolveOptions())
         method.tuning, volume = tuning, Volume(counts[np.newaxis])
-        result = method.solved(volume, method.survey(volume, None), method.tiles[0], Runner(1))[0]
+        result = method.solved(
+            volume, method.survey(describe(counts), volume, None), method.tiles[0], Runner(1)
+        )[0]
         found.append(optics.psnr(result[0], truth) - peer)
     return np.array(found)
 

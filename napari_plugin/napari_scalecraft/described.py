@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image
 
 from scalecraft import io
-from scalecraft.base import LazyArray, View, is_lazy
+from scalecraft.base import DescribedImage, LazyArray, View, is_lazy
 
 #: Keys of ``layer.metadata``: an astropy header, and a remark that goes into a saved file.
 FITS_HEADER = "fits_header"
@@ -23,6 +23,22 @@ def image_of(layer: Image) -> io.ImageFile:
     """At full resolution, and lazy if the layer is. The layer's own scale and units count."""
     names = ("multiscale", "rgb", "scale", "translate", "units", "axis_labels", "metadata")
     return image_from(layer.data, {name: getattr(layer, name) for name in names})
+
+
+def has_planes(layer: Image) -> bool:
+    """Whether the layer's file has error, weight or quality planes."""
+    file = layer.metadata.get(FILE)  # its data are lazy, so nothing is read
+    return file is not None and (file.variance is not None or file.mask is not None)
+
+
+def as_lazy(image: io.ImageFile) -> io.ImageFile:
+    """For a look at a part: nothing is then worked out for the pixels that are not read."""
+    return dataclasses.replace(image, data=View(image.data, range(image.data.ndim)))
+
+
+def layout_of(image: io.ImageFile) -> DescribedImage:
+    """Its axes and optics, for a control that depends on them. No pixel is read."""
+    return as_lazy(image).__described__()
 
 
 def image_from(data: Any, attributes: Mapping[str, Any]) -> io.ImageFile:

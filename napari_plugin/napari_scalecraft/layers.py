@@ -12,13 +12,13 @@ from napari.layers import Image, Layer
 from napari.types import LayerData
 from napari.utils.transforms import CompositeAffine
 
-from scalecraft import InputError, base
-from scalecraft.base import Array, LazyArray, memory
+from scalecraft import InputError, base, io
+from scalecraft.base import Array
 
 from . import thumbnails
 from .described import FITS_HEADER as FITS_HEADER
 from .described import NOTE as NOTE
-from .described import image_of, metadata_of
+from .described import metadata_of
 
 #: Marks a widget's live picture, which is no data: no widget offers it as an input.
 PREVIEW = "scalecraft_preview"
@@ -42,11 +42,6 @@ def in_memory(data: Any) -> Array:
     return base.in_memory(data, "The layer", _ADVICE)
 
 
-def require_room(values: int) -> None:
-    """Refuse a plane of so many values if the memory cannot hold it."""
-    memory.require(8 * values, "A plane of the result", _ADVICE)
-
-
 def file_layer(data: Array, name: str) -> LayerData:
     """A new grey layer, with contrast limits that a few bright stars do not decide."""
     sample = data.ravel()[:: max(1, data.size // 500_000) | 1]
@@ -57,11 +52,6 @@ def file_layer(data: Array, name: str) -> LayerData:
         if low < high:
             options["contrast_limits"] = [low, high]
     return data, options, "image"
-
-
-def channel_axis(layer: Image) -> int | None:
-    """The core's ``channel_axis`` for a layer."""
-    return -1 if layer.rgb else None
 
 
 def plane_index(viewer: Viewer, layer: Image) -> tuple[int, ...]:
@@ -160,20 +150,6 @@ def appearance(source: Image, gain: float = 1.0) -> dict[str, Any]:
     }
 
 
-def inherited_metadata(
-    source: Image,
-    factor: int = 1,
-    note: str = "",
-    box: tuple[slice, ...] | None = None,
-    conserve: str = "mean",
-) -> dict[str, Any]:
-    """What is known of the source, for ``factor`` times the rows and columns of a box of it."""
-    image = image_of(source) if box is None else image_of(source).cut(box)
-    sizes = zip(image.axes, image.data.shape, strict=True)
-    shape = [size * factor if axis in "YX" else size for axis, size in sizes]
-    return metadata_of(image.with_data(LazyArray(shape, np.float32), note, conserve=conserve))
-
-
 @contextlib.contextmanager
 def keeping_selection(viewer: Viewer) -> Iterator[None]:
     """For adding a helper layer, which must not take the user's selection."""
@@ -193,23 +169,26 @@ def discard(viewer: Viewer, layer: Layer | None) -> None:
 def add_result(
     viewer: Viewer,
     source: Image,
-    data: Any,
+    image: io.ImageFile,
     name: str,
     *,
+    corner: tuple[int, ...] | None = None,
     factor: int = 1,
-    note: str = "",
-    box: tuple[slice, ...] | None = None,
-    conserve: str = "mean",
     **overrides: Any,
 ) -> Image:
-    """Add an image that covers ``source``, or a box of it, placed and shown like it."""
-    corner = tuple(part.start for part in box or ())
-    options = {**placement(source, factor, corner), **appearance(source)}
-    options |= {"metadata": inherited_metadata(source, factor, note, box, conserve), **overrides}
-    if isinstance(data, da.Array) and source.multiscale and box is None and factor == 1:
+    """Add an image over all of ``source``, or from its pixel ``corner``, and shown like it."""
+    options = {**placement(source, factor, corner or ()), **appearance(source)}
+    options |= {"metadata": metadata_of(image), **overrides}
+    data = options.pop("data", image.data)
+    if isinstance(data, da.Array) and source.multiscale and corner is None and factor == 1:
         # napari reads all of a plane that has no levels, so from afar the source's stand in.
         data, options["multiscale"] = [data, *source.data[1:]], True
     layer = viewer.add_image(data, name=name, **options)
     if layer.rgb and np.dtype(layer.dtype).kind == "f":
         thumbnails.keep_true(viewer, layer, source)
     return layer
+
+
+def value_gain(source: io.ImageFile, conserve: str | None, factor: int) -> float:
+    """How a result on a finer grid compares in brightness with its source."""
+    return factor**-2 if (conserve or source.conserves) == "sum" else 1

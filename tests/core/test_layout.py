@@ -21,7 +21,8 @@ SOURCES = [
 
 
 def exports(package):
-    return importlib.import_module(package).__all__
+    """All that its stub lists. `io` keeps its helpers out of ``__all__``."""
+    return dir(importlib.import_module(package))
 
 
 def foreign_imports(package, source):
@@ -71,7 +72,7 @@ def test_reaching_in_is_found(source):
 def test_every_export_exists_and_is_listed_by_dir(package):
     module = importlib.import_module(package)
     assert set(module.__all__) <= set(dir(module))
-    for name in module.__all__:
+    for name in dir(module):
         value = getattr(module, name)
         stub = Path(module.__file__).with_suffix(".pyi").read_text("utf-8")
         # A submodule of the same name would hide a function, once it is imported.

@@ -84,7 +84,9 @@ def test_a_newly_declared_option_reaches_the_core(viewer, finish, monkeypatch):
         grain: float = option(0.0, "New.")
 
     monkeypatch.setattr(magnify, "MagnifyOptions", Wider)
-    monkeypatch.setattr(sc, "magnify", lambda image, grain, **_: np.full((32, 32), grain))
+    monkeypatch.setattr(
+        sc, "magnify", lambda image, grain, **_: image.with_data(np.full((32, 32), grain))
+    )
     viewer.add_image(np.eye(8))
     widget = magnify.MagnifyWidget(viewer)
     widget.scaling.value, widget.grain.value = "quiet_sun", 0.25

@@ -11,8 +11,8 @@ import numpy as np
 from mathutils import Euler, Matrix
 from scipy import sparse
 
-from scalecraft.base import Array
-from scalecraft.textures import LUMINANCE, to_linear
+from scalecraft.base import LUMINANCE, Array
+from scalecraft.textures import to_linear
 
 from ..images import read_pixels
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft.base import Array
+from scalecraft.base import LUMINANCE, Array
 from scalecraft.textures import (
-    LUMINANCE,
     Cascade,
     DeadLeaves,
     Events,

@@ -12,8 +12,7 @@ import bpy
 import numpy as np
 
 from scalecraft import InputError
-from scalecraft.base import Array, check
-from scalecraft.textures import LUMINANCE
+from scalecraft.base import LUMINANCE, Array, check
 
 from ..nodes.common import data_image
 from ..untiling.sources import check_image

@@ -12,7 +12,9 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QPushButton, QVBox
 
 from scalecraft import Cancelled, InputError
 from scalecraft.base import Progress
+from scalecraft.io import ImageFile
 
+from ..described import has_planes, image_of
 from ..preparing import PreparingLabel
 from .controls import Accepts, LayerChoice
 from .extent import EXTENTS, Part
@@ -166,9 +168,26 @@ class LayerWidget(WorkWidget):
         return self.picker.layer
 
     def add_extent(self, default: str = "layer") -> None:
-        """Add the row ``extent``, which chooses the `part`."""
+        """Add the row ``extent``, which chooses the `part`, and the row ``planes``."""
         self.form.add("extent", default, "What to work on.", label="Work on", choices=EXTENTS)
+        self.add_planes_switch()
+
+    def add_planes_switch(self) -> None:
+        """Add the row ``planes``, which is shown for a file with error or quality planes."""
+        tooltip = "Untick it if the file's error, weight or quality planes are wrong."
+        self.form.add("planes", True, tooltip, label="Use the file's error and quality planes")
+        applies = self.applies
+        self.form.applies = lambda name: self._has_planes() if name == "planes" else applies(name)
+        self.picker.changed.connect(self.form.refresh)
+
+    def _has_planes(self) -> bool:
+        return self.picker.layer is not None and has_planes(self.picker.layer)
+
+    def image(self, layer: Image | None = None) -> ImageFile:
+        """A layer, by default the chosen one, with all that is known of it."""
+        image = image_of(self.layer if layer is None else layer)
+        return image if self.planes.value else image.without_planes()
 
     def part(self, whole: Collection[int] = ()) -> Part:
         """The chosen part of the layer. The leading axes in ``whole`` are never cut."""
-        return Part.of(self.viewer, self.layer, self.extent.value, whole)
+        return Part.of(self.viewer, self.layer, self.image(), self.extent.value, whole)

@@ -1,6 +1,7 @@
 """Controls that several widgets use."""
 
 import contextlib
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -103,8 +104,11 @@ class Choices(ComboBox):
 class Typed(LineEdit):
     """A field for a number, with a decimal point or comma, or for text. Empty, it is None."""
 
-    def __init__(self, kind: type = float, unset: str = "", **options: Any) -> None:
-        self._kind = kind
+    def __init__(
+        self, kind: type = float, unset: str = "", several: bool = False, **options: Any
+    ) -> None:
+        """With ``several``, it takes numbers with spaces or semicolons between them."""
+        self._kind, self._several = kind, several
         super().__init__(**options)
         self.native.setPlaceholderText(unset)
         self.native.textChanged.disconnect()  # half a number is no change yet
@@ -114,6 +118,12 @@ class Typed(LineEdit):
         text = self.native.text().strip()
         if not text or self._kind not in (int, float):
             return text or None
+        numbers = tuple(
+            map(self._number, re.split(r"\s*;\s*|,?\s+", text) if self._several else [text])
+        )
+        return numbers if len(numbers) > 1 else numbers[0]
+
+    def _number(self, text: str) -> float:
         try:
             number = float(text.replace(",", "."))
         except ValueError:
@@ -121,7 +131,8 @@ class Typed(LineEdit):
         return int(number) if self._kind is int and number.is_integer() else number
 
     def set_value(self, value: object) -> None:
-        self.native.setText("" if value is None else str(value))
+        values = value if isinstance(value, list | tuple) else [] if value is None else [value]
+        self.native.setText("; ".join(map(str, values)))
         self.native.setCursorPosition(0)
         self.changed.emit(self)
 

@@ -1,7 +1,7 @@
 """The part of a layer that a widget works on: all of it, the plane in view, or what is visible."""
 
-import math
-from collections.abc import Callable, Collection
+import dataclasses
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +10,11 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image
 
-from scalecraft.base import Array, Choice
+from scalecraft.base import Choice, LazyArray
+from scalecraft.io import ImageFile
 
 from .. import layers
+from ..described import metadata_of
 
 EXTENTS = {
     "layer": Choice("Whole layer", "A lazy layer gives a lazy result"),
@@ -30,14 +32,25 @@ class Part:
     source: Image
     #: A slice for each of the layer's axes.
     box: tuple[slice, ...]
-    #: Its values, as a numpy or a dask array.
-    data: Any
+    #: That box with all that is known of it. Its data are a numpy or a dask array.
+    described: ImageFile
     is_whole: bool
 
     @classmethod
-    def of(cls, viewer: Viewer, layer: Image, extent: str, whole: Collection[int] = ()) -> "Part":
-        """One of `EXTENTS`. The leading axes in ``whole`` are not cut to the plane in view."""
+    def of(
+        cls,
+        viewer: Viewer,
+        layer: Image,
+        image: ImageFile,
+        extent: str,
+        whole: Collection[int] = (),
+    ) -> "Part":
+        """One of `EXTENTS`, of a layer and its ``image``.
+
+        The leading axes in ``whole`` are not cut to the plane in view.
+        """
         data = layers.sliceable(layers.full_resolution(layer))
+        image = dataclasses.replace(image, data=data)
         everything = [slice(0, size) for size in data.shape[: layer.ndim]]
         box = list(everything)
         if extent != "layer":
@@ -46,7 +59,7 @@ class Part:
         if extent == "region":
             box[-2:] = layers.visible_box(viewer, layer)
         is_whole = box == everything
-        return cls(layer, tuple(box), data if is_whole else data[tuple(box)], is_whole)
+        return cls(layer, tuple(box), image if is_whole else image.cut(box), is_whole)
 
     @property
     def corner(self) -> tuple[int, ...]:
@@ -60,46 +73,28 @@ class Part:
         spans = (f"{s.start}" if s.stop - s.start == 1 else f"{s.start}:{s.stop}" for s in self.box)
         return f"{self.source.name} ({', '.join(spans)})"
 
-    def values(self) -> Any:
+    def image(self) -> ImageFile:
         """What to hand to the core, in a thread. It is lazy only if that is worth while."""
-        is_small = self.data.size <= _FEW_VALUES and not self.is_whole
-        return layers.in_memory(self.data) if is_small else self.data
-
-    def cut(self, companion: Any) -> Any:
-        """The same box of an array whose last axes are the layer's, such as its errors, or None."""
-        if companion is None or self.is_whole:
-            return companion
-        return companion[self.box[self.source.rgb - companion.ndim :]]
+        if self.is_whole or self.described.data.size > _FEW_VALUES:
+            return self.described
+        return dataclasses.replace(self.described, data=layers.in_memory(self.described.data))
 
     def placement(self, factor: int = 1) -> dict[str, Any]:
         return layers.placement(self.source, factor, self.corner)
 
     def metadata(self, factor: int = 1, note: str = "", conserve: str = "mean") -> dict[str, Any]:
-        box = None if self.is_whole else self.box
-        return layers.inherited_metadata(self.source, factor, note, box, conserve)
+        """For a layer over this part that is no method's result, such as a measure's mean."""
+        sizes = zip(self.described.axes, self.described.data.shape, strict=True)
+        nothing = LazyArray([n * factor if axis in "YX" else n for axis, n in sizes], np.float32)
+        return metadata_of(self.described.with_data(nothing, note, conserve=conserve))
 
-    def add_result(self, viewer: Viewer, data: Any, label: str, **options: Any) -> Image:
+    def add_result(self, viewer: Viewer, image: ImageFile, label: str, **options: Any) -> Image:
         """`layers.add_result` over this part, named after it."""
-        box = None if self.is_whole else self.box
-        return layers.add_result(
-            viewer, self.source, data, f"{self.name} {label}", box=box, **options
-        )
+        name, corner = f"{self.name} {label}", None if self.is_whole else self.corner
+        return layers.add_result(viewer, self.source, image, name, corner=corner, **options)
 
 
-def warmed(result: Any) -> Any:
+def warm_up(image: ImageFile) -> None:
     """Make a lazy result's first value now, so that nothing compiles on the interface's thread."""
-    if isinstance(result, da.Array):
-        result[(slice(1),) * result.ndim].compute()
-    return result
-
-
-def plane_by_plane(function: Callable[[Array], Array], data: Any, rgb: bool, factor: int) -> Any:
-    """A dask array of what a function of whole planes makes, with ``factor`` times their sides."""
-    count = data.ndim - 2 - rgb
-    rows, columns, *colours = data.shape[count:]
-    layers.require_room(math.prod(data.shape[count:]) * factor**2)
-    planes = data.rechunk((1,) * count + data.shape[count:])
-    sides = [(side,) for side in (rows * factor, columns * factor, *colours)]
-    dtype = np.float32 if np.can_cast(data.dtype, np.float32) else np.float64
-    meta = np.empty((0,) * data.ndim, dtype)
-    return planes.map_blocks(function, chunks=(*planes.chunks[:count], *sides), meta=meta)
+    if isinstance(image.data, da.Array):
+        image.data[(slice(1),) * image.data.ndim].compute()

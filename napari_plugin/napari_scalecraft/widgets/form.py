@@ -52,6 +52,7 @@ class Form(Container):
             control.text = label
         notes = [f"{one.label}: {one.help}." for one in (spec.choices or {}).values() if one.help]
         unset = [f"Unless given: {spec.unset}."] if spec.unset else []
+        notes += ["Or one for each channel, with semicolons."] * spec.per_channel
         control.tooltip = "\n".join([help, *notes, *unset])
         if spec.group and spec.group not in self._groups:
             self._add_heading(spec.group)
@@ -106,4 +107,6 @@ def _control(spec: Option) -> Widget:
         digits = math.ceil(math.log10(50 / (last - first)))  # for 50 to 500 round stops
         stops = np.unique(np.linspace(first, last, 1000).round(digits))
         return StopSlider(stops, spec.default, (low, high))
-    return Typed(spec.kind, spec.unset or "automatic" * spec.optional, value=spec.default)
+    return Typed(
+        spec.kind, spec.unset or "automatic" * spec.optional, spec.per_channel, value=spec.default
+    )

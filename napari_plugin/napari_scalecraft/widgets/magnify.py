@@ -1,20 +1,18 @@
 """The Magnify widget."""
 
-import functools
 from typing import Any
 
-import numpy as np
 from napari import Viewer
 
 import scalecraft as sc
-from scalecraft.base import Choice, Progress, declared
+from scalecraft.base import Choice, Progress, declared, is_lazy, scaled
 from scalecraft.fractal import ZoomOptions
-from scalecraft.multifractal import MagnifyOptions, ScalingOptions, invented_note, survey
+from scalecraft.io import ImageFile
+from scalecraft.multifractal import MagnifyOptions, ScalingOptions, invented_note
 
 from .. import layers
-from ..described import image_of
 from .base import LayerWidget
-from .extent import plane_by_plane, warmed
+from .extent import warm_up
 
 _ENDLESS = 1024
 # A lazy result that is wider gets levels, so that napari makes only what is in view.
@@ -50,53 +48,41 @@ class MagnifyWidget(LayerWidget):
     def magnify(self) -> None:
         """Start the work. The layer is added when it is done."""
         part, is_cascade = self.part(), self._kind() is MagnifyOptions
-        source, axis = part.source, layers.channel_axis(part.source)
         options, stated = self.form.values(self._kind()), self.form.values(ScalingOptions)
-        factor, described = options["factor"], image_of(source)
+        source, factor = part.source, options["factor"]
+        gain = layers.value_gain(part.described, options["conserve"], factor)
         if stated.get("hurst") is not None:
             options["scaling"] = sc.Scaling(**stated)
-        if is_cascade and options["maximum"] is None and source.rgb and part.data.dtype.kind == "u":
-            options["maximum"] = np.iinfo(part.data.dtype).max
 
-        def work(progress: Progress) -> tuple[Any, str, str]:
-            image, doubt = part.values(), ""
-            conserve = described.conserving(options.pop("conserve", None))
-            if is_cascade and options["scaling"] is None:
-                options["scaling"], doubt = survey(image, axis)
-            is_lazy = not isinstance(image, np.ndarray)
-            if factor == _ENDLESS or (
-                is_cascade and is_lazy and max(image.shape) > _WIDEST / factor
-            ):
-                levels = sc.magnify_pyramid(image, channel_axis=axis, **options)
-                warmed(levels[0])
-                levels += source.data[1:] if source.multiscale and part.is_whole else []
+        def work(progress: Progress) -> list[ImageFile]:
+            image = part.image()
+            is_wide = is_lazy(image.data) and max(image.data.shape) > _WIDEST / factor
+            if factor == _ENDLESS or (is_cascade and is_wide):
+                levels = sc.magnify_pyramid(image, **options)
+            else:
+                function: Any = sc.magnify if is_cascade else sc.fractal_zoom
+                levels = [function(image, progress=progress, **options)]
+            warm_up(levels[0])
+            return levels
+
+        def done(levels: list[ImageFile]) -> None:
+            look = layers.appearance(source, gain)
+            if len(levels) > 1:
                 # All levels share one contrast, so all have the units of the finest.
-                gain = factor**-2 if conserve == "sum" else 1
-                return (
-                    [level if gain == 1 else layers.sliceable(level) * gain for level in levels],
-                    conserve,
-                    doubt,
-                )
-            function: Any = sc.magnify if is_cascade else sc.fractal_zoom
-            run = functools.partial(function, conserve=conserve, channel_axis=axis, **options)
-            if is_lazy and not is_cascade:
-                return warmed(plane_by_plane(run, image, source.rgb, factor)), conserve, doubt
-            return warmed(run(image, progress=progress)), conserve, doubt
-
-        def done(outcome: tuple[Any, str, str]) -> None:
-            result, conserve, doubt = outcome
+                step = 1 if gain == 1 else 1 / 4
+                look["data"] = [scaled(level.data, step**at) for at, level in enumerate(levels)]
+                for level in source.data[1:] if source.multiscale and part.is_whole else ():
+                    look["data"].append(level if gain == 1 else layers.sliceable(level) * gain)
             part.add_result(
                 self.viewer,
-                result,
+                levels[0],
                 f"{factor}x (invented detail)",
                 factor=factor,
-                note=invented_note(factor),
-                conserve=conserve,
-                multiscale=isinstance(result, list),
+                multiscale=len(levels) > 1,
                 cache=False,  # napari's own cache of tiles would take a quarter of the memory
-                **layers.appearance(source, factor**-2 if conserve == "sum" else 1),
+                **look,
             )
-            self.say(f"{invented_note(factor)} {doubt}".strip())
+            self.say(invented_note(factor))
 
         self.run(work, done)
 

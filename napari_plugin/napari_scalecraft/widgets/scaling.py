@@ -1,5 +1,6 @@
 """The Scaling widget."""
 
+import dataclasses
 import functools
 from typing import Any
 
@@ -9,8 +10,14 @@ from napari import Viewer
 from napari.layers import Image, Shapes
 
 from scalecraft import InputError
-from scalecraft.base import Array, Planes, Progress, Runner
-from scalecraft.multifractal import Scaling, plot_scaling, power_spectrum, quiet_estimate
+from scalecraft.base import Array, DescribedImage, Progress, Runner, describe
+from scalecraft.multifractal import (
+    Scaling,
+    plot_scaling,
+    power_spectrum,
+    quiet_estimate,
+    scaling_planes,
+)
 
 from .. import layers
 from .base import LayerWidget
@@ -26,6 +33,7 @@ class ScalingWidget(LayerWidget):
         super().__init__(napari_viewer)
         extents = {name: EXTENTS[name] for name in ("plane", "region")}
         self.form.add("extent", "plane", "What to measure.", label="Work on", choices=extents)
+        self.add_planes_switch()
         self.region = self.add_row(
             "Shapes",
             LayerChoice(napari_viewer, Shapes, "None"),
@@ -42,15 +50,14 @@ class ScalingWidget(LayerWidget):
     def measure(self) -> None:
         """Start the work. The plot and the figures appear when it is done."""
         source = self.layer
-        axis = layers.channel_axis(source)
         part, (steps, unit) = self.part(), layers.pixel_steps(source)
-        plane = part.data[(0,) * (source.ndim - 2)]
         drawn = [] if self.region.layer is None else _outlines(self.region.layer, source)
         outlines = [outline - part.corner[-2:] for outline in drawn]
         pixel = float(np.sqrt(abs(np.linalg.det(steps))))
 
         def work(progress: Progress) -> Any:
-            planes = Planes(_inside(plane, outlines) if outlines else layers.in_memory(plane), axis)
+            plane = describe(part.described.cut((0,) * (source.ndim - 2)))
+            planes = scaling_planes(_inside(plane, outlines) if outlines else plane)
             return quiet_estimate(planes, Runner(1, progress)), power_spectrum(planes)
 
         def done(outcome: Any) -> None:
@@ -92,16 +99,17 @@ def _outlines(shapes: Shapes, image: Image) -> list[Array]:
     return outlines
 
 
-def _inside(plane: Any, outlines: list[Array]) -> Array:
-    """The box around the outlines, with NaN outside them."""
+def _inside(plane: DescribedImage, outlines: list[Array]) -> DescribedImage:
+    """The box around the outlines, masked outside them."""
     from skimage.draw import polygon2mask
 
     points = np.concatenate(outlines)
     top, left = np.clip(np.ceil(points.min(axis=0)), 0, None).astype(int)
     bottom, right = np.clip(np.floor(points.max(axis=0)) + 1, 0, None).astype(int)
-    box = np.array(layers.in_memory(plane[top:bottom, left:right]), float)
-    if box.size == 0:
+    if min(bottom, plane.plane_shape[0]) <= top or min(right, plane.plane_shape[1]) <= left:
         raise InputError("The region lies outside the image: move it.")
-    masks = [polygon2mask(box.shape[:2], outline - (top, left)) for outline in outlines]
-    box[~np.any(masks, axis=0)] = np.nan
-    return box
+    box = plane.part([slice(top, bottom), slice(left, right)]).in_memory()
+    masks = [polygon2mask(box.plane_shape, outline - (top, left)) for outline in outlines]
+    return describe(
+        dataclasses.replace(box, data=box.values, mask=None), mask=~np.any(masks, axis=0)
+    )

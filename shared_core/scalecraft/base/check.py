@@ -124,8 +124,8 @@ def real_array(name: str, value: Any) -> Array:
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a rectangular array of numbers.") from None
     real_values(name, array)
-    mask = value.mask if isinstance(value, np.ma.MaskedArray) else False
-    if np.any(mask):
+    mask = getattr(value, "mask", None)  # astropy's arrays have one too
+    if isinstance(mask, np.ndarray | np.bool_) and mask.any():
         array = np.where(mask, np.nan, array.astype(float_type(array.dtype)))
     return array
 

@@ -1,12 +1,10 @@
 """Colour mosaics (Bayer): telling one from a grey image, and taking its four sites apart."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from .aliases import Array
-from .errors import InputError
 
 _BLOCK = 16
 _MOST_BLOCKS = 2048
@@ -48,18 +46,6 @@ def is_mosaic(planes: Iterable[Array]) -> bool:
     lines = power[:, 1, 2:], power[:, 2:, 1], power[:, [2, 3], [2, 3]], power[:, [2, 3], [4, 5]]
     beside = np.max([line.mean(axis=1, keepdims=True) for line in lines], axis=0)
     return (across and down) or stands_out(power[:, 1, 1], beside)
-
-
-def refuse_mosaic(image: Any) -> None:
-    """For methods that take neighbouring pixels as one colour. The middle of one plane is read."""
-    if image.ndim >= 2 and 0 not in image.shape:
-        plane = (size // 2 for size in image.shape[:-2])
-        middle = (slice(max(size // 2 - 256, 0), size // 2 + 256) for size in image.shape[-2:])
-        if is_mosaic([np.asarray(image[(*plane, *middle)], float)]):
-            raise InputError(
-                "The image is a Bayer mosaic, by its pattern of 2 x 2 pixels, and its colours "
-                "would be mixed: demosaic it first. If it is grey, add a channel_axis of size 1."
-            )
 
 
 def split_mosaic(mosaic: Array, origin: tuple[int, int] = (0, 0)) -> Array:

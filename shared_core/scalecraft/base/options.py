@@ -4,18 +4,25 @@ A function's check, a command's flag, a widget's control, a Blender property and
 made from that field. A module of declarations imports no numba, so that interfaces open quickly.
 """
 
+import contextlib
 import dataclasses
 import functools
+import re
 import types
 import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar, cast
+
+import numpy as np
 
 from . import check
+from .errors import InputError
 
 _NONE = type(None)
 _Value = TypeVar("_Value")
+#: The type of a number that may differ by channel.
+PerChannel: TypeAlias = float | tuple[float, ...] | None
 
 
 class Choice(NamedTuple):
@@ -49,6 +56,8 @@ class Option:
     group: str = ""
     #: Replaces the check that follows from the rest. It takes a name and a value.
     convert: Callable[[str, Any], Any] | None = None
+    #: Whether a number for each channel will also do: a sequence, or a text with commas.
+    per_channel: bool = False
     name: str = ""
     #: bool, int, float or str, whichever the annotation names first. Else `object`.
     kind: type = object
@@ -59,6 +68,10 @@ class Option:
         name = name or self.name
         if value is None and self.optional:
             return None
+        if self.per_channel and (isinstance(value, str | list | tuple) or np.ndim(value) == 1):
+            one = dataclasses.replace(self, per_channel=False, optional=False)
+            values = tuple(one.checked(item, name) for item in _listed(value))
+            return values[0] if len(values) == 1 else values
         if self.convert is not None:
             return self.convert(name, value)
         if self.choices is not None:
@@ -70,6 +83,17 @@ class Option:
         if self.kind is float:
             return check.number(name, value, **limits)
         return bool(value) if self.kind is bool else value
+
+
+def _listed(value: Any) -> list[Any]:
+    """The numbers in a text. A word that is none stays, to be refused by name."""
+    if not isinstance(value, str):
+        return list(value) or [value]
+    items: list[Any] = re.split(r"\s*[,;]\s*|\s+", value.strip())
+    for at, item in enumerate(items):
+        with contextlib.suppress(ValueError):
+            items[at] = float(item)
+    return items
 
 
 def option(default: _Value, help: str, **facts: Any) -> _Value:
@@ -120,7 +144,25 @@ class Options:
         """From those of the values that it declares, such as a function's ``locals()``."""
         return cls(**{name: values[name] for name in declared(cls) if name in values})
 
+    def for_channel(self, number: int, count: int, spell: Callable[[str], str] = str) -> Self:
+        """With the values of one of ``count`` channels. ``spell`` gives a name as it was typed."""
+        own = {}
+        for name, spec in declared(type(self)).items():
+            if spec.per_channel and isinstance(values := getattr(self, name), tuple):
+                own[name] = for_each_channel(spell(name), values, count)[number]
+        return dataclasses.replace(cast(Any, self), **own)  # type: ignore[no-any-return]
+
 
 def seed_option(result: str = "result") -> int:
     """The seed of anything random."""
     return option(0, f"Another seed gives another {result}.", usual=(0, 999_999))
+
+
+def for_each_channel(name: str, value: Any, count: int) -> list[Any]:
+    """A value for each of ``count`` channels, from a sequence of them or from one for all."""
+    if not (isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)):
+        return [value] * count
+    if len(value) != count:
+        held = "one channel" if count == 1 else f"{count} channels"
+        raise InputError(f"{name} has {len(value)} values, and the image has {held}.")
+    return list(value)

@@ -10,6 +10,9 @@ from .aliases import Array
 from .errors import InputError
 from .lazy import rearranged
 
+#: The shares of red, green and blue in brightness (ITU-R BT.709).
+LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
+
 
 class Planes:
     """A checked image, viewed with the axes (stack..., channel, row, column).

@@ -6,7 +6,7 @@ from typing import Any
 import dask.array
 import numpy as np
 
-from ..base import Array, Box, LazyArray, View, box_shape
+from ..base import LazyArray, Sliced, View, box_shape
 
 
 class Windowed(dask.array.Array):  # type: ignore[misc]
@@ -57,7 +57,8 @@ class Windowed(dask.array.Array):  # type: ignore[misc]
         if min(box_shape(box)) <= 0:
             return super().__getitem__(key)
         kept = [axis for axis, at in enumerate(chosen) if not isinstance(at, int)]
-        cropped = Windowed.of(_Cropped(source, box, kept), [chunks[axis] for axis in kept])
+        index = [span if axis in kept else span.start for axis, span in enumerate(box)]
+        cropped = Windowed.of(Sliced(source, index), [chunks[axis] for axis in kept])
         if all(part is not None for part in given):
             return cropped
         left = iter(range(cropped.ndim))
@@ -70,18 +71,3 @@ def _is_plain(part: object) -> bool:
     if isinstance(part, slice):
         return part.step in (None, 1)
     return isinstance(part, int | np.integer) and not isinstance(part, bool)
-
-
-class _Cropped(LazyArray):
-    """A box of an array, with only the axes ``kept``: along the others it is one long."""
-
-    def __init__(self, source: LazyArray, box: Box, kept: list[int]) -> None:
-        super().__init__([box_shape(box)[axis] for axis in kept], source.dtype)
-        self._source, self._box, self._kept = source, box, kept
-
-    def window(self, box: Box) -> Array:
-        wanted = list(self._box)
-        for axis, part in zip(self._kept, box, strict=True):
-            start = self._box[axis].start
-            wanted[axis] = slice(start + part.start, start + part.stop)
-        return self._source[tuple(wanted)].reshape(box_shape(box))

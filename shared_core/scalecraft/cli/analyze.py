@@ -10,10 +10,12 @@ import scalecraft as sc
 
 from .common.console import ImageInput, Overwrite, complain, progress_bar
 from .common.flags import flags
+from .common.folders import Output, for_each_image, is_folder
 from .common.images import SeriesOptions, beside, loaded, opened_series
 
 if TYPE_CHECKING:
     from ..base import Planes
+    from ..io import ImageFile
 
 
 @flags(SeriesOptions)
@@ -30,41 +32,49 @@ def analyze(
         tuple[int, int, int, int] | None,
         typer.Option(metavar="TOP BOTTOM LEFT RIGHT", help="Use these rows and columns alone."),
     ] = None,
+    extension: Annotated[
+        str | None, typer.Option(help="For a folder: the results' format.", show_default="png")
+    ] = None,
     overwrite: Overwrite = False,
     **options: Any,
 ) -> None:
     """Measure how an image scales: H, tau(q), and whether it is scale-invariant."""
-    from ..base import Planes, check
+    from ..base import check
     from ..io import check_output
+    from ..multifractal import scaling_planes
 
-    if output is not None:
-        check.choice(
-            "The output's extension", output.suffix.lower(), (".png", ".svg", ".pdf", ".json")
-        )
-        check_output(output, overwrite)
-    for image in opened_series(source, SeriesOptions.among(options)):
-        if image.series[1] > 1:
-            typer.echo(f"Series {image.series[0]} {image.name}".rstrip() + ":")
-        planes = Planes(sc.io.on_sky(loaded(source, image)).data, image.channel_axis)
-        _measure(source.name, planes, region, output and beside(output, image), overwrite)
+    chosen = SeriesOptions.among(options)
+
+    def analyze_file(path: Path, target: Path | None) -> None:
+        if target is not None:
+            formats = (".png", ".svg", ".pdf", ".json")
+            check.choice("The output's extension", target.suffix.lower(), formats)
+            check_output(target, overwrite)
+        if is_folder(source):
+            typer.echo(f"{path.name}:")
+        for image in opened_series(path, chosen):
+            if image.series[1] > 1:
+                typer.echo(f"Series {image.series[0]} {image.name}".rstrip() + ":")
+            planes = scaling_planes(loaded(path, image if region is None else _cut(image, region)))
+            _measure(path.name, planes, target and beside(target, image), overwrite)
+
+    for_each_image(source, [Output(output, "png")], extension, analyze_file)
 
 
-def _measure(
-    name: str,
-    planes: "Planes",
-    region: tuple[int, ...] | None,
-    output: Path | None,
-    overwrite: bool,
-) -> None:
-    from ..base import Planes, Runner
+def _cut(image: "ImageFile", region: tuple[int, ...]) -> "ImageFile":
+    top, bottom, left, right = region
+    shape = tuple(image.data.shape[image.axes.index(axis)] for axis in "YX")
+    if not (0 <= top < bottom <= shape[0] and 0 <= left < right <= shape[1]):
+        raise sc.InputError(f"--region {region} is not within the image, of {shape}.")
+    spans = {"Y": slice(top, bottom), "X": slice(left, right)}
+    return image.cut([spans.get(axis, slice(None)) for axis in image.axes])
+
+
+def _measure(name: str, planes: "Planes", output: Path | None, overwrite: bool) -> None:
+    from ..base import Runner
     from ..io import writing
     from ..multifractal import quiet_estimate
 
-    if region is not None:
-        top, bottom, left, right = region
-        if not (0 <= top < bottom <= planes.shape[0] and 0 <= left < right <= planes.shape[1]):
-            raise sc.InputError(f"--region {region} is not within the image, of {planes.shape}.")
-        planes = Planes(planes.view[..., top:bottom, left:right])
     with progress_bar("Measuring") as progress:
         scaling = quiet_estimate(planes, Runner(1, progress))
     typer.echo(scaling.summary())

@@ -1,22 +1,25 @@
 """``scalecraft combine``."""
 
-import functools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+import scalecraft as sc
 
 from ..base import InputError
 from ..denoising import NoiseOptions
 from ..resolution import CombineOptions, PsfChoice, PsfOptions
 from .common.console import ImageOutput, Overwrite, Workers, progress_bar
 from .common.flags import flag_name, flags
+from .common.folders import images_in, is_folder
 from .common.images import ImageOptions, read_series, write_result
-from .common.psf import Residual, chosen_psf, psf_source, write_residual
+from .common.psf import Residual, psf_request, write_residual
 
 if TYPE_CHECKING:
     from ..io import ImageFile
-    from ..resolution import Psf, Reconstruction
+    from ..resolution import Reconstruction
 
 _Sources = Annotated[
     list[Path],
@@ -44,65 +47,43 @@ def combine(
     **options: Any,
 ) -> None:
     """Combine dithered or drifting frames into one finer image. With a PSF, deconvolve it too."""
-    import numpy as np
+    from ..io import ImageFile, check_image_output, frames_of
+    from ..resolution import RESIDUAL_NOTE
 
-    from .. import resolution
-    from ..base import Runner
-    from ..io import ImageFile, check_image_output
-
-    settings, choice = vars(CombineOptions.among(options)), PsfChoice.among(options)
-    settings = settings | {"noise": NoiseOptions.among(options).model(flag_name)}
-    factor, given, chosen = settings["factor"], psf_source(choice.psf), ImageOptions.among(options)
+    settings: dict[str, Any] = vars(CombineOptions.among(options)) | {"workers": workers}
+    settings |= {"noise": NoiseOptions.among(options).model(flag_name)}
+    request, chosen = psf_request(options), ImageOptions.among(options)
+    has_psf = request.source is not None or request.stated != PsfOptions()
     if residual is not None and residual.resolve() == output.resolve():
         raise InputError("The result and --residual each need a name of their own.")
     for path in filter(None, (output, residual)):
         check_image_output(path, overwrite)
-    frames, names = _frames(sources, output, chosen)
-    has_psf = given is not None or any(vars(PsfOptions.among(options)).values())
-
-    @functools.cache
-    def psf_of(number: int) -> "Psf | None":
-        return (
-            chosen_psf(given, resolution.split(frames[0], "CS"), number, options)
-            if has_psf
-            else None
-        )
-
-    with progress_bar(f"Combining {len(frames)} frames") as progress:
-        runner, moves = Runner(workers, progress), _stated(shifts, frames)
-        found = resolution.combined(frames, psf_of, runner, shifts=moves, **settings)
-    _list_frames(names, found[0])
-    first = frames[resolution.anchor_of(found[0])]
-    if residual is not None:
-        sigmas = np.stack([one.residual for one in found], axis=1)
-        stack = ImageFile(sigmas, "TCYX") if len(found) > 1 else ImageFile(sigmas[:, 0], "TYX")
-        write_residual(residual, stack, stack.data, overwrite, None, workers)
-    conserve = first.conserving(choice.conserve) if factor > 1 else "mean"
-    data = resolution.joined([one.image for one in found], max(map(first.axes.find, "CS")))
-    note = resolution.reconstructed_note(factor, len(frames) - len(found[0].rejected), has_psf)
-    psf = psf_of(0)
-    facts = f"{psf.describe() if psf else ''} {resolution.summary_for(first, found[0])}".strip()
-    data = resolution.conserved(data, factor, conserve)
-    result = first.with_data(data, f"{note} {facts}", conserve=conserve, beam=not has_psf)
-    write_result(output, result, chosen, f"{note}\n{facts}", overwrite=overwrite, workers=workers)
-
-
-def _frames(
-    sources: list[Path], output: Path, chosen: ImageOptions
-) -> tuple[list["ImageFile"], list[str]]:
-    """Every frame in the files, and the name of the file of each."""
-    from ..io import EXTENSIONS
-    from ..resolution import frames_of
-
-    paths, frames = [], []
+    frames: list[ImageFile] = []
     names: list[str] = []
+    for path, series in _read(sources, output, chosen):
+        frames += frames_of(series)
+        names += [path.name] * (len(frames) - len(names))
+    settings |= {"psf": request if has_psf else None, "shifts": _stated(shifts, frames)}
+    with progress_bar(f"Combining {len(frames)} frames") as progress:
+        found = sc.reconstruct_frames(frames, progress=progress, **settings)
+    _list_frames(names, found)
+    if residual is not None:
+        axes = "TCYX" if found.residual.ndim == 4 else "TYX"
+        sigmas = ImageFile(found.residual, axes, note=RESIDUAL_NOTE)
+        write_residual(residual, sigmas, overwrite, None, workers)
+    write_result(output, found.image, chosen, found.report, overwrite=overwrite, workers=workers)
+
+
+def _read(
+    sources: list[Path], output: Path, chosen: ImageOptions
+) -> Iterator[tuple[Path, list["ImageFile"]]]:
+    """Each file with its series. An earlier result in a folder is no frame."""
+    paths = []
     for source in sources:
-        if source.is_dir() and source.suffix.lower() != ".zarr":
-            inside = (path for path in sorted(source.iterdir()) if not path.name.startswith("."))
-            images = (path for path in inside if path.name.lower().endswith(tuple(EXTENSIONS)))
-            paths += [path for path in images if path.resolve() != output.resolve()]
-        else:
-            paths.append(source)
+        inside = images_in(source) if is_folder(source) else None
+        paths += (
+            [source] if inside is None else [p for p in inside if p.resolve() != output.resolve()]
+        )
     if not paths:
         raise InputError(f"{sources[0]} holds no image.")
     for path in paths:
@@ -111,9 +92,7 @@ def _frames(
             raise InputError(
                 f"{path} holds {len(series)} images: choose one with --hdu or --series."
             )
-        frames += frames_of(series)
-        names += [path.name] * (len(frames) - len(names))
-    return frames, names
+        yield path, series
 
 
 def _stated(text: str | None, frames: list["ImageFile"]) -> Any:

@@ -1,21 +1,24 @@
 """``scalecraft deconvolve``."""
 
+import functools
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import scalecraft as sc
+
 from ..base import InputError
 from ..denoising import NoiseOptions
 from ..resolution import DeconvolveOptions, PsfChoice, PsfOptions
-from .common.console import ImageInput, ImageOutput, Overwrite, Scheduler, Workers, progress_bar
+from .common.console import ImageInput, ImageOutputs, Overwrite, Scheduler, Workers, progress_bar
 from .common.flags import flag_name, flags
+from .common.folders import Extension, Output, for_each_image
 from .common.images import ImageOptions, beside, process
-from .common.psf import Residual, chosen_psf, psf_source, write_residual
+from .common.psf import Residual, psf_request, write_residual
 
 if TYPE_CHECKING:
     from ..io import ImageFile
-    from ..resolution import Psf
 
 _Measure = Annotated[
     Path | None,
@@ -26,8 +29,9 @@ _Measure = Annotated[
 @flags(PsfChoice, DeconvolveOptions, PsfOptions, NoiseOptions, ImageOptions)
 def deconvolve(
     source: ImageInput,
-    output: ImageOutput,
+    output: ImageOutputs,
     *,
+    extension: Extension = None,
     residual: Residual = None,
     measure: _Measure = None,
     workers: Workers = None,
@@ -36,65 +40,37 @@ def deconvolve(
     **options: Any,
 ) -> None:
     """Undo the blur of the optics, in 2D or 3D, as far as the data support."""
-    from .. import resolution
-    from ..base import Runner
     from ..io import check_image_output, check_output
 
-    settings, choice = vars(DeconvolveOptions.among(options)), PsfChoice.among(options)
-    settings = settings | {
-        "noise": NoiseOptions.among(options).model(flag_name),
-        "workers": workers,
-    }
-    factor, given = settings["factor"], psf_source(choice.psf)
-    paths = [path.resolve() for path in (output, residual, measure) if path is not None]
-    if len(set(paths)) < len(paths):
-        raise InputError("The result, --residual and --measure each need a name of their own.")
+    settings: dict[str, Any] = vars(DeconvolveOptions.among(options)) | {"workers": workers}
+    settings |= {"noise": NoiseOptions.among(options).model(flag_name), "psf": psf_request(options)}
+    chosen = ImageOptions.among(options)
 
-    def work(image: "ImageFile") -> tuple["ImageFile", str]:
+    def work(residual: Path | None, measure: Path | None, image: "ImageFile") -> tuple[Any, str]:
         if residual is not None:
             check_image_output(beside(residual, image), overwrite, scheduler)
         if measure is not None:
             check_output(beside(measure, image), overwrite)
-        channels, axis, found = resolution.split(image, "C"), image.axes.find("C"), []
-        psfs = [chosen_psf(given, channels, k, options) for k in range(len(channels))]
-        conserve = image.conserving(choice.conserve) if factor > 1 else "mean"
-        with progress_bar(f"Deconvolving {source.name}") as progress:
-            for k, stage in Runner(workers, progress).stages(range(len(channels))):
-                found.append(
-                    resolution.deconvolved(channels[k], psfs[k], progress=stage.report, **settings)
-                )
+        with progress_bar("Deconvolving") as progress:
+            found = sc.reconstruct(image, progress=progress, **settings)
         if residual is not None:
-            sigmas = resolution.joined([one.residual for one in found], axis)
-            write_residual(beside(residual, image), image, sigmas, overwrite, scheduler, workers)
+            write_residual(beside(residual, image), found.residual, overwrite, scheduler, workers)
         if measure is not None:
-            _write_measure(beside(measure, image), channels, psfs, settings, conserve, overwrite)
-        lines = [
-            f"{psf.describe()} {resolution.summary_for(image, one)}"
-            for psf, one in zip(psfs, found, strict=True)
-        ]
-        data = resolution.conserved(
-            resolution.joined([one.image for one in found], axis), factor, conserve
-        )
-        note = resolution.reconstructed_note(factor)
-        result = image.with_data(data, f"{note} {' '.join(lines)}", conserve=conserve, beam=False)
-        return result, "\n".join([note, *lines])
+            with progress_bar("Measuring the noise") as progress:
+                spread = sc.deconvolve_ensemble(image, progress=progress, **settings)
+            sc.io.write_measure(beside(measure, image), spread, overwrite=overwrite)
+            typer.echo(f"Wrote {beside(measure, image)}")
+        return found.image, found.report
 
-    how: dict[str, Any] = {"overwrite": overwrite, "scheduler": scheduler, "workers": workers}
-    process(source, output, work, ImageOptions.among(options), factor=factor, **how)
+    def deconvolve_file(
+        path: Path, target: Path, residual: Path | None, measure: Path | None
+    ) -> None:
+        names = [one.resolve() for one in (target, residual, measure) if one is not None]
+        if len(set(names)) < len(names):
+            raise InputError("The result, --residual and --measure each need a name of their own.")
+        how: dict[str, Any] = {"overwrite": overwrite, "scheduler": scheduler, "workers": workers}
+        each = functools.partial(work, residual, measure)
+        process(path, target, each, chosen, factor=settings["factor"], **how)
 
-
-def _write_measure(
-    path: Path,
-    channels: list["ImageFile"],
-    psfs: list["Psf"],
-    settings: dict[str, Any],
-    conserve: str,
-    overwrite: bool,
-) -> None:
-    from ..io import write_measure
-    from ..measures import file_ensemble
-
-    with progress_bar("Measuring the noise") as progress:
-        found = file_ensemble(channels, psfs, conserve, progress=progress, **settings)
-    write_measure(path, found, overwrite=overwrite)
-    typer.echo(f"Wrote {path}")
+    outputs = [Output(output), Output(residual, extension), Output(measure, "measure")]
+    for_each_image(source, outputs, extension, deconvolve_file)

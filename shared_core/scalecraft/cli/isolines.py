@@ -1,6 +1,5 @@
 """``scalecraft isolines``."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,9 +12,10 @@ import scalecraft as sc
 
 from ..base import check
 from ..contours import IsolineOptions
-from ..io import HeightmapOptions, ImageFile, LineFileOptions
+from ..io import Heightmap, HeightmapOptions, ImageFile, LineFileOptions
 from .common.console import Overwrite, Workers, progress_bar
 from .common.flags import flags
+from .common.folders import Output, for_each_image
 from .common.images import SeriesOptions, beside, loaded, opened_series
 
 _HEIGHTS_ONLY: tuple[str, ...] = (
@@ -39,7 +39,9 @@ _HEIGHTS_ONLY += (".bil", ".flt", ".dem", ".dt0", ".dt1", ".dt2", ".img", ".xyz"
     headings={HeightmapOptions: "Heightmaps"},
 )
 def isolines(
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="An image or a heightmap.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="INPUT", help="An image, a heightmap, or a folder of them.")
+    ],
     output: Annotated[Path, typer.Argument(help=".svg, .geojson, .csv or .reg (DS9).")],
     *,
     levels: Annotated[
@@ -58,6 +60,9 @@ def isolines(
     table: Annotated[
         Path | None, typer.Option(help="Also write each line's length, area and flux to this CSV.")
     ] = None,
+    extension: Annotated[
+        str | None, typer.Option(help="For a folder: the results' format.", show_default="svg")
+    ] = None,
     workers: Workers = None,
     overwrite: Overwrite = False,
     **options: Any,
@@ -67,29 +72,42 @@ def isolines(
     from ..io import check_lines_output, check_output
 
     tracing, reading = IsolineOptions.among(options), HeightmapOptions.among(options)
-    check_lines_output(output, overwrite)
-    if table is not None:
-        if table.suffix.lower() != ".csv" or table.resolve() == output.resolve():
-            raise sc.InputError(f"--table needs a .csv file of its own, not {table}.")
-        check_output(table, overwrite)
     if levels is None and tracing.by == "interval":
         raise sc.InputError("--by interval needs the interval: give it as --levels.")
     wanted = parse_levels(levels or ("3,5,10" if tracing.by == "sigma" else "10"))
-    for image, values in _read(source, heightmap, reading, SeriesOptions.among(options), plane):
-        target, figures = output, table
-        if isinstance(image, ImageFile):
-            target, figures = beside(output, image), table and beside(table, image)
-        check_lines_output(target, overwrite, values.shape)
-        with progress_bar("Tracing") as progress:
-            lines = sc.isolines(values, wanted, workers=workers, progress=progress, **vars(tracing))
-        _write(target, figures, lines, image, options["pixels"], overwrite)
+
+    def trace_file(path: Path, output: Path, table: Path | None) -> None:
+        check_lines_output(output, overwrite)
+        if table is not None:
+            if table.suffix.lower() != ".csv" or table.resolve() == output.resolve():
+                raise sc.InputError(f"--table needs a .csv file of its own, not {table}.")
+            check_output(table, overwrite)
+        for image in _read(path, heightmap, reading, SeriesOptions.among(options), plane):
+            target, figures = output, table
+            values: Any = image
+            if isinstance(image, ImageFile):
+                target, figures = beside(output, image), table and beside(table, image)
+                shape = [
+                    n for axis, n in zip(image.axes, image.data.shape, strict=True) if axis != "S"
+                ]
+            else:
+                values, shape = image.heights, list(image.heights.shape)
+            check_lines_output(target, overwrite, tuple(shape))
+            with progress_bar("Tracing") as progress:
+                lines = sc.isolines(
+                    values, wanted, workers=workers, progress=progress, **vars(tracing)
+                )
+            _write(target, figures, lines, image, options["pixels"], overwrite)
+
+    outputs = [Output(output, "svg"), Output(table, "csv")]
+    for_each_image(source, outputs, extension, trace_file, _HEIGHTS_ONLY)
 
 
 def _write(
     output: Path,
     table: Path | None,
     lines: "sc.Isolines",
-    image: Any,
+    image: ImageFile | Heightmap,
     pixels: bool,
     overwrite: bool,
 ) -> None:
@@ -110,20 +128,17 @@ def _write(
 
 def _read(
     path: Path, heightmap: bool, reading: HeightmapOptions, chosen: SeriesOptions, plane: int | None
-) -> Iterator[tuple[Any, Any]]:
-    """Each series as the writers take it, and the values to trace."""
+) -> Iterator[ImageFile | Heightmap]:
+    """The heightmap, or each series."""
     if heightmap or reading != HeightmapOptions() or _is_terrain(path):
-        if chosen != SeriesOptions() or plane is not None:
+        if (chosen.hdu, chosen.series, plane) != (None, None, None):
             raise sc.InputError(
                 f"{path} is read as one heightmap: leave out --hdu, --series and --plane."
             )
-        terrain = sc.io.read_heightmap(path, **vars(reading))
-        yield terrain, terrain.heights
+        yield sc.io.read_heightmap(path, **vars(reading))
         return
     for image in opened_series(path, chosen):
-        image = image if plane is None else _one_plane(image, plane)
-        image = sc.io.on_sky(_grey(loaded(path, image)))
-        yield image, image.data
+        yield loaded(path, image if plane is None else _one_plane(image, plane))
 
 
 def _is_terrain(path: Path) -> bool:
@@ -134,21 +149,6 @@ def _is_terrain(path: Path) -> bool:
 
     with sc.io.reading(path, "TIFF"), sc.io.damage_raised(), tifffile.TiffFile(path) as file:
         return bool(file.is_geotiff)
-
-
-def _grey(image: ImageFile) -> ImageFile:
-    """A colour picture's brightness, with missing data where it is wholly transparent."""
-    from ..textures import LUMINANCE
-
-    if image.channel_axis is None:
-        return image
-    channels = np.moveaxis(image.data, image.channel_axis, -1)
-    count = channels.shape[-1]
-    grey = channels[..., :3] @ LUMINANCE if count >= 3 else channels[..., 0]
-    if count in (2, 4):
-        grey = np.where(channels[..., -1] == 0, np.nan, grey)
-    first = image.cut([0 if axis == "S" else slice(None) for axis in image.axes])
-    return dataclasses.replace(first, data=grey)
 
 
 def _one_plane(image: ImageFile, plane: int) -> ImageFile:

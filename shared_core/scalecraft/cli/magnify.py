@@ -1,5 +1,6 @@
 """``scalecraft magnify``."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import scalecraft as sc
@@ -7,14 +8,15 @@ import scalecraft as sc
 from ..multifractal import MagnifyOptions, ScalingOptions
 from .common.console import (
     ImageInput,
-    ImageOutput,
+    ImageOutputs,
     Overwrite,
     Scheduler,
     Workers,
-    complain,
     progress_bar,
+    warnings_afterwards,
 )
 from .common.flags import flags
+from .common.folders import Extension, Output, for_each_image
 from .common.images import ImageOptions, process
 
 if TYPE_CHECKING:
@@ -24,8 +26,9 @@ if TYPE_CHECKING:
 @flags(MagnifyOptions, ScalingOptions, ImageOptions)
 def magnify(
     source: ImageInput,
-    output: ImageOutput,
+    output: ImageOutputs,
     *,
+    extension: Extension = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
     overwrite: Overwrite = False,
@@ -33,44 +36,26 @@ def magnify(
 ) -> None:
     """Magnify an image with invented, plausible detail. Shrinking it gives the input back."""
     from ..io import format_of
-    from ..multifractal import invented_note, survey
+    from ..multifractal import invented_note
 
     if options["hurst"] is not None:
         if options["scaling"] is not None:
             raise sc.InputError("--scaling and --hurst both state the scaling: give one of them.")
         options["scaling"] = sc.Scaling(options["hurst"])
-    given = MagnifyOptions.among(options)
-    note, doubts = invented_note(given.factor), []
+    given, chosen = MagnifyOptions.among(options), ImageOptions.among(options)
 
-    def work(image: "ImageFile") -> tuple["ImageFile", str]:
-        if image.bayer:  # `magnify` itself refuses one that it can tell from the pixels
-            raise sc.InputError(
-                f"{source} is a Bayer mosaic ({image.bayer}), whose colours would be mixed: "
-                "demosaic it first."
-            )
-        conserve = image.conserving(given.conserve)
-        settings: dict[str, Any] = vars(given) | {"conserve": conserve, "workers": workers}
-        if given.maximum is None and format_of(output) in ("png", "jpeg"):
-            settings["maximum"] = image.white
-        with progress_bar("Magnifying") as progress:
-            if given.scaling is None:
-                settings["scaling"], doubt = survey(image.data, image.channel_axis)
-                doubts.append(doubt)
-            data = sc.magnify(
-                image.data, channel_axis=image.channel_axis, progress=progress, **settings
-            )
-        kept = f" The {conserve} is kept." if image.conserves else ""
-        return image.with_data(data, note, conserve=conserve), note + kept
+    def magnify_file(path: Path, target: Path) -> None:
+        def work(image: "ImageFile") -> tuple["ImageFile", str]:
+            settings: dict[str, Any] = vars(given) | {"workers": workers}
+            if given.maximum is None and format_of(target) in ("png", "jpeg"):
+                settings["maximum"] = image.white  # they hold nothing brighter
+            with progress_bar("Magnifying") as progress:
+                result = sc.magnify(image, progress=progress, **settings)
+            kept = f" The {given.conserve or image.conserves} is kept." if image.conserves else ""
+            return result, invented_note(given.factor) + kept
 
-    process(
-        source,
-        output,
-        work,
-        ImageOptions.among(options),
-        factor=given.factor,
-        overwrite=overwrite,
-        scheduler=scheduler,
-        workers=workers,
-    )
-    for doubt in filter(None, dict.fromkeys(doubts)):
-        complain(f"Warning: {doubt}")
+        how: dict[str, Any] = {"overwrite": overwrite, "scheduler": scheduler, "workers": workers}
+        with warnings_afterwards():
+            process(path, target, work, chosen, factor=given.factor, **how)
+
+    for_each_image(source, [Output(output)], extension, magnify_file)

@@ -2,12 +2,14 @@ from .blurring import blurred_planes as blurred_planes
 from .filling import level_bands as level_bands
 from .finding import find_lines as find_lines
 from .finding import isolines as isolines
+from .finding import traced_surface as traced_surface
 from .levels import background_and_noise as background_and_noise
 from .levels import choose_levels as choose_levels
 from .levels import data_range as data_range
 from .levels import parse_levels as parse_levels
 from .lines import Isoline as Isoline
 from .lines import Isolines as Isolines
+from .lines import ends_at_mask as ends_at_mask
 from .lines import packed_lines as packed_lines
 from .on_mesh import MeshContours as MeshContours
 from .on_mesh import mesh_contours as mesh_contours

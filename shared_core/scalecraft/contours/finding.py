@@ -1,11 +1,12 @@
 """From an image to its isolines."""
 
+import dataclasses
 import warnings
 from typing import Any
 
 import numpy as np
 
-from ..base import Array, Planes, Progress, Runner, check
+from ..base import Array, DescribedImage, ImageLike, Progress, Runner, check, describe
 from .blurring import blurred_planes
 from .levels import choose_levels, explain
 from .lines import Isolines
@@ -17,7 +18,7 @@ from .tracing import trace
 
 
 def isolines(
-    image: Any,
+    image: ImageLike,
     levels: Any = 10,
     smoothing: float = IsolineOptions.smoothing,
     *,
@@ -34,9 +35,10 @@ def isolines(
 
     Parameters
     ----------
-    image : array_like, shape (..., rows, columns)
-        NaN and infinities are missing data, at which lines end. Leading axes are a stack, whose
-        planes share their levels. Of a colour image, pass one channel or the brightness.
+    image
+        An array of (..., rows, columns), or any image that describes itself, whose colours count by
+        their brightness. Lines end at NaN, infinities and masked pixels. The planes of a stack
+        share their levels.
     levels : int, float or sequence of float
         What it means depends on ``by``.
     smoothing : float
@@ -90,18 +92,35 @@ def isolines(
     """
     options = IsolineOptions.among(locals())
     runner = Runner(workers, progress)
-    array = blurred_planes(Planes(image).view[..., 0, :, :], options.blur)
-    chosen = choose_levels(array, levels, by, noise, background)
-    lines = find_lines(array, chosen, options.smoothing, method, options.min_area, runner)
+    surface = traced_surface(describe(image).brightness(), options)
+    chosen = choose_levels(surface, levels, by, noise, background)
+    lines = find_lines(surface, chosen, options.smoothing, method, options.min_area, runner)
     for note in lines.notes:
         warnings.warn(note, stacklevel=2)
     return lines
 
 
+def traced_surface(image: DescribedImage, options: IsolineOptions) -> DescribedImage:
+    """A grey image in memory, and blurred. It keeps its variance if the levels will follow that."""
+    if options.by != "sigma" or options.noise is not None or options.blur:
+        image = image.without_variance("Tracing these levels")
+    image = image.in_memory()
+    if not options.blur:
+        return image
+    blurred = blurred_planes(image.values, options.blur)
+    return dataclasses.replace(image, data=blurred, saturation=None, bayer="")
+
+
 def find_lines(
-    image: Array, levels: Array, smoothing: float, method: str, min_area: float, runner: Runner
+    surface: DescribedImage,
+    levels: Array,
+    smoothing: float,
+    method: str,
+    min_area: float,
+    runner: Runner,
 ) -> Isolines:
-    """`isolines` for checked arguments and chosen levels, without warnings."""
+    """`isolines` for a `traced_surface` and chosen levels, without warnings."""
+    image = surface.values
     indices = list(np.ndindex(*image.shape[:-2])) if len(levels) else []
     parts, level_of = [], [np.empty(0, np.int16)]
     traced = np.zeros(len(levels), bool)
@@ -132,6 +151,7 @@ def find_lines(
         _paths=join_paths(parts),
         _level_of=ranks,
         _plane_of=plane_of,
+        _is_masked=surface.mask is not None,
     )
 
 

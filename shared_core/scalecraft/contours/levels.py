@@ -5,7 +5,7 @@ import numbers
 
 import numpy as np
 
-from ..base import Array, InputError, check
+from ..base import Array, DescribedImage, InputError, check
 from .options import IsolineOptions
 
 MOST_LEVELS = 10_000
@@ -15,7 +15,7 @@ _SAMPLE = 2**20
 
 
 def choose_levels(
-    image: Array,
+    source: Array | DescribedImage,
     levels: object,
     by: str = IsolineOptions.by,
     noise: float | None = None,
@@ -23,11 +23,12 @@ def choose_levels(
 ) -> Array:
     """Distinct, rising levels in the image's units. There may be none, for want of data."""
     IsolineOptions.among(locals())
+    image = _values(source)
     if by == "interval":
         chosen = _multiples(image, check.number("The interval", levels, above=0))
     elif by == "sigma":
         multiples = _listed(levels)
-        base, sigma = background_and_noise(image, noise, background)
+        base, sigma = background_and_noise(source, noise, background)
         chosen = base + sigma * multiples
     elif by == "log":
         chosen = _log_steps(image, _count(levels))
@@ -68,11 +69,12 @@ def data_range(image: Array) -> tuple[float, float]:
 
 
 def background_and_noise(
-    image: Array, noise: float | None, background: float | None
+    source: Array | DescribedImage, noise: float | None, background: float | None
 ) -> tuple[float, float]:
     """The background and the deviation of the noise on it, each estimated unless given."""
     from ..denoising import estimate_noise
 
+    image = _values(source)
     low, high = data_range(image)
     if background is None and math.isnan(low):
         background = math.nan
@@ -82,7 +84,7 @@ def background_and_noise(
         return float(background), float(noise)
     if not high > low:
         return background, math.nan
-    sigma = float(estimate_noise(image).sigma(background))
+    sigma = float(estimate_noise(source).sigma(background))
     if not sigma > 0:
         raise InputError(
             f"No noise can be measured at the background ({background:g}): give the noise "
@@ -113,6 +115,10 @@ def explain(image: Array, levels: Array, empty: Array) -> list[str]:
         for which, reason in reasons
         if which.any()
     ]
+
+
+def _values(source: Array | DescribedImage) -> Array:
+    return source.values if isinstance(source, DescribedImage) else source
 
 
 def _named(levels: Array) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from ..base import Array, InputError, Progress, Runner, check
+from ..base import Array, ImageLike, InputError, Progress, Runner, check, describe
 from .curves import Curves, curves, cut_to
 from .measuring import fluxes, geometry
 from .paths import Paths, as_pairs, join_paths
@@ -53,7 +53,7 @@ class Isoline:
         """The area inside, in square pixels. NaN for an open line."""
         return abs(float(geometry(self._paths())[1][0]))
 
-    def flux(self, image: Any) -> float:
+    def flux(self, image: ImageLike) -> float:
         """The sum of ``image`` inside, with pixels that the line cuts in part.
 
         Parameters
@@ -65,7 +65,7 @@ class Isoline:
         -------
         The sum, or NaN for an open line.
         """
-        array = check.real_array("image", image)
+        array = describe(image).brightness().in_memory().values
         reach = (*self.plane, *np.ceil(self.points.max(axis=0) - 0.5))
         if array.ndim != len(reach) or np.any(np.array(reach) >= array.shape):
             raise InputError(f"This line does not lie on an image of shape {array.shape}.")
@@ -102,6 +102,7 @@ class Isolines(Sequence[Isoline]):
     # For each line, its index into the levels and into the flattened stack.
     _level_of: Array = field(kw_only=True)
     _plane_of: Array = field(kw_only=True)
+    _is_masked: bool = field(default=False, kw_only=True)
 
     def __len__(self) -> int:
         return len(self._level_of)
@@ -122,7 +123,9 @@ class Isolines(Sequence[Isoline]):
     def __iter__(self) -> Iterator[Isoline]:
         return map(self._line, range(len(self)))
 
-    def measure(self, image: Any = None, *, spacing: Any = (1.0, 1.0)) -> dict[str, Array]:
+    def measure(
+        self, image: ImageLike | None = None, *, spacing: Any = (1.0, 1.0)
+    ) -> dict[str, Array]:
         """A table with a row for each line, ready for ``pandas.DataFrame``.
 
         Parameters
@@ -151,7 +154,7 @@ class Isolines(Sequence[Isoline]):
             "area": np.abs(areas),
         }
         if image is not None:
-            array = check.real_array("image", image)
+            array = describe(image).brightness().in_memory().values
             if array.shape != self.shape:
                 raise InputError(f"image must have the shape {self.shape}, not {array.shape}.")
             table["flux"] = np.empty(len(self))
@@ -261,3 +264,8 @@ def packed_lines(lines: Isolines, bezier: Runner | None = None) -> PackedLines:
     if bezier is not None:
         paths = lines._curves(_BEZIER_ERROR, _BEZIER_FLATNESS, bezier)[0].controls
     return PackedLines(paths, lines._level_of, lines._plane_of)
+
+
+def ends_at_mask(lines: Isolines) -> bool:
+    """Whether the lines were traced with the mask of their file, and so end at it already."""
+    return lines._is_masked

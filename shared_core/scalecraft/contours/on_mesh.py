@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, InputError, Progress, Runner, kernel
+from ..base import Array, InputError, Progress, Runner, describe, kernel
 from .finding import find_lines
 from .levels import choose_levels, data_range
 from .lines import packed_lines
@@ -57,7 +57,9 @@ def mesh_contours(
         interval = _round_interval(heights)
     levels = choose_levels(heights, interval, "interval")
     stage = runner.part(0.3, 0.7)
-    lines = find_lines(heights, levels, options.smoothing, method, options.min_area, stage)
+    lines = find_lines(
+        describe(heights), levels, options.smoothing, method, options.min_area, stage
+    )
     if len(lines) == 0:
         raise InputError(" ".join(lines.notes))
 

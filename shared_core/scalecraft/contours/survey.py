@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from ..base import Array, InputError, Runner
+from ..base import Array, DescribedImage, InputError, Runner
 from .blurring import blurred_planes
-from .finding import as_plane
+from .finding import as_plane, traced_surface
 from .levels import background_and_noise, choose_levels, data_range, parse_levels
 from .measuring import geometry
 from .options import IsolineOptions
@@ -28,11 +28,13 @@ _SIDE = 1024
 class LevelSurvey:
     """What the levels need to know of a stack, from a sample of its planes."""
 
-    def __init__(self, sample: Array) -> None:
-        self._blurred = functools.lru_cache(1)(functools.partial(blurred_planes, sample))
+    def __init__(self, image: DescribedImage) -> None:
+        """``image`` is grey, and in memory."""
+        self._surface = functools.lru_cache(1)(functools.partial(traced_surface, image))
         self._sky = functools.cache(
-            lambda blur, *given: background_and_noise(self._blurred(blur), *given)
+            lambda one: background_and_noise(self._surface(one), one.noise, one.background)
         )
+        sample = image.values
         finite = _finite(sample)
         # Half of a slider's travel follows the histogram, so that a faint sky and a bright star
         # are both within its reach.
@@ -54,10 +56,14 @@ class LevelSurvey:
         by, wanted = options.by, parse_levels(text)
         if by != "interval":
             wanted = np.atleast_1d(wanted).astype(float).tolist()
-        sample = self._blurred(options.blur)
+        # Only what bears on the levels is kept, so that the other controls find them in the cache.
+        options = IsolineOptions(
+            by, blur=options.blur, noise=options.noise, background=options.background
+        )
+        sample = self._surface(options)
         if by != "sigma":
             return choose_levels(sample, wanted, by), ""
-        background, noise = self._sky(options.blur, options.noise, options.background)
+        background, noise = self._sky(options)
         if math.isnan(noise):
             return np.empty(0), ""
         levels = choose_levels(sample, wanted, by, noise, background)

@@ -8,7 +8,7 @@ from .blocks_fit import weigh_fits as weigh_fits
 from .denoiser import Denoiser as Denoiser
 from .denoiser import NoiseLike as NoiseLike
 from .estimation import estimate_noise as estimate_noise
-from .known import Known as Known
+from .estimation import fit_mapped as fit_mapped
 from .noise import Noise as Noise
 from .noise import NoiseOptions as NoiseOptions
 from .noise import NoiseWarning as NoiseWarning
@@ -16,13 +16,13 @@ from .options import BLOCK_METHODS as BLOCK_METHODS
 from .options import DenoiseOptions as DenoiseOptions
 from .options import Matching as Matching
 from .options import block_matching as block_matching
-from .padding import is_padded as is_padded
+from .plan import DenoisePlan as DenoisePlan
 from .prior import denoise_counts as denoise_counts
 from .region import denoise_region as denoise_region
+from .removal import Denoised as Denoised
 from .removal import denoise as denoise
-from .removal import denoise_known as denoise_known
-from .removal import depth_axis as depth_axis
-from .removal import volume_axes as volume_axes
+from .removal import denoise_image as denoise_image
+from .removal import denoising_volumes as denoising_volumes
 from .sampling import usable_values as usable_values
-from .treatment import Treatment as Treatment
+from .volumes import neighbour_axis as neighbour_axis
 from .wording import describe_noise as describe_noise

@@ -10,7 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, InputError, Runner, Tile, check, fast_kernel, halved, kernel, tiles
+from ..base import (
+    Array,
+    ImageLike,
+    InputError,
+    Runner,
+    Tile,
+    check,
+    describe,
+    fast_kernel,
+    halved,
+    kernel,
+    tiles,
+)
 from .blocks_fit import PLACES, Fits, Pool, Problem, fit_block, pool_statistics, weigh_fits
 from .options import Matching
 
@@ -30,9 +42,11 @@ def isometry_table(block: int) -> Array:
     return np.array([np.rot90(side, k).ravel() for side in (pixels, pixels.T) for k in range(4)])
 
 
-def one_plane(image: object) -> Array:
+def one_plane(image: ImageLike) -> Array:
     """A checked grey image."""
-    plane = check.real_array("image", image)
+    plane: Array = (
+        describe(image).without_variance("Matching blocks").brightness().in_memory().values
+    )
     if plane.ndim != 2:
         raise InputError(f"image must be one grey plane, not of shape {plane.shape}: pick a plane.")
     return plane

@@ -7,19 +7,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base import Array, InputError, Runner, check, declared
+from ..base import Array, InputError, Runner, check, declared, middle
 from . import blocks, ridge
 from .clipping import unbias
 from .estimation import Estimate, fit_mapped, fit_noise
 from .field import Field, Stars
 from .flux import starriness
-from .known import Known
 from .nl_means import nl_means
 from .noise import Noise, NoiseOptions, smoothed, stabilised, variance_at
 from .options import BLOCK_METHODS, DenoiseOptions
 from .repair import FILL_DEPTH, REPAIR_HALO, fill_gaps, repair_spikes
 from .residual import misfit
-from .sampling import Sample, middle, raw_sample
+from .sampling import Sample, raw_sample
 from .stripes import STRIPE_HALO, row_offsets
 from .uneven import UNEVEN_HALO, has_tails, tame, trim_tails
 
@@ -47,7 +46,7 @@ class Denoiser:
         typical deviation of the noise.
     unit
         For each channel, what one unit of `standardised` data is worth.
-    doubts
+    warnings
         What a user should be warned of.
     """
 
@@ -59,18 +58,17 @@ class Denoiser:
         volume: Any,
         noise: NoiseLike,
         options: DenoiseOptions,
-        known: Known | None = None,
         sample: Sample | None = None,
     ) -> None:
         self.options, sample = options, sample or raw_sample(volume)
         self._mosaic, self.mapped = sample.mosaic, sample.errors is not None
-        self._estimates = _estimates(sample, noise, options, known or Known())
+        self._estimates = _estimates(sample, noise, options)
         self.noise = [estimate.noise for estimate in self._estimates]
-        self.doubts = [estimate.doubt for estimate in self._estimates if estimate.doubt]
+        self.warnings = [estimate.warning for estimate in self._estimates if estimate.warning]
         self._white = all(model.correlation is None for model in self.noise)
         self._striped = any(any(model.stripes) for model in self.noise)
         if options.method != "ridge" and (self._striped or not self._white):
-            self.doubts.append(_ONLY_RIDGE)
+            self.warnings.append(_ONLY_RIDGE)
         pixels = np.concatenate([piece.reshape(len(piece), -1) for piece in sample.pieces], axis=1)
         pixels = pixels[:, :: pixels.shape[1] // 100_000 | 1].astype(np.float64)
         self.level, self.darkest, self.sigma = np.array(list(map(_typical, pixels, self.noise))).T
@@ -96,7 +94,9 @@ class Denoiser:
         crops = []
         for piece in pieces[len(pieces) // count // 2 :: max(len(pieces) // count, 1)]:
             crops.append(
-                self.standardised(piece[:, np.newaxis, *middle(piece.shape[1:], _STAR_SAMPLE)])
+                self.standardised(
+                    piece[:, np.newaxis, *middle(piece.shape[1:], _STAR_SAMPLE).slices]
+                )
             )
             _fill(crops[-1])
         variances = [variance_at(smoothed(crop, 1 / 3), *self._model(1.0)) for crop in crops]
@@ -132,9 +132,9 @@ class Denoiser:
         runner: Runner,
         origin: tuple[int, int],
         errors: Array | None = None,
-        doubts: list[str] | None = None,
+        warnings: list[str] | None = None,
     ) -> None:
-        """Denoise a window of floats in place. If its residual is amiss, ``doubts`` is told."""
+        """Denoise a window of floats in place. If its residual is amiss, ``warnings`` is told."""
         options = self.options
         if options.repair:
             self._repair(volume, runner.part(0, 0.2))
@@ -148,7 +148,7 @@ class Denoiser:
             return
         data = self.standardised(volume)
         if options.method == "ridge":
-            change = self._ridge(data, self._field(origin, errors), runner, doubts)
+            change = self._ridge(data, self._field(origin, errors), runner, warnings)
             if self._striped or self.mapped or self._tailed:  # they were worked on
                 data = self.standardised(volume)
         else:
@@ -206,7 +206,9 @@ class Denoiser:
         tables = tuple(self._tables)
         return Field(gain, variance, tables, self._rotation, origin, added, stars=self._starry)
 
-    def _ridge(self, data: Array, field: Field, runner: Runner, doubts: list[str] | None) -> Array:
+    def _ridge(
+        self, data: Array, field: Field, runner: Runner, warnings: list[str] | None
+    ) -> Array:
         for channel, plane in np.ndindex(*data.shape[:2]):
             values = data[channel, plane]
             rows, columns = np.divide(self.noise[channel].stripes, self.unit[channel])
@@ -229,8 +231,8 @@ class Denoiser:
             polish=self.polishes,
         )
         estimate[gaps] = np.nan
-        if doubts is not None and self.options.strength == 1:
-            doubts.extend(filter(None, [misfit(data, estimate, field)]))
+        if warnings is not None and self.options.strength == 1:
+            warnings.extend(filter(None, [misfit(data, estimate, field)]))
         return estimate
 
     def nl_means_arguments(self, data: Array) -> dict[str, Any]:
@@ -267,9 +269,7 @@ class Denoiser:
             plane[...] = blocks.BlockModel(plane, settings).moments(part)[0]
 
 
-def _estimates(
-    sample: Sample, noise: NoiseLike, options: DenoiseOptions, known: Known
-) -> list[Estimate]:
+def _estimates(sample: Sample, noise: NoiseLike, options: DenoiseOptions) -> list[Estimate]:
     """For each channel, what was given and what the sample shows."""
     count = len(sample.pieces[0])
     if noise is None and options.h is not None and not options.repair:
@@ -280,9 +280,9 @@ def _estimates(
         pieces = [piece[channel] for piece in sample.pieces]
         if sample.errors is not None:
             errors = [piece[channel] for piece in sample.errors]
-            estimates.append(fit_mapped(pieces, errors, model, known))
+            estimates.append(fit_mapped(pieces, errors, model, sample.image))
         else:
-            estimates.append(fit_noise(pieces, known) if model is None else Estimate(model))
+            estimates.append(fit_noise(pieces, sample.image) if model is None else Estimate(model))
     return estimates
 
 

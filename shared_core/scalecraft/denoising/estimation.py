@@ -9,12 +9,20 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from scipy import ndimage
 
-from ..base import Array, InputError, check, is_lazy, plane_axes, rearranged
+from ..base import (
+    Array,
+    DescribedImage,
+    ImageLike,
+    InputError,
+    describe,
+    plane_axes,
+    rearranged,
+    saturation_level,
+)
 from .beams import beam_noise
 from .correlation import Shape, find_correlation
-from .known import Known
 from .noise import Noise, NoiseWarning, variance_at
-from .sampling import take_sample
+from .sampling import pixel_errors, take_sample
 from .stripes import stripe_deviation
 from .variance import BLOCK, Line, fit_line
 
@@ -33,14 +41,14 @@ _SMALLER = (
 class Estimate(NamedTuple):
     noise: Noise
     #: What a user should be warned of, if anything.
-    doubt: str | None = None
+    warning: str | None = None
     #: With a variance map: the factor on it. The model then stands for a pixel whose entry is
     #: ``typical``, and another's variance differs by ``scale * (entry - typical)``.
     scale: float = 0.0
     typical: float = 0.0
 
 
-def estimate_noise(image: Any, *, channel_axis: int | None = None, mask: Any = None) -> Noise:
+def estimate_noise(image: ImageLike, *, channel_axis: int | None = None, mask: Any = None) -> Noise:
     """Estimate the noise of an image from the image alone.
 
     Parameters
@@ -48,7 +56,8 @@ def estimate_noise(image: Any, *, channel_axis: int | None = None, mask: Any = N
     image
         At least 8 x 8 pixels. NaN, infinities and zero padding are left out. All planes of a stack
         are taken to come from one detector, and give one model, as do the sites of a Bayer mosaic.
-        Of a large image, a sample is used.
+        Of a large image, a sample is used. With an error or weight plane, the model is that of a
+        typical pixel.
     channel_axis
         The axis of colours, which are pooled as well. Pass one channel for its own model.
     mask
@@ -71,23 +80,27 @@ def estimate_noise(image: Any, *, channel_axis: int | None = None, mask: Any = N
     >>> round(estimate_noise(100 + 2 * photons).gain)
     2
     """
-    image = image if is_lazy(image) else check.real_array("image", image)
-    axes = [None, *plane_axes(image, channel_axis)]
-    errors = Known(mask=mask).errors(image, axes)
-    sample = take_sample(rearranged(image, axes), errors, None if channel_axis is None else False)
-    found = fit_noise([site for piece in sample.pieces for site in piece], Known())
-    if found.doubt:
-        warnings.warn(found.doubt, NoiseWarning, stacklevel=2)
+    image = describe(image, channel_axis=channel_axis, mask=mask)
+    axes, errors = [None, *plane_axes(image.data, image.channel_axis)], pixel_errors(image)
+    errors = None if errors is None else rearranged(errors, axes)
+    sample = take_sample(rearranged(image.data, axes), errors, image.is_mosaic)
+    sites = [site for piece in sample.pieces for site in piece]
+    if sample.errors is None:
+        found = fit_noise(sites, image)
+    else:
+        found = fit_mapped(sites, [site for each in sample.errors for site in each], None, image)
+    if found.warning:
+        warnings.warn(found.warning, NoiseWarning, stacklevel=2)
     return found.noise
 
 
-def fit_noise(pieces: Sequence[Array], known: Known) -> Estimate:
+def fit_noise(pieces: Sequence[Array], image: DescribedImage | None) -> Estimate:
     """The model of some 2D pieces of an image."""
     values = np.concatenate([piece[np.isfinite(piece)] for piece in pieces])
     if values.size == 0 or values.min() == values.max():
         return Estimate(Noise())
     low, high = float(values.min()), float(values.max())
-    saturates = high == known.saturation or _saturates(values)
+    saturation, beam = _saturation(values, image), image and image.beam
     # Working in units of the image's own spread makes the result follow any scale and offset.
     values = values[:: values.size // 200_000 | 1].astype(np.float64)
     centre = float(np.median(values))
@@ -104,21 +117,24 @@ def fit_noise(pieces: Sequence[Array], known: Known) -> Estimate:
         )
     if line.gain == line.variance == 0:
         return Estimate(Noise())
-    limits = low if line.clipped else None, high if saturates else None
-    sky = beam_noise(pieces, known.beam) if known.beam else None
+    limits = low if line.clipped else None, saturation
+    sky = beam_noise(pieces, beam[0]) if beam else None
     if sky is None:
-        line, table, doubt = _with_correlation(scaled, line, (least, greatest), any(stripes))
+        line, table, warning = _with_correlation(scaled, line, (least, greatest), any(stripes))
         sky = beam_noise(pieces, None) if table is None and low < 0 else None
     if sky is not None:
         return Estimate(Noise(0.0, sky[0], cast(Any, sky[1])))
     faintest = _FAINTEST_STRIPES * math.sqrt(variance_at(np.zeros(()), *line[:2]))
     rows, columns = (unit * stripe if stripe > faintest else 0.0 for stripe in stripes)
     gain, variance = line.gain * unit, (line.variance * unit - line.gain * centre) * unit
-    return Estimate(Noise(gain, variance, table, (rows, columns), limits), doubt)
+    return Estimate(Noise(gain, variance, table, (rows, columns), limits), warning)
 
 
 def fit_mapped(
-    pieces: Sequence[Array], errors: Sequence[Array], given: Noise | None, known: Known
+    pieces: Sequence[Array],
+    errors: Sequence[Array],
+    given: Noise | None,
+    image: DescribedImage | None,
 ) -> Estimate:
     """The model of pieces whose pixels have these deviations, and perhaps more noise besides.
 
@@ -136,23 +152,22 @@ def fit_mapped(
         )
     try:
         even = pieces if _is_speckled(errors) else [_evened(*pair, typical) for pair in pairs]
-        noise, doubt, *_ = fit_noise(even, known)
+        noise, warning, *_ = fit_noise(even, image)
     except InputError:
-        noise, doubt = Noise(), None
+        noise, warning = Noise(), None
     values = np.concatenate([piece[np.isfinite(piece)] for piece in pieces])
-    noise = dataclasses.replace(
-        noise, limits=(None, float(values.max()) if _saturates(values) else None)
-    )
+    noise = dataclasses.replace(noise, limits=(None, _saturation(values, image)))
     level = np.percentile(values[:: values.size // 200_000 | 1], 30).astype(np.float64)
     ratio = float(variance_at(level, noise.gain, noise.variance)) / typical
     # Resampling lowers each pixel's variance, and error planes seldom follow.
-    if ratio > 0 and (known.relative or noise.correlation is not None):
-        return Estimate(noise, doubt, ratio, typical)
+    is_relative = image and image.variance and image.variance.kind == "relative"
+    if ratio > 0 and (is_relative or noise.correlation is not None):
+        return Estimate(noise, warning, ratio, typical)
     if 0 < ratio < 0.5:
         return Estimate(noise, _SMALLER.format(math.sqrt(ratio)), ratio, typical)
     if ratio < 1.25 and (noise.gain == 0 or ratio == 0):
         noise = dataclasses.replace(noise, gain=0.0, variance=typical)
-    return Estimate(noise, doubt, 1.0, typical)
+    return Estimate(noise, warning, 1.0, typical)
 
 
 def _is_speckled(errors: Sequence[Array]) -> bool:
@@ -181,20 +196,16 @@ def _scaled(piece: Array, centre: float, unit: float) -> Array:
     return np.where(np.isfinite(piece), values, np.nan).astype(np.float32)
 
 
-def _saturates(values: Array) -> bool:
-    """Whether the greatest value is far more common than those just under it."""
-    at_top = values == values.max()
-    count = np.count_nonzero(at_top)
-    if count < 12:
-        return False
-    rest = values[~at_top]
-    return bool(count > 3 * np.count_nonzero(rest == rest.max()) + 8)
+def _saturation(values: Array, image: DescribedImage | None) -> float | None:
+    """The level at which the detector clips, if some of these finite values reach it."""
+    level = saturation_level(values, image.saturation if image else None)
+    return level if values.min() < level <= values.max() else None
 
 
 def _with_correlation(
     pieces: Sequence[Array], line: Line, limits: tuple[float, float], striped: bool
 ) -> tuple[Line, Any, str | None]:
-    """The line again, if the noise proves not to be white; its correlation; and any doubt."""
+    """The line again, if the noise proves not to be white; its correlation; and any warning."""
     finding = find_correlation(pieces, line, striped)
     if finding is None or not finding.certain:
         return line, None, None if finding is None else _GRAIN

@@ -6,11 +6,21 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base import Array, InputError, Options, check, declared, documented, option, option_like
+from ..base import (
+    Array,
+    InputError,
+    Options,
+    PerChannel,
+    check,
+    declared,
+    documented,
+    option,
+    option_like,
+)
 
 # The least variance, in squared photons. A fitted line may cross zero within the image's range.
 _DARKEST = 0.05
-_STATED: dict[str, Any] = {"unset": "estimated", "group": "Noise"}
+_STATED: dict[str, Any] = {"unset": "estimated", "group": "Noise", "per_channel": True}
 
 Table: TypeAlias = tuple[tuple[float, ...], ...]
 
@@ -101,20 +111,29 @@ class Noise(Options):
 class NoiseOptions(Options):
     """The two ways in which an interface lets a user state the noise."""
 
-    sigma: float | None = option(
+    sigma: PerChannel = option(
         None, "The deviation of even noise.", minimum=0, maximum=1e150, **_STATED
     )
-    gain: float | None = option_like(Noise, "gain", default=None, **_STATED)
-    variance: float | None = option_like(Noise, "variance", default=None, **_STATED)
+    gain: PerChannel = option_like(Noise, "gain", default=None, **_STATED)
+    variance: PerChannel = option_like(Noise, "variance", default=None, **_STATED)
 
-    def model(self, spell: Callable[[str], str] = str) -> Noise | None:
-        """None if nothing is stated. ``spell`` gives a name as the user typed it."""
-        if self.gain is None and self.variance is None:
-            return None if self.sigma is None else Noise(0.0, self.sigma**2)
-        if self.sigma is not None:
+    def model(self, spell: Callable[[str], str] = str) -> Noise | list[Noise] | None:
+        """One for all channels or one for each. None if nothing is stated.
+
+        ``spell`` gives a name as the user typed it.
+        """
+        stated: dict[str, Any] = {k: value for k, value in vars(self).items() if value is not None}
+        if "sigma" in stated and len(stated) > 1:
             sigma, gain, variance = map(spell, declared(NoiseOptions))
             raise InputError(f"Give either {sigma}, or {gain} and {variance}.")
-        return Noise(self.gain or 0.0, self.variance or 0.0)
+        if not stated:
+            return None
+        count, models = max(map(np.size, stated.values())), []
+        for number in range(count):
+            own = vars(self.for_channel(number, count, spell))
+            squared = (own["variance"] or 0.0) if own["sigma"] is None else own["sigma"] ** 2
+            models.append(Noise(own["gain"] or 0.0, squared))
+        return models if count > 1 else models[0]
 
 
 def variance_at(value: Array, gain: Any, variance: Any) -> Array:

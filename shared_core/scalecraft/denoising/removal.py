@@ -2,42 +2,47 @@
 
 import math
 import warnings
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base import (
     Array,
-    InputError,
+    DescribedImage,
+    FileImage,
+    ImageLike,
     Progress,
     Runner,
     check,
+    describe,
+    file_for_file,
     is_lazy,
+    mapped,
     memory,
-    plane_axes,
     rearranged,
     restored,
 )
 from .denoiser import NoiseLike
-from .known import Known
-from .lazy import denoised
+from .lazy import denoise_lazily
 from .noise import NoiseWarning
 from .options import DenoiseOptions
-from .treatment import Treatment
+from .plan import DenoisePlan
+from .volumes import Index, Volumes
 
 # How many float32 copies of an image the work takes at most, besides the result.
 _COPIES = 8
 
 
+@file_for_file
 def denoise(
-    image: Any,
+    image: ImageLike,
     noise: NoiseLike = None,
     method: str = DenoiseOptions.method,
     *,
     strength: float = DenoiseOptions.strength,
     repair: bool = DenoiseOptions.repair,
     neighbours: int = DenoiseOptions.neighbours,
-    axis: int | None = None,
+    axis: int | str | None = None,
     variance_map: Any = None,
     mask: Any = None,
     mosaic: bool | None = None,
@@ -51,19 +56,20 @@ def denoise(
     max_alpha: float | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Array:
+) -> Array | FileImage:
     """Remove noise by blending each patch with those that are like it.
 
     Parameters
     ----------
     image
-        Leading axes are a stack. NaN, infinities and the zeros that pad a footprint are no data:
-        they stay where they are, and do not spread.
+        An array whose leading axes are a stack, or any image that describes itself: its mask,
+        variance, axes, beam and saturation are used. NaN, infinities and the zeros that pad a
+        footprint are no data: they stay where they are, and do not spread.
     noise
-        A `Noise`, or the standard deviation in the image's units; for colour, also one of either
-        for each channel. By default it is estimated for each plane and channel, or with
-        ``neighbours`` for each volume, with its correlation, stripes and clipping. Pass
-        ``estimate_noise(image)`` to treat a stack alike.
+        A `Noise`, or the standard deviation in the image's units; also one of either for each
+        colour or channel. It takes the place of the image's own variance. By default it is
+        estimated for each plane and channel, or with ``neighbours`` for each volume, with its
+        correlation, stripes and clipping. Pass ``estimate_noise(image)`` to treat a stack alike.
     method
         ``"ridge"`` is the best. ``"nl_means"`` is the quickest. ``"translation"``, ``"shift"``,
         ``"affine"`` and ``"cross_scale"`` are the block methods of La Torre et al. (2009), which
@@ -76,8 +82,8 @@ def denoise(
         For ``ridge`` and ``nl_means``: also use this many planes before and after. 2 suits most
         volumes and time series.
     axis
-        The axis of depth or time, along which ``neighbours`` lie. By default it is the last of the
-        stack. Never choose one of stains.
+        The axis of depth or time, along which ``neighbours`` lie: its number, or "Z" or "T". By
+        default depth, else time; in an array, the last of the stack. Never choose one of stains.
     variance_map
         For ``ridge``: each pixel's variance, in the shape of the image or of one plane. It adds to
         ``noise``. Without that, any noise that the image shows beyond the map is estimated, so a
@@ -107,9 +113,9 @@ def denoise(
 
     Returns
     -------
-    ndarray
+    ndarray or ImageFile
         Floats in the image's units, not rescaled, and clipped only at the noise's ``limits``. A
-        dask array gives a dask array.
+        dask array gives a dask array, and an `ImageFile` an `ImageFile`.
 
     Warns
     -----
@@ -124,76 +130,96 @@ def denoise(
     True
     """
     options = DenoiseOptions.among(locals())
-    if variance_map is not None and method != "ridge":
-        raise InputError(f"variance_map applies to the method ridge, not to {method}.")
-    known, runner = Known(variance_map, mask), Runner(workers, progress)
-    return cast(Array, denoise_known(image, noise, options, known, channel_axis, axis, runner)[0])
+    stated: Any = {"channel_axis": channel_axis, "mask": mask, "variance_map": variance_map}
+    return denoise_image(image, noise, options, axis, Runner(workers, progress), **stated).result
 
 
-def denoise_known(
-    image: Any,
+class Denoised(NamedTuple):
+    """What `denoise` made, with what a command or a widget shows of it."""
+
+    image: DescribedImage
+    #: The new values, with the image's axes.
+    values: Any
+    #: The plan of each volume, and of the middle one of each channel.
+    plans: list[DenoisePlan]
+    middle_plans: list[DenoisePlan]
+
+    @property
+    def result(self) -> Array | FileImage:
+        method = self.plans[0].denoiser.options.method
+        return self.image.result(self.values, f"Denoised by Scalecraft ({method}).")
+
+    @property
+    def residual(self) -> Array | FileImage:
+        values = mapped(_difference, self.values.dtype, self.image.data, self.values)
+        return self.image.residual(values, "What denoising removed.", same_unit=True)
+
+    @property
+    def sigma(self) -> float:
+        """A typical deviation of the noise."""
+        return float(np.median([plan.denoiser.sigma.max() for plan in self.plans]))
+
+    def report(self) -> str:
+        """A line on the noise of each channel."""
+        count, lines = len(self.middle_plans), []
+        for number, plan in enumerate(self.middle_plans):
+            which = f" of channel {number}" * (count > 1)
+            which += " in the middle of the stack" * (len(self.plans) > count)
+            lines.append(f"Noise{which}: {'; '.join(plan.described())}.")
+        return "\n".join(lines)
+
+
+def denoise_image(
+    image: ImageLike,
     noise: NoiseLike,
     options: DenoiseOptions,
-    known: Known,
-    channel_axis: int | None,
-    axis: int | None,
+    axis: int | str | None,
     runner: Runner,
-) -> tuple[Any, list[Treatment]]:
-    """`denoise` with all that a file knows. It also gives what was done to each volume."""
-    image = image if is_lazy(image) else check.real_array("image", image)
-    axes = volume_axes(image, channel_axis, axis, options.neighbours)
-    if known.saturation is None and image.dtype.kind in "iu":
-        known = known._replace(saturation=float(np.iinfo(image.dtype).max))
-    sources = rearranged(image, axes)
-    if is_lazy(image):
-        lazy, treatments = denoised(
-            sources, known.errors(image, axes), noise, options, known, runner
-        )
-        result = restored(lazy, axes)
+    **stated: Any,
+) -> Denoised:
+    """`denoise` for checked options. ``stated`` are arguments of `describe`."""
+    volumes = denoising_volumes(image, noise, options, axis, **stated)
+    if is_lazy(volumes.values):
+        lazy, plans = denoise_lazily(volumes, runner)
+        values = restored(lazy, volumes.axes)
     else:
-        dtype = check.float_type(image.dtype)
-        memory.require(
-            image.size * dtype.itemsize + 4.0 * _COPIES * math.prod(sources.shape[-4:]),
-            f"Denoising {image.size:,} values",
-            "Pass the image as a dask array, or denoise a part at a time.",
-        )
-        errors, result, treatments = known.errors(image, axes), np.empty(image.shape, dtype), []
-        for index, part in runner.stages(np.ndindex(*sources.shape[:-4])):
-            volume = sources[index], None if errors is None else errors[index]
-            treatments.append(Treatment(*volume, noise, options, known))
-            target = rearranged(result, axes)[index]
-            treatments[-1].apply(*volume, target, part, doubts=treatments[-1].doubts)
-    # Planes differ in their figures, but a stack is warned of each kind of doubt once.
-    doubts = {doubt[:20]: doubt for treatment in treatments for doubt in treatment.doubts}
-    for doubt in doubts.values():
-        warnings.warn(doubt, NoiseWarning, stacklevel=3)
-    return result, treatments
+        values, plans = _denoise_in_memory(volumes, runner)
+    middle = [plans[index] for index in volumes.middle_indices()]
+    # Planes differ in their figures, but a stack is warned of each kind of fault once.
+    found = {text[:20]: text for plan in (*plans.values(), *middle) for text in plan.warnings}
+    for text in found.values():
+        warnings.warn(text, NoiseWarning, stacklevel=3)
+    return Denoised(volumes.image, values, list(plans.values()), middle)
 
 
-def volume_axes(
-    image: Any, channel_axis: int | None, axis: int | None, neighbours: int
-) -> list[int | None]:
-    """An image's axes as (stack..., channel, plane, row, column): a volume is done in one go."""
-    *stack, channel, row, column = plane_axes(image, channel_axis)
-    if axis is not None:
-        axis = check.integer("axis", axis, minimum=-image.ndim, maximum=image.ndim - 1) % image.ndim
-        if axis not in stack:
-            held = "colours" if axis == channel else "rows or columns"
-            raise InputError(
-                f"axis must be one of depth or time, and axis {axis} holds the {held}."
-            )
-    if not neighbours:
-        return [*stack, channel, None, row, column]
-    if not stack:
-        raise InputError("neighbours needs a stack of planes, and the image is a single one.")
-    plane = stack.pop(-1 if axis is None else stack.index(axis))
-    return [*stack, channel, plane, row, column]
+def denoising_volumes(
+    image: ImageLike,
+    noise: NoiseLike,
+    options: DenoiseOptions,
+    axis: int | str | None,
+    **stated: Any,
+) -> Volumes:
+    """An image as `denoise` sees it."""
+    image = describe(image, variance_kind="added", noise_is_stated=noise is not None, **stated)
+    return Volumes(image, noise, options, axis)
 
 
-def depth_axis(axes: str, shape: tuple[int, ...]) -> int | None:
-    """Which of a file's axes neighbours lie along: depth, else time, else one with no name.
+def _denoise_in_memory(volumes: Volumes, runner: Runner) -> tuple[Array, dict[Index, DenoisePlan]]:
+    data, plans = volumes.image.data, {}
+    dtype = check.float_type(data.dtype)
+    memory.require(
+        data.size * dtype.itemsize + 4.0 * _COPIES * math.prod(volumes.values.shape[-4:]),
+        f"Denoising {data.size:,} values",
+        "Pass the image as a dask array, or denoise a part at a time.",
+    )
+    result = np.empty(data.shape, dtype)
+    for index, part in runner.stages(volumes.indices):
+        plan = plans[index] = volumes.plan(index)
+        target = rearranged(result, volumes.axes)[index]
+        plan.apply(*volumes.at(index), target, part, warnings=plan.warnings)
+    return result, plans
 
-    An axis of a few planes gives way to a long one: it may be stains that were never labelled.
-    """
-    found = [at for at, name in enumerate(axes) if name in "ZTQI" and shape[at] > 1]
-    return min(found, key=lambda at: (shape[at] < 5, "ZTQI".index(axes[at]), -at), default=None)
+
+def _difference(data: Array, result: Array) -> Array:
+    with np.errstate(invalid="ignore"):  # infinity less itself
+        return np.asarray(data - result)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..base import Array
+from ..base import Array, middle
 from .field import Field
-from .sampling import middle
 from .spectra import at_offsets
 
-_SIDE = 512
+#: The side of the middle of a plane, in which the residual is judged.
+JUDGED_SIDE = 512
 _BLOCK = 16
 
 LEFT_IN = (
@@ -24,7 +24,7 @@ TAKEN_OUT = (
 def misfit(data: Array, estimate: Array, field: Field) -> str | None:
     """What is amiss in the middle of standardised data, if anything. The estimate has NaN gaps."""
     plane = data.shape[1] // 2
-    where = (slice(None), slice(plane, plane + 1), *middle(data.shape[2:], _SIDE))
+    where = (slice(None), slice(plane, plane + 1), *middle(data.shape[2:], JUDGED_SIDE).slices)
     deviations = np.sqrt(field.at(estimate[where], where))[:, 0]
     results = estimate[where][:, 0]
     for observed, result, deviation, correlation in zip(

@@ -1,81 +1,78 @@
 """The sample of a volume that its noise is measured on."""
 
-from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import Array, check, is_mosaic, split_mosaic
-from .padding import is_padded, padding
-
-_PIXELS = 1024 * 1024
-_STACK_PIXELS = 4 * _PIXELS
-_PLANES = 16
-_BAND_ROWS = 128
+from ..base import (
+    Array,
+    DescribedImage,
+    check,
+    is_padded,
+    mapped,
+    sample_windows,
+    split_mosaic,
+    zero_padding,
+)
 
 
 class Sample(NamedTuple):
     #: Floats of (channel, row, column), with NaN for no data. A mosaic's sites are channels.
     pieces: list[Array]
-    #: For each piece its pixels' deviations, if a map gives them.
+    #: For each piece its pixels' deviations, if the image has a variance.
     errors: list[Array] | None = None
     padded: bool = False
     mosaic: bool = False
+    #: The image that it was taken from, for what that says of its detector.
+    image: DescribedImage | None = None
+
+
+def pixel_errors(image: DescribedImage) -> Any:
+    """Each pixel's deviation: NaN where it is masked, and else 0 if the image has no variance.
+
+    None if it has neither. It is lazy if the image is.
+    """
+    dtype = check.float_type(image.data.dtype)
+    if image.variance is None:
+        return None if image.mask is None else mapped(_nan_if_masked, dtype, image.mask)
+    masks = [] if image.mask is None else [image.mask]
+    return mapped(_deviations, dtype, image.variance.values, *masks)
+
+
+def _nan_if_masked(mask: Array) -> Array:
+    return np.where(mask, np.float32(np.nan), np.float32(0))
+
+
+def _deviations(variance: Array, mask: Array | bool = False) -> Array:
+    return np.asarray(np.sqrt(np.where(mask, np.nan, variance)))
 
 
 def raw_sample(volume: Any) -> Sample:
     """Of a perhaps lazy (channel, ..., row, column), taken as it is."""
     dtype = check.float_type(volume.dtype)
-    windows = _windows(volume.shape[1:])
+    windows = sample_windows(volume.shape[1:])
     return Sample([np.array(volume[(slice(None), *window)], dtype) for window in windows])
 
 
-def take_sample(volume: Any, errors: Any, mosaic: bool | None) -> Sample:
-    """Without masked pixels and padding. ``mosaic`` is detected if it is None."""
+def take_sample(
+    volume: Any, errors: Any, mosaic: bool, image: DescribedImage | None = None
+) -> Sample:
+    """Without masked pixels and padding. ``errors`` are the volume's `pixel_errors`."""
     pieces = raw_sample(volume).pieces
     deviations = None if errors is None else raw_sample(errors).pieces
     # A colour may be absent from an area, but padding is black.
     padded = is_padded([(piece == 0).all(axis=0) for piece in pieces])
     for number, piece in enumerate(pieces):
         if padded:
-            piece[:, padding(piece)] = np.nan
+            piece[:, zero_padding(piece)] = np.nan
         if deviations is not None:
             piece[np.isnan(deviations[number])] = np.nan
     if deviations is not None and not any((each > 0).any() for each in deviations):
         deviations = None
-    if mosaic is None:
-        mosaic = len(pieces[0]) == 1 and is_mosaic(
-            piece[0] for piece in pieces[:: len(pieces) // 4 | 1]
-        )
     if mosaic:
         pieces = [split_mosaic(piece[0]) for piece in pieces]
         deviations = deviations and [split_mosaic(each[0]) for each in deviations]
-    return Sample(pieces, deviations, padded, mosaic)
-
-
-def middle(shape: Sequence[int], side: int) -> tuple[slice, ...]:
-    """The index of at most ``side`` pixels each way."""
-    return tuple(slice(max(size - side, 0) // 2, (size + side) // 2) for size in shape)
-
-
-def _windows(shape: Sequence[int]) -> Iterator[tuple[Any, ...]]:
-    """Indices of evenly spread 2D pieces of an array. They hold a few megapixels at most."""
-    *stack, rows, columns = shape
-    planes = int(np.prod(stack))
-    count = min(planes, max(_PLANES, min(_STACK_PIXELS // (rows * columns), 1024)))
-    # One large plane is sampled more sparingly, or its estimate would set the peak of memory.
-    pixels = _PIXELS if count == 1 and rows * columns > _PIXELS else _STACK_PIXELS
-    widest = 4096 if pixels > _PIXELS else 1024
-    width = min(columns, pixels // (min(count, _PLANES) * min(rows, _BAND_ROWS)), widest)
-    bands = max(pixels // (count * _BAND_ROWS * width), 1)
-    height, bands = (rows, 1) if bands * _BAND_ROWS >= rows else (_BAND_ROWS, bands)
-    for plane in range(count):
-        index = np.unravel_index((2 * plane + 1) * planes // (2 * count), stack) if stack else ()
-        for band in range(bands):
-            # Even corners keep a mosaic's sites in their order.
-            top = int((band + (plane + 0.5) / count) / bands * (rows - height)) // 2 * 2
-            left = int((0.5 + 0.618 * (plane * bands + band)) % 1 * (columns - width)) // 2 * 2
-            yield (*map(int, index), slice(top, top + height), slice(left, left + width))
+    return Sample(pieces, deviations, padded, mosaic, image)
 
 
 def usable_values(image: Array) -> Array:

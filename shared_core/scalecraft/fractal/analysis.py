@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, InputError, Progress, Runner, check, fast_kernel, kernel
+from ..base import Array, ImageLike, InputError, Progress, Runner, check, fast_kernel, kernel
 from ..denoising import BlockModel, Problem, block_matching, fit_block, one_plane
 from .options import AnalysisOptions
 
@@ -41,7 +41,7 @@ class SelfSimilarity:
 
 
 def self_similarity(
-    image: Array,
+    image: ImageLike,
     method: str = AnalysisOptions.method,
     *,
     block: int = AnalysisOptions.block,

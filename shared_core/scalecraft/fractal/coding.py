@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Array, InputError, Progress, Runner, check, halved, memory
+from ..base import Array, ImageLike, InputError, Progress, Runner, check, halved, memory
 from ..denoising import block_matching, isometry_table, one_plane
 from .collage import Collage, find_parents, paint
 from .options import CodeOptions
@@ -93,7 +93,7 @@ class FractalCode(FractalTransform):
 
 
 def fractal_code(
-    image: Array,
+    image: ImageLike,
     *,
     block: int = CodeOptions.block,
     parents: int = CodeOptions.parents,

@@ -1,27 +1,53 @@
 """Magnifying by decoding a fractal code on a finer grid."""
 
+import functools
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..base import Array, Planes, Progress, Runner, filled, halved, memory
+from ..base import (
+    Array,
+    Box,
+    FileImage,
+    ImageLike,
+    Planes,
+    Progress,
+    Runner,
+    check,
+    describe,
+    file_for_file,
+    filled,
+    halved,
+    is_lazy,
+    mapped,
+    memory,
+    plane_axes,
+    rearranged,
+    restored,
+)
+from ..chunked import applied
 from ..denoising import block_matching, check_size
+from ..multifractal import invented_note
 from .collage import find_parents, paint
 from .options import ZoomOptions
 
 _SETTINGS = block_matching("cross_scale", h=math.inf, block=3, search=3, step=1, max_alpha=1.5)
 _PARENTS = 4
+_ADVICE = "Use a smaller factor, or a part of the image."
 
 
+@file_for_file
 def fractal_zoom(
-    image: Array,
+    image: ImageLike,
     factor: int,
     *,
     conserve: str | None = ZoomOptions.conserve,
     channel_axis: int | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Array:
+) -> Array | FileImage:
     """Magnify by 2, 4, 8, ... with detail copied from the image's own larger features.
 
     Small overlapping blocks are coded as blends of nearby blocks twice as wide, and the code is
@@ -36,15 +62,53 @@ def fractal_zoom(
 
     Returns
     -------
-    Floats in the image's units.
+    Floats in the image's units. An `ImageFile` gives an `ImageFile`, which is lazy if it is.
     """
-    options, planes = ZoomOptions.among(locals()), Planes(image, channel_axis)
-    steps, summed = options.factor.bit_length() - 1, options.conserve == "sum"
+    options, runner = ZoomOptions.among(locals()), Runner(workers, progress)
+    image = describe(image, channel_axis=channel_axis).without_variance("Magnifying")
+    image.refuse_mosaic()
+    image = image.in_memory() if image.file is None else image
+    kept, factor, axis = (
+        image.conserving(options.conserve, options.factor),
+        options.factor,
+        image.channel_axis,
+    )
+    data, alpha = _zoom_array(image.values, factor, kept == "sum", axis, runner), None
+    if image.alpha is not None:
+        alpha = _zoom_array(image.alpha, factor, False, axis, runner.part(1, 1))
+        alpha = mapped(functools.partial(np.minimum, image.white or np.inf), alpha.dtype, alpha)
+    data = image.with_masked_pixels(data, kept)
+    return image.result(data, invented_note(factor), conserve=kept, alpha=alpha)
+
+
+@dataclass
+class _Zooming:
+    """Of a lazy stack. A fractal code takes a whole plane."""
+
+    factor: int
+    summed: bool
+    halo: tuple[int | None, ...]
+    dtype: np.dtype[Any]
+
+    def __call__(self, values: Array, outer: Box, box: Box, shape: tuple[int, ...]) -> Array:
+        return np.asarray(_zoom_array(values, self.factor, self.summed, None, Runner(1)))
+
+
+def _zoom_array(
+    image: Any, factor: int, summed: bool, channel_axis: int | None, runner: Runner
+) -> Any:
+    if is_lazy(image):
+        axes = plane_axes(image, channel_axis)
+        plane = math.prod(image.shape[axis or 0] for axis in axes[-2:])
+        memory.require(40.0 * plane * factor**2, "A plane of the result", _ADVICE)
+        halo = (*[0] * (len(axes) - 2), None, None)
+        zooming = _Zooming(factor, summed, halo, check.float_type(image.dtype))
+        return restored(applied(zooming, rearranged(image, axes)), axes)
+    planes, steps = Planes(image, channel_axis), factor.bit_length() - 1
     check_size(planes.shape, _SETTINGS)
     count, area = math.prod(planes.view.shape[:-2]), 4.0**steps
     size = math.prod(planes.shape) * (area * (count * planes.dtype.itemsize + 32) + 200)
-    memory.require(size, "The magnified image", "Use a smaller factor, or a part of the image.")
-    runner = Runner(workers, progress)
+    memory.require(size, "The magnified image", _ADVICE)
     result, view = planes.allocate((planes.shape[0] << steps, planes.shape[1] << steps))
     for index, stage in runner.stages(np.ndindex(*view.shape[:-2])):
         fine = _zoom(planes.view[index], steps, stage)

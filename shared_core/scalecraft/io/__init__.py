@@ -2,4 +2,24 @@
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+# The stub also exports what the commands and the hosts share. These are the public names.
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = [
+    "Channel",
+    "Heightmap",
+    "ImageFile",
+    "Optics",
+    "PhotonList",
+    "read_heightmap",
+    "read_image",
+    "read_measure",
+    "read_photons",
+    "read_recipe",
+    "write_heightmap",
+    "write_image",
+    "write_isolines",
+    "write_maps",
+    "write_measure",
+    "write_mesh",
+    "write_recipe",
+]

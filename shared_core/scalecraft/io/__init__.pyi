@@ -22,8 +22,6 @@ from .heights.saving import write_heightmap as write_heightmap
 from .heights.saving import write_layer as write_layer
 from .heights.stored import Heightmap as Heightmap
 from .heights.stored import StoredHeights as StoredHeights
-from .images.acquisition import Channel as Channel
-from .images.acquisition import Optics as Optics
 from .images.fits import image_hdus as image_hdus
 from .images.formats import EXTENSIONS as EXTENSIONS
 from .images.formats import can_stream as can_stream
@@ -32,6 +30,7 @@ from .images.formats import check_image_output as check_image_output
 from .images.formats import coarser_levels as coarser_levels
 from .images.formats import format_of as format_of
 from .images.formats import holds_series as holds_series
+from .images.formats import is_written as is_written
 from .images.formats import open_image as open_image
 from .images.formats import read_image as read_image
 from .images.formats import stem_of as stem_of
@@ -39,18 +38,16 @@ from .images.formats import write_image as write_image
 from .images.formats import write_series as write_series
 from .images.headers.wcs import magnified_header as magnified_header
 from .images.image_file import ImageFile as ImageFile
+from .images.image_file import on_sky as on_sky
 from .images.image_file import picture as picture
 from .images.image_file import transposed as transposed
 from .images.png import without_text as without_text
+from .images.pointing import frames_of as frames_of
 from .images.pointing import wcs_placements as wcs_placements
 from .images.streaming import chunk_shape as chunk_shape
 from .images.tiff import damage_raised as damage_raised
-from .images.units import converted as converted
-from .images.units import known_unit as known_unit
-from .images.units import symbol as symbol
 from .lines.formats import check_lines_output as check_lines_output
 from .lines.formats import write_isolines as write_isolines
-from .lines.sky import on_sky as on_sky
 from .lines.source import source_of as source_of
 from .lines.tables import with_units as with_units
 from .lines.tables import write_table as write_table
@@ -86,3 +83,8 @@ from .recipe import load_texture as load_texture
 from .recipe import read_recipe as read_recipe
 from .recipe import to_text as to_text
 from .recipe import write_recipe as write_recipe
+from .reexports import Channel as Channel
+from .reexports import Optics as Optics
+from .reexports import converted as converted
+from .reexports import known_unit as known_unit
+from .reexports import symbol as symbol

@@ -10,7 +10,6 @@ from .inspection import pixel_histograms as pixel_histograms
 from .options import EnsembleOptions as EnsembleOptions
 from .options import SimilarityOptions as SimilarityOptions
 from .reconstruction import deconvolve_ensemble as deconvolve_ensemble
-from .reconstruction import file_ensemble as file_ensemble
 from .similarity import similarity_measure as similarity_measure
 from .source import Samples as Samples
 from .state import measure_source as measure_source

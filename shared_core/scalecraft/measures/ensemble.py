@@ -2,11 +2,10 @@
 
 import math
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
-from ..base import Array, Planes, Progress, Runner, hash_cell, kernel, memory, normal
+from ..base import Array, ImageLike, Progress, Runner, describe, hash_cell, kernel, memory, normal
 from ..multifractal import Scaling, invented_note, magnify
 from .image import MeasureImage, channels_as_planes
 from .options import MOST_MEMBERS, EnsembleOptions
@@ -22,7 +21,7 @@ _ROUNDS = 3
 
 
 def magnify_ensemble(
-    image: Any,
+    image: ImageLike,
     factor: int,
     count: int = EnsembleOptions.count,
     seed: int = EnsembleOptions.seed,
@@ -60,9 +59,13 @@ def magnify_ensemble(
     >>> low.shape, bool((low < high).all())
     ((32, 32), True)
     """
-    options, planes = EnsembleOptions.among(locals()), Planes(image, channel_axis)
+    options = EnsembleOptions.among(locals())
+    image = describe(image, channel_axis=channel_axis).without_variance("Magnifying").in_memory()
+    image.refuse_mosaic()
+    planes, channel_axis = image.planes(), image.channel_axis
     factor, count, seed = options.factor, options.count, options.seed
-    coarse = channels_as_planes(image, channel_axis).astype(planes.dtype)
+    conserve = image.conserving(options.conserve, factor)
+    coarse = channels_as_planes(image.values, channel_axis).astype(planes.dtype)
     memory.require(
         float(factor) ** 2 * (coarse.nbytes * (count + 3) + 40 * math.prod(planes.shape))
         + 550.0 * math.prod(planes.shape),
@@ -88,7 +91,7 @@ def magnify_ensemble(
         stream = _FIRST_STREAM + number // planes.view.shape[-3]  # channels share their grain
         _calibrate(members[:, *index], coarse[index], seeds[0], stream, stage)
     runner.report(1.0)
-    if options.conserve == "sum":
+    if conserve == "sum":
         members /= factor**2
         coarse /= factor**2
     measure = MeasureImage(Samples(members, observed=coarse), channel_axis)

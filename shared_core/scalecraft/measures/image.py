@@ -8,7 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Array, InputError, Planes, Progress, Runner, Tile, check, memory
+from ..base import (
+    Array,
+    ImageLike,
+    InputError,
+    Planes,
+    Progress,
+    Runner,
+    Tile,
+    check,
+    describe,
+    memory,
+    restored,
+)
 from . import statistics
 from .distribution import Distribution, Origins, Profile, binning
 from .source import Index, Samples, Source, Statistic, checked_weights
@@ -59,7 +71,12 @@ class MeasureImage:
 
     @classmethod
     def from_stack(
-        cls, stack: Array, axis: int = 0, *, weights: Any = None, channel_axis: int | None = None
+        cls,
+        stack: ImageLike,
+        axis: int = 0,
+        *,
+        weights: Any = None,
+        channel_axis: int | None = None,
     ) -> "MeasureImage":
         """The values along one axis of a stack, such as repeated exposures, as each pixel's own.
 
@@ -76,7 +93,10 @@ class MeasureImage:
         -------
         MeasureImage
         """
-        array = check.real_array("stack", stack)
+        image = describe(stack, name="stack").without_variance("A measure of a stack").in_memory()
+        array = image.values if image.order is None else restored(image.values, image.order)
+        if channel_axis is None and image.channel_axis is not None:
+            channel_axis = (image.order or range(array.ndim))[image.channel_axis]
         if array.ndim < (3 if channel_axis is None else 4):
             raise InputError(
                 f"stack needs an axis of samples besides an image's: its shape is {array.shape}."

@@ -1,12 +1,11 @@
 """The measure of a deconvolution: what other exposures of the same scene would have given."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..base import Progress, Runner, check, restored
-from ..resolution import Psf, arguments_for, noise_members, reconstructed_note
+from ..base import ImageLike, check
+from ..resolution import Deconvolution, noise_members, reconstructed_note
 from .image import MeasureImage, channels_as_planes
 from .source import Samples
 
@@ -14,7 +13,13 @@ _COUNT = 8
 
 
 def deconvolve_ensemble(
-    image: Any, psf: Any, factor: int = 1, *, count: int = _COUNT, seed: int = 0, **options: Any
+    image: ImageLike,
+    psf: Any = None,
+    factor: int = 1,
+    *,
+    count: int = _COUNT,
+    seed: int = 0,
+    **options: Any,
 ) -> MeasureImage:
     """How much each pixel of a deconvolution owes to noise.
 
@@ -43,35 +48,17 @@ def deconvolve_ensemble(
     (33, 33)
     """
     count, seed = check.integer("count", count, minimum=2, maximum=256), check.integer("seed", seed)
-    image, axis = check.real_or_lazy("image", image), options.get("channel_axis")
-    members = noise_members(image, psf, count, seed, factor=factor, **options)
+    job = Deconvolution(image, psf, factor=factor, **options)
+    axis, parts = job.image.channel_axis, []
+    job.problems[0].require_memory((count + 2) * len(job.problems), job.runner)
+    for (number, problem), stage in job.runner.stages(enumerate(job.problems)):
+        parts.append(noise_members(problem, count, seed, number, stage))
+    members = np.concatenate(parts, (job.axis or 0) + 1) if len(parts) > 1 else parts[0]
+    members *= job.gain
     if axis is not None:
-        members = np.moveaxis(members, axis % image.ndim + 1, -3)
-    observed = channels_as_planes(image, axis)
-    return _noted(MeasureImage(Samples(members, observed=observed), axis), factor)
-
-
-def file_ensemble(
-    channels: Sequence[Any],
-    psfs: Sequence[Psf],
-    conserve: str,
-    *,
-    progress: Progress,
-    **options: Any,
-) -> MeasureImage:
-    """`deconvolve_ensemble` for the channels of an `ImageFile`, with that file's axes."""
-    parts, first, factor = [], channels[0], options["factor"]
-    for number, stage in Runner(1, progress).stages(range(len(channels))):
-        order, arguments = arguments_for(channels[number], psfs[number], options)
-        members = noise_members(count=_COUNT, seed=0, progress=stage.report, **arguments)
-        parts.append([restored(member, order) for member in members])
-    stack = np.concatenate(parts, axis=max(first.axes.find("C"), 0) + 1)
-    if conserve == "sum":
-        stack /= factor**2
-    axis = None if first.channel_axis is None else first.channel_axis + 1
-    return _noted(MeasureImage.from_stack(stack, channel_axis=axis), factor)
-
-
-def _noted(measure: MeasureImage, factor: int) -> MeasureImage:
+        members = np.moveaxis(members, axis + 1, -3)
+    observed = channels_as_planes(job.image.in_memory().values, axis)
+    observed = observed if job.gain == 1 else observed * job.gain
+    measure = MeasureImage(Samples(members, observed=observed), axis)
     measure.metadata["note"] = f"{reconstructed_note(factor)} The spread is that due to noise."
     return measure

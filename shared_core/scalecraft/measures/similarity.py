@@ -1,11 +1,10 @@
 """Measures from an image's self-similarity: what a denoiser weighs before it takes the mean."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ..base import Planes, Progress, Runner, memory
+from ..base import ImageLike, Progress, Runner, describe, memory
 from ..denoising import DenoiseOptions, Denoiser, NoiseLike
 from .blocks import Blocks
 from .image import MeasureImage
@@ -14,7 +13,7 @@ from .patches import Patches
 
 
 def similarity_measure(
-    image: Any,
+    image: ImageLike,
     method: str = SimilarityOptions.method,
     block: int | None = SimilarityOptions.block,
     h: float | None = SimilarityOptions.h,
@@ -72,7 +71,8 @@ def similarity_measure(
     >>> bool(0.5 < low < 1 < high < 1.5)
     True
     """
-    planes = Planes(image, channel_axis)
+    image = describe(image, channel_axis=channel_axis).without_variance("The similarity measure")
+    planes, channel_axis = image.planes(), image.channel_axis
     options = DenoiseOptions(**vars(SimilarityOptions.among(locals())))
     patches, settings, runner = method == "nl_means", options.matching(1.0), Runner(1, progress)
     size = planes.view.size * (planes.view.itemsize + 3 * planes.dtype.itemsize + 4.0)

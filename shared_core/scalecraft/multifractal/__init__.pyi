@@ -1,13 +1,13 @@
 from .estimation import estimate_scaling as estimate_scaling
 from .estimation import quiet_estimate as quiet_estimate
+from .estimation import scaling_planes as scaling_planes
 from .lazy import magnify_pyramid as magnify_pyramid
-from .magnification import invented_note as invented_note
 from .magnification import magnify as magnify
 from .magnification import magnify_texture as magnify_texture
 from .octaves import ORDERS as ORDERS
 from .options import MagnifyOptions as MagnifyOptions
 from .options import ScalingOptions as ScalingOptions
-from .plan import survey as survey
+from .plan import invented_note as invented_note
 from .report import plot_scaling as plot_scaling
 from .report import power_spectrum as power_spectrum
 from .scaling import Scaling as Scaling

@@ -5,9 +5,8 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..base import Array, InputError, Planes, Progress, Runner, ScalingWarning
+from ..base import Array, ImageLike, InputError, Planes, Progress, Runner, ScalingWarning, describe
 from ..textures import PowerUniform, power_for
 from .octaves import ORDERS, SECOND, Octaves, measure
 from .scaling import Scaling
@@ -21,7 +20,7 @@ _FEWEST_OCTAVES = 4
 
 
 def estimate_scaling(
-    image: ArrayLike, *, channel_axis: int | None = None, progress: Progress | None = None
+    image: ImageLike, *, channel_axis: int | None = None, progress: Progress | None = None
 ) -> Scaling:
     """Measure the Hurst exponent H and the multifractal exponents tau(q) of an image.
 
@@ -31,8 +30,8 @@ def estimate_scaling(
     Parameters
     ----------
     image
-        256 x 256 pixels or more of one kind of texture. The planes of a stack are pooled; NaN and
-        infinite pixels are left out.
+        256 x 256 pixels or more of one kind of texture. The planes of a stack are pooled; NaN,
+        infinite and masked pixels are left out.
     channel_axis
         The colour axis, whose channels are pooled too.
     progress
@@ -54,10 +53,22 @@ def estimate_scaling(
     >>> 0.4 < estimate_scaling(clouds).hurst < 0.6
     True
     """
-    scaling = quiet_estimate(Planes(image, channel_axis), Runner(1, progress))
+    scaling = quiet_estimate(scaling_planes(image, channel_axis), Runner(1, progress))
     if scaling.warning:
         warnings.warn(scaling.warning, ScalingWarning, stacklevel=2)
     return scaling
+
+
+def scaling_planes(image: ImageLike, channel_axis: int | None = None) -> Planes:
+    """The planes on which an image's scaling is measured."""
+    image = describe(image, channel_axis=channel_axis)
+    if image.is_mosaic:
+        warnings.warn(
+            "The image is a Bayer mosaic, whose pattern is measured with it: demosaic it first.",
+            ScalingWarning,
+            stacklevel=3,
+        )
+    return image.without_variance("Measuring the scaling").planes()
 
 
 def quiet_estimate(planes: Planes, runner: Runner) -> Scaling:

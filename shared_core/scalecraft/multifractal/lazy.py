@@ -11,6 +11,7 @@ from ..base import (
     Box,
     Cache,
     Cached,
+    ImageLike,
     InputError,
     Part,
     Runner,
@@ -18,14 +19,14 @@ from ..base import (
     View,
     box_shape,
     check,
+    is_lazy,
     plane_axes,
     rearranged,
-    refuse_mosaic,
     restored,
     tiles,
 )
 from ..chunked import CHUNK, DEEPEST, applied, as_dask
-from .plan import Plan
+from .plan import Plan, invented_note, prepare
 from .scaling import Scaling
 from .step import HALO, TILE, Step, magnify_tile
 
@@ -82,7 +83,7 @@ def _doubled(source: Any, steps: Any, octave: int, in_sums: bool) -> Any:
     return applied(_Doubling(steps, octave, divisor, halo, check.float_type(source.dtype)), source)
 
 
-def magnified(image: Any, plan: Plan, channel_axis: int | None, runner: Runner) -> Any:
+def magnify_lazily(image: Any, plan: Plan, channel_axis: int | None, runner: Runner) -> Any:
     """`magnify` for a lazy image. Only the samples for the estimates are read now."""
     axes = plane_axes(image, channel_axis)
     level = rearranged(image, axes)
@@ -95,7 +96,7 @@ def magnified(image: Any, plan: Plan, channel_axis: int | None, runner: Runner) 
 
 
 def magnify_pyramid(
-    image: Any,
+    image: ImageLike,
     factor: int,
     seed: int = Plan.seed,
     *,
@@ -113,7 +114,7 @@ def magnify_pyramid(
     Parameters
     ----------
     image
-        An array, which may itself be a dask or zarr array.
+        As for `magnify`, or a zarr array.
     factor
         A power of 2, up to 1024.
     seed, scaling, conserve, detail, maximum, channel_axis
@@ -121,7 +122,8 @@ def magnify_pyramid(
 
     Returns
     -------
-    Dask arrays, finest first, which napari takes as a multiscale image.
+    Dask arrays, finest first, which napari takes as a multiscale image. An `ImageFile` gives an
+    `ImageFile` for each.
 
     Examples
     --------
@@ -129,14 +131,28 @@ def magnify_pyramid(
     >>> len(levels), levels[0].shape, levels[0][:2, :3].compute().shape
     (11, (3072, 4096), (2, 3))
     """
-    is_stored = hasattr(image, "chunks") and hasattr(image, "ndim")
-    image = image if is_stored else check.real_or_lazy("image", image)
-    axes = plane_axes(image, channel_axis)
     plan = Plan.among(locals())
     if plan.factor > DEEPEST:
         raise InputError(f"factor must be at most {DEEPEST} for a pyramid, not {plan.factor}.")
-    if channel_axis is None:
-        refuse_mosaic(image)
+    source: Any = image
+    if hasattr(source, "chunks") and not hasattr(source, "dims") and not is_lazy(source):
+        image = View(source, range(source.ndim))  # a zarr array, which is not to be read whole
+    image, plan = prepare(image, plan, channel_axis)
+    levels = _levels(image.values, plan, image.channel_axis)
+    alphas: list[Any] = [None] * len(levels)
+    if image.alpha is not None:
+        alphas = _levels(image.alpha, plan.for_alpha(), image.channel_axis)
+    kept = plan.conserve or "mean"
+    levels = [image.with_masked_pixels(level, kept) for level in levels]
+    return [
+        image.result(data, invented_note(2**steps) if steps else "", conserve=kept, alpha=alpha)
+        for steps, (data, alpha) in enumerate(zip(levels, alphas, strict=True))
+    ][::-1]
+
+
+def _levels(image: Any, plan: Plan, channel_axis: int | None) -> list[Any]:
+    """Dask arrays, from the image itself to its last doubling."""
+    axes = plane_axes(image, channel_axis)
     parent: Any = View(image, axes)
     stack, channels = [1] * (parent.ndim - 3), parent.shape[-3]
     steps, cache = _Estimates(plan, parent), Cache(_CACHE_BYTES)
@@ -148,7 +164,7 @@ def magnify_pyramid(
         parent = _doubled(parent, steps, octave, False)
     sides = dict(zip(axes, (*stack, channels, CHUNK, CHUNK), strict=True))
     chunks = [sides[axis] for axis in range(image.ndim)]
-    return [as_dask(restored(level, axes), chunks) for level in reversed(levels)]
+    return [as_dask(restored(level, axes), chunks) for level in levels]
 
 
 @dataclass

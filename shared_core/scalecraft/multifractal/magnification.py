@@ -1,23 +1,23 @@
 """Magnifying an image by continuing its own statistics below the pixel."""
 
-from typing import cast
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..base import (
     Array,
+    FileImage,
+    ImageLike,
     Planes,
     Progress,
     Runner,
     Tile,
-    check,
+    file_for_file,
     is_lazy,
     memory,
-    refuse_mosaic,
     tiles,
 )
-from .plan import Plan
+from .plan import Plan, invented_note, prepare
 from .scaling import Scaling
 from .step import TILE, Step, magnify_tile
 
@@ -25,8 +25,9 @@ from .step import TILE, Step, magnify_tile
 _MARGIN = 24
 
 
+@file_for_file
 def magnify(
-    image: ArrayLike,
+    image: ImageLike,
     factor: int,
     scaling: Scaling | str | None = None,
     conserve: str | None = Plan.conserve,
@@ -37,7 +38,7 @@ def magnify(
     channel_axis: int | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Array:
+) -> Array | FileImage:
     """Give an image ``factor`` times as many rows and columns, with invented, plausible detail.
 
     Shrinking the result gives the image back. The new detail continues the image's spectrum,
@@ -47,8 +48,8 @@ def magnify(
     Parameters
     ----------
     image
-        Any real dtype. Leading axes are a stack, whose planes are magnified one by one. NaN and
-        infinities stay within their own pixel's block. What is not negative stays so.
+        An array whose leading axes are a stack, or any image that describes itself. NaN, infinities
+        and masked pixels stay within their own pixel's block. What is not negative stays so.
         A dask array gives a dask array with the same values, whatever its chunks.
     factor
         2, 4, 8 and so on. Time and memory are in proportion to the result's pixels.
@@ -56,13 +57,15 @@ def magnify(
         How detail fades with scale: a `Scaling`, or "quiet_sun". By default each plane's own
         trend is measured and continued, with its bend if it has one, and without its noise.
     conserve
-        "mean", the default, for brightness; "sum" for counts or flux a pixel.
+        "mean" for brightness; "sum" for counts or flux a pixel. By default the mean, unless the
+        unit of an `ImageFile` says otherwise.
     seed
         Another seed gives another result that is as plausible.
     detail
         A gain on the invented detail. 0 gives a smooth interpolation that still conserves.
     maximum
-        A value that new pixels must not pass, such as 255 for a photograph.
+        A value that new pixels must not pass, such as 255 for a photograph. By default the white
+        of an `ImageFile` in colour.
     channel_axis
         The colour axis. Its channels share their detail, so that no colour speckle appears.
     workers, progress
@@ -70,7 +73,8 @@ def magnify(
 
     Returns
     -------
-    float32, or float64 for input that float32 cannot hold, in the input's units.
+    float32, or float64 for input that float32 cannot hold, in the input's units. An `ImageFile`
+    gives an `ImageFile`, and a `ScalingWarning` if it is not scale-invariant.
 
     References
     ----------
@@ -84,14 +88,21 @@ def magnify(
     >>> np.allclose(fine.reshape(3, 4, 4, 4).mean(axis=(1, 3)), image)
     True
     """
-    plan = Plan.among(locals())
-    runner = Runner(workers, progress)
-    if channel_axis is None:
-        refuse_mosaic(check.real_or_lazy("image", image))
-    if is_lazy(image):
-        from .lazy import magnified
+    options, runner = Plan.among(locals()), Runner(workers, progress)
+    image, plan = prepare(image, options, channel_axis)
+    data, alpha = _magnify_array(image.values, plan, image.channel_axis, runner), None
+    if image.alpha is not None:
+        alpha = _magnify_array(image.alpha, plan.for_alpha(), image.channel_axis, runner.part(1, 1))
+    kept = plan.conserve or "mean"
+    data = image.with_masked_pixels(data, kept)
+    return image.result(data, invented_note(plan.factor), conserve=kept, alpha=alpha)
 
-        return cast(Array, magnified(image, plan, channel_axis, runner))
+
+def _magnify_array(image: Any, plan: Plan, channel_axis: int | None, runner: Runner) -> Any:
+    if is_lazy(image):
+        from .lazy import magnify_lazily
+
+        return magnify_lazily(image, plan, channel_axis, runner)
     planes = Planes(image, channel_axis)
     rows, columns = (size * plan.factor for size in planes.shape)
     memory.require(
@@ -130,11 +141,6 @@ def magnify_texture(
         alpha = ndimage.zoom(pixels[..., 3], factor, order=1, mode=mode, grid_mode=True)
         result = np.dstack([result, alpha])
     return result
-
-
-def invented_note(factor: int) -> str:
-    """What a file or layer says about its magnified pixels."""
-    return f"Magnified {factor}x: detail finer than {factor} pixels is invented, not observed."
 
 
 def _magnify_plane(source: Array, out: Array, plan: Plan, runner: Runner) -> None:

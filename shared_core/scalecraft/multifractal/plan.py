@@ -1,12 +1,23 @@
 """From an image's scaling to what each step of its magnification adds."""
 
+import dataclasses
 import math
+import warnings
 from collections.abc import Iterator
 from typing import Any, cast
 
 import numpy as np
 
-from ..base import Array, Part, View, plane_axes
+from ..base import (
+    Array,
+    DescribedImage,
+    ImageLike,
+    Part,
+    ScalingWarning,
+    View,
+    describe,
+    plane_axes,
+)
 from .estimation import fitted
 from .octaves import measure
 from .options import MagnifyOptions
@@ -33,6 +44,10 @@ class Plan(MagnifyOptions):
     def steps(self) -> int:
         return self.factor.bit_length() - 1
 
+    def for_alpha(self) -> "Plan":
+        """Opacity is only interpolated, since invented holes in an outline are wrong."""
+        return dataclasses.replace(self, scaling=_FALLBACK, detail=0.0, conserve="mean")
+
     def steps_for(self, channels: Any) -> list[Step]:
         """The steps for a (channel, row, column) image, which may be lazy."""
         stated = cast(Scaling | None, self.scaling)
@@ -54,18 +69,35 @@ class Plan(MagnifyOptions):
         ]
 
 
-def survey(image: Any, channel_axis: int | None) -> tuple[Scaling | None, str]:
-    """The scaling to magnify with, and why the invented detail deserves extra doubt, or "".
+def invented_note(factor: int) -> str:
+    """What a file or layer says about its magnified pixels."""
+    return f"Magnified {factor}x: detail finer than {factor} pixels is invented, not observed."
+
+
+def prepare(image: ImageLike, plan: Plan, channel_axis: int | None) -> tuple[DescribedImage, Plan]:
+    """The image, and the plan with what the image leaves open filled in."""
+    image = describe(image, channel_axis=channel_axis).without_variance("Magnifying")
+    image.refuse_mosaic()
+    plan = dataclasses.replace(plan, conserve=image.conserving(plan.conserve, plan.factor))
+    if plan.maximum is None and "S" in image.axes:
+        plan = dataclasses.replace(plan, maximum=image.white)
+    if plan.scaling is None and image.file is not None:
+        plan = dataclasses.replace(plan, scaling=_judged_scaling(image))
+    return image, plan
+
+
+def _judged_scaling(image: DescribedImage) -> Scaling | None:
+    """The scaling of a single plane, with a warning if it is not scale-invariant.
 
     A stack is judged by its middle plane, and gets None: each of its planes is measured anew.
     """
-    view = View(image, plane_axes(image, channel_axis))
+    view = View(image.values, plane_axes(image.data, image.channel_axis))
     stack = view.shape[:-3]
     scaling = fitted(measure(_sampled(Part(view, tuple(size // 2 for size in stack)))))
-    doubt = ""
     if scaling is not None and scaling.warning:
-        doubt = f"{scaling.warning} The new detail follows the trend of its finest scales."
-    return scaling if math.prod(stack) == 1 else None, doubt
+        text = f"{scaling.warning} The new detail follows the trend of its finest scales."
+        warnings.warn(text, ScalingWarning, stacklevel=4)
+    return scaling if math.prod(stack) == 1 else None
 
 
 def _decay(scaling: Scaling, octave: int) -> float:

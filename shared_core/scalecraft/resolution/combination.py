@@ -1,32 +1,58 @@
 """Combining dithered or drifting frames into one finer image."""
 
+import dataclasses
 import math
 from typing import Any, cast
 
 import numpy as np
 
-from ..base import Array, InputError, Progress, Runner, check, in_memory, memory, refuse_mosaic
-from ..denoising import Noise
+from ..base import (
+    Array,
+    DescribedImage,
+    FileImage,
+    ImageLike,
+    InputError,
+    Progress,
+    Runner,
+    check,
+    concatenated,
+    file_for_file,
+    for_each_channel,
+    memory,
+    middle,
+    rearranged,
+    scaled,
+)
+from ..denoising import NoiseLike
 from . import motion, screening
 from .combiner import Combiner, Placed
-from .deconvolution import like
 from .deconvolver import Volume
 from .detector import Detector, Units
-from .evidence import Reconstruction, announced, misfit, resolutions
-from .kernels import checked_psf, on_grid, psf_doubts, spelled_shape
+from .evidence import (
+    Reconstruction,
+    announced,
+    history,
+    merged_warnings,
+    misfit,
+    reconstructed_note,
+    resolutions,
+    summary_in_units,
+)
+from .frame_stack import FrameStack
+from .kernels import checked_psf, on_grid, psf_warnings, spelled_shape
 from .options import CombineOptions
+from .psf_choice import Psf, channel_psfs
 from .registration import register
-from .ringing import ring_doubts
+from .ringing import ring_warnings
 from .surveying import survey
-from .tiling import middle
 
-_SMALLEST = 16
 # Stated shifts that are further than this many pixels from the frames' own get a warning.
 _DISAGREEMENT = 0.3
 
 
+@file_for_file
 def combine_frames(
-    frames: Any,
+    frames: ImageLike,
     factor: int = CombineOptions.factor,
     psf: Any = None,
     shifts: Any = None,
@@ -34,14 +60,15 @@ def combine_frames(
     strength: float = CombineOptions.strength,
     reject: bool = CombineOptions.reject,
     psf_scale: Any = 1.0,
-    noise: Noise | float | None = None,
+    noise: NoiseLike = None,
     variance_map: Any = None,
     mask: Any = None,
     nonnegative: bool | None = None,
     saturation: float | None = None,
+    conserve: str | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Array:
+) -> Array | FileImage:
     """Combine frames of one still scene, a little apart, into one image with finer pixels.
 
     Frames may differ in sky level and in brightness. A `ReconstructionWarning` names any that are
@@ -51,12 +78,14 @@ def combine_frames(
     Parameters
     ----------
     frames
-        (count, rows, columns), or a list of planes of one shape. NaN is no data.
+        (count, rows, columns), a stack that describes itself, or a list of frames of one shape, of
+        any kind. NaN is no data. Each frame's mask and variance are used, and its channels.
     factor
         How many new pixels lie along each old one. It takes ``factor ** 2`` frames or more, whose
         shifts differ by fractions of a pixel.
     psf
-        With one, the result is deconvolved too. It is the blur of the optics, without the pixel's.
+        With one, the result is deconvolved too. It is the blur of the optics, without the pixel's,
+        in any form that `deconvolve` takes; an empty dict takes it from the frames' beam or optics.
     shifts
         For each frame, how far the scene has moved in it: (down, across) in pixels, as for
         ``scipy.ndimage.shift``, and perhaps degrees of a clockwise turn about the middle before
@@ -64,14 +93,16 @@ def combine_frames(
         By default they are measured, with turns of up to about 5 degrees.
     reject
         Leave out cosmic rays, and frames that are unlike the others.
-    strength, psf_scale, noise, variance_map, mask, nonnegative, saturation, workers, progress
+    strength, psf_scale, noise, variance_map, mask, nonnegative, saturation, conserve
         As for `deconvolve`. One noise model serves all frames.
+    workers, progress
+        The number of threads, and a function that is called with the fraction done.
 
     Returns
     -------
-    ndarray
-        On the first frame's grid divided by ``factor``, in a typical frame's units: means and not
-        sums. It is NaN where no frame has data.
+    ndarray or ImageFile
+        On the first frame's grid divided by ``factor``, in a typical frame's units. It is NaN where
+        no frame has data. The frames of files give an `ImageFile`.
 
     Examples
     --------
@@ -81,11 +112,11 @@ def combine_frames(
     >>> combine_frames(np.random.default_rng(0).poisson(frames), 2).shape
     (64, 64)
     """
-    return cast(Array, reconstruct_frames(**locals()).image)
+    return cast("Array | FileImage", reconstruct_frames(**locals()).image)
 
 
 def reconstruct_frames(
-    frames: Any, factor: int = 2, psf: Any = None, shifts: Any = None, **options: Any
+    frames: ImageLike, factor: int = 2, psf: Any = None, shifts: Any = None, **options: Any
 ) -> Reconstruction:
     """`combine_frames`, with the evidence: shifts, rejections, residuals and resolution.
 
@@ -98,16 +129,16 @@ def reconstruct_frames(
     -------
     Reconstruction
     """
-    return announced(_combined(frames, psf, shifts, factor=factor, **options))
+    return announced(_combine(frames, psf, shifts, factor=factor, **options))
 
 
-def _combined(
-    frames: Any,
+def _combine(
+    frames: ImageLike,
     psf: Any,
     shifts: Any,
     *,
     psf_scale: Any = 1.0,
-    noise: Noise | float | None = None,
+    noise: NoiseLike = None,
     variance_map: Any = None,
     mask: Any = None,
     workers: int | None = None,
@@ -115,20 +146,71 @@ def _combined(
     **stated: Any,
 ) -> Reconstruction:
     options, runner = CombineOptions(**stated), Runner(workers, progress)
-    stack, factor = _checked(frames, options.factor), options.factor
+    stack = FrameStack(
+        frames,
+        mask=mask,
+        variance_map=variance_map,
+        noise_is_stated=noise is not None,
+        saturation=options.saturation,
+    )
+    _require_memory(stack.image, options.factor)
+    stack.frame(0).refuse_mosaic()
+    channels, factor = stack.image.split(1), options.factor
+    psfs = (
+        [None] * len(channels) if psf is None else channel_psfs(stack.frame(0), psf, psf_scale)[1]
+    )
+    jobs = zip(channels, psfs, for_each_channel("noise", noise, len(channels)), strict=True)
+    found = [_combine_channel(*job, shifts, options, stage) for job, stage in runner.stages(jobs)]
+
+    anchor = stack.frame(anchor_of(found[0]))
+    conserve = anchor.conserving(options.conserve, factor)
+    lines = [
+        reconstructed_note(factor, len(stack.places) - len(found[0].rejected), psf is not None)
+    ]
+    for own, one in zip(psfs, found, strict=True):
+        lines.append(f"{own.describe() if own else ''} {summary_in_units(anchor, one)}".strip())
+    data = concatenated([one.image[np.newaxis] for one in found], 0)
+    data = rearranged(data, [{"Y": 1, "X": 2}.get(letter, 0) for letter in anchor.axes])
+    data = scaled(data, factor**-2 if conserve == "sum" else 1)
+    sigmas = np.stack([one.residual for one in found], 1) if len(found) > 1 else found[0].residual
+    return dataclasses.replace(
+        found[0],
+        image=anchor.result(
+            data, history(lines[0], lines[1:]), conserve=conserve, beam=psf is None
+        ),
+        residual=sigmas,
+        warnings=merged_warnings(found),
+        report="\n".join(lines),
+    )
+
+
+def anchor_of(found: Reconstruction) -> int:
+    """The frame on whose grid a combination lies."""
+    return 0 if found.shifts is None else int(np.argmax(np.isfinite(found.shifts[:, 0])))
+
+
+def _combine_channel(
+    image: DescribedImage,
+    psf: Psf | None,
+    noise: Any,
+    shifts: Any,
+    options: CombineOptions,
+    runner: Runner,
+) -> Reconstruction:
+    volume, factor = Volume.of(image.in_memory(), [0, 2, 3]), options.factor
+    stack = volume.values
     count, shape, area = len(stack), stack.shape[1:], middle(stack.shape[1:], 512)
     given = None if shifts is None else motion.stated_placements(shifts, count, shape)
-    doubts, own_psf, kernel = [], np.ones((1, 1, 1)), None
+    warnings, own_psf, kernel = [], np.ones((1, 1, 1)), None
     if psf is not None:
-        checked = checked_psf(psf, shape, psf_scale)
-        doubts, own_psf, kernel = (
-            psf_doubts(checked[0]),
+        checked = checked_psf(psf.values, shape, psf.scale)
+        warnings, own_psf, kernel = (
+            psf_warnings(checked[0]),
             on_grid(*checked, 1),
             on_grid(*checked, factor),
         )
-    volume = Volume(stack, like("variance_map", variance_map, stack), like("mask", mask, stack))
-    sample = volume.read(slice(None, None, -(-count // 8)), *area.slices)[0]
-    detector = survey(list(sample), own_psf, noise, options.saturation)
+    sample = [volume.plane(k, *area.slices) for k in range(0, count, -(-count // 8))]
+    detector = survey(image, sample, own_psf, noise)
     data, variance, units = _standardised(volume, detector)
     lowest = options.nonnegative
     lowest = not (data < units.of(0) - 1e-4).any() if lowest is None else lowest
@@ -137,10 +219,12 @@ def _combined(
     placed, rejected = _screened(
         Placed(data, variance, units, {}, {}), placements, options, runner.part(0.2, 0.3)
     )
-    doubts += disagreement + motion.support_doubts(list(placed.matrices.values()), shape, factor)
+    warnings += disagreement + motion.support_warnings(
+        list(placed.matrices.values()), shape, factor
+    )
     if rejected:
         listed = "; ".join(f"frame {k}, as {reason}" for k, reason in sorted(rejected.items()))
-        doubts.append(f"Left out (counting from 0): {listed}.")
+        warnings.append(f"Left out (counting from 0): {listed}.")
     floor = units.of(0) if lowest else -math.inf
     combiner = Combiner(kernel, shape, options)
     if noise is None and variance is None:
@@ -155,36 +239,22 @@ def _combined(
     first = slice(min(placed.matrices), min(placed.matrices) + 1)
     seen = data[first, *area.slices].astype(np.float64) * units.unit + units.level
     if psf is not None:
-        doubts += misfit(seen, residual[first, *area.slices], own_psf, detector, options.strength)
-        doubts += ring_doubts(seen, result[area.scaled(factor).slices], own_psf, detector)
+        warnings += misfit(seen, residual[first, *area.slices], own_psf, detector, options.strength)
+        warnings += ring_warnings(seen, result[area.scaled(factor).slices], own_psf, detector)
     figures = resolutions(seen, result[area.scaled(factor).slices])
     moves = [np.full(3, np.nan) if m is None else motion.move_of(m, shape) for m in placements]
     runner.report(1.0)
     found = np.array(moves) * (1, 1, 180 / math.pi)
-    return Reconstruction(result, residual, *figures, tuple(doubts), found, rejected)
+    return Reconstruction(result, residual, *figures, tuple(warnings), found, rejected)
 
 
-def _checked(frames: Any, factor: int) -> Array:
-    if isinstance(frames, list | tuple) and len(shapes := {np.shape(one) for one in frames}) > 1:
-        listed = ", ".join(map(spelled_shape, sorted(shapes)))
-        raise InputError(f"The frames differ in shape ({listed}): crop them alike.")
-    stack = check.real_or_lazy("frames", frames)
-    if stack.ndim == 2 or (stack.ndim == 3 and stack.shape[0] == 1):
-        raise InputError(
-            "There is a single frame, and combining takes two or more: use deconvolve."
-        )
-    if stack.ndim != 3 or min(stack.shape[1:]) < _SMALLEST:
-        raise InputError(
-            f"frames must be (count, rows, columns), with {_SMALLEST} rows and columns or more: "
-            f"its shape is {stack.shape}."
-        )
+def _require_memory(stack: DescribedImage, factor: int) -> None:
+    count = stack.data.shape[0]
     memory.require(
-        4.0 * stack.size * (4 + (2 * factor**2 + 16) / stack.shape[0]),
-        f"Combining {stack.shape[0]} frames of {spelled_shape(stack.shape[1:])}",
+        4.0 * stack.data.size * (4 + (2 * factor**2 + 16) / count),
+        f"Combining {count} frames of {spelled_shape(stack.plane_shape)}",
         "Crop them, or combine fewer.",
     )
-    refuse_mosaic(stack)
-    return in_memory(stack, "The frames", "Crop them.")
 
 
 def _standardised(volume: Volume, detector: Detector) -> tuple[Array, Array | None, Units]:
@@ -200,14 +270,14 @@ def _standardised(volume: Volume, detector: Detector) -> tuple[Array, Array | No
         values, own = volume.read(slice(k, k + 1))
         data[k] = (values[0].astype(np.float64) - units.level) / units.unit
         if variance is not None and own is not None:
-            variance[k] = np.where(np.isnan(values[0]), 1, own[0] / units.unit**2)
+            variance[k] = units.stated(own[0])
     return data, variance, units
 
 
 def _placements(
     data: Array, units: Units, given: list[Array] | None, runner: Runner
 ) -> tuple[list[Array | None], list[str]]:
-    """Where the frames lie, and what is doubtful about that."""
+    """Where the frames lie, and any warning about that."""
     shape, found = data.shape[1:], register(data, units, runner)
     if given is not None:
         apart = [
@@ -215,13 +285,13 @@ def _placements(
             for own, stated in zip(found[1:], given[1:], strict=True)
             if own is not None
         ]
-        doubts = []
+        warnings = []
         if apart and np.median(apart) > _DISAGREEMENT:
-            doubts.append(
+            warnings.append(
                 f"The frames themselves show shifts that differ from those given by "
                 f"{np.median(apart):.2g} pixels, which blurs the result: let them be measured."
             )
-        return [m if motion.overlap(m, shape) > 0 else None for m in given], doubts
+        return [m if motion.overlap(m, shape) > 0 else None for m in given], warnings
     if all(matrix is None for matrix in found[1:]) and len(data) > 3:
         rest = register(data[1:], units, runner.part(1, 1))
         if sum(matrix is not None for matrix in rest) > len(rest) / 2:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..base import Array, Runner, Tile
+from ..base import Array, Runner, Tile, middle
 from . import tiling
 from .blur import Blur, halo_of
 from .detector import Units
@@ -76,7 +76,7 @@ class Combiner:
         """Set the noise to what a fit leaves. In one frame, aliased detail passes for it."""
         free = 1 - self._options.factor**2 / len(frames.matrices)
         tile, quick = (
-            tiling.middle(self._shape, _TRIAL_SIDE),
+            middle(self._shape, _TRIAL_SIDE),
             dataclasses.replace(Tuning(), anchors=0),
         )
         blur, cuts, _, seen = self._cut(frames, tile, 0)

@@ -1,22 +1,31 @@
 """Taking one volume to the solver and back, a tile at a time."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from ..base import Array, Runner, Tile, check
-from ..denoising import is_padded
+from ..base import (
+    Array,
+    DescribedImage,
+    Runner,
+    Tile,
+    check,
+    is_padded,
+    rearranged,
+    saturation_level,
+    zero_padding,
+)
 from . import tiling
 from .blur import Blur, halo_of, padding
 from .detector import Detector
-from .kernels import checked_psf, on_grid, psf_doubts
+from .kernels import checked_psf, on_grid, psf_warnings
 from .observations import SingleImage
 from .options import DeconvolveOptions
 from .prior import Tuning
 from .solver import solve
-from .surveying import plateau, survey
+from .surveying import survey
 
 # How many float32 arrays the size of a tile's grid are held at once.
 _COPIES = 16
@@ -30,28 +39,29 @@ class Volume(NamedTuple):
     variance: Any = None
     mask: Any = None
 
+    @classmethod
+    def of(cls, image: DescribedImage, axes: Sequence[int | None]) -> "Volume":
+        """An image's arrays with these of its axes."""
+        arrays = image.data, image.variance and image.variance.values, image.mask
+        return cls(*(None if array is None else rearranged(array, axes) for array in arrays))
+
     def read(self, *box: slice, values: Array | None = None) -> tuple[Array, Array | None]:
         """A box's values, with NaN for what is not to be used, and their variance."""
         values = np.asarray(self.values[box] if values is None else values)
         unused, variance = ~np.isfinite(values), None
         for plane, out in zip(values, unused, strict=True):
-            out |= _padding(plane)
+            if is_padded([plane == 0]):
+                out |= zero_padding(plane[np.newaxis])
         if self.mask is not None:
             unused |= np.asarray(self.mask[box], bool)
         if self.variance is not None:
             variance = np.asarray(self.variance[box], np.float64)
-            unused |= ~(np.isfinite(variance) & (variance > 0))
         return np.where(unused, np.nan, values.astype(check.float_type(values.dtype))), variance
 
-
-def _padding(plane: Array) -> Array:
-    """The whole areas of zeros that fill the frame round a footprint."""
-    zeros: Array = plane == 0
-    if not is_padded([zeros]):
-        return np.zeros_like(zeros)
-    cores = ndimage.minimum_filter(zeros, 5, mode="constant", cval=1)
-    zeros &= ndimage.maximum_filter(cores, 21)
-    return zeros
+    def plane(self, number: int, rows: slice, columns: slice) -> tuple[Array, Array | None]:
+        """`read` for a part of one plane."""
+        values, variance = self.read(slice(number, number + 1), rows, columns)
+        return values[0], None if variance is None else variance[0]
 
 
 class Deconvolver:
@@ -61,7 +71,7 @@ class Deconvolver:
         self, psf: Any, scale: Any, shape: tuple[int, ...], options: DeconvolveOptions
     ) -> None:
         given, sizes = checked_psf(psf, shape, scale)
-        self.options, self.tuning, self.doubts = options, Tuning(), psf_doubts(given)
+        self.options, self.tuning, self.warnings = options, Tuning(), psf_warnings(given)
         #: The PSF on the image's grid, and on the result's.
         self.psf, self.kernel = on_grid(given, sizes, 1), on_grid(given, sizes, options.factor)
         self.is_volume = len(given) > 1
@@ -76,7 +86,7 @@ class Deconvolver:
         sides = np.minimum(self.shape[1:], 1.25 * self.side + 2 * self.halo) * self.options.factor
         return 4.0 * _COPIES * math.prod((self.shape[0], *sides) + 2 * padding(self.kernel))
 
-    def survey(self, volume: Volume, noise: Any) -> Detector:
+    def survey(self, image: DescribedImage, volume: Volume, noise: Any) -> Detector:
         """The detector, from a few megapixels at most."""
         planes, *sides = self.shape
         spans = []
@@ -88,12 +98,12 @@ class Deconvolver:
         # A small volume is read whole, since only a few of its planes may saturate.
         count = min(planes, max(_SAMPLE_PLANES, 2**21 // math.prod(sides)))
         pieces = [
-            volume.read(slice(plane, plane + 1), rows, columns)[0][0]
+            volume.plane(plane, rows, columns)
             for plane in ((2 * k + 1) * planes // (2 * count) for k in range(count))
             for rows in spans[0]
             for columns in spans[1]
         ]
-        return survey(pieces, self.psf, noise, self.options.saturation)
+        return survey(image, pieces, self.psf, noise)
 
     def outer(self, tile: Tile) -> Tile:
         return tile.grown(self.halo, self.shape[1:])
@@ -112,16 +122,14 @@ class Deconvolver:
         )
         if gaps.all():
             return np.where(zeros, 0, np.nan).astype(dtype), values[own].astype(np.float32)
-        if detector.saturation == math.inf:  # the survey may have missed this plateau
-            detector = detector._replace(saturation=plateau(values))
+        # The survey may have missed a plateau that lies here.
+        detector = detector._replace(saturation=saturation_level(values, detector.saturation))
         data, units = detector.standardised(values)
-        if variance is not None:
-            variance = np.where(np.isnan(data), 1, variance / units.unit**2).astype(np.float32)
         is_positive = options.nonnegative
         if is_positive is None:
             is_positive = not (values < 0).any()
         blur = Blur(self.kernel, (len(data), *outer.scaled(factor).shape), factor)
-        image = SingleImage(data, units, blur, factor, options.strength, variance)
+        image = SingleImage(data, units, blur, factor, options.strength, units.stated(variance))
         del values, data
         scene = solve(image, blur, units.of(0) if is_positive else -np.inf, self.tuning, runner)
         part = scene[blur.inner][:, *tile.scaled(factor).within(outer.scaled(factor))]

@@ -23,6 +23,8 @@ class Detector(NamedTuple):
     #: How much more noise the PSF's band holds than it would if the noise were white.
     excess: float
     saturation: float
+    #: Where the variances are relative: that of the pixels which ``noise`` stands for.
+    typical: float | None = None
 
     def standardised(self, values: Array) -> tuple[Array, "Units"]:
         """Values as float32 around 0, in deviations of the noise and with NaN for no data."""
@@ -56,6 +58,28 @@ class Units(NamedTuple):
         result: Array = np.maximum(self.gain * values + self.variance, self.darkest)
         return result.astype(np.float32, copy=False)
 
+    def stated(self, variance: Array | None) -> Array | None:
+        """An image's own variances as `pixel_variance` takes them.
+
+        Errors of 0 come from the pixels' own few counts. As weights they would favour the pixels
+        that happen to be dark, so around them the mean of the neighbours' is taken.
+        """
+        if variance is None:
+            return None
+        if (zeros := variance == 0).any():
+            box = np.full((1,) * (variance.ndim - 2) + (5, 5), 1 / 25)
+            near = ndimage.correlate(np.nan_to_num(variance, posinf=0), box)
+            variance = np.where(ndimage.maximum_filter(zeros, 5, axes=(-2, -1)), near, variance)
+        return np.nan_to_num(variance / (self.detector.typical or self.unit**2)).astype(np.float32)
+
+    def pixel_variance(self, values: Array, stated: Array | None) -> Array:
+        """Each pixel's variance: as stated, and by the noise model where it is stated as 0."""
+        modelled = self.variance_at(values)
+        if stated is None:
+            return modelled
+        own = stated * modelled if self.detector.typical else stated
+        return np.where(stated > 0, own, modelled)
+
     def refitted(self, values: Array, squares: Array) -> "Units":
         """With the line of variance that fits some squared residuals, less their outliers."""
         gain, variance, level = fitted_line(values, squares, self.variance_at(values))
@@ -69,9 +93,8 @@ class Units(NamedTuple):
         result: Array = _GRID_ERROR * ndimage.maximum_filter(bent, (1, 3, 3))
         return result
 
-    def weights(self, model: Array, strength: float, variance: Array | None = None) -> Array:
+    def weights(self, model: Array, strength: float, variance: Array) -> Array:
         """What each pixel's squared residual counts for."""
-        variance = self.variance_at(model) if variance is None else variance
         total = self.detector.excess * variance + self.model_error(model) ** 2
         result: Array = 1 / (strength**2 * total)
         return result.astype(np.float32, copy=False)
@@ -101,16 +124,20 @@ def fitted_line(values: Array, squares: Array, expected: Array) -> tuple[float, 
 
 
 def drawn_noise(
-    noise: Noise, values: Array, variance: Array | None, generator: np.random.Generator
+    detector: Detector, values: Array, variance: Array | None, generator: np.random.Generator
 ) -> Array:
     """Fresh noise of the model, for planes with these values and perhaps a known variance."""
-    field = generator.standard_normal(values.shape, np.float32)
+    noise, field = detector.noise, generator.standard_normal(values.shape, np.float32)
     if noise.correlation is not None:
         shape = values.shape[-2:]
         power = transfer(np.array(noise.correlation, float)[np.newaxis], (1, *shape))[0].real
         field = fft.irfft2(fft.rfft2(field) * np.sqrt(np.maximum(power, 0)), shape)
     level = ndimage.uniform_filter(bridged(values), 3, axes=(-2, -1))
-    result: Array = field * (noise.sigma(level) if variance is None else np.sqrt(np.abs(variance)))
+    sigma = noise.sigma(level)
+    if variance is not None:
+        own = variance * sigma**2 / detector.typical if detector.typical else variance
+        sigma = np.where(variance > 0, np.sqrt(np.abs(own)), sigma)
+    result: Array = field * sigma
     return result
 
 

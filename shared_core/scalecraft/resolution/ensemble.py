@@ -1,32 +1,28 @@
 """How much of a deconvolution is owed to noise."""
 
-from typing import Any
-
 import numpy as np
 
-from ..base import Array, in_memory, restored
-from .deconvolution import Problem
+from ..base import Array, Runner, restored
 from .detector import drawn_noise
 from .lazy import volume_at
+from .problem import Problem
 
 # Members get this share of the noise on top of their own, and their spread is scaled up again.
 _PROBE = 0.5
 
 
-def noise_members(image: Any, psf: Any, count: int, seed: int, **options: Any) -> Array:
+def noise_members(problem: Problem, count: int, seed: int, channel: int, runner: Runner) -> Array:
     """``count`` images around the deconvolution, which vary as other exposures would make it."""
-    problem = Problem(in_memory(image, "The image", "Crop it."), psf, **options)
-    problem.require_memory(count + 2)
-    stack, detectors = problem.stack, problem.detectors(problem.runner.part(0, 0.02))
-    stages = problem.runner.part(0.02, 1).stages(range(count + 1))
+    stack, detectors = problem.stack, problem.detectors(runner.part(0, 0.02))
+    stages = runner.part(0.02, 1).stages(range(count + 1))
     result = problem.in_memory(stack, detectors, next(stages)[1])[0]
     members = np.empty((count, *result.shape), result.dtype)
     for number, stage in stages:
-        generator = np.random.default_rng([seed % 2**63, number])
+        generator = np.random.default_rng([seed % 2**63, number, channel])
         values = np.empty(stack.values.shape, result.dtype)
         for index, detector in detectors.items():
             own, variance = volume_at(stack, index).read(slice(None))
-            noise = _PROBE * drawn_noise(detector.noise, own, variance, generator)
+            noise = _PROBE * drawn_noise(detector, own, variance, generator)
             values[index] = np.where(own >= detector.saturation, own, own + noise)
             if np.nanmin(own, initial=0) >= 0:
                 np.maximum(values[index], 0, out=values[index])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..base import Array, InputError
+from ..base import Array, DescribedImage, InputError, converted, symbol
 from .detector import Detector
 from .kernels import transfer, widths
 from .observations import CLEAR_MISFIT, misfit_power
@@ -19,6 +19,7 @@ _RINGS = 24
 _LEAST_STARS, _MOST_STARS = 5, 50
 # The range of the stars' width, over the PSF's, that passes.
 _STAR_WIDTHS = (0.87, 1.25)
+RESIDUAL_NOTE = "The data less the reconstruction blurred again, in deviations of the noise."
 
 
 class ReconstructionWarning(UserWarning):
@@ -32,7 +33,7 @@ class Reconstruction:
     Attributes
     ----------
     image
-        The result.
+        The result: an `ImageFile` if the input was one. So is the residual of `reconstruct`.
     residual
         The data less the result blurred again, in deviations of the noise. It has the shape of the
         data, and is NaN where they were not used. It should look like noise of deviation 1.
@@ -46,6 +47,8 @@ class Reconstruction:
         degrees). NaN for a frame that could not be placed.
     rejected
         For frames: the index of each that was left out, with the reason.
+    report
+        What was done, in sentences, as it stands in the history of a file.
     """
 
     image: Any
@@ -55,6 +58,7 @@ class Reconstruction:
     warnings: tuple[str, ...] = ()
     shifts: Array | None = None
     rejected: dict[int, str] = field(default_factory=dict)
+    report: str = ""
 
     def summary(self, pixel_size: float = 1.0, unit: str = "px") -> str:
         """The resolution before and after, in a sentence.
@@ -79,6 +83,23 @@ def reconstructed_note(factor: int, frames: int = 1, has_psf: bool = True) -> st
     done = [f"{frames} frames combined"] * (frames > 1) + ["deconvolved"] * has_psf
     grid = f" on a {factor}x finer grid" if factor > 1 else ""
     return f"Detail is reconstructed from the data by Scalecraft: {' and '.join(done)}{grid}."
+
+
+def summary_in_units(image: DescribedImage, found: Reconstruction) -> str:
+    """The resolution before and after, in the image's own unit of length, or in arcseconds."""
+    size, unit = abs(image.scale[image.axes.index("X")]), symbol(image.units[image.axes.index("X")])
+    if arcseconds := converted(size, unit, "arcsec"):
+        return found.summary(arcseconds, "arcsec")
+    return found.summary() if unit == "pixel" else found.summary(size, unit)
+
+
+def history(note: str, channels: list[str]) -> str:
+    """For a file: a sentence on each channel, as it would have alone."""
+    return " ".join(dict.fromkeys(f"{note} {line}" for line in channels))
+
+
+def merged_warnings(channels: list[Reconstruction]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(text for channel in channels for text in channel.warnings))
 
 
 def announced(result: Reconstruction) -> Reconstruction:

@@ -94,8 +94,8 @@ class Frames:
         ]
 
     def _variance(self, cut: Cut, model: Array) -> Array:
-        own = self.units.variance_at(cut.gain * model + cut.offset)
-        return np.asarray((own if cut.variance is None else cut.variance) / cut.gain**2)
+        own = self.units.pixel_variance(cut.gain * model + cut.offset, cut.variance)
+        return np.asarray(own / cut.gain**2)
 
     def _sampled(self, blurred: Array, cut: Cut) -> Array:
         out = np.empty_like(cut.data)

@@ -84,22 +84,22 @@ def _origin(psf: Array) -> Array:
     return np.where(sizes % 2, middle, middle + nudge)
 
 
-def psf_doubts(psf: Array) -> list[str]:
+def psf_warnings(psf: Array) -> list[str]:
     """What is odd about a checked PSF by itself."""
-    doubts, sizes = [], widths(psf)
+    warnings, sizes = [], widths(psf)
     away = np.abs(core_centre(psf) - _origin(psf))
     if (away > np.maximum(0.75, sizes / 4)).any():
-        doubts.append(
+        warnings.append(
             f"The PSF's core lies {away.max():.1f} of its pixels from its middle, so the result "
             "is shifted by as much: centre the PSF."
         )
     level = float(np.percentile(psf, 25))
     if level * psf.size > 0.2 and min(psf.shape[1:] / sizes[1:]) > 5:
-        doubts.append(
+        warnings.append(
             f"{level * psf.size:.0%} of the PSF's light is a level background: subtract it, or "
             "use estimate_psf."
         )
-    return doubts
+    return warnings
 
 
 def on_grid(psf: Array, sizes: Array, factor: int) -> Array:

@@ -40,20 +40,12 @@ class _Deconvolving:
         for index in np.ndindex(*out.shape[:-3]):
             place = tuple(at + part.start for at, part in zip(index, box, strict=False))
             volume, detector = volume_at(self.stack, place), self.detectors[place]
-            for tile in self.touching(wanted):
+            for tile in tiling.touching(method.tiles, wanted):
                 window = values[index][:, *method.outer(tile).within(held)]
                 both = method.solved(volume, detector, tile, Runner(1), window)
                 target = tile.scaled(factor).within(wanted.scaled(factor))
                 out[index][:, *target] = both[self.is_residual]
         return out
-
-    def touching(self, area: Tile) -> list[Tile]:
-        return [
-            tile
-            for tile in self.method.tiles
-            if tile.top < area.bottom and area.top < tile.bottom
-            if tile.left < area.right and area.left < tile.right
-        ]
 
 
 def _tile_of(box: Box) -> Tile:
@@ -72,7 +64,7 @@ class _Deconvolved(LazyArray):
         area = Tile(
             top // factor, math.ceil(bottom / factor), left // factor, math.ceil(right / factor)
         )
-        first, *_, last = operation.touching(area) * 2
+        first, *_, last = tiling.touching(operation.method.tiles, area) * 2
         whole, depth = (
             Tile(first.top, last.bottom, first.left, last.right),
             slice(0, self.shape[-3]),

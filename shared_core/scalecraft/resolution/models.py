@@ -75,7 +75,10 @@ def model_psf(
     >>> model_psf("widefield", z_step=0.2, within=(16, 32, 32), **optics).shape
     (15, 31, 31)
     """
-    options, model = PsfOptions.among(locals()), check.choice("model", model, MODELS)
+    options, model = (
+        PsfOptions.among(locals()).for_channel(0, 1),
+        check.choice("model", model, MODELS),
+    )
     given = [name for name, value in vars(options).items() if value is not None]
     if unused := [name for name in given if name not in model_takes(model)]:
         raise InputError(f"The {model} model has no use for {' or '.join(unused)}.")

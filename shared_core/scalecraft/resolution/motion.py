@@ -77,7 +77,7 @@ def _points(shape: tuple[int, ...], count: int) -> Array:
     return np.stack([rows.ravel(), columns.ravel(), np.ones(rows.size)])
 
 
-def support_doubts(matrices: list[Array], shape: tuple[int, ...], factor: int) -> list[str]:
+def support_warnings(matrices: list[Array], shape: tuple[int, ...], factor: int) -> list[str]:
     """Why these frames cannot tell apart the frequencies that one frame confuses."""
     if factor == 1:
         return []

@@ -13,7 +13,7 @@ from .detector import Detector, Units, bridged
 CLEAR_MISFIT = 3.0
 _MISFIT_WIDTH = 1.5
 # The greatest factor by which the noise's deviation is raised for a misfit.
-_MOST_DOUBT = 20.0
+_MOST_MISFIT = 20.0
 
 
 def misfit_power(residual: Array, detector: Detector, strength: float) -> Array:
@@ -45,7 +45,7 @@ class Observation(Protocol):
     def surplus(self, blurred: Array) -> Array:
         """The model less the data, without weights. It is 0 where there are none.
 
-        This spoils the weights.
+        It overwrites the weights, so `reweigh` must come before the next `pull`.
         """
 
     def allow_for_misfit(self, blurred: Array) -> bool:
@@ -77,14 +77,16 @@ class SingleImage:
         limit = units.of(units.detector.saturation)
         self._clipped = np.nonzero(data >= limit - 1e-6 * min(abs(limit), 1e30))
         self._weights = np.ones_like(self._data)
-        self._doubt: Array = np.ones(1, np.float32)
+        self._misfit_weights: Array = np.ones(1, np.float32)
 
     def start(self) -> Array:
         return self._blur.smoothed(self._blur.extended(self._spread(self._data)), 1.0)
 
     def reweigh(self, blurred: Array) -> Array:
-        self._weights = self.units.weights(self._binned(blurred), self._strength, self._variance)
-        self._weights *= self._doubt
+        model = self._binned(blurred)
+        variance = self.units.pixel_variance(model, self._variance)
+        self._weights = self.units.weights(model, self._strength, variance)
+        self._weights *= self._misfit_weights
         precision = self._blur.extended(self._spread(self._weights / self._factor**2))
         self._weights[self._gaps] = 0
         return precision
@@ -111,7 +113,7 @@ class SingleImage:
         power = misfit_power(self.residual(blurred), self.units.detector, self._strength)
         if power.max() < CLEAR_MISFIT:
             return False
-        self._doubt = np.clip(power, 1, _MOST_DOUBT) ** -2
+        self._misfit_weights = np.clip(power, 1, _MOST_MISFIT) ** -2
         return True
 
     def denoise(self, kept: float, runner: Runner) -> bool:
@@ -128,7 +130,7 @@ class SingleImage:
     def residual(self, blurred: Array) -> Array:
         """The data less the model, in deviations of the noise."""
         model = self._binned(blurred)
-        variance = self.units.variance_at(model) if self._variance is None else self._variance
+        variance = self.units.pixel_variance(model, self._variance)
         residual: Array = (self._raw - model) / np.sqrt(variance)
         residual[self._clipped] = np.maximum(residual[self._clipped], 0)
         residual[self._gaps] = np.nan

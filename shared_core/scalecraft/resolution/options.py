@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..base import Choice, InputError, Options, check, option, option_like
+from ..base import Choice, InputError, Options, PerChannel, check, option, option_like
 from ..multifractal import MagnifyOptions
 
-MODELS = {
+MODELS: dict[str, Choice] = {
     "gaussian": Choice("Gaussian", "A radio beam, or a first guess"),
     "moffat": Choice("Moffat", "Stars seen through the air"),
     "airy": Choice("Airy", "A perfect round aperture, in focus"),
@@ -58,6 +58,7 @@ class DeconvolveOptions(Options):
         unset="from the file, or a plateau",
         group="Advanced",
     )
+    conserve: str | None = option_like(MagnifyOptions, "conserve", group="Advanced")
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class CombineOptions(DeconvolveOptions):
 
 @dataclass(frozen=True)
 class PsfChoice(Options):
-    """How an interface lets a user say where the PSF comes from, and what a finer grid keeps."""
+    """How an interface lets a user say where the PSF comes from."""
 
     psf: str | None = option(
         None,
@@ -86,29 +87,34 @@ class PsfChoice(Options):
         unset="from both files, or 1",
         group="Advanced",
     )
-    conserve: str | None = option_like(MagnifyOptions, "conserve", group="Advanced")
 
 
 def _stated(help: str, unset: str = "from the file", **facts: Any) -> Any:
     return option(None, help, unset=unset, group="Model PSF", **facts)
 
 
+def _for_channels(help: str, unset: str = "from the file", **facts: Any) -> Any:
+    return _stated(help, unset, per_channel=True, **facts)
+
+
 @dataclass(frozen=True)
 class PsfOptions(Options):
     """What describes a model of a point spread function."""
 
-    fwhm: float | None = _stated(
+    fwhm: PerChannel = _for_channels(
         "The full width at half maximum.", label="FWHM", unit="px", minimum=0.1, maximum=500
     )
-    minor_fwhm: float | None = _stated(
+    minor_fwhm: PerChannel = _for_channels(
         "The width across an elongated PSF.", "round", unit="px", minimum=0.1, maximum=500
     )
-    angle: float | None = _stated(
+    angle: PerChannel = _for_channels(
         "Of the long axis, from the columns' axis towards the rows'.", "0", unit="degrees"
     )
-    beta: float | None = _stated("Moffat: lower has wider wings.", "3", above=1, maximum=100)
+    beta: PerChannel = _for_channels("Moffat: lower has wider wings.", "3", above=1, maximum=100)
     numerical_aperture: float | None = _stated("Of the objective.", above=0, maximum=2)
-    wavelength: float | None = _stated("Of the emission.", unit="nm", minimum=100, maximum=20_000)
+    wavelength: PerChannel = _for_channels(
+        "Of the emission.", unit="nm", minimum=100, maximum=20_000
+    )
     pixel_size: float | None = _stated("In the sample.", unit="um", minimum=1e-3, maximum=100)
     z_step: float | None = _stated(
         "The spacing of planes. Without it the PSF is 2D.", unit="um", minimum=1e-3, maximum=100
@@ -116,10 +122,10 @@ class PsfOptions(Options):
     refractive_index: float | None = _stated(
         "Of the immersion.", "from the file, or by the aperture", minimum=1, maximum=2
     )
-    pinhole: float | None = _stated(
+    pinhole: PerChannel = _for_channels(
         "Confocal: its diameter in Airy units.", "from the file, or 1", above=0, maximum=20
     )
-    excitation: float | None = _stated(
+    excitation: PerChannel = _for_channels(
         "Confocal: the laser's wavelength.",
         "from the file, or 0.92 of the emission",
         unit="nm",

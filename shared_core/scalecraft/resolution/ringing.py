@@ -13,7 +13,7 @@ _DEEPEST = 4.0
 _MOST_STARS = 50
 
 
-def ring_doubts(data: Array, result: Array, psf: Array, detector: Detector) -> list[str]:
+def ring_warnings(data: Array, result: Array, psf: Array, detector: Detector) -> list[str]:
     """For one plane of data and its result, which may be finer. Volumes are not judged."""
     if len(data) > 1 or min(data.shape[1:]) < 16:
         return []

@@ -1,12 +1,11 @@
 """The finest period that an image holds."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage
 
-from ..base import Array, InputError, Planes
+from ..base import Array, ImageLike, InputError, describe
 from .detector import bridged
 from .kernels import spelled_shape
 
@@ -16,7 +15,7 @@ _THRESHOLD = 1 / 7
 _PROMINENCE = 1e-3
 
 
-def estimate_resolution(image: Any, other: Any = None) -> float:
+def estimate_resolution(image: ImageLike, other: ImageLike | None = None) -> float:
     """Measure the finest period that an image holds above its noise.
 
     Parameters
@@ -47,9 +46,12 @@ def estimate_resolution(image: Any, other: Any = None) -> float:
     >>> 4 < estimate_resolution(*rng.normal(scene, 1, (2, 128, 128))) < 8
     True
     """
-    views = [Planes(image).view, *([] if other is None else [Planes(other, name="other").view])]
+    given = {"image": image} | ({} if other is None else {"other": other})
+    images = [describe(one, name=name) for name, one in given.items()]
+    views = [one.without_variance("Measuring the resolution").planes().view for one in images]
     if views[0].shape != views[-1].shape:
-        raise InputError(f"The images differ in shape: {np.shape(image)} and {np.shape(other)}.")
+        shapes = " and ".join(str(one.data.shape) for one in images)
+        raise InputError(f"The images differ in shape: {shapes}.")
     shape = views[0].shape[-2:]
     if min(shape) < _SMALLEST:
         raise InputError(

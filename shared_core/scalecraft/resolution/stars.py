@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..base import Array, InputError, check
+from ..base import Array, ImageLike, InputError, check, describe, saturation_level
 from .detector import bridged
 from .kernels import core_centre, spelled_shape, widths
-from .surveying import plateau
 
 # In deviations of the smoothed noise.
 _SIGNIFICANT = 15.0
@@ -27,7 +26,9 @@ class Source(NamedTuple):
     widths: Array
 
 
-def estimate_psf(image: Any, *, size: int | None = None, saturation: float | None = None) -> Array:
+def estimate_psf(
+    image: ImageLike, *, size: int | None = None, saturation: float | None = None
+) -> Array:
     """Measure the point spread function on the stars or beads in an image.
 
     Bright sources that stand alone are centred and averaged. Hot pixels, saturated sources and
@@ -41,7 +42,7 @@ def estimate_psf(image: Any, *, size: int | None = None, saturation: float | Non
     size
         The result's rows and columns, made odd. By default 8 times the width at half maximum.
     saturation
-        The value at which the detector clips. By default, that of a plateau at the greatest value.
+        The value at which the detector clips. By default as the image states it, or a plateau.
 
     Returns
     -------
@@ -56,14 +57,14 @@ def estimate_psf(image: Any, *, size: int | None = None, saturation: float | Non
     >>> estimate_psf(image, size=15).shape
     (15, 15)
     """
-    array = check.real_array("image", image)
+    image = describe(image, saturation=saturation).without_variance("Measuring a PSF").brightness()
+    array = image.in_memory().values
     if array.ndim not in (2, 3):
         raise InputError(f"A PSF is measured on a plane or a volume, not on {array.ndim} axes.")
     volume = array.reshape(-1, *array.shape[-2:])
     side = math.isqrt(_MOST_VALUES // len(volume))
     volume = volume[:, *(slice(max(n - side, 0) // 2, (n + side) // 2) for n in volume.shape[1:])]
-    limit = None if saturation is None else check.number("saturation", saturation)
-    sources, others = point_sources(volume, limit, _MOST_SOURCES)
+    sources, others = point_sources(volume, image.saturation, _MOST_SOURCES)
     if not sources:
         raise InputError(
             "The image has no star or bead that is bright, unsaturated and alone: give a PSF, "
@@ -87,7 +88,7 @@ def point_sources(volume: Array, saturation: float | None, most: int) -> tuple[l
     if known.sum() < 64:
         return [], np.empty((0, 3))
     values = np.where(known, volume - np.median(volume[known]), np.nan)
-    saturation = plateau(volume) if saturation is None else saturation
+    saturation = saturation_level(volume, saturation)
     values = bridged(values / (np.nanmax(np.abs(values)) or 1))
     smooth = ndimage.gaussian_filter(values, 1.0)
     detail = smooth - ndimage.uniform_filter(smooth, (1, 25, 25))

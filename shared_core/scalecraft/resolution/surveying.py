@@ -8,23 +8,32 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..base import Array, InputError, check
-from ..denoising import DenoiseOptions, Denoiser, Noise
+from ..base import Array, DescribedImage, InputError, check, middle, saturation_level
+from ..denoising import DenoiseOptions, Denoiser, Noise, fit_mapped
 from .detector import Detector, fitted_line
 from .kernels import transfer
 from .sharpness import ring_numbers, spectrum
-from .tiling import middle
 
 _ESTIMATED_SIDE = 288
 # A filter of the finest detail, which keeps the variance of white noise.
 _FINEST = np.array([1, -4, 6, -4, 1]) / math.sqrt(70)
 
 
-def survey(pieces: Sequence[Array], psf: Array, noise: Any, saturation: float | None) -> Detector:
-    """The detector of some planes of one shape. ``psf`` is a kernel on their grid."""
-    stack = np.array(pieces, np.float64)
+def survey(
+    image: DescribedImage, pieces: Sequence[tuple[Array, Any]], psf: Array, noise: Any
+) -> Detector:
+    """The detector, from the values and variances of some planes of one shape.
+
+    ``psf`` is a kernel on their grid.
+    """
+    stack = np.array([values for values, _ in pieces], np.float64)
     stack[~np.isfinite(stack)] = np.nan
-    saturation = min(plateau(stack), math.inf if saturation is None else saturation)
+    saturation = saturation_level(stack, image.saturation)
+    if image.variance is not None and image.variance.kind == "relative":
+        errors = [np.sqrt(np.nan_to_num(variance).clip(0)) for _, variance in pieces]
+        stack[stack >= saturation] = np.nan
+        found = fit_mapped(list(stack), errors, None, image)
+        return Detector(found.noise, _excess(found.noise, psf), saturation, found.typical or 1.0)
     if noise is None:
         stack[stack >= saturation] = np.nan
         noise = _estimated(stack) if np.isfinite(stack).any() else Noise()
@@ -44,17 +53,6 @@ def _estimated(stack: Array) -> Noise:
     part = stack[:, *middle(stack.shape[1:], _ESTIMATED_SIDE).slices]
     part = part if np.isfinite(part).mean() > 0.3 else stack
     return Denoiser(part[np.newaxis], None, DenoiseOptions("nl_means")).noise[0]
-
-
-def plateau(stack: Array) -> float:
-    """The greatest value, if it is shared by far more pixels than those just under it."""
-    known = stack[np.isfinite(stack)].astype(np.float64, copy=False)
-    top = known.max(initial=-math.inf)
-    rest = known[known < top]
-    if known.size - rest.size < 4 or rest.size < known.size / 2:
-        return math.inf
-    counts = np.unique(np.sort(rest)[-50:], return_counts=True)[1]
-    return float(top) if known.size - rest.size > 3 * counts[-3:].max() else math.inf
 
 
 def _has_white_floor(stack: Array) -> bool:

@@ -30,10 +30,13 @@ def grid(shape: tuple[int, int], side: int, halo: int) -> list[Tile]:
     return [Tile(*rows, *columns) for rows in down for columns in across]
 
 
-def middle(shape: tuple[int, ...], side: int) -> Tile:
-    """The middle of a plane, at most ``side`` across."""
-    down, across = ((max(size - side, 0) // 2, min((size + side) // 2, size)) for size in shape)
-    return Tile(*down, *across)
+def touching(tiles: list[Tile], area: Tile) -> list[Tile]:
+    return [
+        tile
+        for tile in tiles
+        if tile.top < area.bottom and area.top < tile.bottom
+        if tile.left < area.right and area.left < tile.right
+    ]
 
 
 def run_tiles(work: Callable[[Job, Runner], None], jobs: list[Job], runner: Runner) -> None:

@@ -4,7 +4,6 @@ from .cascade.multipliers import PowerUniform as PowerUniform
 from .cascade.multipliers import check_law as check_law
 from .cascade.multipliers import power_for as power_for
 from .cascade.texture import Cascade as Cascade
-from .colors import LUMINANCE as LUMINANCE
 from .colors import MOST_COLORS as MOST_COLORS
 from .colors import checked_color as checked_color
 from .colors import to_linear as to_linear

@@ -16,7 +16,6 @@ Ramp: TypeAlias = tuple[tuple[float, Color], ...]
 
 #: What Blender's Color Ramp node holds.
 MOST_COLORS = 32
-LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
 
 
 def to_linear(srgb: Array) -> Array:

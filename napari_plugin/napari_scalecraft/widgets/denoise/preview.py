@@ -7,17 +7,17 @@ import numpy as np
 from napari.layers import Image
 
 from scalecraft import InputError
-from scalecraft.base import Array, Part, Progress, Runner, Tile, View, rearranged
+from scalecraft.base import Array, Progress, Runner, Tile
 from scalecraft.denoising import (
     DenoiseOptions,
-    Known,
+    DenoisePlan,
     NoiseLike,
-    Treatment,
     denoise_region,
-    volume_axes,
+    denoising_volumes,
 )
 
 from ... import layers
+from ...described import as_lazy
 from ..base import LayerWidget
 from ..live import LivePreview
 
@@ -26,23 +26,22 @@ _STYLE = ("contrast_limits", "gamma", "colormap")
 
 
 class Settings(NamedTuple):
-    """What the form and the layer's file say."""
+    """What the form says."""
 
     noise: NoiseLike
     options: DenoiseOptions
-    known: Known
-    #: The layer's axis along which neighbours lie, if any are used.
+    #: The layer's axis along which neighbours lie, if the user chose one.
     axis: int | None
 
 
 class Preview(LivePreview):
-    """``estimated`` gets the plane's `Treatment`, or None if its noise cannot be told."""
+    """``estimated`` gets the plane's `DenoisePlan`, or None if its noise cannot be told."""
 
     def __init__(
         self,
         owner: LayerWidget,
         settings: Callable[[], Settings],
-        estimated: Callable[[Treatment | None], None],
+        estimated: Callable[[DenoisePlan | None], None],
     ) -> None:
         super().__init__(owner)
         self._settings, self._estimated = settings, estimated
@@ -78,22 +77,13 @@ class Preview(LivePreview):
         self._owner.show_error(error)
 
     def _start(self, source: Image) -> None:
-        noise, options, known, axis = self._settings()
-        place, data = layers.plane_index(self._viewer, source), layers.full_resolution(source)
-        data = View(data, range(data.ndim))  # only the plane in view is to be read
-        axes = volume_axes(data, layers.channel_axis(source), axis, options.neighbours)
-        index = tuple(at for number, at in enumerate(place) if number != axis)
-        plane = 0 if axis is None else place[axis]
+        settings, image = self._settings(), as_lazy(self._owner.image())
+        place = layers.plane_index(self._viewer, source)
         region = self._region(source) if self._owner.live.value else None
 
-        def work(progress: Progress) -> tuple[Treatment, Array | None]:
-            volume, errors = Part(rearranged(data, axes), index), known.errors(data, axes)
-            errors = None if errors is None else Part(errors, index)
-            treatment = Treatment(volume, errors, noise, options, known)
-            if region is None:
-                return treatment, None
-            runner = Runner(progress=progress)
-            return treatment, denoise_region(treatment, volume, errors, plane, region, runner)
+        def work(progress: Progress) -> tuple[DenoisePlan, Array | None]:
+            volumes = denoising_volumes(image, *settings)
+            return denoise_region(volumes, place, region, Runner(progress=progress))
 
         if region is not None:
             self._say("Updating the preview. The first one also compiles, once.")
@@ -113,9 +103,9 @@ class Preview(LivePreview):
         return Tile(int(start[0]), int(stop[0]), int(start[1]), int(stop[1]))
 
     def _show(
-        self, source: Image, region: Tile | None, treatment: Treatment, values: Array | None
+        self, source: Image, region: Tile | None, plan: DenoisePlan, values: Array | None
     ) -> None:
-        self._estimated(treatment)
+        self._estimated(plan)
         if self._failed:
             self._failed = False
             self._say("")

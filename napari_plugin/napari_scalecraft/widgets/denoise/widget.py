@@ -2,28 +2,24 @@
 
 from typing import Any
 
-import numpy as np
 from napari import Viewer
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QLabel
 
-from scalecraft import InputError
 from scalecraft.base import Progress, Runner, declared
 from scalecraft.denoising import (
     BLOCK_METHODS,
     DenoiseOptions,
-    Known,
-    NoiseLike,
+    DenoisePlan,
     NoiseOptions,
-    Treatment,
-    denoise_known,
-    depth_axis,
+    denoise_image,
+    neighbour_axis,
 )
+from scalecraft.io import ImageFile
 
-from ...described import image_of
-from ...layers import channel_axis, full_resolution
+from ...described import layout_of
 from ..base import LayerWidget, plain_label
-from ..extent import Part, warmed
+from ..extent import Part, warm_up
 from .preview import Preview, Settings
 
 _NOISE = "Of the plane in view. Photons are counted from the level of its darkest parts."
@@ -66,17 +62,15 @@ class DenoiseWidget(LayerWidget):
 
     def denoise(self) -> None:
         """Denoise the chosen part in a worker, and add the result. A lazy part stays lazy."""
-        noise, options, known, axis = self._settings()
-        part, colours = self.part(whole=[] if axis is None else [axis]), channel_axis(self.layer)
-        known = known._replace(variance_map=part.cut(known.variance_map), mask=part.cut(known.mask))
-        wants_residual = self.residual.value
+        noise, options, axis = self._settings()
+        axis = neighbour_axis(layout_of(self.image()), axis, options.neighbours)
+        part, wants_residual = self.part(whole=[] if axis is None else [axis]), self.residual.value
 
         def work(progress: Progress) -> tuple[Any, Any, float]:
-            image, runner = part.values(), Runner(progress=progress)
-            result, done = denoise_known(image, noise, options, known, colours, axis, runner)
-            sigma = float(np.median([treatment.denoiser.sigma.max() for treatment in done]))
-            with np.errstate(invalid="ignore"):  # infinity less itself
-                return warmed(result), image - result if wants_residual else None, sigma
+            found = denoise_image(part.image(), noise, options, axis, Runner(progress=progress))
+            result: Any = found.result
+            warm_up(result)
+            return result, found.residual if wants_residual else None, found.sigma
 
         self.live.value = False
         self.run(work, lambda results: self._add_layers(part, options, *results))
@@ -92,24 +86,9 @@ class DenoiseWidget(LayerWidget):
         super().hideEvent(event)
 
     def _settings(self) -> Settings:
-        stated = NoiseOptions(**self.form.values(NoiseOptions)).model()
-        options, image = DenoiseOptions(**self.form.values(DenoiseOptions)), image_of(self.layer)
-        noise: NoiseLike = stated
-        if stated is not None and self.layer.rgb and full_resolution(self.layer).shape[-1] == 4:
-            noise = stated, stated, stated, 0.0  # opacity has none
-        axis = self._axis(image.axes, image.data.shape) if options.neighbours else None
-        return Settings(noise, options, Known.of(image, options.method, stated is not None), axis)
-
-    def _axis(self, axes: str, shape: tuple[int, ...]) -> int:
-        axis: int | None = self.axis.value
-        if axis is None:
-            axis = depth_axis(axes, shape)
-        if axis is None or not 0 <= axis < self.layer.ndim - 2 or axes[axis] == "C":
-            raise InputError(
-                f"Neighbours need an axis of depth or time, and those of {self.layer.name} are "
-                f"{axes}. Channels are never blended."
-            )
-        return axis
+        noise = NoiseOptions(**self.form.values(NoiseOptions)).model()
+        options = DenoiseOptions(**self.form.values(DenoiseOptions))
+        return Settings(noise, options, self.axis.value if options.neighbours else None)
 
     def _method_changed(self, method: str) -> None:
         # The whole image, which the block methods search by default, is too slow to preview.
@@ -119,28 +98,30 @@ class DenoiseWidget(LayerWidget):
         self.noise.setText("" if self.picker.layer is None else "Estimating…")
         self.form.refresh()
 
-    def _show_noise(self, treatment: Treatment | None) -> None:
-        if treatment is None:
+    def _show_noise(self, plan: DenoisePlan | None) -> None:
+        if plan is None:
             self.noise.setText("Unknown")
             return
-        lines = [*treatment.described(), *treatment.doubts]
+        lines = [*plan.described(), *plan.warnings]
         self.noise.setText("\n".join(line[0].upper() + line[1:] for line in lines))
 
     def _add_layers(
-        self, part: Part, options: DenoiseOptions, result: Any, residual: Any, sigma: float
+        self,
+        part: Part,
+        options: DenoiseOptions,
+        result: ImageFile,
+        residual: ImageFile | None,
+        sigma: float,
     ) -> None:
         if residual is not None:
             limit = 3 * sigma or options.h or 1.0
             look: dict[str, Any] = {"colormap": "gray", "gamma": 1.0, "blending": "translucent"}
             look["contrast_limits"] = (-limit, limit)
-            part.add_result(
-                self.viewer, residual, "residual", note="What denoising removed.", **look
-            )
+            part.add_result(self.viewer, residual, "residual", **look)
             self.say("The residual lies under the result: hide the result to see it.")
-        note = f"Denoised by Scalecraft ({options.method})."
         if part.source.blending != "additive" or part.is_whole:
-            part.add_result(self.viewer, result, "denoised", note=note)
+            part.add_result(self.viewer, result, "denoised")
             if part.source.blending == "additive":  # its noise would shine through the result
                 part.source.visible = False
         else:
-            part.add_result(self.viewer, result, "denoised", note=note, blending="translucent")
+            part.add_result(self.viewer, result, "denoised", blending="translucent")

@@ -13,6 +13,7 @@ from scalecraft import InputError
 from scalecraft.base import Array, Progress, Runner, check
 from scalecraft.measures import MeasureImage, ProbabilityVolume
 
+from ...described import image_of
 from ...layers import FITS_HEADER, add_result, full_resolution, in_memory, placement, plane_index
 from ...measure_layer import as_shown, measure_of
 from ..base import LayerWidget
@@ -140,7 +141,8 @@ class MapButtons(QWidget):
             look: dict[str, Any] = {"contrast_limits": (0, top), "gamma": 1}
             look |= {} if layer.rgb else {"colormap": "magma"}
             name = f"{layer.name} {title}"
-            new = add_result(dock.viewer, layer, result, name, **({} if like else look))
+            image = image_of(layer).with_data(result)
+            new = add_result(dock.viewer, layer, image, name, **({} if like else look))
             if unit is not None and FITS_HEADER in new.metadata:
                 new.metadata[FITS_HEADER]["BUNIT"] = unit
             dock.say(remark.format(mean))

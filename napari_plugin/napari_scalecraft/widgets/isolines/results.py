@@ -12,7 +12,7 @@ from scalecraft.base import Array, LazyArray, Progress
 from scalecraft.contours import Isolines, level_bands, packed_lines
 from scalecraft.io import ImageFile
 
-from ...described import image_of
+from ...described import metadata_of
 from .section import Section, to_world
 
 # Beyond these, napari's Shapes layer takes minutes to make and is too slow to edit.
@@ -33,20 +33,29 @@ class Traced(NamedTuple):
     lines: Isolines
     #: The plane as it was traced, which may be blurred.
     surface: Array
+    #: All of the layer, as it was when the lines were traced.
+    image: ImageFile
 
     def image_file(self) -> ImageFile:
-        """The plane with the layer's pixel size and sky coordinates, as the writers take it."""
-        return dataclasses.replace(described_plane(self.source, self.section), data=self.plane)
+        """The plane with the layer's pixel size and world coordinates, as the writers take it."""
+        source, section = self.source, self.section
+        steps = tuple(np.linalg.norm(to_world(source, section)[:2, :2], axis=0))
+        if not self._has_rows_and_columns:
+            units = tuple(str(source.units[axis]) for axis in section.axes)
+            return ImageFile(self.plane, "YX", steps, units)
+        return dataclasses.replace(self.image.cut(section.key), scale=(*steps, *[1.0] * source.rgb))
 
+    def labels_metadata(self) -> dict[str, Any]:
+        """The plane's place on the sky or the map, for a layer of labels over it."""
+        if not self._has_rows_and_columns:
+            return {}
+        image = self.image.cut((*self.section.box, *[0] * self.source.rgb))
+        nothing = LazyArray(image.data.shape, np.int32)
+        return metadata_of(image.with_data(nothing, "Labels between isolines.", same_unit=False))
 
-def described_plane(source: Image, section: Section) -> ImageFile:
-    """What is known of a section of a layer. Its values are not read."""
-    axes, last, nothing = section.axes, source.ndim - 1, LazyArray(section.shape, float)
-    steps = tuple(np.linalg.norm(to_world(source, section)[:2, :2], axis=0))
-    if axes != (last - 1, last):
-        return ImageFile(nothing, "YX", steps, tuple(str(source.units[axis]) for axis in axes))
-    cut = image_of(source).cut((*section.key, *[0] * source.rgb))
-    return dataclasses.replace(cut, data=nothing, scale=steps)
+    @property
+    def _has_rows_and_columns(self) -> bool:
+        return self.section.axes == (self.source.ndim - 2, self.source.ndim - 1)
 
 
 def as_shapes(

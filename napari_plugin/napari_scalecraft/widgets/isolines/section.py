@@ -1,24 +1,18 @@
 """The plane of a layer that the viewer shows, and where it lies in the world."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from napari import Viewer
 from napari.layers import Image
 
 from scalecraft import InputError
-from scalecraft.base import Array, real_array
-from scalecraft.textures import LUMINANCE
+from scalecraft.base import Array, DescribedImage, join_images
 
 from ...layers import full_resolution, unit_ratios, visible_box
 
 _MOST_PIXELS = 2**23
-
-
-def _brightness(values: Array, rgb: bool) -> Array:
-    """The values to trace: a colour layer's brightness, or any other's own."""
-    return real_array("The layer", values[..., :3] @ LUMINANCE if rgb else values)
 
 
 class Section(NamedTuple):
@@ -35,19 +29,27 @@ class Section(NamedTuple):
             key[axis] = slice(self.corner[axis], self.corner[axis] + size)
         return tuple(key)
 
-    def of(self, data: Any, rgb: bool) -> Array:
-        """The plane's values, computed if they are lazy."""
-        return _brightness(np.asarray(data[self.key]), rgb)
+    @property
+    def box(self) -> list[slice]:
+        """`key` for a plane that keeps all the layer's axes."""
+        return [part if isinstance(part, slice) else slice(part, part + 1) for part in self.key]
 
-    def sample(self, data: Any, rgb: bool) -> Array:
+    def of(self, image: DescribedImage) -> DescribedImage:
+        """The plane of a layer's grey image, in memory."""
+        return image.part(self.box).along(self.axes, "YX").in_memory()
+
+    def sample(self, image: DescribedImage, is_in_memory: bool) -> DescribedImage:
         """Planes from all through a stack that is in memory, or the one on show of a lazy stack."""
-        is_cut = self.shape != tuple(data.shape[axis] for axis in self.axes)
-        if is_cut or not isinstance(data, np.ndarray) or data.ndim - rgb == 2:
-            return self.of(data, rgb)
-        stack, plane = data.shape[: data.ndim - rgb - 2], data.shape[data.ndim - rgb - 2 :]
+        shape = image.data.shape
+        if self.shape != tuple(shape[axis] for axis in self.axes) or not is_in_memory:
+            return self.of(image)
+        stack, plane = shape[:-2], shape[-2:]
         count = min(math.prod(stack), max(_MOST_PIXELS // math.prod(plane), 1))
         middles = ((np.arange(count) + 0.5) * math.prod(stack) / count).astype(int)
-        return _brightness(data[np.unravel_index(middles, stack)], rgb)
+        places = [np.unravel_index(at, stack) if stack else () for at in middles]
+        last = [None, len(stack), len(stack) + 1]
+        planes = [image.part([slice(k, k + 1) for k in at]).along(last, "NYX") for at in places]
+        return join_images(planes, 0).in_memory()
 
     def embedded(self, points: Array) -> Array:
         """Points of the plane in the coordinates of the whole layer."""

@@ -16,16 +16,26 @@ from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout
 
 from scalecraft import InputError, contours, io
-from scalecraft.base import Array, Choice, Progress, Runner, declared, memory
+from scalecraft.base import (
+    Array,
+    Choice,
+    DescribedImage,
+    Progress,
+    Runner,
+    declared,
+    describe,
+    memory,
+)
 from scalecraft.contours import FIRST_COUNT, IsolineOptions, LevelSurvey
 
-from ...layers import FITS_HEADER, TRANSFORMS, full_resolution, pixel_steps, placement
+from ...described import as_lazy
+from ...layers import TRANSFORMS, pixel_steps, placement
 from ..base import LayerWidget
 from ..controls import StopSlider
 from ..extent import EXTENTS
 from .legend import Legend
 from .overlay import Overlay
-from .results import Traced, as_labels, as_shapes, described_plane
+from .results import Traced, as_labels, as_shapes
 from .section import Section, shown_section
 from .table import MeasurementTable
 
@@ -92,6 +102,7 @@ class IsolinesWidget(LayerWidget):
         form = self.form
         extents = {name: EXTENTS[name] for name in ("plane", "region")}
         form.add("extent", "plane", "What to trace.", label="Work on", choices=extents)
+        self.add_planes_switch()
         form.add("mode", "even", "How the levels are chosen.", label="Levels", choices=_MODES)
         counts = StopSlider(np.arange(1, 51), FIRST_COUNT, (1, 50))
         form.add("count", None, "How many levels. With 1, just the lowest.", counts)
@@ -106,6 +117,7 @@ class IsolinesWidget(LayerWidget):
         seldom: Any = {"group": "Advanced"}
         form.declare(IsolineOptions, ["by"], smoothing={"default": 1.5}, method=seldom, **sizes)
         self.extent.changed.connect(self._source_changed)
+        self.planes.changed.connect(self._data_changed)
         self.mode.changed.connect(self._mode_changed)
         for control in form:
             if control.name != seldom["group"]:
@@ -202,13 +214,17 @@ class IsolinesWidget(LayerWidget):
             self.overlay.remove()
             self.legend.clear()
         source = self.layer
-        section, data, rgb = self._section(), full_resolution(source), source.rgb
+        section, file = self._section(), self.image()
         rows, columns = section.shape
         what = f"Tracing a plane of {rows:,} x {columns:,} pixels"
         memory.require(rows * columns * _BYTES_A_PIXEL, what, "Work on the visible region.")
-        survey = self._survey
+
+        def grey() -> DescribedImage:
+            return describe(as_lazy(file)).brightness()
+
+        survey, is_in_memory = self._survey, isinstance(file.data, np.ndarray)
         if survey is None:
-            self.run(lambda _: LevelSurvey(section.sample(data, rgb)), self._surveyed)
+            self.run(lambda _: LevelSurvey(section.sample(grey(), is_in_memory)), self._surveyed)
             return
         mode, text = self.mode.value, self.values.value or ""
         steps = (self.lowest.value, self.highest.value, round(self.count.value), mode == "log")
@@ -217,22 +233,21 @@ class IsolinesWidget(LayerWidget):
         given |= {name: given[name] / self._pixel**power for name, (_, power) in _SIZES.items()}
         options = IsolineOptions("value" if mode in _STEPPED else mode, **given)
         tracing = {name: value for name, value in given.items() if name not in (*_BY_SIGMA, "blur")}
-        sky = described_plane(source, section) if FITS_HEADER in source.metadata else None
 
         def work(progress: Progress) -> tuple[Traced, str]:
             if mode in _STEPPED:
                 levels, remark = contours.stepped_levels(*steps), ""
             else:
                 levels, remark = survey.typed_levels(text, options)
-            plane = section.of(data, rgb)
-            if sky is not None:
-                plane = io.on_sky(dataclasses.replace(sky, data=plane)).data
-            surface = contours.blurred_planes(plane, options.blur)
+            plane = dataclasses.replace(
+                section.of(grey()), variance=None
+            )  # the levels have used it
+            surface = contours.traced_surface(plane, options)
             lines = contours.find_lines(
                 surface, levels, runner=Runner(progress=progress), **tracing
             )
             contours.compile_drawing()
-            return Traced(source, section, plane, lines, surface), remark
+            return Traced(source, section, plane.values, lines, surface.values, file), remark
 
         self.run(work, self._show)
         self._traced_since = time.monotonic()
@@ -273,7 +288,7 @@ class IsolinesWidget(LayerWidget):
 
     def _draw(self) -> None:
         if self.traced is not None:
-            source, section, _, lines, _ = self.traced
+            source, section, _, lines, *_ = self.traced
             self.overlay.show(source, section, lines, self._level_colours(), self.line_width.value)
             self.legend.show_levels(lines.levels, self._level_colours())
 
@@ -307,6 +322,7 @@ class IsolinesWidget(LayerWidget):
         """Add a Labels layer with the bands between the lines on show."""
         traced, regions = self._current(), self.regions.value
         options = placement(traced.source, corner=traced.section.corner)
+        options["metadata"] = traced.labels_metadata()
         add = functools.partial(self.viewer.add_labels, name=f"{traced.source.name} labels")
         self._start(lambda _: as_labels(traced, regions), lambda data: add(data, **options))
 

@@ -1,5 +1,6 @@
 """The Measure widget: make a measure layer from an image, and plot how self-similar it is."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -9,13 +10,13 @@ from qtpy.QtWidgets import QHBoxLayout
 
 import scalecraft as sc
 from scalecraft import InputError, MeasureImage
-from scalecraft.base import Array, Choice, Progress, Runner, declared
+from scalecraft.base import Choice, Progress, Runner, declared
 from scalecraft.denoising import DenoiseOptions
 from scalecraft.fractal import AnalysisOptions, compare_methods
+from scalecraft.io import ImageFile
 from scalecraft.measures import EnsembleOptions, SimilarityOptions
 
 from ... import layers
-from ...described import image_of
 from ...measure_layer import add_measure
 from ..base import LayerWidget
 from ..controls import Choices
@@ -30,7 +31,7 @@ _SOURCES = {
 }
 # The whole image, which the block methods search by default, is slow if it is large.
 _SEARCH = 10
-#: How to make the measure from the layer's data, and the arguments of its layer.
+#: How to make the measure from the layer's image, and the arguments of its layer.
 Plan = tuple[Callable[..., MeasureImage], dict[str, Any]]
 
 
@@ -75,10 +76,9 @@ class MeasureWidget(LayerWidget):
         layer, part = self.layer, self.part([self.axis.value] if is_stack else [])
         plans = {"blocks": self._similarity, "ensemble": self._ensemble, "stack": self._stack}
         make, options = plans[self.source.value](part)
-        data, colours = part.data, layers.channel_axis(layer)
 
         def work(progress: Progress) -> MeasureImage:
-            measure = make(layers.in_memory(data), channel_axis=colours, progress=progress)
+            measure = make(part.image(), progress=progress)
             measure.mean(progress=progress)
             return measure
 
@@ -92,11 +92,11 @@ class MeasureWidget(LayerWidget):
         layer, given = self.layer, self.form.values(AnalysisOptions) | {"method": None}
         options = {name: value for name, value in given.items() if value is not None}
         extent = "region" if self.extent.value == "region" else "plane"
-        data, rgb = Part.of(self.viewer, layer, extent).data[(0,) * (layer.ndim - 2)], layer.rgb
+        plane = Part.of(self.viewer, layer, self.image(), extent).described.cut(
+            (0,) * (layer.ndim - 2)
+        )
 
         def work(progress: Progress) -> list[Any]:
-            plane = layers.in_memory(data)
-            plane = plane[..., :3].mean(axis=-1) if rgb else plane
             return compare_methods(plane, Runner(progress=progress), **options)
 
         def done(results: list[Any]) -> None:
@@ -116,13 +116,13 @@ class MeasureWidget(LayerWidget):
             self.count.value,
             self.form.values(EnsembleOptions),
         )
-        conserve = given["conserve"] = image_of(part.source).conserving(given["conserve"])
+        gain = layers.value_gain(part.described, given["conserve"], factor)
         note = f"From {count} magnifications by {factor}: the detail is invented, not observed."
         return functools.partial(sc.magnify_ensemble, **given), {
             "name": f"{part.name} x{factor} ensemble (invented detail)",
-            "metadata": part.metadata(factor, note, conserve),
+            "metadata": part.metadata(factor, note, "mean" if gain == 1 else "sum"),
             **part.placement(factor),
-            **layers.appearance(part.source, factor**-2 if conserve == "sum" else 1),
+            **layers.appearance(part.source, gain),
         }
 
     def _stack(self, part: Part) -> Plan:
@@ -131,8 +131,9 @@ class MeasureWidget(LayerWidget):
             raise InputError(f"{layer.name} is a single plane: choose a stack, such as a movie.")
         axis = self.axis.value
 
-        def make(data: Array, channel_axis: int | None, progress: Progress) -> MeasureImage:
-            return MeasureImage.from_stack(data.copy(), axis, channel_axis=channel_axis)
+        def make(image: ImageFile, progress: Progress) -> MeasureImage:
+            own = layers.in_memory(image.data).copy()  # the layer may be edited
+            return MeasureImage.from_stack(dataclasses.replace(image, data=own), axis)
 
         options, own = layers.placement(layer, axes=layer.ndim - 1), part.placement()
         kept = [k for k in range(layer.ndim) if k != axis]

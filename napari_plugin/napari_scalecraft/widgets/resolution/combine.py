@@ -1,21 +1,20 @@
 """The Combine Frames widget."""
 
 import functools
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from napari import Viewer
 from napari.layers import Image
 
-from scalecraft import InputError, resolution
-from scalecraft.base import Choice, Progress, Runner
+from scalecraft import InputError, reconstruct_frames
+from scalecraft.base import Choice, Progress
 from scalecraft.denoising import NoiseOptions
-from scalecraft.io import wcs_placements
-from scalecraft.resolution import CombineOptions, Reconstruction
+from scalecraft.io import frames_of, wcs_placements
+from scalecraft.resolution import CombineOptions, Reconstruction, anchor_of
 
 from ... import layers
-from ...described import image_of, metadata_of
+from ...described import metadata_of
 from ..plot import ThemedPlot
 from .psf import RESIDUAL_LOOK, PsfWidget, brightest
 
@@ -33,6 +32,7 @@ class CombineWidget(PsfWidget):
         super().__init__(napari_viewer)
         self.form.add("frames", "stack", "Where the frames are.", choices=_FRAMES)
         self.form.add("shifts", "measured", "How the frames are aligned.", choices=_SHIFTS)
+        self.add_planes_switch()
         self.form.declare(CombineOptions)
         self.add_psf_rows(optional=True)
         self.form.declare(NoiseOptions, heading="Known noise")
@@ -50,28 +50,22 @@ class CombineWidget(PsfWidget):
 
     def combine(self) -> None:
         """Start the work. The layers are added when it is done."""
-        sources, make, asked = self._sources(), self.psf_maker(), self.conserve.value
-        images = [image_of(source) for source in sources]
+        sources, request, settings = (
+            self._sources(),
+            self.psf_request(),
+            self.settings(CombineOptions),
+        )
+        images, factor = [self.image(source) for source in sources], settings["factor"]
         by_wcs = self.applies("shifts") and self.shifts.value == "wcs"
-        settings = vars(CombineOptions(**self.form.values(CombineOptions)))
-        settings = settings | {"noise": NoiseOptions(**self.form.values(NoiseOptions)).model()}
-        factor = settings["factor"]
+        gain = layers.value_gain(images[0], settings["conserve"], factor)
 
-        def work(progress: Progress) -> tuple[Any, ...]:
-            frames = resolution.frames_of(images)
-            psf, shifts = make and make(frames[0]), wcs_placements(frames) if by_wcs else None
-            runner = Runner(progress=progress)
-            found = resolution.combined(frames, lambda _: psf, runner, shifts=shifts, **settings)
-            first = frames[resolution.anchor_of(found[0])]
-            conserve = first.conserving(asked) if factor > 1 else "mean"
-            data = resolution.joined([one.image for one in found], max(map(first.axes.find, "CS")))
-            count = len(frames) - len(found[0].rejected)
-            note = resolution.reconstructed_note(factor, count, psf is not None)
-            data = resolution.conserved(data, factor, conserve)
-            result = first.with_data(data, note, conserve=conserve, beam=psf is None)
-            return found[0], first, result, factor**-2 if conserve == "sum" else 1
+        def work(progress: Progress) -> Reconstruction:
+            shifts = wcs_placements(frames_of(images)) if by_wcs else None
+            return reconstruct_frames(
+                images, psf=request, shifts=shifts, progress=progress, **settings
+            )
 
-        self.run(work, lambda made: self._add_layers(sources, factor, *made))
+        self.run(work, lambda found: self._add_layers(sources, factor, found, gain))
 
     def _sources(self) -> list[Image]:
         if self.frames.value == "stack":
@@ -87,24 +81,23 @@ class CombineWidget(PsfWidget):
         sources: list[Image],
         factor: int,
         found: Reconstruction,
-        first: Any,
-        result: Any,
         gain: float,
     ) -> None:
-        source = sources[min(resolution.anchor_of(found), len(sources) - 1)]
+        source, result = sources[min(anchor_of(found), len(sources) - 1)], found.image
+        sigmas = found.residual if found.residual.ndim == 3 else found.residual[:, 0]
         is_stack = len(sources) == 1 and source.ndim == 3
         place = layers.placement(source, axes=3 if is_stack else 2)
         if not is_stack:
             place = {"scale": (1, *place["scale"]), "translate": (0, *place["translate"])}
         name = f"{source.name} residuals (sigmas)"
-        self.viewer.add_image(found.residual, name=name, rgb=False, **RESIDUAL_LOOK, **place)
+        self.viewer.add_image(sigmas, name=name, rgb=False, **RESIDUAL_LOOK, **place)
         options = layers.appearance(source) | brightest(result.data, source, gain)
         options |= layers.placement(source, factor, axes=result.data.ndim - source.rgb)
         name = f"{source.name} combined (reconstructed)"
         self.viewer.add_image(result.data, name=name, metadata=metadata_of(result), **options)
         self.plot.show()
         self.plot.plot(functools.partial(_paint_shifts, found, factor))
-        self.say(f"{resolution.summary_for(first, found)} The residuals are a hidden layer.")
+        self.say(f"{found.report}\nThe residuals are a hidden layer.")
 
 
 def _paint_shifts(found: Reconstruction, factor: int, figure: Figure) -> None:

@@ -1,23 +1,21 @@
 """The Deconvolve widget."""
 
-import dataclasses
 import functools
 from typing import Any
 
 from napari import Viewer
 from qtpy.QtCore import QEvent
 
-from scalecraft import resolution
-from scalecraft.base import Progress, is_dask
+import scalecraft as sc
+from scalecraft.base import Progress, describe, is_dask
 from scalecraft.denoising import NoiseOptions
-from scalecraft.measures import file_ensemble
-from scalecraft.resolution import DeconvolveOptions, Psf, Reconstruction
+from scalecraft.resolution import DeconvolveOptions, Psf, Reconstruction, channel_psfs
 
 from ... import layers
-from ...described import image_of, metadata_of
+from ...described import as_lazy, layout_of, metadata_of
 from ...measure_layer import add_measure
-from .. import extent
 from ..base import plain_label
+from ..extent import Part
 from ..plot import ThemedPlot
 from .preview import Preview
 from .psf import RESIDUAL_LOOK, PsfWidget, brightest, paint_psf
@@ -44,36 +42,34 @@ class DeconvolveWidget(PsfWidget):
         self.body.addWidget(self.psf_text)
         self.button = self.add_button("Deconvolve", "Add the result as a layer.", self.deconvolve)
         self.body.addStretch(1)
-        self.preview = Preview(self, self._settings, self._show_psf)
+        self.preview = Preview(self, self._show_psf)
 
     def deconvolve(self) -> None:
         """Start the work. The layers are added when it is done."""
-        whole, make, settings = image_of(self.layer), self.psf_maker(), self._settings()
-        depth, asked, wants_measure = (
-            resolution.depth_axis(whole),
-            self.conserve.value,
-            self.measure.value,
+        whole, request, settings = (
+            self.image(),
+            self.psf_request(),
+            self.settings(DeconvolveOptions),
         )
-        assert make is not None
+        depth, wants_measure = layout_of(whole).depth_axis, self.measure.value
         # Whether depth may be cut is known only with the PSF, which is made in the thread.
         parts = {2: self.part(), 3: self.part([] if depth is None else [depth])}
 
-        def work(progress: Progress) -> tuple[Any, ...]:
-            psf = make(whole)
-            part, factor = parts[psf.values.ndim], settings["factor"]
-            image = dataclasses.replace(whole.cut(part.box), data=part.values())
-            conserve = image.conserving(asked) if factor > 1 else "mean"
-            found = resolution.deconvolved(image, psf, progress=progress, **settings)
-            data = resolution.conserved(found.image, factor, conserve)
-            note = f"{resolution.reconstructed_note(factor)} {psf.describe()}"
-            result = image.with_data(data, note, conserve=conserve, beam=False)
-            measure = None
-            if wants_measure:
-                measure = file_ensemble([image], [psf], conserve, progress=progress, **settings)
-            return part, image, found, result, factor**-2 if conserve == "sum" else 1, measure
+        def work(progress: Progress) -> tuple[Part, Reconstruction, sc.MeasureImage | None]:
+            psfs = channel_psfs(describe(as_lazy(whole)), request)[
+                1
+            ]  # stars are sought in all of it
+            part = parts[psfs[0].values.ndim]
+            image = part.image()
+            if "C" in whole.axes:
+                psfs = psfs[part.box[whole.axes.index("C")]]
+            found = sc.reconstruct(image, psfs, progress=progress, **settings)
+            if not wants_measure:
+                return part, found, None
+            return part, found, sc.deconvolve_ensemble(image, psfs, progress=progress, **settings)
 
         self.live.value = False
-        self.run(work, lambda made: self._add_layers(settings["factor"], *made))
+        self.run(work, lambda made: self._add_layers(settings, *made))
 
     def closeEvent(self, event: QEvent) -> None:
         self.live.value = False
@@ -85,10 +81,6 @@ class DeconvolveWidget(PsfWidget):
             self.live.value = False
         super().hideEvent(event)
 
-    def _settings(self) -> dict[str, Any]:
-        noise = NoiseOptions(**self.form.values(NoiseOptions)).model()
-        return vars(DeconvolveOptions(**self.form.values(DeconvolveOptions))) | {"noise": noise}
-
     def _show_psf(self, psf: Psf | str) -> None:
         self.plot.setVisible(isinstance(psf, Psf))
         self.psf_text.setText(psf.describe() if isinstance(psf, Psf) else psf)
@@ -97,29 +89,26 @@ class DeconvolveWidget(PsfWidget):
 
     def _add_layers(
         self,
-        factor: int,
-        part: extent.Part,
-        image: Any,
+        settings: dict[str, Any],
+        part: Part,
         found: Reconstruction,
-        result: Any,
-        gain: float,
-        measure: Any,
+        measure: sc.MeasureImage | None,
     ) -> None:
-        source, sigmas = part.source, found.residual
+        source, sigmas, factor = part.source, found.residual.data, settings["factor"]
         if source.rgb:
-            sigmas = sigmas[..., :3].sum(axis=-1) / 3**0.5
-        residual = {} if source.rgb else metadata_of(resolution.residual_image(image, sigmas))
-        how = {"rgb": False, "metadata": residual, **RESIDUAL_LOOK, **part.placement()}
-        self.viewer.add_image(sigmas, name=f"{part.name} residual (sigmas)", **how)
-        look = layers.appearance(source) | brightest(result.data, source, gain)
-        look["metadata"] = metadata_of(result)
+            sigmas = sigmas.sum(axis=-1) / 3**0.5
+        how = {"rgb": False, "metadata": {} if source.rgb else metadata_of(found.residual)}
+        name = f"{part.name} residual (sigmas)"
+        self.viewer.add_image(sigmas, name=name, **how, **RESIDUAL_LOOK, **part.placement())
+        gain = layers.value_gain(part.described, settings["conserve"], factor)
+        look = layers.appearance(source) | brightest(found.image.data, source, gain)
         if measure is not None:
-            name = f"{part.name} noise measure (reconstructed)"
-            add_measure(self.viewer, measure, name=name, **look, **part.placement(factor))
-        part.add_result(
-            self.viewer, result.data, "deconvolved (reconstructed)", factor=factor, **look
-        )
+            name, known = f"{part.name} noise measure (reconstructed)", metadata_of(found.image)
+            place = part.placement(factor)
+            add_measure(self.viewer, measure, name=name, metadata=known, **look, **place)
+        label = "deconvolved (reconstructed)"
+        part.add_result(self.viewer, found.image, label, factor=factor, **look)
         if source.blending == "additive":  # its blur would shine through the result
             source.visible = False
-        lazily = " It is worked out as you look." * is_dask(result.data)
-        self.say(f"{resolution.summary_for(image, found)} The residual is a hidden layer.{lazily}")
+        lazily = " It is worked out as you look." * is_dask(found.image.data)
+        self.say(f"{found.report}\nThe residual is a hidden layer.{lazily}")

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from scalecraft import InputError, resolution
-from scalecraft.base import Array, Progress
-from scalecraft.resolution import Psf
+from scalecraft import InputError, reconstruct
+from scalecraft.base import Array, Progress, describe, for_each_channel
+from scalecraft.io import ImageFile
+from scalecraft.resolution import DeconvolveOptions, Psf, channel_psfs, summary_in_units
 
 from ... import layers
-from ...described import image_of
+from ...described import as_lazy, layout_of
 from ..live import LivePreview
 from .psf import PsfWidget
 
@@ -29,11 +30,10 @@ class Preview(LivePreview):
     def __init__(
         self,
         owner: PsfWidget,
-        settings: Callable[[], dict[str, Any]],
         found: Callable[[Psf | str], None],
     ) -> None:
         super().__init__(owner)
-        self._settings, self._found = settings, found
+        self._found = found
         self._viewer.dims.events.current_step.connect(self._moved)
         owner.picker.follow(("data", *layers.TRANSFORMS), self._begin_anew)
         for signal in (owner.picker.changed, owner.psf_picker.changed, owner.form.changed):
@@ -52,19 +52,23 @@ class Preview(LivePreview):
             self._owner.show_error(error)
 
     def _start(self, source: Image) -> None:
-        image, make, view = image_of(source), self._owner.psf_maker(), None
-        assert make is not None
+        image, request, view = as_lazy(self._owner.image()), self._owner.psf_request(), None
+        channel = image.axes.find("C")
+        number = 0 if channel < 0 else layers.plane_index(self._viewer, source)[channel]
         if self._owner.live.value:
             view = (
                 layers.plane_index(self._viewer, source),
                 layers.visible_box(self._viewer, source),
             )
             self._owner.say("Updating the preview. The first one also compiles, once.")
-        settings = self._settings()
+        settings = self._owner.settings(DeconvolveOptions)
 
         def work(progress: Progress) -> tuple[Psf, Any]:
-            psf = make(image)
-            return psf, view and _previewed(image, psf, *view, progress=progress, **settings)
+            psfs = channel_psfs(describe(image), request)[1]
+            if channel >= 0:
+                count, psfs = len(psfs), [psfs[number]]
+                settings["noise"] = for_each_channel("noise", settings["noise"], count)[number]
+            return psfs[0], view and _previewed(image, psfs, *view, progress=progress, **settings)
 
         self._work.start(work, lambda both: self._show(source, settings["factor"], *both))
 
@@ -82,10 +86,15 @@ class Preview(LivePreview):
 
 
 def _previewed(
-    image: Any, psf: Psf, index: tuple[int, ...], view: tuple[slice, slice], **settings: Any
+    image: ImageFile,
+    psfs: list[Psf],
+    index: tuple[int, ...],
+    view: tuple[slice, slice],
+    **settings: Any,
 ) -> tuple[Array, tuple[int, ...], str]:
     """The middle of the view deconvolved, where that begins, and what to say of it."""
-    depth = resolution.depth_axis(image) if psf.values.ndim == 3 else None
+    psf, layout = psfs[0], layout_of(image)
+    depth = layout.depth_axis if psf.values.ndim == 3 else None
     box = [slice(0, None) if axis == depth else slice(at, at + 1) for axis, at in enumerate(index)]
     corner, kept, factor = (
         [part.start for part in box],
@@ -104,8 +113,9 @@ def _previewed(
         corner.append(start)
     window = image.cut(box)
     window = dataclasses.replace(window, data=layers.in_memory(window.data))
-    found = resolution.deconvolved(window, psf, **settings)
+    found = reconstruct(window, psfs, **settings)
+    gain = layers.value_gain(image, settings["conserve"], factor)  # it has its source's contrast
     text = " ".join(
-        ["Preview of the view's middle.", resolution.summary_for(image, found), *found.warnings]
+        ["Preview of the view's middle.", summary_in_units(layout, found), *found.warnings]
     )
-    return found.image[tuple(kept)], tuple(corner), text
+    return found.image.data[tuple(kept)] / gain, tuple(corner), text

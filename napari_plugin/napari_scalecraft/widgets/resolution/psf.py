@@ -1,6 +1,5 @@
 """What the two widgets share: the choice of a PSF, and the layers of a reconstruction."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,10 @@ from napari.layers import Image
 
 from scalecraft import InputError, resolution
 from scalecraft.base import Choice, declared
-from scalecraft.io import ImageFile
-from scalecraft.resolution import MODELS, STARS, Psf, PsfChoice, PsfOptions
+from scalecraft.denoising import NoiseOptions
+from scalecraft.resolution import MODELS, STARS, Psf, PsfChoice, PsfOptions, PsfRequest
 
-from ...described import image_of
+from ...described import image_of, layout_of
 from ..base import LayerWidget
 from ..controls import LayerChoice
 
@@ -62,8 +61,8 @@ class PsfWidget(LayerWidget):
             return source in MODELS and name in resolution.model_takes(source)
         return True
 
-    def psf_maker(self) -> Callable[[ImageFile], Psf] | None:
-        """Gives an image's PSF as the form stands now. It may be called in a thread."""
+    def psf_request(self) -> PsfRequest | None:
+        """What the form says of the PSF, if it asks for one."""
         source, stated = self.psf.value, PsfOptions(**self.form.values(PsfOptions))
         if source == "none":
             return None
@@ -72,11 +71,19 @@ class PsfWidget(LayerWidget):
             if self.psf_picker.layer in (None, self.layer):
                 raise InputError("Choose the layer that holds the PSF.")
             source = image_of(self.psf_picker.layer)
-        chosen = None if source == "file" else source
-        return lambda image: resolution.psf_for(image, chosen, stated, scale, _label)
+        return PsfRequest(None if source == "file" else source, stated, scale, _label)
+
+    def settings(self, owner: type) -> dict[str, Any]:
+        """The form's options of a class, and the noise, as keyword arguments."""
+        noise = NoiseOptions(**self.form.values(NoiseOptions)).model()
+        return {**vars(owner(**self.form.values(owner))), "noise": noise}
 
     def _show_facts(self) -> None:
-        facts = {} if self.picker.layer is None else resolution.facts_of(image_of(self.layer))
+        facts = (
+            {}
+            if self.picker.layer is None
+            else resolution.facts_of(layout_of(image_of(self.layer)))
+        )
         for name, spec in declared(PsfOptions).items():
             unset = spec.unset.removeprefix("from the file").removeprefix(", or ")
             self.form[name].native.setPlaceholderText(
@@ -92,14 +99,15 @@ def _label(name: str) -> str:
 def paint_psf(psf: Psf, figure: Figure) -> None:
     """The PSF from above, and from the side if it is 3D, with its faint parts brightened."""
     values, count = np.maximum(psf.values, 0), psf.values.ndim
+    scale = np.broadcast_to(psf.scale, count)
     peak = np.unravel_index(np.argmax(values), values.shape)
-    views = [("x", "y", values[peak[:-2]], psf.scale[-2])]
+    views = [("x", "y", values[peak[:-2]], scale[-2])]
     if count == 3:
-        views.append(("x", "z", values[:, peak[1]], psf.scale[0]))
+        views.append(("x", "z", values[:, peak[1]], scale[0]))
     for axes, (across, down, plane, step) in zip(
         figure.subplots(1, count - 1, squeeze=False)[0], views, strict=True
     ):
-        high, wide = np.multiply(plane.shape, (step, psf.scale[-1])) / 2
+        high, wide = np.multiply(plane.shape, (step, scale[-1])) / 2
         axes.imshow(
             plane,
             "magma",

@@ -1,6 +1,7 @@
 """What the commands share: common options, messages and the progress bar."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -13,10 +14,15 @@ ImageInput = Annotated[
     Path,
     typer.Argument(
         metavar="INPUT",
-        help="An image: FITS, TIFF, OME-Zarr, PNG, JPEG, EXR, npy, or a microscope's own.",
+        help="An image, or a folder of them: FITS, TIFF, OME-Zarr, PNG, JPEG, EXR, npy, or a "
+        "microscope's own.",
     ),
 ]
 ImageOutput = Annotated[Path, typer.Argument(help="Its extension says the format.")]
+ImageOutputs = Annotated[
+    Path,
+    typer.Argument(help="A file, whose extension says the format. For a folder, a folder."),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]
 Workers = Annotated[int | None, typer.Option(help="Threads to use.", show_default="all cores")]
 Scheduler = Annotated[
@@ -33,6 +39,15 @@ def complain(message: str) -> None:
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:
     """A `warnings.showwarning` for people: the message without its source line."""
     complain(f"Warning: {message}")
+
+
+@contextlib.contextmanager
+def warnings_afterwards() -> Iterator[None]:
+    """Show warnings once the work has gone well, so that an error stands alone."""
+    with warnings.catch_warnings(record=True) as held:
+        yield
+    for warning in held:
+        show_warning(warning.message)
 
 
 @contextlib.contextmanager

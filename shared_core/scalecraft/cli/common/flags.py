@@ -54,7 +54,7 @@ def _as_typed(spec: Option, owner: type, heading: str) -> Option:
     """A tuple is typed as its parts, and anything else that is not plain as a word."""
     hints = get_args(get_type_hints(owner)[spec.name]) if spec.kind is object else ()
     tuples = [hint for hint in hints if get_origin(hint) is tuple and ... not in get_args(hint)]
-    kind = next(iter(tuples), str) if spec.kind is object else spec.kind
+    kind = next(iter(tuples), str) if spec.kind is object or spec.per_channel else spec.kind
     return dataclasses.replace(spec, kind=kind, group=spec.group or heading)
 
 
@@ -63,10 +63,13 @@ def _parameter(spec: Option) -> inspect.Parameter:
     unit = f" Unit: {spec.unit}." if spec.unit.isascii() and spec.unit else ""
     is_whole = spec.kind is int and spec.convert is not None  # whose message is the better one
     flag = typer.Option(
-        help=spec.help + choices + unit,
+        help=spec.help
+        + choices
+        + unit
+        + " Or one for each channel, with commas." * spec.per_channel,
         show_default=spec.unset or spec.default is not None,
         rich_help_panel=spec.group or None,
-        metavar="INTEGER" if is_whole else None,
+        metavar="INTEGER" if is_whole else "FLOAT" if spec.per_channel else None,
         callback=_whole if is_whole else None,
     )
     kind: Any = float if is_whole else spec.kind

@@ -23,6 +23,7 @@ class SeriesOptions(Options):
     series: int | None = option(
         None, "Which of the file's images or positions, from 0.", minimum=0, unset="each"
     )
+    planes: bool = option(True, "Use the file's own error, weight and quality planes.")
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,16 @@ def opened_series(source: Path, chosen: SeriesOptions) -> Iterator["ImageFile"]:
     """Each series that is wanted, with lazy data. One that was chosen counts as the only one."""
     from ...io import open_image
 
-    first = open_image(source, chosen.hdu, chosen.series)
+    def opened(hdu: str | None, series: int | None) -> "ImageFile":
+        image = open_image(source, hdu, series)
+        return image if chosen.planes else image.without_planes()
+
+    first = opened(chosen.hdu, chosen.series)
     if chosen.series is not None:
         first = dataclasses.replace(first, series=(0, 1))
     yield first
     for number in range(1, first.series[1]):
-        yield open_image(source, None, number)
+        yield opened(None, number)
 
 
 def loaded(source: Path, image: "ImageFile") -> "ImageFile":

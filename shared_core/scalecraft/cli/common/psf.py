@@ -11,7 +11,7 @@ from .flags import flag_name
 
 if TYPE_CHECKING:
     from ...io import ImageFile
-    from ...resolution import Psf
+    from ...resolution import PsfRequest
 
 Residual = Annotated[
     Path | None,
@@ -19,7 +19,15 @@ Residual = Annotated[
 ]
 
 
-def psf_source(text: str | None) -> "ImageFile | str | None":
+def psf_request(options: dict[str, Any]) -> "PsfRequest":
+    """What the flags say of the PSF."""
+    from ...resolution import PsfRequest
+
+    choice = PsfChoice.among(options)
+    return PsfRequest(_source(choice.psf), PsfOptions.among(options), choice.psf_scale, flag_name)
+
+
+def _source(text: str | None) -> "ImageFile | str | None":
     """The image in the file that ``--psf`` names, or its word."""
     from ...io import read_image
     from ...resolution import STARS
@@ -35,35 +43,10 @@ def psf_source(text: str | None) -> "ImageFile | str | None":
     return read_image(Path(text))
 
 
-def chosen_psf(
-    source: "ImageFile | str | None",
-    channels: list["ImageFile"],
-    number: int,
-    options: dict[str, Any],
-) -> "Psf":
-    """The PSF of one of an image's channels."""
-    from ...resolution import psf_for, split
-
-    if not (source is None or isinstance(source, str)):
-        own = split(source, "C")
-        if len(own) not in (1, len(channels)):
-            raise InputError(f"The PSF has {len(own)} channels, and the image {len(channels)}.")
-        source = own[number % len(own)]
-    scale = PsfChoice.among(options).psf_scale
-    return psf_for(channels[number], source, PsfOptions.among(options), scale, flag_name)
-
-
 def write_residual(
-    path: Path,
-    image: "ImageFile",
-    sigmas: Any,
-    overwrite: bool,
-    scheduler: str | None,
-    workers: int | None,
+    path: Path, sigmas: "ImageFile", overwrite: bool, scheduler: str | None, workers: int | None
 ) -> None:
-    """Save a residual on the image's grid."""
-    from ...resolution import residual_image
     from .large import write
 
-    write(path, residual_image(image, sigmas), overwrite, scheduler, workers)
+    write(path, sigmas, overwrite, scheduler, workers)
     typer.echo(f"Wrote {path}: the residual, in sigmas.")

@@ -1,49 +1,9 @@
-"""What a microscope's file says of its optics and channels."""
+"""Reading the numbers and words in which microscopes' files state optics and channels."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 _IMMERSIONS = {"oil": 1.515, "water": 1.333, "glyc": 1.47, "silicon": 1.405, "air": 1.0, "dry": 1.0}
-
-
-class Optics(NamedTuple):
-    """What a file says of its microscope. Each is None or "" where the file is silent.
-
-    Attributes
-    ----------
-    numerical_aperture
-        That of the objective.
-    refractive_index
-        That of the immersion medium.
-    modality
-        "widefield" or "confocal".
-    pinhole
-        Its diameter, in Airy units.
-    """
-
-    numerical_aperture: float | None = None
-    refractive_index: float | None = None
-    modality: str = ""
-    pinhole: float | None = None
-
-
-class Channel(NamedTuple):
-    """What a file says of one channel. Each is None or "" where the file is silent.
-
-    Attributes
-    ----------
-    name
-        Often the stain's.
-    color
-        As "#rrggbb".
-    emission, excitation
-        Wavelengths in nm.
-    """
-
-    name: str = ""
-    color: str = ""
-    emission: float | None = None
-    excitation: float | None = None
 
 
 def positive(value: Any, times: float = 1.0) -> float | None:

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...base import Array
+from ...base import Array, mapped
 from .georeference import georeference_of
 from .image_file import ImageFile
-from .views import mapped
 
 TYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 #: Rounding to a shorter float is noticed if its steps are above this share of the values' spread.

@@ -226,7 +226,7 @@ def check_dtype(path: PathLike, dtype: Any) -> None:
 
 def check_image_output(path: PathLike, overwrite: bool, scheduler: str | None = None) -> None:
     """Refuse, before long work, a path that `write_image` would refuse."""
-    if format_of(path) in _ONLY_READ:
+    if not is_written(path):
         raise InputError(
             f"{_title(format_of(path))} files are read and not written: in place of "
             f"{Path(path).name}, use .ome.tif or .zarr, which keep the calibration."
@@ -238,6 +238,11 @@ def check_image_output(path: PathLike, overwrite: bool, scheduler: str | None = 
         raise InputError(f"{target} exists and is not a Zarr store: it will not be replaced.")
     if scheduler is not None and not can_stream(path):
         raise InputError(f"A cluster cannot write {target.name}: use .zarr, .fits, .tif or .npy.")
+
+
+def is_written(path: PathLike) -> bool:
+    """Whether files of this format can be written, and not only read."""
+    return format_of(path) not in _ONLY_READ
 
 
 def can_stream(path: PathLike) -> bool:

@@ -12,15 +12,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ...base import Array, InputError, View, check, is_lazy, memory
-from .acquisition import Channel, Optics
-from .georeference import georeference_of, regrid_georeference
+from ...base import (
+    Array,
+    Channel,
+    DescribedImage,
+    InputError,
+    Optics,
+    Variance,
+    View,
+    check,
+    fits_cards,
+    is_lazy,
+    mapped,
+    memory,
+    repeated,
+    sliced,
+    voxel_size,
+)
+from .georeference import KEY, georeference_of, regrid_georeference
 from .headers import meaning
 from .headers.companions import Companions
 from .headers.grid import Axis, Regrid, text
-from .headers.wcs import regridded, without_axes
-from .units import MICRON, converted
-from .views import mapped, repeated, sliced
+from .headers.sky import celestial_wcs, off_sky
+from .headers.wcs import is_celestial, regridded, without_axes
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -96,7 +110,7 @@ class ImageFile:
         if self.saturation is None:
             is_short = data.dtype.kind in "iu" and data.dtype.itemsize <= 2
             top = float(np.iinfo(data.dtype).max) if is_short else None
-            object.__setattr__(self, "saturation", meaning.saturation(self._cards) or top)
+            object.__setattr__(self, "saturation", fits_cards.saturation(self._cards) or top)
         if len(self.channels) != (data.shape[self.axes.index("C")] if "C" in self.axes else 1):
             object.__setattr__(self, "channels", ())
         samples = data.shape[self.axes.index("S")] if "S" in self.axes else 1
@@ -115,7 +129,7 @@ class ImageFile:
     @property
     def value_unit(self) -> str:
         """The unit of the values, such as "MJy/sr", or ""."""
-        return meaning.value_unit(self._cards)
+        return fits_cards.value_unit(self._cards)
 
     @property
     def value_scale(self) -> tuple[float, float]:
@@ -155,14 +169,52 @@ class ImageFile:
     @property
     def bayer(self) -> str:
         """For a declared colour mosaic: the colours of its first 2 x 2 pixels, as in "RGGB"."""
-        return "" if "S" in self.axes else meaning.bayer(self._cards, self.data.shape[-2])
+        return "" if "S" in self.axes else fits_cards.bayer(self._cards, self.data.shape[-2])
 
     @property
     def voxel_size(self) -> tuple[float, ...] | None:
         """Micrometres along those of Z, Y and X that exist, or None unless all are lengths."""
-        places = [self.axes.index(axis) for axis in "ZYX" if axis in self.axes]
-        sizes = [converted(abs(self.scale[at]), self.units[at], MICRON) for at in places]
-        return tuple(filter(None, sizes)) if all(sizes) else None
+        return voxel_size(self.axes, self.scale, self.units)
+
+    def __described__(self) -> DescribedImage:
+        variance, plane = self.variance, self._companions.noise_plane()
+        if plane is not None:
+            name = f"the file's {plane.name} plane"
+            if variance is None:
+                warnings.warn(
+                    f"The shape of {name} is not the image's: it is not used.", stacklevel=2
+                )
+            else:
+                variance = Variance(
+                    variance, "relative" if plane.role == "weight" else "total", name
+                )
+        masks = [mask for mask in (self.mask, self._spread(self._off_sky())) if mask is not None]
+        return DescribedImage(
+            self.data,
+            self.axes,
+            self.scale,
+            self.units,
+            mask=mapped(np.logical_or, bool, *masks) if len(masks) > 1 else next(iter(masks), None),
+            variance=variance,
+            saturation=self.saturation,
+            white=self.white,
+            beam=self.beam,
+            optics=self.optics,
+            channels=self.channels,
+            bayer=self.bayer,
+            value_scale=self.value_scale,
+            is_cube=self.has_fits_header,
+            file=self,
+        )
+
+    def without_planes(self) -> "ImageFile":
+        """The same image with no `variance` and no `mask`, for a file whose planes are wrong.
+
+        Its quality planes are still written with it.
+        """
+        return dataclasses.replace(
+            self, _companions=dataclasses.replace(self._companions, uses_planes=False)
+        )
 
     def conserving(self, asked: str | None = None) -> str:
         """What to conserve on a finer grid, with a warning if that may change the flux.
@@ -191,7 +243,13 @@ class ImageFile:
         return asked or right or "mean"
 
     def with_data(
-        self, data: Any, note: str = "", *, conserve: str = "mean", beam: bool = True
+        self,
+        data: Any,
+        note: str = "",
+        *,
+        conserve: str = "mean",
+        beam: bool = True,
+        same_unit: bool = True,
     ) -> "ImageFile":
         """The same field of view with new values, on the same pixels or a whole multiple of them.
 
@@ -203,6 +261,8 @@ class ImageFile:
             Whether the new pixels within an old one have its value as their "mean" or "sum".
         beam
             Whether the header's beam still holds. It does not after deconvolving.
+        same_unit
+            Whether the values still have the file's unit. Residuals in sigmas do not.
 
         Returns
         -------
@@ -224,6 +284,13 @@ class ImageFile:
         if not beam and image.has_fits_header:
             for header in filter(None, (image.header, image._companions.primary)):
                 meaning.drop_beam(header)
+        if not same_unit:
+            if image.has_fits_header:
+                image.header["BUNIT"] = ""
+            elif place := georeference_of(image.header):
+                bands = tuple(band._replace(gain=1.0, offset=0.0, unit="") for band in place.bands)
+                image.header[KEY] = dataclasses.replace(place, bands=bands)
+            image = dataclasses.replace(image, white=None, saturation=None)
         return image
 
     def cut(self, index: Sequence[int | slice]) -> "ImageFile":
@@ -282,6 +349,15 @@ class ImageFile:
             return {}
         return ChainMap(self.header, self._companions.primary or {})
 
+    def _off_sky(self) -> Array | None:
+        """The corners of an all-sky map, as (row, column)."""
+        if not (self.has_fits_header and is_celestial(self.header)):
+            return None
+        with warnings.catch_warnings(action="ignore"):  # whoever writes coordinates gives them
+            wcs = celestial_wcs(self.header, self._companions)
+        shape = tuple(self.data.shape[self.axes.index(letter)] for letter in "YX")
+        return None if wcs is None else off_sky(wcs, shape)
+
     def _spread(self, plane: Any) -> Any:
         """One of the file's planes with the data's axes, if it has all of them or only Y and X."""
         order = fits_order(self.axes)
@@ -314,6 +390,16 @@ def fits_order(axes: str) -> list[int]:
 def companions(image: ImageFile) -> Companions:
     """The rest of an image's FITS file."""
     return image._companions
+
+
+def on_sky(image: ImageFile) -> ImageFile:
+    """With NaN in the corners of an all-sky map, whatever the file has there."""
+    off = image._spread(image._off_sky())
+    if off is None:
+        return image
+    data = np.array(image.data, check.float_type(image.data.dtype))
+    data[np.asarray(off)] = np.nan
+    return dataclasses.replace(image, data=data)
 
 
 def transposed(image: ImageFile, order: Sequence[int]) -> ImageFile:

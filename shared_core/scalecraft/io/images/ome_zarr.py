@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ...base import InputError, LazyArray, View, check
+from ...base import Channel, InputError, LazyArray, View, check, known_unit, symbol
 from ...chunked import Executor
-from .acquisition import Channel, positive
+from .acquisition import positive
 from .image_file import ImageFile, chosen_series, own_header, require_memory, transposed
 from .stated import as_recorded, standard, with_record
 from .streaming import chunk_shape
-from .units import known_unit, symbol
 
 try:
     import zarr

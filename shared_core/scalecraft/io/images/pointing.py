@@ -1,4 +1,4 @@
-"""Where frames lie on one another, by their world coordinates."""
+"""The frames in files, and where they lie on one another by their world coordinates."""
 
 import warnings
 from collections.abc import Sequence
@@ -10,6 +10,22 @@ from .image_file import ImageFile
 
 # In pixels. A distortion that leaves more than this blurs a combination.
 _TOLERANCE = 0.1
+
+
+def frames_of(images: Sequence[ImageFile]) -> list[ImageFile]:
+    """Each plane of each image, with its channels or colours."""
+    frames = []
+    for image in images:
+        sides = zip(image.axes, image.data.shape, strict=True)
+        counts = [1 if letter in "CYXS" else size for letter, size in sides]
+        if sum(count > 1 for count in counts) > 1:
+            raise InputError(
+                f"Frames lie along one axis, and this image has the axes {image.axes}."
+            )
+        for index in np.ndindex(*counts):
+            places = zip(image.axes, index, strict=True)
+            frames.append(image.cut([slice(None) if a in "CYXS" else k for a, k in places]))
+    return frames
 
 
 def wcs_placements(frames: Sequence[ImageFile]) -> Array:

@@ -10,11 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...base import check
-from .acquisition import Channel, Optics, hex_color
+from ...base import Channel, Optics, check, restacked, symbol
+from .acquisition import hex_color
 from .image_file import ImageFile, transposed
-from .units import symbol
-from .views import restacked
 
 _VERSION = 1
 _UNSTATED = (1.0, "pixel")

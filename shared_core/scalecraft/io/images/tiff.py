@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ...base import Array, Box, InputError, check
+from ...base import MICRON, Array, Box, InputError, check
 from . import georeference
 from .dialects import geotiff, imagej, makers, ome
 from .dialects.geotiff import nodata_of
@@ -23,7 +23,6 @@ from .image_file import ImageFile, chosen_series, require_memory
 from .stated import Stated
 from .streaming import Raw, Stored
 from .tiff_writing import ICC_PROFILE, write, write_series
-from .units import MICRON
 
 __all__ = ["damage_raised", "levels", "nodata_of", "open_lazily", "read", "write", "write_series"]
 

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ...base import converted, mapped
 from .dialects import geotiff, imagej, ome
 from .georeference import BAND_AXES, Georeference, georeference_of
 from .georeference_writing import bands_for
 from .image_file import ImageFile, own_header, transposed
 from .stated import standard
 from .streaming import append_pixels
-from .units import converted
-from .views import mapped
 
 ICC_PROFILE = 34675
 _DESCRIPTION = 270

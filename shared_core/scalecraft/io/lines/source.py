@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base import Array, InputError, Runner, check
-from ...contours import Isoline, Isolines, as_pairs, packed_lines
+from ...base import Array, InputError, Runner, check, describe
+from ...contours import Isoline, Isolines, as_pairs, ends_at_mask, packed_lines
 from ..heights.stored import Heightmap
 from ..images.georeference import georeference_of
-from ..images.image_file import ImageFile
+from ..images.headers.sky import celestial_wcs, off_sky
+from ..images.image_file import ImageFile, companions
 from .on_map import map_grid
-from .sky import celestial_wcs, off_sky
 
 
 class World(NamedTuple):
@@ -30,6 +30,8 @@ class World(NamedTuple):
     epsg: int | None = None
     #: The map's system as WKT.
     crs: str | None = None
+    #: True at the pixels of an all-sky map that lie off the sky.
+    off_sky: Array | None = None
 
 
 class Source(NamedTuple):
@@ -59,7 +61,7 @@ def source_of(source: Any, shape: tuple[int, ...], pixels: bool = False) -> Sour
     elif isinstance(source, Heightmap):
         result = _of_heightmap(source)
     else:
-        result = Source(check.real_array("source", source))
+        result = Source(describe(source, name="source").brightness().values)
     assert result.values is not None
     if result.values.shape[-2:] != shape[-2:]:
         raise InputError(
@@ -83,7 +85,9 @@ def placed(
     for first, last in paths.batches():
         runner.report(offsets[first] / offsets[-1])
         batch = points[offsets[first] : offsets[last]]
-        batch = batch[:, ::-1] if world is None else world.convert(batch)
+        pixels, batch = batch, batch[:, ::-1] if world is None else world.convert(batch)
+        if world is not None and world.off_sky is not None and not ends_at_mask(lines):
+            batch[_lie_beside(pixels, world.off_sky)] = np.nan  # the sky's rim is no contour
         parts = np.split(batch, offsets[first + 1 : last] - offsets[first])
         is_whole = np.isfinite(batch).all()
         is_cut |= not is_whole
@@ -92,6 +96,14 @@ def placed(
                 yield index, *piece
     if is_cut:
         warnings.warn("The parts of lines that lie off the sky are left out.", stacklevel=2)
+
+
+def _lie_beside(points: Array, pixels: Array) -> Array:
+    """Whether any of the four pixels around each (row, column) is set."""
+    inside = np.nan_to_num(points).clip(0, np.subtract(pixels.shape, 1))
+    low, high = np.floor(inside).astype(int).T, np.ceil(inside).astype(int).T
+    corners = itertools.product((low[0], high[0]), (low[1], high[1]))
+    return np.asarray(np.any([pixels[corner] for corner in corners], axis=0))
 
 
 def _pieces(line: Isoline, points: Array) -> Iterator[tuple[Isoline, Array]]:
@@ -103,18 +115,20 @@ def _pieces(line: Isoline, points: Array) -> Iterator[tuple[Isoline, Array]]:
         yield piece, points[start:stop]
 
 
-def _of_image(image: ImageFile, pixels: bool) -> Source:
-    place = georeference_of(image.header)
-    if not pixels and place and place.shape == image.data.shape[-2:] and (grid := map_grid(place)):
+def _of_image(file: ImageFile, pixels: bool) -> Source:
+    with warnings.catch_warnings(action="ignore"):  # tracing the lines has given them
+        image = describe(file).brightness()
+    values, place = image.values, georeference_of(file.header)
+    if not pixels and place and place.shape == image.plane_shape and (grid := map_grid(place)):
         on_map = World(("x", "y"), grid.convert, on_map=True, epsg=grid.epsg, crs=grid.crs)
-        return Source(image.data, grid.spacing, "m", on_map)
+        return Source(values, grid.spacing, "m", on_map)
     spacing = (abs(image.scale[-2]), abs(image.scale[-1]))
     if pixels or image.units[-2] != image.units[-1]:
-        return Source(image.data, rows_up=image.has_fits_header)
-    world = _sky(image)
-    if world is None and not image.has_fits_header and image.units[-1] != "pixel":
-        world = World(("x", "y"), lambda points: (points * spacing + image.origin[-2:])[:, ::-1])
-    return Source(image.data, spacing, image.units[-1], world, image.has_fits_header)
+        return Source(values, rows_up=file.has_fits_header)
+    world, origin = _sky(file, image.data), [file.origin[file.axes.index(axis)] for axis in "YX"]
+    if world is None and not file.has_fits_header and image.units[-1] != "pixel":
+        world = World(("x", "y"), lambda points: (points * spacing + origin)[:, ::-1])
+    return Source(values, spacing, image.units[-1], world, file.has_fits_header)
 
 
 def _of_heightmap(land: Heightmap) -> Source:
@@ -130,25 +144,24 @@ def _of_heightmap(land: Heightmap) -> Source:
     return Source(check.real_array("source", land.heights), land.spacing, unit, world)
 
 
-def _sky(image: ImageFile) -> World | None:
+def _sky(image: ImageFile, values: Array) -> World | None:
     """The celestial coordinates in degrees, if the rows and columns have them."""
-    wcs = celestial_wcs(image)
+    wcs = celestial_wcs(image.header, companions(image))
     if wcs is None:
         return None
-    off = off_sky(wcs, image.data.shape)
-    if off is not None and np.isnan(np.asarray(image.data)[..., off]).all():
+    off = off_sky(wcs, values.shape)
+    if off is not None and np.isnan(np.asarray(values)[..., off]).all():
         off = None
+    return _celestial(wcs)._replace(off_sky=off)
+
+
+def _celestial(wcs: Any) -> World:
     order = [wcs.wcs.lng, wcs.wcs.lat]
     kind = wcs.wcs.ctype[order[0]][:4]
     names = {"RA--": ("ra", "dec"), "GLON": ("glon", "glat")}.get(kind, ("longitude", "latitude"))
 
     def convert(points: Array) -> Array:
         degrees: Array = wcs.all_pix2world(points[:, ::-1], 0)[:, order]
-        if off is not None:  # a line between the sky and the corners is no contour
-            inside = np.nan_to_num(points).clip(0, np.subtract(off.shape, 1))
-            low, high = np.floor(inside).astype(int).T, np.ceil(inside).astype(int).T
-            for rows, columns in itertools.product((low[0], high[0]), (low[1], high[1])):
-                degrees[off[rows, columns]] = np.nan
         if kind == "HPLN":  # solar longitudes run either way from the disc's centre
             degrees[:, 0] = (degrees[:, 0] + 180) % 360 - 180
         return degrees

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...base import Array, InputError
 from ..images.headers.grid import lenient
-from ..images.image_file import ImageFile
-from ..lines.sky import celestial_wcs
+from ..images.headers.sky import celestial_wcs
+from ..images.image_file import ImageFile, companions
 from .projection import Sky, grid_header
 
 
@@ -19,7 +19,7 @@ class Exposure:
 
         if sky is None:
             raise InputError("An exposure map needs a list with sky coordinates: this has none.")
-        self._map = celestial_wcs(image)
+        self._map = celestial_wcs(image.header, companions(image))
         if self._map is None:
             raise InputError(
                 "The exposure map has no sky coordinates: give a FITS image with them."

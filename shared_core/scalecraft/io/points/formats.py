@@ -8,9 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...base import Array, InputError, PathLike
+from ...base import Array, InputError, PathLike, converted
 from ..files import reading
-from ..images.units import converted
 from ..options import PhotonListOptions
 from . import columns as naming
 from .binary import ArrayTable, PicassoTable

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...base import Array, InputError, check
+from ...base import Array, InputError, check, converted
 from ..images.headers.grid import printable
 from ..images.image_file import ImageFile
-from ..images.units import converted
 from .exposure import Exposure
 from .projection import Sky, grid_header
 from .selecting import conditions, within_times

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base import Array, InputError, check
-from ..images.units import converted
+from ...base import Array, InputError, check, converted
 from .columns import find_column
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"

@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...base import Array, InputError, Progress, Runner, check
+from ...base import LUMINANCE, Array, InputError, Progress, Runner, check
 from .. import colors
 from ..cascade.multipliers import LogNormal
 from ..cascade.texture import Cascade
@@ -157,7 +157,7 @@ def _prepared(image: Array, linear: bool) -> _Photo:
             "scale it to between 0 and 1, or give 8 or 16 unsigned bits."
         )
     srgb = np.broadcast_to(colors.to_srgb(square) if linear else square.clip(0, 1), (side, side, 3))
-    tones = shrink(srgb @ colors.LUMINANCE, factor)
+    tones = shrink(srgb @ LUMINANCE, factor)
     if np.nanmax(tones) - np.nanmin(tones) < 1e-5:
         raise InputError("image has one tone only, and so no pattern to match.")
     pixels = srgb[known][:: 2 * (side * side // 200_000) + 1]
@@ -193,7 +193,7 @@ def _searches(photo: _Photo, wanted: Array, seed: int) -> dict[str, _Search]:
     typical = finest + float((wanted[:, :4].mean(axis=1) < math.log(1.3)).sum())
     palette = _palette(photo.pixels)
     usual = palette.mean(axis=0)
-    contrast = float((palette @ colors.LUMINANCE).std() / (usual @ colors.LUMINANCE + 1e-9))
+    contrast = float((palette @ LUMINANCE).std() / (usual @ LUMINANCE + 1e-9))
 
     def cascade(at: Array) -> list[Coat]:
         size, hurst, sigma, stretch = at.tolist()
@@ -271,7 +271,7 @@ def _fit(search: _Search, photo: _Photo, wanted: Array, runner: Runner) -> tuple
 def _tones(coats: list[Coat], photo: _Photo) -> Array:
     """What the photo's tones would be, if it showed these coats."""
     maps = material_maps(Material(coats), photo.shape, (0, 0), photo.factor, workers=1)
-    return colors.to_srgb(maps.base_color @ colors.LUMINANCE)
+    return colors.to_srgb(maps.base_color @ LUMINANCE)
 
 
 def _with_contrast(coats: list[Coat], photo: _Photo) -> list[Coat]:
@@ -307,7 +307,7 @@ def _palette(pixels: Array) -> Array:
         axis = np.linalg.eigh(np.cov(cloud.T))[1][:, -1]
         clouds += np.array_split(cloud[np.argsort(cloud @ axis)], 2)
     means = np.array([colors.to_linear(cloud).mean(axis=0, dtype=float) for cloud in clouds])
-    return np.asarray(means[np.argsort(means @ colors.LUMINANCE)])
+    return np.asarray(means[np.argsort(means @ LUMINANCE)])
 
 
 def _ramp(cascade: Cascade, photo: _Photo, runner: Runner) -> list[tuple[float, list[float]]]:
@@ -320,7 +320,7 @@ def _ramp(cascade: Cascade, photo: _Photo, runner: Runner) -> list[tuple[float, 
     values = np.concatenate(windows)
     edges = (1 - np.cos(np.linspace(0, math.pi, 17))) / 2  # narrow in the tails
     positions = np.quantile(values / (1 + values), (edges[1:] + edges[:-1]) / 2)
-    ordered = colors.to_linear(photo.pixels[np.argsort(photo.pixels @ colors.LUMINANCE)])
+    ordered = colors.to_linear(photo.pixels[np.argsort(photo.pixels @ LUMINANCE)])
     bins = np.split(ordered, np.rint(edges[1:-1] * len(ordered)).astype(int))
     return [
         (round(position, 5), part.mean(axis=0, dtype=float).round(5).tolist())

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ...base import Array
-from ..colors import LUMINANCE
+from ...base import LUMINANCE, Array
 from .maps import Preview
 
 #: (quarter turns, mirrored). A pose mirrors x, and then turns x towards y.

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..acquisition import Channel, hex_color, positive
+from ....base import MICRON, Channel
+from ..acquisition import hex_color, positive
 from ..image_file import ImageFile, own_header
 from ..stated import Stated
-from ..units import MICRON
 
 #: For the tag. The rest of `metadata` is for the description.
 TAGGED = ("Info", "Labels", "LUTs", "Ranges", "Properties")

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 from typing import Any
 
+from ....base import MICRON, Channel, Optics
 from ...files import read_text
-from ..acquisition import Channel, Optics, hex_color, immersion_index, positive
+from ..acquisition import hex_color, immersion_index, positive
 from ..stated import Stated
-from ..units import MICRON
 
 _TESCAN = 50431
 #: Zeiss's older SEMs give the pixel size of an image this wide.

@@ -9,10 +9,10 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from ..acquisition import Channel, Optics, hex_color, immersion_index, modality_of, positive
+from ....base import MICRON, Channel, Optics, converted, known_unit
+from ..acquisition import hex_color, immersion_index, modality_of, positive
 from ..image_file import ImageFile
 from ..stated import Stated
-from ..units import MICRON, converted, known_unit
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _RECORD = "scalecraft/image"

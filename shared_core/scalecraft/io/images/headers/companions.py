@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....base import Array
-from ..views import mapped, repeated, sliced
+from ....base import Array, mapped, repeated, sliced
 from .grid import Axis, Regrid, number, text
 from .wcs import regridded, without_axes
 
@@ -62,9 +61,12 @@ class Companions:
     hdus: tuple[Hdu, ...] = ()
     #: The names of HDUs that stopped being true, for a warning when the image is written.
     left_out: tuple[str, ...] = ()
+    #: False if the user has said to ignore the planes' errors and flags.
+    uses_planes: bool = True
 
     def noise_plane(self) -> Hdu | None:
-        return next((hdu for role in _NOISE for hdu in self.hdus if hdu.role == role), None)
+        found = (hdu for role in _NOISE for hdu in self.hdus if hdu.role == role)
+        return next(found, None) if self.uses_planes else None
 
     def variance(self) -> Any:
         """With 0 where the plane has no usable value."""
@@ -74,7 +76,7 @@ class Companions:
     def masks(self, telescope: str) -> list[Any]:
         """A boolean array for each plane that marks pixels as unusable."""
         found = []
-        for hdu in self.hdus:
+        for hdu in self.hdus if self.uses_planes else ():
             if hdu.role == "quality":
                 bits = _named_bits(hdu.header) or _BAD_BITS.get(telescope.upper(), -1)
                 found.append(mapped(functools.partial(_is_flagged, bits), bool, hdu.data))
@@ -95,7 +97,8 @@ class Companions:
 
     def _keeping(self, hdus: list[Hdu | None]) -> "Companions":
         lost = [old.name for old, new in zip(self.hdus, hdus, strict=True) if new is None]
-        return Companions(self.primary, tuple(filter(None, hdus)), (*self.left_out, *lost))
+        kept = tuple(filter(None, hdus))
+        return dataclasses.replace(self, hdus=kept, left_out=(*self.left_out, *lost))
 
     def _moved(self, hdu: Hdu, change: Regrid, dropped: tuple[int, ...]) -> Hdu | None:
         if hdu.role:

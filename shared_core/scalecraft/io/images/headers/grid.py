@@ -1,9 +1,12 @@
 """A change of an image's pixels, and reading the cards that it bears on."""
 
-import math
 import warnings
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from ....base import fits_cards
+
+number, text = fits_cards.number, fits_cards.text
 
 
 class Axis(NamedTuple):
@@ -37,22 +40,6 @@ class Regrid:
     def moves_pixels(self) -> bool:
         """Whether rows and columns are numbered anew."""
         return any(axis.start or axis.factor > 1 for axis in self.axes[:2])
-
-
-def number(header: Any, key: str, default: float = math.nan) -> float:
-    """A card's number, also where an instrument wrote it in quotes."""
-    try:
-        value = header.get(key, default)
-        value = float(value.upper().replace("D", "E") if isinstance(value, str) else value)
-    except (TypeError, ValueError):
-        return float(default)
-    return float(value) if math.isfinite(value) else float(default)
-
-
-def text(header: Any, key: str) -> str:
-    """A card's words, or "" if it has none."""
-    value = header.get(key)
-    return value.strip() if isinstance(value, str) else ""
 
 
 def printable(words: str) -> str:

@@ -1,12 +1,9 @@
-"""What a header says of its pixels: their unit, beam, colours and limit."""
+"""What a header says of its pixels: what they conserve, their beam, and their colours."""
 
-import math
 import re
 from typing import Any
 
-import numpy as np
-
-from ..units import converted
+from ....base import converted, fits_cards
 from .grid import number, text
 from .wcs import is_celestial, pixel_steps, plane_matrix
 
@@ -26,16 +23,11 @@ _FOR_SUMS = ("PHOTFLAM", "PHOTFNU", "MAGZERO", "MAGZP", "MAGZPT", "PHOTZP", "ZER
 _CAMERA_PROGRAMS = re.compile(
     "siril|pixinsight|deepsky|maxim|astap|sharpcap|nebulosity|astro pixel|gimp|seestar|indi", re.I
 )
-_AIPS_BEAM = re.compile(r"BMAJ=\s*(\S+)\s+BMIN=\s*(\S+)\s+BPA=\s*(\S+)")
-
-
-def value_unit(cards: Any) -> str:
-    return text(cards, "BUNIT") or text(cards, "PIXLUNIT")
 
 
 def conserved(cards: Any) -> str | None:
     """Whether the sum or the mean of pixels is the physical quantity, if the header tells."""
-    unit = value_unit(cards).lower().replace("_", "")
+    unit = fits_cards.value_unit(cards).lower().replace("_", "")
     if not unit:
         return "sum" if any(number(cards, key, 0) for key in _FOR_SUMS) else None
     if _INTENSIVE.search(unit):
@@ -50,22 +42,10 @@ def is_observed(cards: Any) -> bool:
 
 def beam(cards: Any) -> tuple[float, float, float] | None:
     """The FWHM of both axes in pixels, and the major one's angle from columns towards rows."""
-    stated = {key: cards.get(key) for key in ("BMAJ", "BMIN", "BPA")}
-    if stated["BMAJ"] is None and (found := _AIPS_BEAM.findall(str(cards.get("HISTORY", "")))):
-        stated = dict(zip(stated, found[-1], strict=True))
-    major = number(stated, "BMAJ", 0)
-    minor, angle = number(stated, "BMIN", major), math.radians(number(stated, "BPA", 0))
     degrees, matrix = converted(1, pixel_steps(cards, 2)[1][-1], "deg"), plane_matrix(cards)
-    if min(major, minor) <= 0 or degrees is None or not np.linalg.det(matrix):
-        return None
     if is_celestial(cards) and re.match("DEC-|.LAT", text(cards, "CTYPE1")):
         matrix = matrix[::-1]
-    # The position angle runs from north through east, which is where longitude rises.
-    east, north = math.sin(angle), math.cos(angle)
-    on_sky = np.array([[east, north], [north, -east]]) * [major, minor]
-    directions, widths, _ = np.linalg.svd(np.linalg.solve(matrix * degrees, on_sky))
-    turn = math.degrees(math.atan2(directions[1, 0], directions[0, 0])) % 180
-    return float(widths[0]), float(widths[1]), turn
+    return None if degrees is None else fits_cards.beam(cards, matrix * degrees)
 
 
 def drop_beam(header: Any) -> None:
@@ -74,29 +54,10 @@ def drop_beam(header: Any) -> None:
         if key in header:
             header[f"O{key}"] = header.pop(key), "the beam of BUNIT, before sharpening"
     for index in reversed(range(len(header))):
-        if header.cards[index].keyword == "HISTORY" and (old := _AIPS_BEAM.search(header[index])):
+        if header.cards[index].keyword == "HISTORY" and (
+            old := fits_cards.AIPS_BEAM.search(header[index])
+        ):
             header[index] = "The beam before sharpening: {} {} {} deg".format(*old.groups())
-
-
-def bayer(cards: Any, rows: int) -> str:
-    """The colours of the first 2 x 2 pixels of the array."""
-    pattern = (text(cards, "BAYERPAT") or text(cards, "COLORTYP")).upper()
-    if sorted(pattern) != list("BGGR"):
-        return ""
-    across, down = (
-        int(number(cards, f"{letter}BAYROFF", number(cards, f"BAYOFF{letter}", 0)))
-        for letter in "XY"
-    )
-    if text(cards, "ROWORDER") == "BOTTOM-UP":  # the pattern is told from the picture's top
-        down += rows - 1
-    return "".join(pattern[(i + down) % 2 * 2 + (j + across) % 2] for i in (0, 1) for j in (0, 1))
-
-
-def saturation(cards: Any) -> float | None:
-    """The stated level, unless it counts raw numbers and the pixels no longer do."""
-    is_calibrated = re.search(r"/\s*s|s-1|jy|sr", value_unit(cards), re.I)
-    levels = [number(cards, key, 0) for key in ("SATURATE", "SATLEVEL")]
-    return None if is_calibrated else next((level for level in levels if level > 1), None)
 
 
 def is_colour(cards: Any, shape: tuple[int, ...]) -> bool:

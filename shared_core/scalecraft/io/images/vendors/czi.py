@@ -11,12 +11,11 @@ from xml.etree import ElementTree
 import imagecodecs
 import numpy as np
 
-from ....base import Array, Box, box_shape, within
-from ..acquisition import Channel, Optics, immersion_index, modality_of, positive
+from ....base import MICRON, Array, Box, Channel, Optics, box_shape, within
+from ..acquisition import immersion_index, modality_of, positive
 from ..image_file import ImageFile, chosen_series
 from ..stated import Stated
 from ..streaming import Stored
-from ..units import MICRON
 from .common import library, loaded, unsupported
 
 _ZSTD, _ZSTD_WITH_HEADER = 5, 6

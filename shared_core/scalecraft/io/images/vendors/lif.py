@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ....base import Array, Box
-from ..acquisition import Channel, Optics, immersion_index, modality_of, positive
+from ....base import MICRON, Array, Box, Channel, Optics
+from ..acquisition import immersion_index, modality_of, positive
 from ..image_file import ImageFile, chosen_series
 from ..stated import Stated
 from ..streaming import Stored
-from ..units import MICRON
 from .common import by_frames, library, loaded, unsupported
 
 _COLOURS = {"red": "#ff0000", "green": "#00ff00", "blue": "#0000ff", "gray": "#ffffff"}

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ....base import Array, Box
-from ..acquisition import Channel, Optics, hex_color, modality_of, positive
+from ....base import MICRON, Array, Box, Channel, Optics
+from ..acquisition import hex_color, modality_of, positive
 from ..image_file import ImageFile, chosen_series
 from ..stated import Stated
 from ..streaming import Stored
-from ..units import MICRON
 from .common import by_frames, library, loaded
 
 

@@ -4,52 +4,61 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Array, InputError, Runner, check, join_mosaic, split_mosaic
+from ..base import (
+    PADDING_HALO,
+    Array,
+    DescribedImage,
+    InputError,
+    Runner,
+    check,
+    join_mosaic,
+    middle,
+    split_mosaic,
+    zero_padding,
+)
 from .denoiser import Denoiser, NoiseLike
-from .known import Known
 from .options import DenoiseOptions
-from .padding import PADDING_HALO, padding
-from .sampling import Sample, middle, take_sample
+from .residual import JUDGED_SIDE
+from .sampling import take_sample
 from .wording import brief, describe_noise
 
-# The side of the piece that stands for a lazy image when its residual is judged.
-_TRIAL = 160
 # With fewer pixels than this, a gain rests on a handful of bright blocks.
 _FEW_PIXELS = 128 * 128
 
 
-class Treatment:
-    """For a perhaps lazy (channel, plane, row, column), of which only a sample is read here.
+class DenoisePlan:
+    """For a perhaps lazy (channel, plane, row, column) of ``image``. Only a sample is read here.
 
-    ``errors`` are as `Known.errors` gives them. ``doubts`` holds what a user should be warned of.
-    With ``trial``, that includes how a small piece turns out.
+    ``errors`` are its `pixel_errors`. ``warnings`` holds what a user should be told.
     """
 
     def __init__(
         self,
+        image: DescribedImage,
         volume: Any,
         errors: Any,
         noise: NoiseLike,
         options: DenoiseOptions,
-        known: Known,
-        trial: bool = False,
     ) -> None:
-        mosaic = known.mosaic if options.mosaic is None else options.mosaic
         if options.mosaic and volume.shape[0] > 1:
             raise InputError("A mosaic has one value a pixel, and the image has colours.")
-        sample = take_sample(volume, errors, mosaic if volume.shape[0] == 1 else False)
+        mosaic = image.is_mosaic if options.mosaic is None else options.mosaic
+        sample = take_sample(volume, errors, mosaic, image)
         self.padded, self.mosaic = sample.padded, sample.mosaic
-        self.denoiser = Denoiser(volume, noise, options, known, sample)
-        self.doubts = self.denoiser.doubts
+        self.denoiser = Denoiser(volume, noise, options, sample)
+        self.warnings = self.denoiser.warnings
         self._rough = noise is None and sum(p[0].size for p in sample.pieces) < _FEW_PIXELS
-        if trial and options.method == "ridge":
-            self._try(sample)
 
-    def _try(self, sample: Sample) -> None:
-        number = len(sample.pieces) // 2
-        where = (slice(None), np.newaxis, *middle(sample.pieces[number].shape[1:], _TRIAL))
-        errors = None if sample.errors is None else sample.errors[number][where]
-        self.denoiser.clean(sample.pieces[number][where], Runner(1), (0, 0), errors, self.doubts)
+    def judge(self, volume: Any, errors: Any, runner: Runner) -> None:
+        """Denoise the middle of a lazy volume now, for the warnings that the whole would give."""
+        if self.denoiser.options.method == "ridge":
+            area = middle(volume.shape[2:], JUDGED_SIDE * (2 if self.mosaic else 1))
+            centre, reach = volume.shape[1] // 2, self.denoiser.options.neighbours
+            where = (slice(None), slice(max(centre - reach, 0), centre + reach + 1), *area.slices)
+            values = np.asarray(volume[where])
+            deviations = None if errors is None else np.asarray(errors[where])
+            result = np.empty(values.shape, check.float_type(values.dtype))
+            self.apply(values, deviations, result, runner, (area.top, area.left), self.warnings)
 
     @property
     def halo(self) -> tuple[int, int]:
@@ -70,23 +79,23 @@ class Treatment:
         result: Array,
         runner: Runner,
         origin: tuple[int, int] = (0, 0),
-        doubts: list[str] | None = None,
+        warnings: list[str] | None = None,
     ) -> None:
-        """Write a window's denoised values into ``result``, and any misfit into ``doubts``."""
+        """Write a window's denoised values into ``result``, and any misfit into ``warnings``."""
         result[...] = volume
         unused = None
         if errors is not None or self.padded:
             unused = np.zeros(volume.shape, bool) if errors is None else np.isnan(errors)
             for plane in range(volume.shape[1] if self.padded else 0):
-                unused[:, plane] |= padding(volume[:, plane])
+                unused[:, plane] |= zero_padding(volume[:, plane])
             result[unused] = np.nan
         if self.mosaic:
             sites = split_mosaic(result[0], origin)
             errors = None if errors is None else split_mosaic(errors[0], origin)
-            self.denoiser.clean(sites, runner, (origin[0] // 2, origin[1] // 2), errors, doubts)
+            self.denoiser.clean(sites, runner, (origin[0] // 2, origin[1] // 2), errors, warnings)
             join_mosaic(sites, result[0], origin)
         else:
-            self.denoiser.clean(result, runner, origin, errors, doubts)
+            self.denoiser.clean(result, runner, origin, errors, warnings)
         if unused is not None:
             np.copyto(result, volume, where=unused)
 

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ..base import Array
+from .aliases import Array
 
 # Padding holds squares of zeros this wide, and reaches this far into the corners beside them.
 _SQUARE = 5
 _CORNERS = 8
-#: How far `padding` looks.
+#: How far `zero_padding` looks.
 PADDING_HALO = _SQUARE + _CORNERS
 
 
-def padding(channels: Array) -> Array:
+def zero_padding(channels: Array) -> Array:
     """Where all of (channel, row, column) has whole areas of exact zeros."""
     zeros = (channels == 0).all(axis=0)
     cores = ndimage.minimum_filter(zeros, _SQUARE, mode="constant", cval=True)

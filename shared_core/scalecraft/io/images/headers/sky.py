@@ -1,29 +1,28 @@
 """Where the pixels of a FITS image lie on the sky, and which of them lie off it."""
 
-import dataclasses
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ...base import Array, check
-from ..images.headers.companions import DISTORTIONS
-from ..images.headers.grid import lenient
-from ..images.headers.wcs import drop_table_distortions, is_celestial
-from ..images.image_file import ImageFile, companions
+from ....base import Array
+from .companions import DISTORTIONS, Companions
+from .grid import lenient
+from .wcs import drop_table_distortions
 
 _BAND = 2**20
 
 
-def celestial_wcs(image: ImageFile) -> Any:
+def celestial_wcs(header: Any, rest: Companions) -> Any:
     """astropy's WCS of the rows and columns, or None unless they are on the sky."""
-    if not image.has_fits_header:
+    if not hasattr(header, "cards"):
         return None
     from astropy.io import fits
     from astropy.wcs import WCS
 
-    header, tables = image.header.copy(), fits.HDUList([fits.PrimaryHDU()])
-    for hdu in companions(image).hdus:
+    header, tables = header.copy(), fits.HDUList([fits.PrimaryHDU()])
+    for hdu in rest.hdus:
         if hdu.name in DISTORTIONS:
             tables.append(fits.ImageHDU(np.asarray(hdu.data), hdu.header))
     if len(tables) == 1:
@@ -38,7 +37,7 @@ def celestial_wcs(image: ImageFile) -> Any:
     return wcs if wcs.has_celestial else None
 
 
-def off_sky(wcs: Any, shape: tuple[int, ...]) -> Array | None:
+def off_sky(wcs: Any, shape: Sequence[int]) -> Array | None:
     """The pixels whose centres have no coordinates, or None if the image's border has none such."""
 
     def are_off(rows: Any, columns: Any) -> Array:
@@ -49,17 +48,3 @@ def off_sky(wcs: Any, shape: tuple[int, ...]) -> Array | None:
         return None
     step = max(_BAND // len(columns), 1)
     return np.vstack([are_off(rows[at : at + step], columns) for at in range(0, len(rows), step)])
-
-
-def on_sky(image: ImageFile) -> ImageFile:
-    """With NaN in the corners of an all-sky map, whatever the file has there."""
-    if not (image.has_fits_header and image.axes.endswith("YX") and is_celestial(image.header)):
-        return image
-    with warnings.catch_warnings(action="ignore"):  # whoever writes coordinates gives them
-        wcs = celestial_wcs(image)
-    off = None if wcs is None else off_sky(wcs, image.data.shape)
-    if off is None:
-        return image
-    data = np.array(image.data, check.float_type(image.data.dtype))
-    data[..., off] = np.nan
-    return dataclasses.replace(image, data=data)

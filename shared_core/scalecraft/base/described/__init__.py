@@ -1,0 +1,1 @@
+"""An image with all that is known of it, whatever it came as."""

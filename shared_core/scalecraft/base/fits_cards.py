@@ -1,0 +1,72 @@
+"""The cards of a FITS header that describe the detector. An astropy `NDData` has them too."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from .aliases import Array
+
+AIPS_BEAM = re.compile(r"BMAJ=\s*(\S+)\s+BMIN=\s*(\S+)\s+BPA=\s*(\S+)")
+
+
+def number(header: Any, key: str, default: float = math.nan) -> float:
+    """A card's number, also where an instrument wrote it in quotes."""
+    try:
+        value = header.get(key, default)
+        value = float(value.upper().replace("D", "E") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        return float(default)
+    return float(value) if math.isfinite(value) else float(default)
+
+
+def text(header: Any, key: str) -> str:
+    """A card's words, or "" if it has none."""
+    value = header.get(key)
+    return value.strip() if isinstance(value, str) else ""
+
+
+def value_unit(cards: Any) -> str:
+    return text(cards, "BUNIT") or text(cards, "PIXLUNIT")
+
+
+def beam(cards: Any, matrix: Array) -> tuple[float, float, float] | None:
+    """The FWHM of both axes in pixels, and the major one's angle from columns towards rows.
+
+    ``matrix`` takes a step in (column, row) to degrees of (longitude, latitude).
+    """
+    stated = {key: cards.get(key) for key in ("BMAJ", "BMIN", "BPA")}
+    if stated["BMAJ"] is None and (found := AIPS_BEAM.findall(str(cards.get("HISTORY", "")))):
+        stated = dict(zip(stated, found[-1], strict=True))
+    major = number(stated, "BMAJ", 0)
+    minor, angle = number(stated, "BMIN", major), math.radians(number(stated, "BPA", 0))
+    if min(major, minor) <= 0 or not np.linalg.det(matrix):
+        return None
+    # The position angle runs from north through east, which is where longitude rises.
+    east, north = math.sin(angle), math.cos(angle)
+    on_sky = np.array([[east, north], [north, -east]]) * [major, minor]
+    directions, widths, _ = np.linalg.svd(np.linalg.solve(matrix, on_sky))
+    turn = math.degrees(math.atan2(directions[1, 0], directions[0, 0])) % 180
+    return float(widths[0]), float(widths[1]), turn
+
+
+def bayer(cards: Any, rows: int) -> str:
+    """The colours of the first 2 x 2 pixels of the array."""
+    pattern = (text(cards, "BAYERPAT") or text(cards, "COLORTYP")).upper()
+    if sorted(pattern) != list("BGGR"):
+        return ""
+    across, down = (
+        int(number(cards, f"{letter}BAYROFF", number(cards, f"BAYOFF{letter}", 0)))
+        for letter in "XY"
+    )
+    if text(cards, "ROWORDER") == "BOTTOM-UP":  # the pattern is told from the picture's top
+        down += rows - 1
+    return "".join(pattern[(i + down) % 2 * 2 + (j + across) % 2] for i in (0, 1) for j in (0, 1))
+
+
+def saturation(cards: Any) -> float | None:
+    """The stated level, unless it counts raw numbers and the pixels no longer do."""
+    is_calibrated = re.search(r"/\s*s|s-1|jy|sr", value_unit(cards), re.I)
+    levels = [number(cards, key, 0) for key in ("SATURATE", "SATLEVEL")]
+    return None if is_calibrated else next((level for level in levels if level > 1), None)
