@@ -70,6 +70,7 @@ def good_pixels(result):
     return np.where(bad, np.nan, values) if isinstance(result, sc.io.ImageFile) else values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_mask_of_any_kind_is_a_gap(method, tmp_path):
     wanted = pixels(METHODS[method](GAPPED))
@@ -83,6 +84,7 @@ def test_a_method_that_takes_no_gaps_refuses_a_mask(kind, tmp_path):
         sc.fractal_code(KINDS[kind](tmp_path))
 
 
+@pytest.mark.slow
 def test_a_list_may_hold_frames_of_every_kind(tmp_path):
     frames = [make(tmp_path) for make in KINDS.values()]
     np.testing.assert_array_equal(sc.magnify(frames, 2), sc.magnify([GAPPED] * 4, 2))
@@ -180,6 +182,7 @@ def test_a_customary_number_among_its_like_is_data(scale):
     assert np.isfinite(describe(image).data).all()
 
 
+@pytest.mark.slow
 def test_opacity_is_no_colour():
     colours = np.random.default_rng(0).poisson(100, (48, 48, 3))
     alpha = np.where(BAD, 0, np.random.default_rng(1).integers(200, 256, BAD.shape))
@@ -215,6 +218,7 @@ def test_a_plateau_is_saturation_and_the_top_of_few_photons_is_not():
     assert saturation_level(np.random.default_rng(0).binomial(2, 0.1, (300, 300))) == np.inf
 
 
+@pytest.mark.slow
 def test_each_channel_takes_its_own_psf_and_noise(tmp_path, command):
     planes = [ndimage.gaussian_filter(COUNTS, sigma) for sigma in (0, 1)]
     image = sc.io.ImageFile(np.stack(planes, axis=-1), "YXC")

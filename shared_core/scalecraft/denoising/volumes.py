@@ -89,7 +89,10 @@ def neighbour_axis(image: DescribedImage, asked: int | str | None, neighbours: i
         axis = axis if image.order is None else image.order.index(axis)
     if axis is not None and axes[axis] in "CSYX":
         held = {"S": "colours", "C": "channels"}.get(axes[axis], "rows or columns")
-        raise InputError(f"axis must be one of depth or time, and axis {axis} holds the {held}.")
+        why = " Channels are never blended." * (held == "channels")
+        raise InputError(
+            f"axis must be one of depth or time, and axis {axis} holds the {held}.{why}"
+        )
     if neighbours and axis is None:
         raise InputError(
             "neighbours needs a stack of planes, and the image is a single one."
