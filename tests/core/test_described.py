@@ -1,5 +1,6 @@
 """Every kind of image means the same to every method."""
 
+import dataclasses
 import warnings
 
 import dask.array as da
@@ -263,3 +264,17 @@ def test_io_lists_only_what_the_overview_lists():
     from devtools.reference_pages import public_io
 
     assert sorted(sc.io.__all__) == public_io()
+
+
+def test_frames_are_brought_to_one_order_and_one_scale():
+    rows_first = xarray.DataArray(COUNTS, dims=("y", "x"))
+    np.testing.assert_array_equal(describe([rows_first, rows_first.T]).data[1], COUNTS)
+    halved = dataclasses.replace(describe(2 * (COUNTS - 50)), value_scale=(0.5, 50))
+    np.testing.assert_array_equal(describe([COUNTS, halved]).data[1], COUNTS)
+    with pytest.warns(UserWarning, match=r"differ in their unit \(Jy, mJy\)"):
+        describe([CCDData(COUNTS, unit="Jy"), CCDData(COUNTS, unit="mJy")])
+
+
+def test_counts_in_a_list_of_files_keep_their_sum():
+    image = sc.io.ImageFile(COUNTS, header=fits.Header({"BUNIT": "adu"}))
+    assert sc.magnify([image, image], 2)[0].sum() == pytest.approx(COUNTS.sum(), rel=1e-5)

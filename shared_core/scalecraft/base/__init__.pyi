@@ -9,6 +9,7 @@ from .aliases import Progress as Progress
 from .check import real_array as real_array
 from .described.describing import ImageLike as ImageLike
 from .described.describing import describe as describe
+from .described.describing import describe_frames as describe_frames
 from .described.describing import file_for_file as file_for_file
 from .described.describing import is_list_of_images as is_list_of_images
 from .described.describing import join_images as join_images

@@ -12,6 +12,7 @@ from ..base import (
     InputError,
     check,
     describe,
+    describe_frames,
     is_list_of_images,
     join_images,
     rearranged,
@@ -25,8 +26,8 @@ class FrameStack:
     """``image`` is (frame, channel, row, column). ``stated`` are arguments of `describe`."""
 
     def __init__(self, frames: ImageLike, **stated: Any) -> None:
-        given = frames if is_list_of_images(frames) else [frames]
-        self._sources = [describe(one, name="frames") for one in given]
+        given: Any = frames if is_list_of_images(frames) else [frames]
+        self._sources = describe_frames(given, "frames")
         stacks = [_as_stack(source) for source in self._sources]
         if len({stack.data.shape[1] for stack in stacks}) > 1:
             raise InputError("The frames differ in their number of channels.")

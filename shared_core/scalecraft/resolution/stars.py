@@ -65,6 +65,11 @@ def estimate_psf(
     side = math.isqrt(_MOST_VALUES // len(volume))
     volume = volume[:, *(slice(max(n - side, 0) // 2, (n + side) // 2) for n in volume.shape[1:])]
     sources, others = point_sources(volume, image.saturation, _MOST_SOURCES)
+    if not sources and len(volume) > 1:
+        raise InputError(
+            "The volume has no bead that is bright, unsaturated and alone, and in focus within its "
+            "depth. If its planes are frames or channels, give one of them."
+        )
     if not sources:
         raise InputError(
             "The image has no star or bead that is bright, unsaturated and alone: give a PSF, "

@@ -65,6 +65,7 @@ def from_nddata(value: Any, name: str) -> DescribedImage:
         saturation=fits_cards.saturation(cards),
         bayer=fits_cards.bayer(cards, image.data.shape[-2]),
         psf=getattr(value, "psf", None),
+        unit=str(value.unit or ""),
         is_cube=True,
     )
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 import warnings
 from collections.abc import Callable, Sequence
 from typing import (
@@ -73,7 +74,7 @@ def describe(
     if isinstance(value, DescribedImage):
         image, is_new = value, False
     elif is_list_of_images(value):
-        image, is_new = _stacked([describe(frame, name=name) for frame in value], name), False
+        image, is_new = _stacked(describe_frames(value, name), name), False
     else:
         image, is_new = _as_it_stands(value, name), True
     if channel_axis is not None:
@@ -113,6 +114,23 @@ def is_list_of_images(value: object) -> TypeGuard[Sequence[_OneImage]]:
     )
 
 
+def describe_frames(frames: Sequence[_OneImage], name: str) -> list[DescribedImage]:
+    """Each of a list, with its dimensions in the first's order and its values stored alike."""
+    first: Any = frames[0]
+    images = []
+    for frame in cast(Sequence[Any], frames):
+        if containers.is_data_array(frame) and set(frame.dims) == set(getattr(first, "dims", ())):
+            frame = frame.transpose(*first.dims)
+        images.append(describe(frame, name=name))
+    units = {image.unit.casefold(): image.unit for image in images if image.unit}
+    if len(units) > 1:
+        warnings.warn(
+            f"The frames differ in their unit ({', '.join(units.values())}), and are not converted.",
+            stacklevel=4,
+        )
+    return [image.with_value_scale(images[0].value_scale) for image in images]
+
+
 def join_images(images: Sequence[DescribedImage], axis: int) -> DescribedImage:
     """Along an axis that they have. The other facts are the first's."""
     first, kinds = images[0], {one.variance and one.variance.kind for one in images}
@@ -132,7 +150,8 @@ def join_images(images: Sequence[DescribedImage], axis: int) -> DescribedImage:
     variance = None
     if len(kinds) > 1:
         warnings.warn(
-            f"Not every frame has the like of {variances[0].name}, so the noise is estimated.",
+            f"Only some frames state their errors, or not in one way, so {variances[0].name} is "
+            "not used.",
             stacklevel=4,
         )
     elif variances:
@@ -157,6 +176,8 @@ def _as_it_stands(value: Any, name: str) -> DescribedImage:
     elif containers.is_data_array(value):
         image = containers.from_data_array(value, name)
     else:
+        if isinstance(value, str | os.PathLike):
+            raise InputError(f"{name} is a path: read the file with sc.io.read_image first.")
         image = containers.from_array(value, name)
     if image.saturation is None and image.data.dtype.kind in "iu":
         image = dataclasses.replace(image, saturation=float(np.iinfo(image.data.dtype).max))

@@ -79,6 +79,9 @@ class DescribedImage:
     psf: Array | None = None
     #: The colours of a declared mosaic, as in "RGGB".
     bayer: str = ""
+    #: The unit of the values, if one is stated, and what a finer grid must keep of it.
+    unit: str = ""
+    conserves: str | None = None
     #: The gain and the offset that turn stored values into physical ones.
     value_scale: tuple[float, float] = (1.0, 0.0)
     #: Whether Z is a FITS cube's third axis, which is seldom depth.
@@ -238,16 +241,20 @@ class DescribedImage:
                 grey = mapped(_luminance, check.float_type(self.data.dtype), *colours)
                 image = dataclasses.replace(image, data=grey, mask=None, saturation=None)
             image = dataclasses.replace(image, alpha=None)
-        if self.value_scale == (1, 0):
-            return image
-        gain, offset = self.value_scale
-        variance = image.variance
+        return image.with_value_scale((1.0, 0.0))
+
+    def with_value_scale(self, value_scale: tuple[float, float]) -> "DescribedImage":
+        """The same physical values, as they are stored under another gain and offset."""
+        if value_scale == self.value_scale:
+            return self
+        gain = self.value_scale[0] / value_scale[0]
+        offset, variance = (self.value_scale[1] - value_scale[1]) / value_scale[0], self.variance
         return dataclasses.replace(
-            image,
-            data=mapped(functools.partial(_scaled, gain, offset), np.float64, image.data),
+            self,
+            data=mapped(functools.partial(_scaled, gain, offset), np.float64, self.data),
             variance=variance and variance._replace(values=scaled(variance.values, gain**2)),
-            saturation=None if image.saturation is None else gain * image.saturation + offset,
-            value_scale=(1.0, 0.0),
+            saturation=None if self.saturation is None else gain * self.saturation + offset,
+            value_scale=value_scale,
         )
 
     # Results
@@ -256,7 +263,7 @@ class DescribedImage:
         """What a grid that is ``factor`` times as fine keeps: "mean" or "sum"."""
         if factor == 1:
             return "mean"
-        return (asked or "mean") if self.file is None else self.file.conserving(asked)
+        return self.file.conserving(asked) if self.file else asked or self.conserves or "mean"
 
     def with_masked_pixels(self, fine: Any, conserve: str) -> Any:
         """A magnification of `values`, in which the masked pixels have their own values again."""

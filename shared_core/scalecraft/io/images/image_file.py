@@ -202,6 +202,8 @@ class ImageFile:
             optics=self.optics,
             channels=self.channels,
             bayer=self.bayer,
+            unit=self.value_unit,
+            conserves=self.conserves,
             value_scale=self.value_scale,
             is_cube=self.has_fits_header,
             file=self,
