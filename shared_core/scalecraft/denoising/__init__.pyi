@@ -7,8 +7,10 @@ from .blocks_fit import fit_block as fit_block
 from .blocks_fit import weigh_fits as weigh_fits
 from .denoiser import Denoiser as Denoiser
 from .denoiser import NoiseLike as NoiseLike
+from .estimation import Estimate as Estimate
 from .estimation import estimate_noise as estimate_noise
 from .estimation import fit_mapped as fit_mapped
+from .estimation import fit_noise_model as fit_noise_model
 from .noise import Noise as Noise
 from .noise import NoiseOptions as NoiseOptions
 from .noise import NoiseWarning as NoiseWarning

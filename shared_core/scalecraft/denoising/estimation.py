@@ -94,6 +94,21 @@ def estimate_noise(image: ImageLike, *, channel_axis: int | None = None, mask: A
     return found.noise
 
 
+def fit_noise_model(
+    pieces: Sequence[Array],
+    image: DescribedImage | None = None,
+    *,
+    errors: Sequence[Array] | None = None,
+    psf: Array | None = None,
+) -> Estimate:
+    """The noise of some 2D float planes of an image, with NaN for gaps.
+
+    ``errors`` are their stated deviations. ``psf`` is a 2D kernel on their grid, beyond whose
+    cut-off there is only noise. No warning is given: it is the caller's to pass on.
+    """
+    return fit_noise(pieces, image) if errors is None else fit_mapped(pieces, errors, None, image)
+
+
 def fit_noise(pieces: Sequence[Array], image: DescribedImage | None) -> Estimate:
     """The model of some 2D pieces of an image."""
     values = np.concatenate([piece[np.isfinite(piece)] for piece in pieces])
