@@ -4,18 +4,13 @@ All release the GIL and stay serial: threads are the tile runner's business. Div
 gives inf or NaN as in numpy, because the check for it would keep loops from being vectorised.
 """
 
-import functools
-import hashlib
-import inspect
-import re
+import importlib
+import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-
-from .pipelines import Helper, HelperCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,7 +23,19 @@ float64 = cast(Callable[[Any], float], np.float64)
 # Every fast-math liberty except assuming away NaN and infinity, which mean "no data" here.
 _REORDER = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_UNDOCUMENTED = {"_nrt", "forceinline", "no_cfunc_wrapper", "no_cpython_wrapper"}
+
+
+def _if_it_fits(name: str) -> Any:
+    """One of our modules that stand on numba's internals, or None if this numba lacks them."""
+    try:
+        return importlib.import_module(f".{name}", __package__)
+    except (ImportError, AttributeError):
+        return None
+
+
+# Without the first, compiling takes longer. Without the second, it is done in every process.
+_pipelines, _caching = _if_it_fits("pipelines"), _if_it_fits("caching")
 
 
 def kernel(function: Function) -> Function:
@@ -65,53 +72,29 @@ def bare_inlined(function: Function) -> Function:
 
 
 def _helper(function: Function, **options: object) -> Function:
-    options |= {**_SHARED, "nopython": True, "no_cpython_wrapper": True}
-    return cast(Function, Helper(function, {}, options, pipeline_class=HelperCompiler))
+    options = _known({**options, **_SHARED, "no_cpython_wrapper": True})
+    if _pipelines is None:
+        return cast(Function, numba.njit(**options)(function))
+    options["nopython"] = True
+    helper = _pipelines.Helper(function, {}, options, pipeline_class=_pipelines.HelperCompiler)
+    return cast(Function, helper)
 
 
 def _compiled(function: Function, **options: object) -> Function:
-    options |= {**_SHARED, "nogil": True, "cache": True, "pipeline_class": KernelCompiler}
+    options = _known({**options, **_SHARED, "nogil": True})
+    if _pipelines is not None:
+        options["pipeline_class"] = _pipelines.KernelCompiler
     compiled = numba.njit(**options)(function)
-    # numba drops a cached kernel only when that kernel's own file changes. After an upgrade it
-    # would run with the old helpers from other files, so the stamp is widened to cover them.
-    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if index is not None:
-        index._source_stamp = _stamp(Path(inspect.getfile(function)))
+    if _caching is not None:
+        _caching.keep_compiled(compiled, function)
     return cast(Function, compiled)
 
 
-@functools.cache
-def _stamp(path: Path) -> bytes:
-    """A hash of a module and of all that it imports relatively, directly or not."""
-    seen, waiting = set(), [path]
-    while waiting:
-        if (module := waiting.pop()) not in seen:
-            seen.add(module)
-            waiting += _read(module)[1]
-    return hashlib.sha256(b"".join(_read(module)[0] for module in sorted(seen))).digest()
-
-
-@functools.cache
-def _read(path: Path) -> tuple[bytes, list[Path]]:
-    """A module's hash, and the modules that it imports relatively at its top level."""
-    source = path.read_bytes()
-    imported = []
-    for dots, module, names in _IMPORT.findall(source.decode()):
-        base = path.parents[len(dots) - 1].joinpath(*module.split("."))
-        homes = (
-            _exports(base).get(name, base / f"{name}.py") for name in re.findall(r"\w+", names)
-        )
-        imported += [Path(f"{base}.py"), *homes]
-    return hashlib.sha256(source).digest(), list(filter(Path.is_file, imported))
-
-
-@functools.cache
-def _exports(package: Path) -> dict[str, Path]:
-    """The module behind each name in a package's stub."""
-    stub = package / "__init__.pyi"
-    if not stub.is_file():
-        return {}
-    lines = re.findall(
-        r"^from \.([\w.]+) import \(?\s*(\w+)", stub.read_text("utf-8"), re.MULTILINE
-    )
-    return {name: package / f"{module.replace('.', '/')}.py" for module, name in lines}
+def _known(options: dict[str, object]) -> dict[str, object]:
+    """Without those of numba's undocumented options that this numba lacks. They only save time."""
+    declared = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
+    return {
+        name: value
+        for name, value in options.items()
+        if name not in _UNDOCUMENTED or hasattr(declared, name)
+    }

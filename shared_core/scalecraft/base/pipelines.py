@@ -11,7 +11,14 @@ from typing import Any
 
 from numba.core import codegen, compiler, registry, types
 
+from .hooks import require
 from .operators import QuickTyping
+
+require(codegen.JITCodeLibrary, "add_ir_module", "enable_object_caching", "_optimize_functions")
+require(codegen.JITCodeLibrary, "_optimize_final_module", "_finalize_final_module")
+require(compiler.Compiler, "compile_extra", "define_pipelines")
+require(compiler.Flags, "nrt")
+require(registry.CPUDispatcher, "get_call_template")
 
 # They serve expressions of whole arrays and list comprehensions, which a bare kernel cannot hold.
 _ALLOCATING = {"nopython_rewrites", "inline_closure_likes"}
@@ -28,7 +35,10 @@ class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
 class _BareKernelLibrary(_KernelLibrary):
     def _optimize_functions(self, module: Any) -> None:
         """With no counting of references to prune, the later passes do all that these would."""
-        module.data_layout = self._codegen._data_layout
+        if layout := getattr(self.codegen, "_data_layout", None):
+            module.data_layout = layout
+        else:
+            super()._optimize_functions(module)
 
 
 class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]

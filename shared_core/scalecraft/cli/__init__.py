@@ -17,6 +17,7 @@ import typer
 
 from ..base import InputError
 from .common.console import complain, show_warning
+from .common.safety import safely
 
 
 def application(chosen: str = "") -> typer.Typer:
@@ -31,7 +32,7 @@ def application(chosen: str = "") -> typer.Typer:
     names = [module.name for module in pkgutil.iter_modules(__path__) if not module.ispkg]
     names.remove("__main__")
     for name in [chosen] if chosen in names else names:
-        app.command()(getattr(importlib.import_module(f".{name}", __name__), name))
+        app.command()(safely(getattr(importlib.import_module(f".{name}", __name__), name)))
     return app
 
 

@@ -5,6 +5,7 @@ from .files import read_text as read_text
 from .files import reading as reading
 from .files import write_errors as write_errors
 from .files import writing as writing
+from .guard import guarded as guarded
 from .heights.gdal import companions as companions
 from .heights.heightmap import decode_heights as decode_heights
 from .heights.heightmap import read_heightmap as read_heightmap

@@ -2,13 +2,15 @@
 
 import codecs
 import contextlib
+import os
 import secrets
+import shutil
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ..base import Cancelled, InputError, PathLike, memory
-from . import names
+from . import guard, names
 from .failures import system_reason, why_unread
 
 _MARKS = (
@@ -29,6 +31,7 @@ def check_output(path: PathLike, overwrite: bool, folder: bool = False) -> Path:
     with write_errors(target):
         if target.is_dir() and not folder:
             raise InputError(f"{target} is a folder: give the name of a file.")
+        guard.check_unused(target)
         if target.exists() and not overwrite:
             raise InputError(f"{target} exists already: choose another name, or use --overwrite.")
         if not target.parent.is_dir():
@@ -49,7 +52,9 @@ def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
             check_output(target, overwrite)
             if overseer := _overseers[-1]:
                 overseer(temporary, target)
+            keep_permissions(target, temporary)
             move(temporary, target)
+            guard.note_output(target)
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
@@ -63,6 +68,16 @@ def overseen(overseer: Callable[[Path, Path], object] | None) -> Iterator[None]:
         yield
     finally:
         _overseers.pop()
+
+
+def keep_permissions(old: Path, new: Path) -> None:
+    """Give a file the mode, group and owner of the one it will replace, as far as is allowed."""
+    with contextlib.suppress(OSError):  # there is no old one, or the disk has no permissions
+        facts = old.stat()
+        for owner in ((-1, facts.st_gid), (facts.st_uid, -1)) if hasattr(os, "chown") else ():
+            with contextlib.suppress(OSError):
+                os.chown(new, *owner)
+        shutil.copymode(old, new)
 
 
 def move(source: Path, target: Path) -> None:
@@ -104,6 +119,7 @@ def reading(path: PathLike, kind: str, folder: bool = False) -> Iterator[Path]:
             source.open("rb").close()  # compiled decoders do not say that it is locked
             if source.stat().st_size == 0:
                 raise InputError(f"{source} is empty (0 bytes).")
+        guard.note_input(source)
         yield source
     except (InputError, Cancelled, Warning):
         raise
@@ -118,6 +134,7 @@ def read_text(path: Path, guess: bool = True) -> str:
     """
     # The bytes, the text, and the text with its line ends changed.
     memory.require(3 * path.stat().st_size, f"The text of {path}", "Use a binary format.")
+    guard.note_input(path)
     raw = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:

@@ -8,7 +8,8 @@ from types import ModuleType
 
 from ...base import Runner
 from ...chunked import executor, workshop
-from ..files import move, write_errors
+from ..files import keep_permissions, move, write_errors
+from ..guard import note_output
 from .image_file import ImageFile
 from .streaming import Staged, chunk_shape
 
@@ -37,7 +38,9 @@ def write_chunks(
             module.write(made, dataclasses.replace(image, data=Staged(image, folder, pool)))
         check_input()
         check_target()
+        keep_permissions(target, made)
         _put_in_place(made, target, folder)
+        note_output(target)
 
 
 def _put_in_place(made: Path, target: Path, folder: Path) -> None:
