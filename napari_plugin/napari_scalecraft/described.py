@@ -1,6 +1,7 @@
 """An Image layer as an `ImageFile`, and what of an `ImageFile` goes into a layer."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,7 +29,8 @@ def image_of(layer: Image) -> io.ImageFile:
 def has_planes(layer: Image) -> bool:
     """Whether the layer's file has error, weight or quality planes."""
     file = layer.metadata.get(FILE)  # its data are lazy, so nothing is read
-    return file is not None and (file.variance is not None or file.mask is not None)
+    with warnings.catch_warnings(action="ignore"):  # the method that uses the planes gives them
+        return file is not None and (file.variance is not None or file.mask is not None)
 
 
 def as_lazy(image: io.ImageFile) -> io.ImageFile:

@@ -15,15 +15,18 @@ from astropy.io import fits
 from ...base import Array, Box, InputError, memory
 from .fits_writing import write, write_series
 from .headers.companions import DISTORTIONS, Companions, Hdu, role_of
-from .headers.grid import lenient, text
+from .headers.grid import lenient, number, text
 from .headers.meaning import is_colour
 from .headers.wcs import pixel_steps
 from .image_file import ImageFile, chosen_series, require_memory
 from .streaming import Raw, Stored
 
-__all__ = ["image_hdus", "open_fits", "open_lazily", "read", "write", "write_series"]
+__all__ = ["image_hdus", "open_fits", "open_lazily", "read", "warn_if_cut", "write", "write_series"]
 
 _STRUCTURE = re.compile(r"SIMPLE|BITPIX|NAXIS\d*|EXTEND|NEXTEND|COMMENT|CHECKSUM|DATASUM|DATE|")
+_BLOCK = 2880
+#: Beside an image of such a name, one of another name is no exposure, whatever it holds.
+_SCIENCE = {"SCI", "SCIENCE", "IMAGE", "DATA", "FLUX"}
 
 
 def read(
@@ -38,6 +41,8 @@ def read(
             chosen, index = (0, 1), found.choose(hdu)
         data, header = _pixels(path, hdus, index, lazy), _header(hdus[index])
         rest = found.companions(index, lazy)
+        if not found.has_warned:
+            warn_if_cut(path, hdus)
     if rest.primary is not None and header.get("INHERIT") is True:
         header.extend(rest.primary, unique=True)
     axes = ""
@@ -66,14 +71,42 @@ def open_fits(path: Path) -> Iterator[Any]:
         yield hdus
 
 
+def warn_if_cut(path: Path, hdus: Any) -> None:
+    """astropy takes the last header that it can read for the end of the file."""
+    readable = _readable(hdus)
+    last, promised = readable[-1].fileinfo(), number(hdus[0].header, "NEXTEND", 0)
+    file, end = last["file"], last["datLoc"] + last["datSpan"]
+    try:
+        file.seek(end - _BLOCK)  # many programs leave the last block unfilled
+        rest = file.read(_BLOCK + 8)
+        is_cut = not rest or (len(rest) > _BLOCK and b"XTENSION".startswith(rest[_BLOCK:]))
+    except (OSError, EOFError):
+        is_cut = True
+    if is_cut:
+        remark = f"is cut short or damaged: any HDUs after number {len(readable) - 1} are lost"
+    elif promised >= len(readable):
+        remark = f"has {len(readable) - 1} of its {promised:g} extensions: it may be cut short"
+    else:
+        return
+    warnings.warn(f"{path} {remark}.", stacklevel=2)
+
+
+def _readable(hdus: Any) -> list[Any]:
+    """Damage behind an image does it no harm."""
+    found = [hdus[0]]
+    with contextlib.suppress(OSError, EOFError):
+        for index, hdu in enumerate(hdus):
+            found[index:] = [hdu]
+    return found
+
+
 class _Survey:
     """Which of a file's HDUs are images of like kind, and which planes lie over each."""
 
     def __init__(self, path: Path, hdus: Any, needs_image: bool = True) -> None:
-        self._path, self._file, self._hdus = path, hdus, [hdus[0]]
-        with contextlib.suppress(OSError, EOFError):  # damage behind an image does it no harm
-            for index, hdu in enumerate(hdus):
-                self._hdus[index:] = [hdu]
+        self._path, self._file, self._hdus = path, hdus, _readable(hdus)
+        #: Whether an HDU has been named as cut short.
+        self.has_warned = False
         self.images = [index for index, hdu in enumerate(self._hdus) if _is_image(hdu)]
         if needs_image and not self.images:
             raise InputError(
@@ -125,6 +158,7 @@ class _Survey:
             return Hdu(_header(hdu), raw)
         except (OSError, EOFError, TypeError, ValueError) as error:
             cause = "is too large" if "of memory" in str(error) else "is cut short or damaged"
+            self.has_warned |= "cut" in cause
             warnings.warn(
                 f"HDU {index} ({hdu.name}) of {self._path} {cause}, and is left out.", stacklevel=2
             )
@@ -138,8 +172,9 @@ def _is_image(hdu: Any) -> bool:
 
 def _are_alike(hdu: Any, first: Any) -> bool:
     """As are SCI and SCI, CCD1 and CCD2, or the frames of one size."""
-    names = {re.sub(r"\d+|PRIMARY", "", each.name.upper()) for each in (hdu, first)}
-    return bool(len(names) == 1 or hdu.shape == first.shape)
+    name, firsts = (re.sub(r"\d+|PRIMARY", "", each.name.upper()) for each in (hdu, first))
+    is_beside_science = firsts in _SCIENCE and name and not name.startswith(firsts)
+    return bool(name == firsts or (hdu.shape == first.shape and not is_beside_science))
 
 
 def _header(hdu: Any) -> Any:

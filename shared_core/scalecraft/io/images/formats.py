@@ -46,7 +46,7 @@ EXTENSIONS = tuple(extension for known in (_WRITTEN | _ONLY_READ).values() for e
 def read_image(
     path: PathLike, *, hdu: int | str | None = None, series: int | None = None, lazy: bool = False
 ) -> ImageFile:
-    """Read an image, with its values as they are stored.
+    """Read an image, with its values in the file's own units.
 
     Parameters
     ----------

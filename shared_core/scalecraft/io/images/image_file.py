@@ -32,7 +32,7 @@ from ...base import (
 from .georeference import KEY, georeference_of, regrid_georeference
 from .headers import meaning
 from .headers.companions import Companions
-from .headers.grid import Axis, Regrid, text
+from .headers.grid import Axis, Regrid
 from .headers.sky import celestial_wcs, off_sky
 from .headers.wcs import is_celestial, regridded, without_axes
 
@@ -156,7 +156,7 @@ class ImageFile:
     @property
     def mask(self) -> Any:
         """True where the file's quality, weight or error planes rule a pixel out, or None."""
-        masks = map(self._spread, self._companions.masks(text(self._cards, "TELESCOP")))
+        masks = map(self._spread, self._companions.masks(self._cards))
         found = [mask for mask in masks if mask is not None]
         either = functools.partial(mapped, np.logical_or, bool)
         return functools.reduce(either, found) if found else None
@@ -292,6 +292,10 @@ class ImageFile:
             elif place := georeference_of(image.header):
                 bands = tuple(band._replace(gain=1.0, offset=0.0, unit="") for band in place.bands)
                 image.header[KEY] = dataclasses.replace(place, bands=bands)
+            elif "vunit" in (kept := own_header(image, "tiff")).get("imagej", ()):
+                imagej = {key: value for key, value in kept["imagej"].items() if key != "vunit"}
+                header = image.header | {"tiff": kept | {"imagej": imagej}}
+                image = dataclasses.replace(image, header=header)
             image = dataclasses.replace(image, white=None, saturation=None)
         return image
 

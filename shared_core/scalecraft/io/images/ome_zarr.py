@@ -1,4 +1,4 @@
-"""OME-Zarr: versions 0.4 and 0.5 are read, and 0.4, which most viewers open, is written."""
+"""OME-Zarr: versions up to 0.6 are read, and 0.4, which most viewers open, is written."""
 
 import dataclasses
 import functools
@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ...base import Channel, InputError, LazyArray, View, check, known_unit, symbol
+from ...base import Channel, InputError, LazyArray, View, check, known_unit
 from ...chunked import Executor
 from .acquisition import positive
 from .image_file import ImageFile, chosen_series, own_header, require_memory, transposed
+from .ome_zarr_geometry import KINDS, axes_of, check_version, placement
 from .stated import as_recorded, standard, with_record
 from .streaming import chunk_shape
 
@@ -26,7 +27,6 @@ except ModuleNotFoundError as error:
 
 _VERSION = 1  # of our own attributes
 _SMALLEST_LEVEL = 512
-_KINDS = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 
 
 def read(path: Path, series: int | None = None) -> ImageFile:
@@ -48,8 +48,8 @@ def open_lazily(path: Path, series: int | None = None) -> ImageFile:
     if (folder / "labels").is_dir():
         warnings.warn(f"The labels in {path} are left out.", stacklevel=2)
     data = stored(child(folder, pyramid["datasets"][0]["path"]))
-    letters, units = _axes(pyramid, data.ndim)
-    scale, origin = _placement(pyramid, data.ndim)
+    letters, units = axes_of(pyramid, data.ndim)
+    scale, origin = placement(path, pyramid, data.ndim)
     header: Any = {"ome_zarr": {key: attributes[key] for key in ["omero"] if key in attributes}}
     if "fits_header" in ours:
         from astropy.io import fits
@@ -82,7 +82,7 @@ def levels(path: Path, series: int) -> list[Any]:
     ours = attributes_of(folder).get("scalecraft", {})
     if "record" in ours and [n for n in finest.shape if n > 1] == ours["record"]["stored"]:
         return [as_recorded(level, ours["record"], 2) for level in coarser]
-    order = _usual_order(ours.get("axes", _axes(pyramid, finest.ndim)[0]))
+    order = _usual_order(ours.get("axes", axes_of(pyramid, finest.ndim)[0]))
     return [level.transpose(order) for level in coarser]
 
 
@@ -93,7 +93,10 @@ def _usual_order(axes: str) -> list[int]:
 def _images(path: Path) -> list[tuple[Path, dict[str, Any]]]:
     """The folder and the description of each: of one image, a converted file, a well or a plate."""
     attributes = attributes_of(path)
+    check_version(path, attributes.get("ome", {}).get("version"))
     if attributes.get("multiscales"):
+        for pyramid in attributes["multiscales"]:
+            check_version(path, pyramid.get("version"))
         return [(path, pyramid) for pyramid in attributes["multiscales"]]
     parts = attributes.get("plate", {}).get("wells") or attributes.get("well", {}).get("images", ())
     names = [part["path"] for part in parts]
@@ -102,31 +105,6 @@ def _images(path: Path) -> list[tuple[Path, dict[str, Any]]]:
     if not names:
         raise InputError(f"{path} is not a whole OME-Zarr image: name the folder of one image.")
     return [image for name in names for image in _images(child(path, name))]
-
-
-def _axes(pyramid: dict[str, Any], count: int) -> tuple[str, tuple[str, ...]]:
-    """The letters and units. Names are free: the last axes in space are depth, rows and columns."""
-    named = pyramid.get("axes") or list("tczyx"[-count:])
-    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in named]
-    names = [axis["name"].upper() for axis in axes]
-    kinds = [axis.get("type", _KINDS.get(name)) for axis, name in zip(axes, names, strict=True)]
-    letters = [{"time": "T", "channel": "C"}.get(str(kind), "Q") for kind in kinds]
-    space = [at for at, kind in enumerate(kinds) if kind == "space"]
-    space = space[-3:] if len(space) > 1 else [count - 2, count - 1]
-    usual = "ZYX"[-len(space) :]
-    are_usual = sorted(names[at] for at in space) == sorted(usual)
-    for at, letter in zip(space, usual, strict=True):
-        letters[at] = names[at] if are_usual else letter
-    return "".join(letters), tuple(symbol(axis.get("unit") or "pixel") for axis in axes)
-
-
-def _placement(pyramid: dict[str, Any], count: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    scale, origin = np.ones(count), np.zeros(count)
-    for owner in (pyramid["datasets"][0], pyramid):
-        for change in owner.get("coordinateTransformations", []):
-            scale = scale * change.get("scale", 1)
-            origin = origin * change.get("scale", 1) + change.get("translation", 0)
-    return tuple(scale), tuple(origin)
 
 
 def _channel(entry: dict[str, Any]) -> Channel:
@@ -168,7 +146,7 @@ def write_into(folder: Path, image: ImageFile, executor: Executor) -> Path:
 def _attributes(image: ImageFile, record: dict[str, Any], count: int) -> dict[str, Any]:
     axes = []
     for letter, name in zip(image.axes, image.units, strict=True):
-        axis, unit = {"name": letter.lower(), "type": _KINDS[letter]}, known_unit(name)
+        axis, unit = {"name": letter.lower(), "type": KINDS[letter]}, known_unit(name)
         axes.append(axis | ({"unit": unit.names[0]} if unit and unit.kind == axis["type"] else {}))
     scale, origin = np.array(image.scale), np.array(image.origin)
     datasets = []

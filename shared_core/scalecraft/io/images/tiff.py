@@ -17,7 +17,7 @@ import tifffile
 
 from ...base import MICRON, Array, Box, InputError, check
 from . import georeference
-from .dialects import geotiff, imagej, makers, ome
+from .dialects import geotiff, imagej, imagej_values, makers, ome, photometric
 from .dialects.geotiff import nodata_of
 from .image_file import ImageFile, chosen_series, require_memory
 from .stated import Stated
@@ -37,7 +37,8 @@ def read(path: Path, series: int | None = None, lazy: bool = False) -> ImageFile
     with damage_raised(), tifffile.TiffFile(path) as file:
         number, position, chosen = _choose(path, file, series)
         axes = re.sub("[^TZCYXS]", "Q", file.series[number].axes)
-        data = _pixels(path, file, number, 0, lazy or bool(position))
+        photometric.check_samples(path, file, file.series[number].keyframe)
+        data = _values(path, file, number, 0, lazy or bool(position))
         image = _stated(path, file, number, axes).image(data, axes, chosen)
         if "S" in axes and not _ends_in_alpha(file.series[number].keyframe):
             image = dataclasses.replace(image, has_alpha=False)
@@ -59,7 +60,7 @@ def levels(path: Path, series: int) -> list[Any]:
     with damage_raised(), tifffile.TiffFile(path) as file:
         number, position, _ = _choose(path, file, series)
         count = 1 if position else len(file.series[number].levels)
-        return [_pixels(path, file, number, level, lazy=True) for level in range(1, count)]
+        return [_values(path, file, number, level, lazy=True) for level in range(1, count)]
 
 
 def _choose(path: Path, file: Any, wanted: int | None) -> tuple[int, Any, tuple[int, int]]:
@@ -83,6 +84,17 @@ def _ends_in_alpha(page: Any) -> bool:
     """Whether the last sample is opacity, and not a band such as the near infrared."""
     kinds = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
     return bool(page.extrasamples) and page.extrasamples[-1] in kinds
+
+
+def _values(path: Path, file: Any, number: int, level: int, lazy: bool) -> Any:
+    """What the stored samples stand for."""
+    data, series = _pixels(path, file, number, level, lazy), file.series[number]
+    if photometric.is_cmyk(series.keyframe):
+        return photometric.cmyk_to_rgb(data, series.axes.index("S"))
+    if file.is_imagej and "S" not in series.axes:
+        table = imagej_values.value_table(path, file.imagej_metadata, data.dtype)
+        return data if table is None else imagej_values.calibrated(data, table)
+    return data
 
 
 def _pixels(path: Path, file: Any, number: int, level: int, lazy: bool) -> Any:
@@ -151,7 +163,8 @@ def _stated(path: Path, file: Any, number: int, axes: str) -> Stated:
         )
         stated.note = str(shaped.get("note", ""))
         stated.origin = dict(zip(axes, shaped.get("origin", ()), strict=False))
-    stated.header = {"tiff": kept, "icc": page.tags.valueof(ICC_PROFILE)}
+    profile = None if photometric.is_cmyk(page) else page.tags.valueof(ICC_PROFILE)
+    stated.header = {"tiff": kept, "icc": profile}
     if found := geotiff.read(page):
         stated.header[georeference.KEY] = found
     if not (found and found.has_place) and (beside := _world_file(path)):

@@ -20,7 +20,7 @@ class EventTable:
     def __init__(
         self, path: Path, hdu: int | str | None, fits_names: Callable[[Sequence[str]], bool]
     ) -> None:
-        from ..images.fits import open_fits
+        from ..images.fits import open_fits, warn_if_cut
 
         with open_fits(path) as hdus:
             table = _choose(path, _tables(hdus), hdu, fits_names)
@@ -35,6 +35,7 @@ class EventTable:
                 for column in table.columns
                 if (values := _numbers(table.data[column.name], column)) is not None
             }
+            warn_if_cut(path, hdus)  # the good times come after the events
         self.names = list(self._columns)
 
     def read(self, needed: Sequence[str]) -> dict[str, Array]:

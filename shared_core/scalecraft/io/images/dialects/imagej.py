@@ -15,7 +15,7 @@ from ..stated import Stated
 
 #: For the tag. The rest of `metadata` is for the description.
 TAGGED = ("Info", "Labels", "LUTs", "Ranges", "Properties")
-_KEPT = ("Info", "Labels", "LUTs", "Ranges", "mode")
+_KEPT = ("Info", "Labels", "LUTs", "Ranges", "mode", "vunit")
 _RECORD = "Scalecraft"
 
 
@@ -39,7 +39,8 @@ def read(file: Any, stated: Stated, count: int) -> dict[str, Any]:
     colours = list(map(_colour, palettes)) if len(palettes) == count else [""] * count
     if any(names) or any(colours):
         stated.channels = tuple(map(Channel, names, colours))
-    return {name: found[name] for name in _KEPT if name in found}
+    stale = ("Ranges",) if "cf" in found else ()  # they are of the values before their calibration
+    return {name: found[name] for name in _KEPT if name in found and name not in stale}
 
 
 def metadata(image: ImageFile, record: dict[str, Any]) -> dict[str, Any]:
@@ -53,6 +54,8 @@ def metadata(image: ImageFile, record: dict[str, Any]) -> dict[str, Any]:
         if name not in lengths or len(_listed(value)) == lengths[name]
     }
     result |= _calibration(image)
+    if "vunit" in result:
+        result["vunit"] = _escaped(str(result["vunit"]))
     result["Properties"] = {_RECORD: json.dumps(record)} | (
         {"Note": image.note} if image.note else {}
     )

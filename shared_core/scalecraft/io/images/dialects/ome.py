@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
@@ -25,6 +26,12 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 def read(xml: str, stated: Stated, number: int, name: str) -> None:
     """Fill in what it says of an image, which is known by its number and its name."""
     root = ElementTree.fromstring(xml)
+    if (schema := re.search(r"/(\d{4}-\d\d)}", root.tag)) and schema[1] > _SCHEMA[-7:]:
+        warnings.warn(
+            f"The OME-XML is of version {schema[1]}, and is read as {_SCHEMA[-7:]}: check the "
+            "image's axes and calibration.",
+            stacklevel=2,
+        )
     images = root.findall("{*}Image")
     image = next((each for each in [*images[number:], *images] if each.get("Name") == name), None)
     image = images[min(number, len(images) - 1)] if image is None else image

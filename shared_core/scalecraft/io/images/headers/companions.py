@@ -2,13 +2,16 @@
 
 import dataclasses
 import functools
+import math
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ....base import Array, mapped, repeated, sliced
+from . import flags
 from .grid import Axis, Regrid, number, text
 from .wcs import regridded, without_axes
 
@@ -19,9 +22,10 @@ _ROLES = {
     "inverse variance": "IVAR|INVVAR|IVM",
     "weight": "WHT|WEIGHTS?|WGT|WT",
     "part of the error": r"VAR_\w+",
-    "quality": "DQ|PIXELDQ|MASK|MSK|QUALITY|QUAL|FLAGS?|BPM|BADPIX",
-    "level": "BKG|BACKGROUND|SKY",
+    "quality": "DQ|PIXELDQ|(BADPIX|PIX|BIT|DQ)?MASK|MSK|QUALITY|QUAL|FLAGS?|BPM|BADPIX",
+    "level": "BKG|BACKGROUND|SKY|ZODI|[A-Z]*MODEL",
     "map": "CON|CTX|EXP|EXPTIME|EXPOSURE|EXPMAP|TIME|SAMP|AREA|COV|COVERAGE|HITS|WAVELENGTH|WMAP",
+    "marks": "SEG|SEGMAP|SEGMENTATION|(SOURCE|SRC|OBJ|OBJECT|STAR)_MASK|[A-Z]+(MASK|FLAGS?|DQ)",
 }
 _UNCERTAINTY_TYPES = {"VarianceUncertainty": "variance", "InverseVariance": "inverse variance"}
 #: In order of preference.
@@ -32,8 +36,9 @@ _OF_THE_GRID = ("ASDF", "HDRLET", "WCSCORR", "SIPWCS")
 _PIXEL_COLUMN = re.compile(
     r"[XY](_?(IMAGE|WIN_IMAGE|CENTROID|CENTER|PIX|POS|FIT|0))?|ROW|COL", re.I
 )
-#: The flags that mean "do not use". Other bits of these missions are remarks.
-_BAD_BITS = {"JWST": 1 | 512, "ROMAN": 1, "HST": 0xFFFF & ~(32 | 64 | 1024 | 2048)}
+#: The names of planes that may be plain masks, where 1 means bad and there are no bits to know.
+_PLAIN_MASK = re.compile("MASK|MSK|BPM|BADPIX")
+_SAMPLE_SIDE = 2048
 
 
 @dataclass(frozen=True)
@@ -73,12 +78,12 @@ class Companions:
         plane = self.noise_plane()
         return plane and mapped(functools.partial(_variance, plane.role), "f8", plane.data)
 
-    def masks(self, telescope: str) -> list[Any]:
-        """A boolean array for each plane that marks pixels as unusable."""
+    def masks(self, cards: Any) -> list[Any]:
+        """A boolean array for each plane that rules pixels out, over an image with these cards."""
         found = []
         for hdu in self.hdus if self.uses_planes else ():
             if hdu.role == "quality":
-                bits = _named_bits(hdu.header) or _BAD_BITS.get(telescope.upper(), -1)
+                bits = _bad_bits(hdu, cards)
                 found.append(mapped(functools.partial(_is_flagged, bits), bool, hdu.data))
             elif hdu.role == "weight" or hdu is self.noise_plane():
                 found.append(mapped(functools.partial(_is_unknown, hdu.role), bool, hdu.data))
@@ -123,7 +128,8 @@ def role_of(header: Any) -> str:
         for role, names in _ROLES.items():
             if re.fullmatch(names, word):
                 return role
-    return ""
+    is_flags = flags.bit_places(header) and header.get("BITPIX", 0) > 0 and "BUNIT" not in header
+    return "quality" if is_flags or text(header, "HDUCLAS2") == "QUALITY" else ""
 
 
 def _moved_plane(hdu: Hdu, change: Regrid, dropped: tuple[int, ...], primary: Any) -> Hdu:
@@ -176,10 +182,26 @@ def _is_unknown(role: str, values: Array) -> Array:
     return np.asarray(~(np.isfinite(values) & least))
 
 
-def _named_bits(header: Any) -> int:
-    """Rubin's and Subaru's masks name their bits, one of which marks every source."""
-    places = (number(header, f"MP_{name}", -1) for name in ("BAD", "NO_DATA"))
-    return sum(1 << int(place) for place in places if 0 <= place < 63)
+def _bad_bits(plane: Hdu, cards: Any) -> int:
+    """With a warning of what is assumed, where the mission's meanings are not known."""
+    if (bits := flags.bad_bits(plane.header, cards)) is not None:
+        return bits
+    bits, shape = flags.assumed_bad_bits(plane.header), plane.data.shape
+    is_sampled = not isinstance(plane.data, np.ndarray) and math.prod(shape) > _SAMPLE_SIDE**2
+    middle = [slice(max(n - _SAMPLE_SIDE, 0) // 2, (n + _SAMPLE_SIDE) // 2) for n in shape[-2:]]
+    index = (*(n // 2 for n in shape[:-2]), *middle)
+    values = np.asarray(plane.data[index] if is_sampled else plane.data)
+    share = _is_flagged(bits, values).mean()
+    is_plain = _PLAIN_MASK.search(plane.name) and np.isin(values, (0, 1)).all() and share < 0.5
+    if (share or is_sampled) and not is_plain:
+        which = "any flag" if bits == flags.ALL_BITS else "any flag but a source's"
+        warnings.warn(
+            f"The meanings of the flags in {plane.name} are not known, so {which} is taken for a "
+            f"bad pixel. That masks {100 * share:.3g}% of the {'middle' if is_sampled else 'image'}"
+            ". To use those pixels, leave out the file's planes (--no-planes).",
+            stacklevel=4,
+        )
+    return bits
 
 
 def _is_flagged(bits: int, values: Array) -> Array:

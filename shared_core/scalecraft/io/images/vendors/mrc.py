@@ -1,7 +1,10 @@
 """MRC maps, tomograms and stacks of electron micrographs."""
 
+import warnings
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ....base import InputError, LazyArray, check
 from ..acquisition import positive
@@ -11,6 +14,12 @@ from ..streaming import Raw, Stored
 from .common import library, loaded, unsupported
 
 _ANGSTROM = "\u00c5"
+#: MRC2014 made bytes signed, and space group 0 the mark of a stack.
+_MRC2014, _NEWEST = 20140, 20141
+#: A version is a year and a digit. Older files may hold any number in its place.
+_LAST_POSSIBLE = 21000
+#: Where IMOD signs the header, and the number that it signs with. Its flags follow.
+_IMOD_OFFSET, _IMOD_STAMP = 152, 1146047817
 
 
 def read(path: Path) -> ImageFile:
@@ -28,20 +37,56 @@ def open_lazily(path: Path) -> ImageFile:
         raise unsupported(path, f"has pixels of mode {header.mode}")
     shape = mrcfile.utils.data_shape_from_header(header)
     dtype = mrcfile.utils.data_dtype_from_header(header)
+    if _NEWEST < header.nversion < _LAST_POSSIBLE:
+        warnings.warn(
+            f"{path} is MRC of version {header.nversion}, and is read as {_NEWEST}.", stacklevel=2
+        )
+    if dtype == "i1" and _has_unsigned_bytes(path, header):
+        dtype = np.dtype("u1")
     check.real_values(str(path), LazyArray(shape, dtype))
     if path.suffix.lower() == ".gz":
         require_memory(path, shape, dtype)
         with mrcfile.open(path) as file:
-            data = file.data.copy()
+            data = file.data.view(dtype).copy()
     else:
         data = Stored(path, shape, dtype, Raw(header.nbytes + int(header.nsymbt), shape, dtype.str))
     order = [int(header.maps), int(header.mapr), int(header.mapc)]
     letters = "".join(" XYZ"[n] for n in order) if sorted(order) == [1, 2, 3] else "ZYX"
     stated = _stated(header, letters)
-    if path.suffix.lower() in (".mrcs", ".st"):  # particles, frames or tilts, and not a volume
+    if len(shape) == 3 and _is_stack(path, header):
         letters = letters.replace("Z", "Q")
     image = stated.image(data, f"Q{letters}"[-len(shape) :])
     return transposed(image, sorted(range(len(shape)), key=lambda at: "QZYX".index(image.axes[at])))
+
+
+def _has_unsigned_bytes(path: Path, header: Any) -> bool:
+    stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, 2, _IMOD_OFFSET)
+    if stamp == _IMOD_STAMP:
+        return not flags & 1
+    if _is_mrc2014(header) or header.dmin < header.dmax:
+        return bool(header.dmin >= 0 and header.dmax > 127)
+    warnings.warn(
+        f"{path} does not say if its bytes have a sign: they are read with one.", stacklevel=2
+    )
+    return False
+
+
+def _is_stack(path: Path, header: Any) -> bool:
+    """Whether its planes are particles, frames or tilts, and not a volume's."""
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix != ".mrc":  # before 2014, tomograms and maps too were saved with space group 0
+        return suffix in (".mrcs", ".st")
+    if header.ispg == 0 and header.mz > 1 and not _is_mrc2014(header):
+        warnings.warn(
+            f"{path} has space group 0, so it is read as a stack of separate images. "
+            "If it is a volume, name it .rec or .map.",
+            stacklevel=2,
+        )
+    return bool(header.ispg == 0)
+
+
+def _is_mrc2014(header: Any) -> bool:
+    return bool(_MRC2014 <= header.nversion < _LAST_POSSIBLE)
 
 
 def _stated(header: Any, letters: str) -> Stated:

@@ -37,7 +37,10 @@ def _window(sizes: tuple[tuple[str, int], ...], path: Path, box: Box) -> Array:
 
         def frame(index: Any) -> Array:
             number = sum(at * math.prod(loops[axis + 1 :]) for axis, at in enumerate(index))
-            return np.reshape(file.read_frame(number), inner)
+            values = np.reshape(file.read_frame(number), inner)
+            # A colour camera's samples lie as blue, green, red, but not in the old JPEG 2000 files.
+            is_reversed = sizes[-1][0] == "S" and not file.is_legacy
+            return values[..., [2, 1, 0, *range(3, inner[-1])]] if is_reversed else values
 
         return by_frames(box, len(inner), frame)
 
