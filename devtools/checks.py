@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from . import environments, system
+from . import environments, system, windows
 from .environments import BPY, ROOT, call
 
 # What each of the lowest environments leaves out: what it has no host for, or the other has done.
@@ -31,11 +31,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     mode.add_argument(
         "--checked", action="store_true", help="test the core with its kernels' indices checked"
     )
+    mode.add_argument(
+        "--windows", action="store_true", help="test the core, jobs and the zip under Wine"
+    )
     parser.add_argument("pytest", nargs="*", help="arguments for pytest; put -- before options")
 
 
 def run(arguments: argparse.Namespace) -> int:
     system.install_libraries()
+    if arguments.windows:
+        return windows.test(arguments.pytest)
     options = [*(["-m", "not slow"] if arguments.quick else []), *arguments.pytest]
     if arguments.lowest:
         return _test({name: environments.lowest(name) for name in environments.LOWEST}, options)

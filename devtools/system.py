@@ -20,6 +20,16 @@ def _lacks_screen() -> bool:
 
 
 def install_libraries() -> None:
+    """Those that the hosts need."""
+    wanted = _PACKAGES.split() + (["xvfb", "xauth"] if _lacks_screen() else [])
+    try:
+        import ensurepip  # noqa: F401
+    except ImportError:
+        wanted.append("python3-venv")
+    install_packages(wanted)
+
+
+def install_packages(wanted: list[str]) -> None:
     """On Debian and Ubuntu, install what is missing as root, or else print the command."""
     if sys.platform != "linux" or not shutil.which("dpkg-query"):
         return
@@ -35,11 +45,6 @@ def install_libraries() -> None:
         if line.startswith("installed ")
         for name in line.split()
     }
-    wanted = _PACKAGES.split() + (["xvfb", "xauth"] if _lacks_screen() else [])
-    try:
-        import ensurepip  # noqa: F401
-    except ImportError:
-        wanted.append("python3-venv")
     missing = [name for name in wanted if name not in present]
     if not missing:
         return
