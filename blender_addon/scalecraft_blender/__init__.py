@@ -3,4 +3,14 @@
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from . import updating
+
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    if name in __all__ and (notice := updating.mismatch()):
+        if name in ("register", "unregister"):
+            return getattr(updating, name)
+        raise RuntimeError(notice)
+    return _load(name)

@@ -11,10 +11,11 @@ _CACHE_VARIABLE = "NUMBA_CACHE_DIR"
 
 
 def user_folder(name: str) -> Path | None:
-    """A folder that outlives upgrades, or None when we are a plain package and not an extension."""
+    """A folder that outlives upgrades. None if it is read-only, or we are a plain package."""
     if not __name__.startswith("bl_ext."):
         return None
-    return Path(bpy.utils.extension_path_user(__package__, path=name, create=True))
+    folder = bpy.utils.extension_path_user(__package__, path=name, create=True)  # "" on failure
+    return Path(folder) if folder and os.access(folder, os.W_OK) else None
 
 
 def scratch() -> tempfile.TemporaryDirectory[str]:

@@ -4,6 +4,7 @@ import pytest
 
 import scalecraft as sc
 from scalecraft.base.lazy import Cache, Cached, View
+from scalecraft.chunked import as_dask
 
 
 @pytest.fixture(scope="module")
@@ -111,3 +112,16 @@ def test_bad_lazy_input_is_refused_at_once():
     ones = da.ones((4, 4))
     with pytest.raises(sc.InputError, match="compute_chunk_sizes"):
         sc.magnify(ones[ones[:, 0] > 0], 2)
+
+
+def test_with_a_dask_whose_arrays_cannot_be_subclassed_the_values_are_the_same(monkeypatch):
+    from scalecraft.chunked.windowed import Windowed
+
+    def refuse(*_, **__):
+        raise TypeError("Arrays are made of expressions now.")
+
+    values = np.random.default_rng(0).normal(size=(40, 40)).astype("f4")
+    monkeypatch.setattr(Windowed, "__new__", refuse)
+    lazy = as_dask(View(values, range(2)), (7, 7))
+    assert not isinstance(lazy, Windowed)
+    np.testing.assert_array_equal(sc.magnify(lazy, 2)[5:, :60], sc.magnify(values, 2)[5:, :60])

@@ -4,11 +4,13 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 import pytest
 from devtools import environments, extension
+from packaging.requirements import Requirement
 
 import scalecraft as sc
 
@@ -33,7 +35,12 @@ def test_the_zip_is_light_and_leaves_numpy_to_blender(archive):
     assert archive.stat().st_size < 200e6
     with zipfile.ZipFile(archive) as contents:
         manifest = tomllib.loads(contents.read("blender_manifest.toml").decode())
-    assert manifest["version"] == sc.__version__
+    assert manifest["version"].startswith(f"{sc.__version__}+")
+    versions = dict(Path(wheel).name.split("-")[:2] for wheel in manifest["wheels"])
+    assert versions["scalecraft"] == manifest["version"]
+    for needed in map(Requirement, metadata.requires("scalecraft")):
+        if needed.name in versions and not needed.marker:
+            assert versions[needed.name] in needed.specifier
     packages = {Path(wheel).name.split("-")[0] for wheel in manifest["wheels"]}
     assert {"scalecraft", "numba", "llvmlite", "scipy"} <= packages
     assert "numpy" not in packages

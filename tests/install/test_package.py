@@ -44,6 +44,8 @@ def test_the_base_install_from_git_has_commands_and_no_host(tmp_path):
 def test_the_wheel_serves_both_hosts(tmp_path, wheel, bpy_requirement):
     requirements = (f"{wheel}[napari,blender]", bpy_requirement, "PyQt6")
     python = environments.install(tmp_path / "env", sys.executable, *requirements)
+    version = output(python, "-c", "import scalecraft; print(scalecraft.__version__)", cwd=tmp_path)
+    assert version.strip() == wheel.name.split("-")[1]
     assert "valid" in output(
         python.with_name("npe2"), "validate", "--imports", "scalecraft", cwd=tmp_path
     )

@@ -60,6 +60,13 @@ land = sb.add_terrain("dem.tif", 0.2, spacing=1)
 assert 0 < land.scalecraft_terrain.error <= 0.2
 assert len(sb.add_contours(land, 5).data.splines) >= 4
 
+# In a window, each call of the core runs in a worker. This one loads scipy and compiles.
+jobs, sc = importlib.import_module(f"{NAME}.jobs"), importlib.import_module("scalecraft")
+heights = np.hypot(*np.mgrid[-20:20, -20:20]).astype("f4")
+worker = jobs.Call("Magnifying", sc.magnify, heights, 2).start()
+np.testing.assert_array_equal(worker.result(), sc.magnify(heights, 2))
+worker.close()
+
 Path("job.toml").write_text('object = [{ shape = "torus" }]\nexport = [{ path = "torus.stl" }]')
 assert importlib.import_module(f"{NAME}.batch.cli").run(["run", "job.toml"], "blender") == 0
 assert operators.check_installation() == {"FINISHED"}

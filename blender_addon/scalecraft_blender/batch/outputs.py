@@ -12,7 +12,15 @@ from pathlib import Path
 import bpy
 
 from scalecraft import InputError
-from scalecraft.io import check_output, move, overseen, without_text, write_errors, writing
+from scalecraft.io import (
+    check_output,
+    keep_permissions,
+    move,
+    overseen,
+    without_text,
+    write_errors,
+    writing,
+)
 
 from ..lightmaps.data import LIT_SOURCE
 from ..sections import Export, Table
@@ -60,6 +68,7 @@ def _write_apart(task: Task, key: str, ledger: Ledger) -> None:
         with write_errors(path):
             for file, place in places.items():
                 place.parent.mkdir(parents=True, exist_ok=True)
+                keep_permissions(place, file)
                 move(file, place)
 
 

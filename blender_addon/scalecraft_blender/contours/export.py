@@ -1,7 +1,6 @@
 """Writing contours in the coordinates of their terrain's map."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 import bpy
@@ -11,6 +10,7 @@ from scalecraft import InputError
 from scalecraft.base import Array, check
 from scalecraft.io import check_output, write_contours
 
+from ..paths import resolved
 from ..terrain.origin import site_of_terrain
 from .settings import INTERVAL, TRACED_FROM, contours_of
 
@@ -30,7 +30,7 @@ def export_contours(obj: Any, path: str | os.PathLike[str], overwrite: bool = Fa
     overwrite
         Whether an existing file may be replaced.
     """
-    target = check_output(Path(bpy.path.abspath(os.fspath(path))), overwrite)
+    target = check_output(resolved(path), overwrite)
     if target.suffix.lower() not in (".geojson", ".json"):
         raise InputError(f"Cannot write contours to {target}: use .geojson.")
     curves = contours_of(obj) if isinstance(obj, bpy.types.Object) else None

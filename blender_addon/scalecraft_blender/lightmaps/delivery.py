@@ -16,6 +16,7 @@ from scalecraft.base import Array, PathLike
 from scalecraft.io import check_output, writing
 
 from ..images import read_pixels
+from ..paths import resolved
 from . import data
 from .data import BACK, STAND_IN, UV_MAP, borrow, lightmap_of, listed
 from .glb import Glb, Light
@@ -73,7 +74,7 @@ def export_lightmapped(
     options = ExportOptions(form, detail)
     if str(path).startswith("//") and not bpy.data.filepath:
         raise InputError(f"{path} is relative to the .blend: save that first.")
-    target = Path(bpy.path.abspath(str(path))).absolute()
+    target = resolved(path).absolute()
     if target.suffix.lower() != ".glb":
         raise InputError(f"path must end in .glb, not {target.name!r}.")
     check_output(target, overwrite)

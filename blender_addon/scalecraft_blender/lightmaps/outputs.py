@@ -16,6 +16,7 @@ from scalecraft.io import check_output, safe_name, writing
 from scalecraft.lightmaps import LitMesh
 
 from ..images import stored_path
+from ..paths import resolved
 from ..trees import add_node
 from .data import (
     BACK,
@@ -46,7 +47,7 @@ def file_paths(names: list[str], baked: list[Any], folder: PathLike, overwrite: 
     """Where each lightmap will be saved. Refuses what could not be written."""
     if str(folder).startswith("//") and not bpy.data.filepath:
         raise InputError(f"The folder {folder} is relative to the .blend: save that first.")
-    root = Path(bpy.path.abspath(str(folder))).absolute()
+    root = resolved(folder).absolute()
     files = (
         Path(image.filepath_from_user()) for image in _lightmaps({*bpy.data.objects} - {*baked})
     )

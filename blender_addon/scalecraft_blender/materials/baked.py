@@ -17,6 +17,7 @@ from .. import storage
 from ..jobs import Call, Steps
 from ..nodes.builder import Graph, Term
 from ..nodes.space import on_object
+from ..paths import resolved
 from . import meshes
 from .files import loaded_maps
 from .live import coordinates, deepened, viewport_color
@@ -79,7 +80,7 @@ def baked_maps_steps(
 
     Without a ``path`` the maps are packed PNG files.
     """
-    targets = None if path is None else map_paths(bpy.path.abspath(str(path)), overwrite)
+    targets = None if path is None else map_paths(resolved(path), overwrite)
     name = safe_name(material.name) + ".png" if path is None else Path(path).name
     uvs = {obj: tile_uvs(obj, placement, faces) for obj, faces, _ in wearers if faces is not None}
     writers = [each for each in wearers if each.obj in uvs and not placement.keeps_uvs]

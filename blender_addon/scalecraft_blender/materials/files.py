@@ -12,6 +12,7 @@ from scalecraft import InputError
 from scalecraft.io import safe_name, writing
 
 from ..images import load_packed, stored_path
+from ..paths import resolved
 
 
 def made_folder(text: Any) -> Path:
@@ -19,7 +20,7 @@ def made_folder(text: Any) -> Path:
     text = str(text)
     if not text.strip() or (text.startswith("//") and not bpy.data.is_saved):
         raise InputError("Folder is empty or relative: save the .blend, or give a full path.")
-    folder = Path(bpy.path.abspath(text))
+    folder = resolved(text)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

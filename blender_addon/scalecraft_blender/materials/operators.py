@@ -16,6 +16,7 @@ from scalecraft.textures import Cascade, MatchOptions, PowerUniform
 
 from ..jobs import Call, JobOperator, Steps
 from ..nodes.tags import image_node, takes_material
+from ..paths import resolved
 from ..properties import controls, values_of, with_controls
 from . import gallery
 from .kinds import is_mapped, is_procedural
@@ -117,7 +118,7 @@ class SCALECRAFT_OT_match_photo(_OnSelection, ImportHelper):
 
         from ..images import linear_pixels
 
-        objects, path = _selection(context), Path(bpy.path.abspath(self.filepath))
+        objects, path = _selection(context), resolved(self.filepath)
         if not path.is_file():
             raise sc.InputError(f"{path} is not a file: choose a photo.")
         if self.result == "untiled":
@@ -157,7 +158,7 @@ class SCALECRAFT_OT_load_recipe(_OnSelection, ImportHelper):
     def steps(self, context: Any) -> Steps[str]:
         from scalecraft.io import read_recipe
 
-        described = read_recipe(bpy.path.abspath(self.filepath))
+        described = read_recipe(resolved(self.filepath))
         return (yield from self.assign(_selection(context), described, mapping=self.mapping))
 
 
@@ -197,7 +198,7 @@ class SCALECRAFT_OT_save_recipe(JobOperator, ExportHelper):
                 warnings.warn(f"The recipe leaves out {', '.join(lost)}.", stacklevel=1)
         # In the file browser, Blender has warned of an existing file already.
         overwrite = self.options.is_invoke or not self.check_existing
-        path = bpy.path.abspath(self.filepath)
+        path = resolved(self.filepath)
         write_recipe(path, described, overwrite=overwrite)
         return f"Saved {path}"
 

@@ -4,7 +4,6 @@ import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import bpy
@@ -18,6 +17,7 @@ from .. import compat
 from ..jobs import Call, Steps, run_blocking
 from ..nodes.groups import remove_if_unused
 from ..nodes.tags import takes_material
+from ..paths import resolved
 from ..untiling.build import tree_of
 from ..untiling.folders import loaded_slots
 from ..untiling.group import Slot
@@ -125,7 +125,7 @@ def _sheets(sources: Sequence[Any]) -> list[list[Map]]:
         if isinstance(source, bpy.types.Image):
             sheets.append([map_of(Slot("base_color", source, has_alpha=True))])
         elif isinstance(source, str | os.PathLike):
-            path = Path(bpy.path.abspath(os.fspath(source)))
+            path = resolved(source)
             sets += map_sets([path]) if path.is_dir() else [map_set(path)]
         else:
             raise InputError(f"cutouts must be files or images, not {check.shown(source)}.")

@@ -1,7 +1,6 @@
 """The buttons that scatter. The core loads only when one of them runs."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import bpy
@@ -12,6 +11,7 @@ from scalecraft.base import declared
 
 from ..jobs import JobOperator, Steps
 from ..nodes.tags import takes_material
+from ..paths import resolved
 from ..properties import controls, values_of, with_controls
 from .options import STEERED, SceneScatterOptions
 from .tags import SCATTER, scatter_nodes
@@ -58,7 +58,7 @@ class SCALECRAFT_OT_add_scatter(JobOperator):
 
         if not self.directory:
             raise InputError("Choose pictures with transparency, or their folder.")
-        folder = Path(bpy.path.abspath(self.directory))
+        folder = resolved(self.directory)
         paths = [folder / file.name for file in self.files if file.name] or [folder]
         options = SceneScatterOptions(**values_of(self, _FIRST))
         node = yield from scatter_steps(context.object, paths, options)

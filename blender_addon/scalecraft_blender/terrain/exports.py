@@ -15,6 +15,7 @@ from scalecraft.io import LayerOptions, check_heightmap_output, write_layer
 from scalecraft.meshing import TerrainOptions
 
 from ..jobs import Call, Steps, run_blocking
+from ..paths import resolved
 from . import sources
 from .origin import ORIGIN
 from .recipe import Recipe, is_terrain, terrain_node
@@ -42,7 +43,7 @@ def save_heights(
     overwrite
         Whether an existing file may be replaced.
     """
-    run_blocking(save_steps(obj, Path(bpy.path.abspath(os.fspath(path))), layer, overwrite))
+    run_blocking(save_steps(obj, resolved(path), layer, overwrite))
 
 
 def save_steps(obj: Any, path: Path, layer: str, overwrite: bool) -> Steps[str]:

@@ -1,6 +1,5 @@
 """The operators that add and rebuild terrains, and dropping a heightmap on the viewport."""
 
-from pathlib import Path
 from typing import Any
 
 import bpy
@@ -11,6 +10,7 @@ from scalecraft import InputError
 from scalecraft.io import HEIGHT_FORMATS, HEIGHT_OUTPUTS, LayerOptions
 
 from ..jobs import JobOperator, Steps
+from ..paths import resolved
 from ..properties import controls, draw, with_controls
 from ..ui import prepared
 from . import layouts
@@ -125,7 +125,7 @@ class SCALECRAFT_OT_import_terrain(_AddTerrain):
     )
 
     def chosen_files(self) -> list[str]:
-        folder = Path(bpy.path.abspath(self.directory))
+        folder = resolved(self.directory)
         return [str(folder / file.name) for file in self.files if file.name]
 
     def invoke(self, context: Any, event: Any) -> Any:
@@ -248,7 +248,7 @@ class SCALECRAFT_OT_save_heights(JobOperator):
     def steps(self, context: Any) -> Steps[str]:
         from .exports import save_steps
 
-        path = Path(bpy.path.abspath(self.filepath))
+        path = resolved(self.filepath)
         return (yield from save_steps(context.object, path, self.layer, self.overwrite))
 
 

@@ -3,7 +3,6 @@
 import dataclasses
 import warnings
 import zlib
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import bpy
@@ -23,6 +22,7 @@ from scalecraft.meshing import (
 )
 
 from ..jobs import Call, Steps
+from ..paths import resolved
 from . import material
 from .origin import scene_origin
 from .recipe import Recipe
@@ -106,7 +106,7 @@ def parts_steps(recipe: Recipe, land: Heightmap, place: Place, wanted: Wanted) -
     if wanted.normals not in (None, baked_from):
         png = yield Call("Baking normals", normal_map_png, heights, land.spacing, stretch)
     if wanted.zones is not None:
-        photo = Path(bpy.path.abspath(recipe.photo)) if recipe.photo else None
+        photo = resolved(recipe.photo) if recipe.photo else None
         how = photo, wanted.zones, wanted.new_material and material.lacks_tiles()
         dressed = yield Call("Following the water", dressing, heights, place.site, uvs, *how)
         attributes |= dressed.attributes

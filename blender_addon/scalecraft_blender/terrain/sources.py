@@ -15,6 +15,7 @@ from scalecraft.meshing import LandOptions, eroded, fill_holes, generate_land
 
 from ..images import read_pixels
 from ..jobs import Call, Steps
+from ..paths import resolved
 from .recipe import Recipe
 
 #: The custom property that holds the heights which a script gave.
@@ -62,8 +63,8 @@ def heights_steps(recipe: Recipe, array: Array | None, guess: bool) -> Steps[Hei
 
 def paths(recipe: Recipe) -> list[Path]:
     """The files that the recipe names."""
-    first = Path(bpy.path.abspath(recipe.filepath))
-    return [first, *(first.parent / bpy.path.abspath(x) for x in recipe.more_files.splitlines())]
+    first = resolved(recipe.filepath)
+    return [first, *(first.parent / resolved(each) for each in recipe.more_files.splitlines())]
 
 
 def kept_array(obj: Any) -> Array | None:

@@ -16,6 +16,7 @@ from ..images import stored_path
 from ..jobs import Steps, run_blocking
 from ..nodes.builder import Graph, Operand, Term
 from ..nodes.tags import takes_material
+from ..paths import resolved
 from .build import learning_steps, put_in
 from .group import Slot
 from .options import FolderOptions
@@ -56,7 +57,7 @@ def add_untiled(obj: Any, path: Any, size: float = FolderOptions.size, **options
         The new material, in the active slot.
     """
     chosen = FolderOptions.of_call(locals())
-    return run_blocking(folder_steps([obj], Path(bpy.path.abspath(str(path))), chosen))
+    return run_blocking(folder_steps([obj], resolved(path), chosen))
 
 
 def folder_steps(objects: Sequence[Any], path: Path, options: FolderOptions) -> Steps[Any]:

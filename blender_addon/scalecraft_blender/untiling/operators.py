@@ -1,15 +1,14 @@
 """The buttons that untile. The core loads only when one of them runs."""
 
-from pathlib import Path
 from typing import Any
 
-import bpy
 from bpy.props import BoolProperty, StringProperty
 
 from scalecraft.textures import UntileOptions
 
 from ..jobs import JobOperator, Steps
 from ..nodes.tags import edited_tree, takes_material
+from ..paths import resolved
 from ..properties import controls, values_of, with_controls
 from .options import FolderOptions
 from .tags import untile_nodes
@@ -97,7 +96,7 @@ class SCALECRAFT_OT_add_untiled(JobOperator):
         objects = sorted(
             filter(takes_material, context.selected_objects), key=lambda obj: obj != context.object
         )
-        path, options = Path(bpy.path.abspath(self.filepath)), values_of(self, _FOLDER)
+        path, options = resolved(self.filepath), values_of(self, _FOLDER)
         made = yield from folder_steps(objects, path, FolderOptions(**options))
         return f"Added the material {made.name}"
 

@@ -71,7 +71,7 @@ class _Applied(LazyArray):
 
 
 def _over_chunks(operation: Operation, source: Any) -> Any:
-    from dask.array.overlap import ensure_minimum_chunksize, overlap
+    from dask.array.overlap import overlap
 
     chunks, depths = [], {}
     for axis, (sizes, halo) in enumerate(zip(source.chunks, operation.halo, strict=True)):
@@ -80,7 +80,7 @@ def _over_chunks(operation: Operation, source: Any) -> Any:
         if halo is None or halo >= sum(sizes):
             sizes = (sum(sizes),)
         elif halo:
-            sizes = ensure_minimum_chunksize(halo, sizes)
+            sizes = _merged(sizes, halo)
         chunks.append(tuple(sizes))
         depths[axis] = halo if len(sizes) > 1 else 0
     edges = [np.cumsum((0, *sizes)).tolist() for sizes in chunks]
@@ -107,6 +107,14 @@ def _chunk(values: Array, operation: Operation, grid: _Edges, block_id: Any = No
     box = tuple(slice(*ends[at : at + 2]) for ends, at in zip(grid.edges, block_id, strict=True))
     shape = tuple(ends[-1] for ends in grid.edges)
     return operation(values, _grown(box, operation, shape), box, shape)
+
+
+def _merged(sizes: tuple[int, ...], least: int) -> tuple[int, ...]:
+    """With each chunk that is too small joined to a neighbour. Together they exceed ``least``."""
+    merged = [0]
+    for size in sizes:
+        merged += [size] if merged[-1] >= least else [merged.pop() + size]
+    return tuple(merged if merged[-1] >= least else [*merged[:-2], sum(merged[-2:])])
 
 
 def _split(sizes: tuple[int, ...], largest: int) -> tuple[int, ...]:

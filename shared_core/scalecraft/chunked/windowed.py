@@ -19,11 +19,15 @@ class Windowed(dask.array.Array):  # type: ignore[misc]
     _origin: tuple[str, LazyArray, Sequence[int]] | None = None
 
     @classmethod
-    def of(cls, source: LazyArray, chunks: Sequence[int]) -> "Windowed":
+    def of(cls, source: LazyArray, chunks: Sequence[int]) -> Any:
+        """With a dask whose arrays cannot be subclassed, a plain one: it is only slower."""
         meta = np.empty((0,) * source.ndim, source.dtype)
         plain = dask.array.from_array(source, tuple(chunks), name=False, fancy=False, meta=meta)
-        result = cls(plain.dask, plain.name, plain.chunks, meta=meta)
-        result._origin = (plain.name, source, chunks)
+        try:
+            result = cls(plain.dask, plain.name, plain.chunks, meta=meta)
+            result._origin = (plain.name, source, chunks)
+        except (AttributeError, TypeError):
+            return plain
         return result
 
     @property
@@ -38,7 +42,7 @@ class Windowed(dask.array.Array):  # type: ignore[misc]
             return plain
         return self._viewed([range(self.ndim)[axis] for axis in order])
 
-    def _viewed(self, axes: Sequence[int | None]) -> "Windowed":
+    def _viewed(self, axes: Sequence[int | None]) -> Any:
         chunks = [1 if axis is None else self.chunksize[axis] for axis in axes]
         return Windowed.of(View(self.source, axes), chunks)
 

@@ -1,4 +1,5 @@
 from .files import check_output as check_output
+from .files import keep_permissions as keep_permissions
 from .files import move as move
 from .files import overseen as overseen
 from .files import read_text as read_text

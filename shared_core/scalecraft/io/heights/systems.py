@@ -111,8 +111,8 @@ def converted(points: Array, source: str | None, target: str | None) -> Array:
         return points
     rasterio = loaded_rasterio()
     from rasterio import warp
-    from rasterio._err import CPLE_BaseError
 
+    failure = getattr(getattr(rasterio, "_err", None), "CPLE_BaseError", Exception)  # it is private
     pairs = np.array(points, np.float64).reshape(-1, 2)
     try:
         with rasterio.Env():
@@ -120,7 +120,7 @@ def converted(points: Array, source: str | None, target: str | None) -> Array:
             for first in range(0, len(pairs), _POINTS_AT_ONCE):
                 part = pairs[first : first + _POINTS_AT_ONCE]
                 part[:, 0], part[:, 1] = warp.transform(*systems, *part.T.tolist())
-    except CPLE_BaseError:
+    except failure:
         pairs[:] = np.nan
     if not np.isfinite(pairs).all():
         names = system_of(source).name, system_of(target).name
