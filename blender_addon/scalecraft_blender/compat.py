@@ -46,3 +46,17 @@ def folder_property(tooltip: str, default: str) -> Any:
     """A folder, which may be relative to the .blend file."""
     facts = {"name": "Folder", "description": tooltip, "default": default}
     return bpy.props.StringProperty(subtype="DIR_PATH", options=RELATIVE_PATH, **facts)
+
+
+def compositor(scene: Any) -> Any:
+    """The node tree that a scene composites with, or None. From 5.0 on it is a group."""
+    if bpy.app.version >= (5, 0):
+        return scene.compositing_node_group
+    return scene.node_tree if scene.use_nodes else None
+
+
+def set_file_format(settings: Any, name: str) -> None:
+    """Of a render's output. From 5.0 on, a media type decides which formats can be set."""
+    if hasattr(settings, "media_type"):
+        settings.media_type = "MULTI_LAYER_IMAGE" if name.endswith("MULTILAYER") else "IMAGE"
+    settings.file_format = name

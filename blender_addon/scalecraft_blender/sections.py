@@ -73,6 +73,10 @@ class Section:
     #: The names of the objects that a table adds, which other tables may then use.
     adds: Callable[[Table], list[str]] = lambda table: []
     apply: Callable[[Step], object] = lambda step: None
+    #: Whether a pattern in "objects" passes over those that are not rendered, such as cutters.
+    needs_rendered: bool = False
+    #: Whether a table bakes. Then one worker builds the scene, and saves it for the others.
+    bakes: Callable[[Table], bool] = lambda table: False
     #: Writes what its key "path" names, once the scene is whole. The path that it is given has
     #: the right name and lies in an empty folder: files written beside it are outputs too.
     write: Callable[[Step, Path], object] | None = None

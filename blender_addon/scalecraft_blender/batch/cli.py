@@ -8,6 +8,8 @@ from pathlib import Path
 
 from scalecraft import InputError
 
+from .frames import frame_list
+
 
 def run(arguments: list[str], program: str) -> int:
     """The exit status: 0 if every task is done, 1 if one failed, 2 if nothing could begin."""
@@ -16,6 +18,9 @@ def run(arguments: list[str], program: str) -> int:
     command.add_argument("job", type=Path, metavar="JOB.toml")
     command.add_argument("--dry-run", action="store_true", help="check the job and list its tasks")
     command.add_argument("--shard", default="1/1", metavar="I/N", help="do part I of N, from 1")
+    command.add_argument("--frames", metavar="1-24", help="render these in place of the job's")
+    # For a dask worker: the number of a combination of the sweep, and any frame.
+    command.add_argument("--only", type=int, nargs="+", help=argparse.SUPPRESS)
     command.add_argument("--scheduler", metavar="ADDRESS", help="hand the tasks to dask workers")
     command.add_argument("--report", type=Path, metavar="FILE", help="default: JOB.report.json")
     command.add_argument("--overwrite", action="store_true", help="replace files made otherwise")
@@ -26,6 +31,9 @@ def run(arguments: list[str], program: str) -> int:
 
     try:
         options.shard = _shard(options.shard)
+        options.only = options.only and (*options.only, None)[:2]
+        if options.frames is not None:
+            options.frames = frame_list("--frames", options.frames)
         if "bpy" not in sys.modules and importlib.util.find_spec("bpy") is None:
             raise InputError("Blender's module is missing: install scalecraft's blender extra.")
         from .runner import run_job

@@ -1,11 +1,59 @@
 """Keeping a .blend from running its scripts and from writing files of its own choice."""
 
+import ast
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import bpy
+
+from .links import tree_of
+
+#: Blender runs a driver that has only arithmetic on these and its variables, even without scripts.
+_HARMLESS_NAMES = {
+    *[
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "atan2",
+        "sinh",
+        "cosh",
+        "tanh",
+        "exp",
+        "log",
+        "log2",
+        "log10",
+        "sqrt",
+        "pow",
+        "hypot",
+    ],
+    *[
+        "floor",
+        "ceil",
+        "trunc",
+        "fabs",
+        "fmod",
+        "degrees",
+        "radians",
+        "pi",
+        "e",
+        "abs",
+        "min",
+        "max",
+        "round",
+        "int",
+        "float",
+    ],
+    *["frame", "clamp", "lerp", "smoothstep"],
+}
+_HARMLESS_SYNTAX = (
+    *(ast.Expression, ast.Constant, ast.Load, ast.Call, ast.IfExp, ast.Compare, ast.cmpop),
+    *(ast.BinOp, ast.operator, ast.UnaryOp, ast.unaryop, ast.BoolOp, ast.boolop),
+)
 
 
 @contextmanager
@@ -19,6 +67,35 @@ def disarmed(warn: bool = False) -> Iterator[None]:
                 if warn and remark:
                     warnings.warn(remark, stacklevel=1)
         yield
+
+
+def blocked_scripts(blocks: Iterable[Any]) -> Iterator[str]:
+    """A remark on each registered text, and on these data-blocks' drivers that need Python."""
+    for text in bpy.data.texts:
+        if text.use_module:
+            yield f"The registered script {text.name!r} was not run."
+    for block in blocks:
+        for owner in {block, tree_of(block)}:
+            for curve in getattr(getattr(owner, "animation_data", None), "drivers", ()):
+                if not curve.mute and _needs_scripts(curve.driver):
+                    yield (
+                        f"The driver of {curve.data_path} in {block.name!r} was not run, since it "
+                        f"needs Python: {curve.driver.expression!r}. Bake it to keyframes."
+                    )
+
+
+def _needs_scripts(driver: Any) -> bool:
+    if driver.type != "SCRIPTED" or driver.is_simple_expression:
+        return False
+    names = _HARMLESS_NAMES | {variable.name for variable in driver.variables}
+    try:
+        nodes = list(ast.walk(ast.parse(driver.expression.strip(), mode="eval")))
+    except (SyntaxError, ValueError):  # then it runs nowhere
+        return False
+    return not all(
+        node.id in names if isinstance(node, ast.Name) else isinstance(node, _HARMLESS_SYNTAX)
+        for node in nodes
+    )
 
 
 def _switches() -> Iterator[tuple[Any, str, bool, str]]:

@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import tomllib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from scalecraft.base import check
 from scalecraft.io import check_name, read_text, reading
 
 from . import schema, sweeps
+from .frames import OF_THE_SCENE
 
 _ALWAYS_COUNTED = ("object", "terrain", "material", "lightmaps", "render")
 
@@ -29,6 +31,19 @@ class Setup:
     inputs: tuple[Path, ...]
     #: Changes with any setting or input that changes the scene.
     fingerprint: str
+    #: The same, but for how the scene is rendered.
+    scene_fingerprint: str
+    #: Which combination of the sweep it is, from 0.
+    number: int
+    #: The outputs that are filled as the scene is built, by their keys in the job.
+    folders: dict[str, Path]
+
+    @property
+    def shares_bake(self) -> bool:
+        """Whether it bakes, and has frames that may be rendered elsewhere."""
+        tables = ((kind, table) for kind in self.sections for table in self.tables(kind))
+        bakes = any(schema.SECTIONS[kind].bakes(table) for kind, table in tables)
+        return bakes and bool(self.sections["render"])
 
     def tables(self, kind: str) -> list[dict[str, Any]]:
         return list(self.sections[kind].values())
@@ -50,8 +65,16 @@ class Task:
         return " ".join(parts) or "scene"
 
 
-def read_tasks(path: Path) -> list[Task]:
-    """The tasks of a job, those of one setup in a row. Any mistake raises `InputError`."""
+def read_tasks(
+    path: Path,
+    scene_frames: Callable[[Path], Sequence[int]] | None = None,
+    frames: list[int] | str | None = None,
+    only: tuple[int, int | None] | None = None,
+) -> list[Task]:
+    """The tasks of a job, those of one setup in a row. Any mistake raises `InputError`.
+
+    ``scene_frames`` gives those of a .blend. ``frames`` and ``only`` are as in `run_job`.
+    """
     with reading(path, "job") as source:
         text = read_text(source, guess=False)
     try:
@@ -65,8 +88,19 @@ def read_tasks(path: Path) -> list[Task]:
     folder = path.absolute().parent
     hashed = functools.cache(digest)
     tasks: list[Task] = []
-    for variables in sweeps.combinations(job.get("sweep", {}), folder):
-        tasks += _tasks(job, variables, folder, hashed)
+    if frames is not None and "render" not in job:
+        raise InputError("--frames is for a job that has [render]: leave it out.")
+    for number, variables in enumerate(sweeps.combinations(job.get("sweep", {}), folder)):
+        if only and number != only[0]:
+            continue
+        setup, outputs, own = _setup(job, variables, number, folder, hashed)
+        if outputs and (not only or only[1] is None):
+            tasks.append(Task(setup, None, outputs))
+        wanted = [frame for frame in only[1:] if frame is not None] if only else frames or own
+        for frame in _listed(wanted, setup, scene_frames) if setup.sections["render"] else ():
+            pattern, known = _tables(job, "render")["render"]["path"], {**variables, "frame": frame}
+            name = sweeps.filled(pattern, "render.path", known, is_output=True)
+            tasks.append(Task(setup, frame, {"render.path": folder / name}))
         if len(tasks) > sweeps.MOST_TASKS:
             raise InputError(f"The job has more than {sweeps.MOST_TASKS} tasks: split it.")
     if not tasks:
@@ -87,7 +121,23 @@ def _tables(job: dict[str, Any], kind: str) -> dict[str, dict[str, Any]]:
     return {f"{kind}[{n}]" if is_repeatable else kind: table for n, table in enumerate(value, 1)}
 
 
-def _tasks(job: dict[str, Any], variables: dict[str, Any], home: Path, hashed: Any) -> list[Task]:
+def _listed(
+    frames: list[int] | str, setup: Setup, scene_frames: Callable[[Path], Sequence[int]] | None
+) -> Sequence[int]:
+    if not isinstance(frames, str):
+        return frames
+    if setup.blend is None or scene_frames is None:
+        raise InputError(f'render.frames: "{OF_THE_SCENE}" needs a blend. Give a range instead.')
+    try:
+        return scene_frames(setup.blend)
+    except InputError:
+        return [1]  # a task that fails, and says why
+
+
+def _setup(
+    job: dict[str, Any], variables: dict[str, Any], number: int, home: Path, hashed: Any
+) -> tuple[Setup, dict[str, Path], list[int] | str]:
+    """With its outputs but for the frames, and the frames that the job lists."""
     inputs: list[Path] = []
 
     def existing(label: str, name: Any, *, folder: bool = False) -> Path:
@@ -114,16 +164,19 @@ def _tasks(job: dict[str, Any], variables: dict[str, Any], home: Path, hashed: A
     frames = sections["render"].get("render", {}).pop("frames", [1])
     # Other kinds count only where a job has them, so that its fingerprint outlives new kinds.
     kinds = [kind for kind in sections if kind in _ALWAYS_COUNTED or sections[kind]]
-    shaping = [blend, [list(sections[k].values()) for k in kinds if k not in ("save", "export")]]
-    fingerprint = hashlib.sha256(json.dumps(shaping, sort_keys=True, default=hashed).encode())
-    setup = Setup(variables, blend, sections, tuple(inputs), fingerprint.hexdigest())
-    renders = outputs.pop("render.path", None) is not None
-    tasks = [Task(setup, None, outputs)] if outputs else []
-    for frame in frames if renders else []:
-        pattern = _tables(job, "render")["render"]["path"]
-        name = sweeps.filled(pattern, "render.path", {**variables, "frame": frame}, is_output=True)
-        tasks.append(Task(setup, frame, {"render.path": home / name}))
-    return tasks
+    folders = {key: path for key, path in outputs.items() if key.endswith(".folder")}
+
+    def fingerprint(left_out: tuple[str, ...], *more: object) -> str:
+        shaping = [blend, [list(sections[k].values()) for k in kinds if k not in left_out], *more]
+        return hashlib.sha256(
+            json.dumps(shaping, sort_keys=True, default=hashed).encode()
+        ).hexdigest()
+
+    whole = fingerprint(("save", "export"))
+    of_scene = fingerprint(("save", "export", "render"), sorted(folders))
+    outputs.pop("render.path", None)
+    setup = Setup(variables, blend, sections, tuple(inputs), whole, of_scene, number, folders)
+    return setup, outputs, frames
 
 
 def digest(path: Path) -> str:

@@ -8,7 +8,8 @@ import contextlib
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,26 +17,31 @@ from scalecraft import InputError
 from scalecraft.chunked import claimed
 from scalecraft.io import overseen, write_errors, writing
 
-from .job import Task, digest, same
+from .job import Setup, Task, digest, same
 
 _VERSION = 2  # 1 had no hashes
+_PAUSE_SECONDS = 0.5
 
 
 class Ledger:
     """Kept in the hidden folder ``.JOB.tasks`` beside the job file."""
 
-    def __init__(self, job: Path, overwrite: bool) -> None:
-        self._job, self._overwrite = job, overwrite
+    def __init__(self, job: Path, overwrite: bool, linked: Callable[[Setup], str]) -> None:
+        """``linked`` gives a hash of the files that a setup's .blend links to."""
+        self._job, self._overwrite, self._linked = job, overwrite, linked
         self._home = job.absolute().parent
-        self._folder = self._home / f".{job.stem}.tasks"
+        self.folder = self._home / f".{job.stem}.tasks"
 
     def state(self, task: Task) -> str:
         """For the task as it is now described: "done", "begun" or "new"."""
         entries = [self._entry(task, path) for path in task.outputs.values()]
         if all(entry and entry["done"] for entry in entries):
             files = (self._home / name for entry in entries for name in entry["files"])
-            if all(path.exists() for path in files):
-                return "done"
+            with contextlib.suppress(InputError):  # the task will fail, and say why
+                # The first release noted no linked files.
+                known = {None, self._linked(task.setup)}
+                if all(map(Path.exists, files)) and all(e["linked"] in known for e in entries):
+                    return "done"
         return "begun" if any(entries) else "new"
 
     def check_outputs(self, task: Task) -> None:
@@ -70,8 +76,19 @@ class Ledger:
         self._record(task, key, hashes, done=False)
 
     @contextlib.contextmanager
+    def claiming(self, task: Task, patiently: bool) -> Iterator[None]:
+        """Hold a task against other runs. If one has it, wait or else refuse."""
+        with contextlib.ExitStack() as stack:
+            with write_errors(self.folder):
+                self.folder.mkdir(exist_ok=True)
+                for path in task.outputs.values():
+                    lock = self._file(path).with_suffix(".lock")
+                    stack.enter_context((waited_for if patiently else claimed)(path, lock))
+            yield
+
+    @contextlib.contextmanager
     def carrying_out(self, task: Task) -> Iterator[None]:
-        """Hold a task against other runs, note what it writes, and mark it done if it ends well."""
+        """Note what a task writes, and mark it done if it ends well."""
         folders = {same(path): key for key, path in task.outputs.items() if key.endswith(".folder")}
 
         def admit_to_folder(made: Path, file: Path) -> None:
@@ -81,16 +98,11 @@ class Ledger:
                     self.admit(task, key, made, task.outputs[key] / inside)
                     return
 
-        with contextlib.ExitStack() as stack:
-            with write_errors(self._folder):
-                self._folder.mkdir(exist_ok=True)
-                for path in task.outputs.values():
-                    stack.enter_context(claimed(path, self._file(path).with_suffix(".lock")))
-            self.check_outputs(task)
-            self._mark(task, done=False)
-            with overseen(admit_to_folder):
-                yield
-            self._mark(task, done=True)
+        self.check_outputs(task)
+        self._mark(task, done=False)
+        with overseen(admit_to_folder):
+            yield
+        self._mark(task, done=True)
 
     def relative(self, path: Path) -> str:
         """A path as the job file would spell it."""
@@ -111,12 +123,13 @@ class Ledger:
         files = {*hashes, *[self.relative(path)] * key.endswith(".path")}
         entry: dict[str, Any] = {"version": _VERSION, "fingerprint": task.setup.fingerprint}
         entry |= {"frame": task.frame, "done": done, "files": sorted(files), "hashes": hashes}
+        entry |= {"linked": self._linked(task.setup)} if done else {}
         with overseen(None), writing(self._file(path), overwrite=True) as temporary:
             temporary.write_text(json.dumps(entry), encoding="utf-8")
 
     def _file(self, path: Path) -> Path:
         name = hashlib.sha256(os.fsencode(self.relative(path))).hexdigest()
-        return self._folder / f"{name[:32]}.json"
+        return self.folder / f"{name[:32]}.json"
 
     def _entry(self, task: Task, path: Path) -> dict[str, Any]:
         """Empty unless it is sound, and of the task as it is now described."""
@@ -128,7 +141,21 @@ class Ledger:
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return {}
         is_current = made_from == (task.setup.fingerprint, task.frame)
-        return {"done": done, "files": files, "hashes": hashes} if is_current else {}
+        found = {"done": done, "files": files, "hashes": hashes}
+        return found | {"linked": str(entry.get("linked", "")) or None} if is_current else {}
+
+
+@contextlib.contextmanager
+def waited_for(target: Path, lock: Path) -> Iterator[None]:
+    """Hold a lock, once the run that has it is done with it or dead."""
+    with contextlib.ExitStack() as stack:
+        while True:
+            try:
+                stack.enter_context(claimed(target, lock))
+                break
+            except InputError:
+                time.sleep(_PAUSE_SECONDS)
+        yield
 
 
 def _in_the_way(key: str, path: Path, why: str) -> InputError:

@@ -17,7 +17,6 @@ from scalecraft.io import (
     keep_permissions,
     move,
     overseen,
-    without_text,
     write_errors,
     writing,
 )
@@ -27,8 +26,9 @@ from ..sections import Export, Table
 from .disarming import disarmed
 from .job import Task
 from .ledger import Ledger
+from .rendering import render
 from .scene import step
-from .schema import PICTURES, SECTIONS
+from .schema import SECTIONS
 
 
 def make_room(task: Task) -> None:
@@ -91,24 +91,9 @@ def _make(task: Task, label: str, path: Path) -> None:
     if own := SECTIONS[kind].write:
         own(step(label, task.setup.sections[kind][label], task.outputs), path)
     elif task.frame is not None:
-        _render(path, task.frame)
+        render(path)
     else:
         _export(path, any(bake.get("output") == "mesh" for bake in task.setup.tables("lightmaps")))
-
-
-def _render(path: Path, frame: int) -> None:
-    scene = bpy.context.scene
-    settings = scene.render.image_settings
-    if hasattr(settings, "media_type"):
-        settings.media_type = "IMAGE"
-    settings.file_format = PICTURES[path.suffix.lower()]
-    scene.frame_set(frame)
-    bpy.ops.render.render()
-    # Not write_still, which would take a # in the name for the frame's number.
-    result = next(image for image in bpy.data.images if image.type == "RENDER_RESULT")
-    result.save_render(str(path), scene=scene)
-    if settings.file_format == "PNG":  # its text is the date and the timings
-        path.write_bytes(without_text(path.read_bytes()))
 
 
 def _export(path: Path, lit: bool) -> None:

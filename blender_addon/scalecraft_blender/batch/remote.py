@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import Any
 
 
-def in_subprocess(job: Path, shard: str, overwrite: bool) -> dict[str, Any]:
-    """On a worker, as a shard of one task: Blender needs a main thread of its own."""
+def in_subprocess(
+    job: Path, combination: int, frame: int | None, overwrite: bool
+) -> dict[str, Any]:
+    """One task, in a process of its own: Blender needs a main thread of its own."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         report = Path(scratch) / "report.json"
-        command = [sys.executable, "-m", str(__package__), "run", str(job), "--shard", shard]
+        command = [sys.executable, "-m", str(__package__), "run", str(job), "--only"]
+        command += map(str, [combination] if frame is None else [combination, frame])
         command += ["--report", str(report), *["--overwrite"] * overwrite]
         ended = subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, errors="replace", check=False

@@ -4,22 +4,24 @@ import fnmatch
 import functools
 import math
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import bpy
 import numpy as np
-from mathutils import Euler, Vector
 
 from scalecraft import InputError
 from scalecraft.base import check
 
-from .. import compat, register
+from .. import compat
+from ..lightmaps.rendered import reveal
 from ..nodes.tags import takes_material
 from ..sections import Stage, Step
 from .disarming import disarmed
 from .job import Setup
 from .schema import SECTIONS
+from .survey import open_blend, unreadable
 
 # The operator of each shape, and its arguments for a width of 1.
 _PRIMITIVES: dict[str, tuple[str, dict[str, float]]] = {
@@ -32,40 +34,55 @@ _PRIMITIVES: dict[str, tuple[str, dict[str, float]]] = {
 }
 
 
-def check_names(setups: Iterable[Setup]) -> None:
-    """Refuse objects and cameras that a setup's scene will not have, without opening it."""
-    stored = functools.cache(_stored_names)
-    for setup in dict.fromkeys(setups):
-        names = [] if setup.blend is None else list(stored(setup.blend))
-        for label, table in (*setup.sections["object"].items(), *setup.sections["terrain"].items()):
-            if _name(table) in names:
-                raise InputError(f"{label}.name: {_name(table)!r} is taken. Give another name.")
-            names.append(_name(table))
-        for kind, section in SECTIONS.items():
-            names += [name for table in setup.tables(kind) for name in section.adds(table)]
-        for tables in setup.sections.values():
-            for label, table in tables.items():
-                for key in {"objects", "camera"} & set(table):
-                    _matching(f"{label}.{key}", np.atleast_1d(table[key]).tolist(), names)
+def check_names(setups: Iterable[Setup]) -> dict[Setup, str]:
+    """Refuse objects and cameras that a setup's scene will not have, without opening it.
+
+    Returns the faults that lie in one .blend and not in the job: it cannot be read, or it lacks
+    what another has.
+    """
+    stored, setups = functools.cache(_stored_names), list(dict.fromkeys(setups))
+    faults, misnamed = {}, []
+    for setup in setups:
+        if setup.blend is not None and stored(setup.blend) is None:
+            faults[setup] = str(unreadable(setup.blend))
+            continue
+        try:
+            _check_names(setup, list(stored(setup.blend) or ()) if setup.blend else [])
+        except InputError as error:
+            faults[setup] = f"{setup.blend}: {error}"
+            misnamed.append(error)
+    if misnamed and {setup.blend for setup in setups} == {setup.blend for setup in faults}:
+        raise misnamed[0]
+    return faults
+
+
+def _check_names(setup: Setup, names: list[str]) -> None:
+    for label, table in (*setup.sections["object"].items(), *setup.sections["terrain"].items()):
+        if _name(table) in names:
+            raise InputError(f"{label}.name: {_name(table)!r} is taken. Give another name.")
+        names.append(_name(table))
+    for kind, section in SECTIONS.items():
+        names += [name for table in setup.tables(kind) for name in section.adds(table)]
+    for tables in setup.sections.values():
+        for label, table in tables.items():
+            for key in {"objects", "camera"} & set(table):
+                _matching(f"{label}.{key}", np.atleast_1d(table[key]).tolist(), names)
 
 
 def build(setup: Setup, outputs: Mapping[str, Path]) -> None:
     """Replace the open scene by the setup's, and fill the folders among the outputs."""
-    register()  # under scalecraft-blender, no add-on is enabled
     if setup.blend is None:
         bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
         bpy.context.scene.render.engine = "CYCLES"
         bpy.context.scene.cycles.samples = 64
     else:
-        bpy.ops.wm.open_mainfile(filepath=str(setup.blend), load_ui=False, use_scripts=False)
+        open_blend(setup.blend)
     if bpy.context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
     for table in setup.tables("object"):
         _add_primitive(table)
     with disarmed():  # a feature may render
         _apply_sections(setup, outputs)
-    for table in setup.tables("render"):
-        _set_up_render(table)
 
 
 def _apply_sections(setup: Setup, outputs: Mapping[str, Path]) -> None:
@@ -83,14 +100,15 @@ def step(label: str, table: dict[str, Any], outputs: Mapping[str, Path]) -> Step
     return Step(table, objects, outputs.get(f"{label}.folder"))
 
 
-def _stored_names(blend: Path) -> list[str]:
+def _stored_names(blend: Path) -> list[str] | None:
+    """None if the file cannot be read."""
     try:
         with bpy.data.libraries.load(str(blend)) as (contents, _):
             return list(contents.objects)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError):
         if bpy.data.filepath and blend.samefile(bpy.data.filepath):
             return list(bpy.data.objects.keys())
-        raise InputError(f"blend: Blender {bpy.app.version_string} cannot read {blend}.") from error
+        return None
 
 
 def _name(table: dict[str, Any]) -> str:
@@ -111,9 +129,13 @@ def _matching(label: str, patterns: list[str], names: Collection[str]) -> list[s
 
 
 def _objects(label: str, table: dict[str, Any]) -> list[Any]:
-    """A pattern passes over lights, cameras and the like; a plain name does not."""
+    """A pattern passes over lights, cameras and all else that cannot serve; a name does not."""
     objects, patterns = bpy.context.scene.objects, table["objects"]
-    names = [obj.name for obj in objects if obj.name in patterns or takes_material(obj)]
+    fitting = set(filter(takes_material, objects))
+    if SECTIONS[label.partition("[")[0]].needs_rendered:
+        with ExitStack() as undo:
+            fitting &= reveal(undo, ())
+    names = [obj.name for obj in objects if obj.name in patterns or obj in fitting]
     return [objects[name] for name in _matching(f"{label}.objects", patterns, names)]
 
 
@@ -151,38 +173,3 @@ def _add_daylight() -> None:
     nodes = compat.ensure_nodes(scene.world).nodes
     background = next(node for node in nodes if node.type == "BACKGROUND")
     background.inputs["Color"].default_value = (0.3, 0.38, 0.5, 1)
-
-
-def _set_up_render(table: dict[str, Any]) -> None:
-    """What the job does not say stays as the scene has it."""
-    scene = bpy.context.scene
-    if "engine" in table:
-        scene.render.engine = "CYCLES" if table["engine"] == "cycles" else compat.eevee_engine()
-    if "resolution" in table:
-        scene.render.resolution_x, scene.render.resolution_y = table["resolution"]
-        scene.render.resolution_percentage = 100
-    if "samples" in table:
-        scene.cycles.samples = scene.eevee.taa_render_samples = table["samples"]
-    if "denoise" in table:
-        scene.cycles.use_denoising = table["denoise"]
-    if "camera" in table:
-        camera = scene.objects.get(table["camera"])
-        if camera is None or camera.type != "CAMERA":
-            raise InputError(f"render.camera: {table['camera']!r} is not a camera of the scene.")
-        scene.camera = camera
-    if scene.camera is None:
-        _add_camera_over_all(scene)
-
-
-def _add_camera_over_all(scene: Any) -> None:
-    camera = scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
-    camera.rotation_euler = Euler((math.radians(58), 0, math.radians(25)))
-    scene.collection.objects.link(camera)
-    depsgraph = bpy.context.evaluated_depsgraph_get()
-    meshes = [obj for obj in scene.objects if obj.type == "MESH"]
-    corners = np.array([obj.matrix_world @ Vector(at) for obj in meshes for at in obj.bound_box])
-    if len(corners):
-        camera.location, _ = camera.camera_fit_coords(depsgraph, corners.ravel().tolist())
-        reach = np.linalg.norm(corners - camera.location, axis=1).max()
-        camera.data.clip_start, camera.data.clip_end = reach / 1000, 2 * reach
-        camera.data.lens *= 0.95

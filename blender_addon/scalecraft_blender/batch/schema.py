@@ -1,7 +1,6 @@
 """The keys of a job file, each with the check of its value. Most are declared options."""
 
 import importlib
-import re
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,12 +9,12 @@ from scalecraft import InputError
 from scalecraft.base import Option, check, declared
 
 from ..sections import Check, Section, Stage, Table, file_name, flag, list_of, one_of, text, whole
+from .frames import frame_list
 
 VERSION = 1
 SHAPES = ("cube", "cylinder", "monkey", "plane", "sphere", "torus")
 PICTURES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".exr": "OPEN_EXR", ".tif": "TIFF"}
 MODELS = (".glb", ".ply", ".stl", ".fbx")
-_MOST_FRAMES = 100_000
 # Fingerprints of jobs depend on this order. Other features follow by name.
 _FIRST_FEATURES = ("terrain", "materials", "contours", "lightmaps")
 
@@ -30,17 +29,6 @@ def _checked_option(spec: Option, name: str, value: Any) -> Any:
         return spec.checked(value, name)
     except InputError as error:
         raise InputError(str(error) if name in str(error) else f"{name}: {error}") from None
-
-
-def _frames(name: str, value: Any) -> list[int]:
-    """A number, a list of them, or text such as "1-24"."""
-    if not isinstance(value, str):
-        listed = value if isinstance(value, list) and value else [value]
-        return sorted({whole(0, 1_048_574)(name, item) for item in listed})
-    match = re.fullmatch(r"\s*(\d{1,6})\s*-\s*(\d{1,6})\s*", value)
-    if not match or not 0 <= int(match[2]) - int(match[1]) < _MOST_FRAMES:
-        raise InputError(f'{name} must be a list or a range such as "1-24", not {value!r}.')
-    return list(range(int(match[1]), int(match[2]) + 1))
 
 
 def _feature_sections() -> dict[str, Section]:
@@ -62,12 +50,15 @@ _OBJECT: dict[str, Check] = {
 }
 _RENDER = {
     "path": file_name(*PICTURES),
-    "frames": _frames,
+    "frames": frame_list,
     "resolution": list_of(2, whole(4, 65536)),
     "samples": whole(1, 2**24),
     "engine": one_of("cycles", "eevee"),
     "denoise": flag,
     "camera": text,
+    "view_layer": text,
+    "device": one_of("cpu", "gpu", "cuda", "optix", "hip", "oneapi", "metal"),
+    "allow_missing": flag,
 }
 _output = partial(Section, Stage.OUTPUT, required=("path",), repeatable=False)
 #: Within a stage, they are carried out in this order.

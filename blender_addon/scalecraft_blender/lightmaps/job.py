@@ -55,13 +55,21 @@ def _exporting(export: Export) -> Iterator[None]:
 _KEYS = {"objects": names, "folder": text, "preview": flag, "scales": _factors}
 SECTIONS = {
     "lightmaps": Section(
-        Stage.LIGHT, _KEYS, BakeOptions, repeatable=False, rules=_rules, apply=_bake
+        Stage.LIGHT,
+        _KEYS,
+        BakeOptions,
+        repeatable=False,
+        rules=_rules,
+        apply=_bake,
+        needs_rendered=True,
+        bakes=lambda table: True,
     ),
     "export_lightmapped": Section(
         Stage.OUTPUT,
         {"objects": names, "path": file_name(".glb")},
         ExportOptions,
         required=("path", "objects"),
+        needs_rendered=True,
         write=_write,
         exporting=_exporting,
     ),

@@ -93,6 +93,7 @@ SECTIONS = {
         required=("objects", "texture"),
         find_inputs=_find_texture,
         apply=_assign,
+        bakes=lambda table: bool(table.get("baked")),
     ),
     "overlay": Section(
         Stage.LIGHT,
@@ -109,5 +110,7 @@ SECTIONS = {
         required=("objects", "to"),
         rules=_check_bake,
         apply=_bake,
+        needs_rendered=True,
+        bakes=lambda table: True,
     ),
 }
