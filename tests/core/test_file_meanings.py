@@ -3,6 +3,7 @@
 import gzip
 import struct
 import sys
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -78,6 +79,11 @@ def test_a_fits_file_that_is_cut_between_its_parts_says_so(tmp_path, name, block
         np.testing.assert_array_equal(sc.io.read_image(tmp_path / name, series=0).data, NOISE)
 
 
+def test_an_image_that_was_saved_alone_is_not_taken_for_a_cut_file(tmp_path):
+    fits.writeto(tmp_path / "a.fits", NOISE, fits.Header({"NEXTEND": 3}))
+    sc.io.read_image(tmp_path / "a.fits")
+
+
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize(
     ("calibration", "measured"),
@@ -94,6 +100,14 @@ def test_values_are_those_that_imagej_measures(tmp_path, calibration, measured, 
     with tifffile.TiffFile(tmp_path / "b.tif") as file:
         np.testing.assert_allclose(file.asarray(), measured, rtol=1e-6)
         assert "cf" not in file.imagej_metadata and file.imagej_metadata["vunit"] == "HU"
+
+
+def test_a_heightmap_from_imagej_has_its_calibrated_heights(tmp_path):
+    calibration = {"cf": 0, "c0": -32768.0, "c1": 1.0}
+    tifffile.imwrite(tmp_path / "a.tif", BITS // 2 + 32000, imagej=True, metadata=calibration)
+    with warnings.catch_warnings(action="ignore"):  # of the spacing
+        land = sc.io.read_heightmap(tmp_path / "a.tif")
+    np.testing.assert_array_equal(land.heights, BITS // 2 - 768.0)
 
 
 def test_a_calibration_that_is_not_known_is_named(tmp_path):

@@ -66,6 +66,9 @@ def read(path: Path, is_picture: bool) -> StoredHeights:
         values = _Bands(raster, dataset, _indexes(path, dataset))
         transform, crs = place(path, dataset)
         gain, offset, unit = dataset.scales[0], dataset.offsets[0], dataset.units[0] or ""
+        described = dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION", "")
+        if described.startswith("ImageJ=") and values.ndim == 2:
+            gain, offset = _imagej_scale(path, described, values.dtype) or (gain, offset)
         if is_picture and transform is None and (gain, offset, unit) == (1, 0, ""):
             gain = None
         if any(
@@ -76,6 +79,18 @@ def read(path: Path, is_picture: bool) -> StoredHeights:
     if raster.driver == "GTiff" and is_south_up:
         _warn_of_negative_scale(path, raster)
     return StoredHeights(values, nodata, gain, offset, unit, transform, crs)
+
+
+def _imagej_scale(path: Path, text: str, dtype: np.dtype[Any]) -> tuple[float, float] | None:
+    """The gain and offset of ImageJ's calibration of values, which GDAL does not read."""
+    found = dict(re.findall(r"(?m)^(c[f01])=(.+)", text))
+    if "cf" not in found or dtype.kind != "u" or dtype.itemsize > 2:
+        return None
+    if found["cf"] != "0":
+        raise InputError(
+            f"{path} has an ImageJ calibration that is no straight line: save it as 32-bit."
+        )
+    return float(found["c1"]), float(found["c0"])
 
 
 def _warn_of_negative_scale(path: Path, raster: Raster) -> None:

@@ -84,7 +84,7 @@ def warn_if_cut(path: Path, hdus: Any) -> None:
         is_cut = True
     if is_cut:
         remark = f"is cut short or damaged: any HDUs after number {len(readable) - 1} are lost"
-    elif promised >= len(readable):
+    elif promised >= len(readable) > 1:  # an image saved alone often keeps its old file's count
         remark = f"has {len(readable) - 1} of its {promised:g} extensions: it may be cut short"
     else:
         return
