@@ -7,6 +7,7 @@ import shutil
 import stat
 import subprocess
 import sys
+from pathlib import Path
 
 import bpy
 import numpy as np
@@ -219,6 +220,19 @@ def test_a_baked_simulation_needs_its_cache_also_after_the_jobs_own_bake(cube, s
     assert "The cache of the 'Cloth' simulation" in start(job, status=1)[0]["error"]
 
 
+def test_a_zone_that_is_baked_to_disk_needs_no_warning(cube, start, tmp_path):
+    drift(cube)
+    bpy.context.scene.frame_end, modifier = 2, cube.modifiers[0]
+    save(tmp_path / "shot.blend")
+    if hasattr(modifier, "bake_target"):
+        modifier.bake_target = "DISK"
+    bpy.ops.object.geometry_node_bake_single(
+        session_uid=cube.session_uid, modifier_name="Drift", bake_id=modifier.bakes[0].bake_id
+    )
+    save(tmp_path / "shot.blend")
+    assert start(RENDER)[0]["warnings"] == []
+
+
 def test_a_multilayer_scene_keeps_its_passes_or_says_that_they_are_lost(start, tmp_path):
     bpy.context.view_layer.use_pass_z = bpy.context.view_layer.use_pass_normal = True
     wanted = channels(at_the_desk(tmp_path / "desk.exr", "OPEN_EXR_MULTILAYER"))
@@ -270,10 +284,10 @@ def test_a_bad_blend_fails_its_own_tasks_alone(cube, start, tmp_path, frames):
 def test_frames_come_from_the_scene_or_from_the_flag(start, tmp_path):
     scene = bpy.context.scene
     scene.frame_start, scene.frame_end, scene.frame_step = 3, 8, 2
-    job = 'export.path = "a.stl"\n' + RENDER + 'frames = "scene"'
-    assert [task["outputs"] for task in start(job, "--frames", "5")] == [["a.stl"], ["5.exr"]]
+    job = 'export.path = "a.ply"\n' + RENDER + 'frames = "scene"'
+    assert [task["outputs"] for task in start(job, "--frames", "5")] == [["a.ply"], ["5.exr"]]
     statuses = {task["outputs"][0]: task["status"] for task in start(job)}
-    assert statuses == {"a.stl": "skipped", "3.exr": "made", "5.exr": "skipped", "7.exr": "made"}
+    assert statuses == {"a.ply": "skipped", "3.exr": "made", "5.exr": "skipped", "7.exr": "made"}
     assert run(["run", "job.toml", "--frames", "3-5x2"], "") == 0
     assert (tmp_path / "job.report-frames-3-5.json").exists()
     for wrong in ("5-3", "1-9x0", "1 2", "", "1-9999999"):
@@ -304,6 +318,7 @@ def test_one_bake_serves_every_shard_and_passes_over_a_cutter(start, tmp_path, m
     assert len(list(tmp_path.glob(".job.tasks/bake-*"))) == 1
     shutil.rmtree(tmp_path / ".job.tasks")
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "baked.blend"))
+    assert bpy.data.images["Cube Lightmap"].filepath[2:] == str(Path("maps/Cube_Lightmap.exr"))
     np.testing.assert_array_equal(picture(at_the_desk(tmp_path / "desk.exr")), picture("1.exr"))
 
 

@@ -3,6 +3,7 @@
 A bake takes long, and one that is limited by time comes out differently each time.
 """
 
+import contextlib
 import hashlib
 import json
 import secrets
@@ -15,7 +16,6 @@ import bpy
 
 from scalecraft.io import move, overseen, write_errors, writing
 
-from ..images import stored_path
 from .job import Setup
 from .ledger import waited_for
 from .links import absolute
@@ -54,14 +54,17 @@ def open_baked(
             with writing(outputs[key] / file.name, overwrite=True) as temporary:
                 shutil.copyfile(file, temporary)
     for name, (key, file) in index["maps"].items():
-        bpy.data.images[name, None].filepath = stored_path(outputs.get(key, place / key) / file)
+        image = bpy.data.images[name, None]
+        image.filepath = str(outputs.get(key, place / key) / file)
+        with contextlib.suppress(ValueError):  # on another drive
+            image.filepath = bpy.path.relpath(image.filepath)  # a saved scene can then be moved
 
 
 def remove_others(home: Path, kept: Iterable[Path]) -> None:
-    """The bakes of earlier settings."""
+    """The bakes of earlier settings, and those that a killed worker left half done."""
     names = {place.name for place in kept}
     for folder in filter(Path.is_dir, home.glob("bake-*")):
-        if folder.stem not in names:
+        if folder.name not in names:
             shutil.rmtree(folder, ignore_errors=True)
 
 

@@ -11,7 +11,7 @@ from .links import Link, absolute
 
 
 class Simulation(NamedTuple):
-    #: Such as "cloth of 'Flag'".
+    #: Such as "'Cloth' simulation of 'Flag'".
     title: str
     start: int
     is_baked: bool
@@ -21,6 +21,8 @@ class Simulation(NamedTuple):
     owners: tuple[Any, ...] = ()
     #: False for a fluid that shows nothing until it is baked.
     can_run: bool = True
+    #: What to say of it, where "not baked" would not be the whole truth.
+    caveat: str = ""
 
     @property
     def cache(self) -> Link | None:
@@ -30,8 +32,9 @@ class Simulation(NamedTuple):
 
     @property
     def remark(self) -> str:
-        if not self.can_run:
-            return f"The {self.title} is not baked, and does not show."
+        """For the report, or "" if all is well."""
+        if self.caveat or self.is_baked:
+            return self.caveat and f"The {self.title} {self.caveat}."
         return (
             f"The {self.title} is not baked: each worker runs it from frame {self.start}, and "
             "machines may differ. Bake it."
@@ -92,11 +95,7 @@ def _of_modifier(obj: Any, modifier: Any) -> Iterator[Simulation]:
             if surface.is_active and surface.surface_format == "VERTEX":
                 yield _of_points(title, surface.point_cache, obj)
     elif modifier.type == "FLUID" and modifier.fluid_type == "DOMAIN":
-        domain = modifier.domain_settings
-        can_run = domain.cache_type == "REPLAY"
-        is_baked = domain.has_cache_baked_data and not can_run
-        folder = absolute(domain.cache_directory, obj)
-        yield Simulation(title, domain.cache_frame_start, is_baked, folder, can_run=can_run)
+        yield _of_fluid(title, obj, modifier.domain_settings)
     elif modifier.type == "OCEAN" and modifier.is_cached:
         yield Simulation(title, modifier.frame_start, True, absolute(modifier.filepath, obj))
     elif modifier.type == "NODES":
@@ -115,6 +114,17 @@ def _of_points(title: str, cache: Any, owner: Any) -> Simulation:
     return Simulation(title, cache.frame_start, cache.is_baked or cache.use_external, folder)
 
 
+def _of_fluid(title: str, obj: Any, domain: Any) -> Simulation:
+    can_run = domain.cache_type == "REPLAY"
+    is_baked = domain.has_cache_baked_data and not can_run
+    caveat = "" if can_run or is_baked else "is not baked, and does not show"
+    if not bpy.app.binary_path:
+        can_run = False
+        caveat = "may not show: fluids fail in Blender's Python module. Use blender -c scalecraft"
+    folder = absolute(domain.cache_directory, obj)
+    return Simulation(title, domain.cache_frame_start, is_baked, folder, (), can_run, caveat)
+
+
 def _of_nodes(title: str, obj: Any, modifier: Any) -> Iterator[Simulation]:
     """Blender does not tell whether a zone is baked, so only a bake on disk is known of."""
     if not any(node.type == "SIMULATION_OUTPUT" for node in nodes_of(modifier.node_group, set())):
@@ -126,7 +136,9 @@ def _of_nodes(title: str, obj: Any, modifier: Any) -> Iterator[Simulation]:
             folder = absolute(named, obj) if named else None
             own = bake.use_custom_simulation_frame_range
             start = bake.frame_start if own else _simulation_start(bpy.context.scene)
-            yield Simulation(title, start, bool(folder and _files_in(folder)), folder)
+            is_baked = bool(folder and _files_in(folder))
+            caveat = f"is not baked to disk: unless it is packed, it is run from frame {start}"
+            yield Simulation(title, start, is_baked, folder, caveat="" if is_baked else caveat)
 
 
 def _simulation_start(scene: Any) -> int:

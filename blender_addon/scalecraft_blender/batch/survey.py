@@ -75,7 +75,7 @@ def _survey() -> Survey:
     scene, blocks, links = bpy.context.scene, used_blocks(), all_links()
     remarks = [link.complaint for link in links if not link.files]
     remarks += blocked_scripts(blocks)
-    remarks += [each.remark for each in simulations(blocks) if not each.is_baked]
+    remarks += [each.remark for each in simulations(blocks) if each.remark]
     return Survey(
         range(scene.frame_start, scene.frame_end + 1, scene.frame_step),
         tuple(sorted({file for link in links for file in link.files})),
