@@ -1,3 +1,5 @@
+import warnings
+
 import dask.array as da
 import numpy as np
 import optics
@@ -7,7 +9,10 @@ from skimage import data
 
 import scalecraft as sc
 from scalecraft.base import View
-from scalecraft.resolution import solver
+from scalecraft.resolution import tiling
+from scalecraft.resolution.detector import Detector
+from scalecraft.resolution.penalty import Tuning
+from scalecraft.resolution.ringing import ring_warnings
 
 pytestmark = pytest.mark.filterwarnings("error::scalecraft.ReconstructionWarning")
 GAUSSIAN = sc.model_psf("gaussian", 3.5)
@@ -47,7 +52,8 @@ def test_sky_subtracted_noise_gives_no_sources_and_keeps_its_mean():
     assert np.abs(result).max() < 1e-9
     assert result.min() < 0
     assert result.mean() == pytest.approx(noise.mean(), abs=1e-11)
-    assert sc.deconvolve(noise[:32, :32], GAUSSIAN, nonnegative=True).min() >= 0
+    with pytest.warns(sc.ReconstructionWarning, match="flux differs.*nonnegative"):
+        assert sc.deconvolve(noise[:32, :32], GAUSSIAN, nonnegative=True).min() >= 0
 
 
 def test_gaps_and_a_saturated_star_do_not_ring():
@@ -55,7 +61,8 @@ def test_gaps_and_a_saturated_star_do_not_ring():
     counts[40:52, 30:50] = np.nan
     mask = np.zeros(counts.shape, bool)
     mask[5, 50], counts[5, 50] = True, 5000
-    result = sc.deconvolve(counts, GAUSSIAN, mask=mask)
+    with pytest.warns(sc.ReconstructionWarning, match="flux differs.*Saturated"):
+        result = sc.deconvolve(counts, GAUSSIAN, mask=mask)
     assert np.array_equal(np.isnan(result), np.isnan(counts) | mask)
     assert (result[12:29, 12:29] - 100).sum() == pytest.approx(3e5, rel=0.1)
     result[15:27, 15:27] = 100
@@ -77,11 +84,16 @@ def test_few_photons_stay_positive_and_keep_their_sum():
     assert result.sum() == pytest.approx(counts.sum(), rel=0.01)
 
 
-def test_strength_and_a_variance_map_smooth():
+def test_strength_smooths_and_a_variance_map_only_weighs():
     counts = optics.exposure(COINS[:80, :80], 500)[1]
-    changes = [{"strength": 0.5}, {}, {"strength": 3}, {"variance_map": 100 * counts + 1}]
+    changes = [{"strength": 0.5}, {}, {"strength": 3}]
     results = [sc.deconvolve(counts, optics.airy(3.5, 12), **change) for change in changes]
     assert np.all(np.diff([ndimage.laplace(result).std() for result in results]) < 0)
+    variance = 1e6 * counts
+    counts[20, 20], variance[20, 20] = 3000, 1e15
+    with pytest.warns(sc.ReconstructionWarning, match="stated noise is at least"):
+        weighed = sc.deconvolve(counts, optics.airy(3.5, 12), variance_map=variance)
+    assert np.abs(weighed - results[1]).mean() < 0.03 * counts.mean()
 
 
 def test_a_lopsided_psf_is_not_mirrored():
@@ -90,7 +102,7 @@ def test_a_lopsided_psf_is_not_mirrored():
     psf, scene = ndimage.gaussian_filter(psf, 1), np.full((40, 40), 50.0)
     scene[20, 20] = 1e5
     counts = np.random.default_rng(0).poisson(ndimage.convolve(scene, psf / psf.sum()))
-    assert sc.deconvolve(counts, psf)[20, 20] > 0.9e5
+    assert sc.deconvolve(counts, psf)[18:23, 18:23].sum() > 0.95e5
 
 
 @pytest.mark.slow
@@ -118,12 +130,13 @@ def test_a_blurred_texture_is_not_taken_for_noise():
 
 
 @pytest.mark.slow
-def test_tiles_leave_no_seam_and_chunks_change_nothing():
+def test_tiles_leave_no_seam_and_chunks_change_nothing(monkeypatch):
     truth, counts = optics.exposure(data.camera()[150:222, 40:430], 1000)
     psf = optics.airy(3.5, 12)
+    other = sc.deconvolve(counts, psf)
+    monkeypatch.setattr(tiling, "tile_side", lambda *_: 256)
     whole = sc.reconstruct(counts, psf)
-    other = sc.deconvolve(counts[:, 150:], psf)
-    seam = np.abs(whole.image[:, 252:260] - other[:, 102:110]).mean()
+    seam = np.abs(whole.image - other)[:, 252:260].mean()
     assert seam < 0.15 * np.abs(whole.image - truth)[:, 252:260].mean()
     lazy = sc.deconvolve(da.from_array(counts, (17, 100)), psf)
     assert np.array_equal(lazy.compute(), whole.image)
@@ -179,11 +192,11 @@ def test_a_mosaic_is_refused():
 
 def test_cancelling_stops_the_threads():
     def stop(done):
-        if done > 0.06:
+        if done > 0.3:
             raise sc.Cancelled
 
     with pytest.raises(sc.Cancelled):
-        sc.deconvolve(optics.star_field([], (40, 700)), GAUSSIAN, workers=2, progress=stop)
+        sc.deconvolve(optics.star_field([], (40, 1300)), GAUSSIAN, workers=2, progress=stop)
 
 
 @pytest.mark.slow
@@ -197,23 +210,132 @@ def test_the_measure_of_noise_is_the_spread_of_real_exposures():
     assert 0.75 < ratio < 1.35
 
 
-def star_on_a_glow(glow):
-    """The ground, and the counts."""
-    y, x = np.ogrid[-48:48, -48:48]
-    ground = 100 + glow * np.exp(-(x**2 + y**2) / (2 * 18**2))
-    star = ndimage.gaussian_filter(300_000.0 * (x**2 + y**2 == 0), 3.5 / 2.355)
-    return ground, np.random.default_rng(0).poisson(ground + star)
+def stars_on_a_galaxy(ratios):
+    """The galaxy, the stars' places and fluxes for these signals to noise, and the counts."""
+    y, x = np.ogrid[-64:64, -64:64]
+    galaxy = 100 + 2000 * np.exp(-np.hypot(np.hypot(x, 1.5 * y), 8) / 25)
+    turns = np.arange(len(ratios)) * 2 * np.pi / len(ratios) + 0.3
+    places = 64 + 30 * np.column_stack([np.sin(turns), np.cos(turns)])
+    fluxes = ratios * np.sqrt(galaxy[*places.astype(int).T] / np.square(GAUSSIAN).sum())
+    stars = optics.star_field(np.column_stack([places, fluxes]), galaxy.shape, sky=0)
+    blurred = ndimage.convolve(galaxy, GAUSSIAN)
+    return galaxy, places, fluxes, stars + np.random.default_rng(1).poisson(blurred)
 
 
-@pytest.mark.parametrize(("glow", "deepest"), [(0, 4), (2000, 5)])
-def test_a_star_digs_no_deep_ring_into_its_ground(glow, deepest):
-    ground, counts = star_on_a_glow(glow)
-    found = sc.reconstruct(counts, GAUSSIAN)
-    assert ((ground - found.image) / np.sqrt(ground))[42:55, 42:55].max() < deepest
-    assert not found.warnings
+@pytest.mark.parametrize(("factor", "asked", "width"), [(1, None, 2), (1, 2.8, 2.8), (2, 1.2, 1.2)])
+def test_stars_of_any_brightness_get_the_stated_width_and_no_ring(factor, asked, width):
+    galaxy, places, fluxes, counts = stars_on_a_galaxy(np.geomspace(30, 1000, 6))
+    found = sc.reconstruct(counts, GAUSSIAN, factor, output_fwhm=asked)
+    assert found.output_fwhm == pytest.approx(width)
+    ground = ndimage.zoom(galaxy, factor, mode="nearest", grid_mode=True)
+    y, x = (np.indices(ground.shape) + 0.5) / factor - 0.5
+    for (row, column), flux in zip(places, fluxes, strict=True):
+        away = np.hypot(y - row, x - column)
+        assert ((ground - found.image) / np.sqrt(ground))[away < 10].max() < 2
+        wanted = flux * 4 * np.log(2) / np.pi / width**2 * 0.5 ** (2 * away / width) ** 2
+        core = away < 0.75 * width
+        assert (found.image - ground)[core].sum() == pytest.approx(wanted[core].sum(), rel=0.1)
 
 
-def test_a_deep_ring_is_named(monkeypatch):
-    monkeypatch.setattr(solver, "_GROUNDING_ROUNDS", ())
-    with pytest.warns(sc.ReconstructionWarning, match="Dark rings"):
-        sc.deconvolve(star_on_a_glow(2000)[1], GAUSSIAN)
+def test_an_output_under_a_pixel_is_refused():
+    with pytest.raises(sc.InputError, match="greater factor"):
+        sc.deconvolve(COINS, GAUSSIAN, output_fwhm=0.8)
+
+
+def test_faint_stars_keep_their_mean_flux():
+    places = np.mgrid[12:200:22, 12:200:22].reshape(2, -1).T
+    flux = 5 * 30 / np.sqrt(np.square(GAUSSIAN).sum())
+    counts = optics.star_field([(*at, flux) for at in places], (200, 200), sky=900)
+    result = sc.deconvolve(counts, GAUSSIAN) - 900
+    sums = [result[y - 4 : y + 5, x - 4 : x + 5].sum() for y, x in places]
+    assert np.mean(sums) == pytest.approx(flux, rel=0.06)
+
+
+def test_a_source_that_is_no_point_digs_no_ring():
+    counts = optics.star_field([(31.6, 32.3, 3e5)], fwhm=5, sky=2000)
+    assert sc.deconvolve(counts, GAUSSIAN).min() > 2000 - 2 * np.sqrt(2000)
+
+
+def test_a_deep_ring_is_named():
+    counts = optics.star_field([(32, 32, 3e5)], sky=2000)[np.newaxis]
+    rung = counts - 300 * (np.abs(np.hypot(*np.ogrid[-32:32, -32:32]) - 6) < 1)
+    detector = Detector(sc.Noise(1), 1, np.inf)
+    assert "Dark rings" in ring_warnings(counts, rung, GAUSSIAN[np.newaxis], detector)[0]
+    assert not ring_warnings(counts, counts, GAUSSIAN[np.newaxis], detector)
+
+
+def test_richardson_lucy_is_given_where_it_predicts_hidden_data_better(monkeypatch):
+    truth, counts = optics.exposure(COINS, 5000)
+    monkeypatch.setattr(Tuning, "for_shape", lambda shape: Tuning(rounds=1, steps=1))
+    with pytest.warns(sc.ReconstructionWarning, match="plain Richardson-Lucy"):
+        result = sc.deconvolve(counts, optics.airy(3.5))
+    assert optics.psnr(result, truth) > optics.psnr(counts, truth) + 2
+
+
+def test_a_saturation_under_the_sky_is_not_believed():
+    counts = optics.exposure(COINS[:80, :80], 500)[1]
+    with pytest.warns(UserWarning, match="above its stated saturation"):
+        assert sc.deconvolve(counts, GAUSSIAN, saturation=5).sum() == pytest.approx(
+            counts.sum(), rel=0.01
+        )
+
+
+@pytest.mark.parametrize("photons", [1500, 30000])
+def test_the_resolution_is_that_of_the_closest_pairs_that_are_parted(photons):
+    gaps, columns = np.arange(2, 8), range(12, 150, 30)
+    stars = [
+        (12 + 26 * k, x + end, photons)
+        for k, gap in enumerate(gaps)
+        for x in columns
+        for end in (0, gap)
+    ]
+    counts = optics.star_field(stars, (156, 156), fwhm=5, sky=20)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The PSF may not fit")  # close pairs look like wide stars
+        found = sc.reconstruct(counts, sc.model_psf("gaussian", 5))
+
+    def is_parted(k):
+        lines = [found.image[12 + 26 * k, x : x + gaps[k] + 1] - 20 for x in columns]
+        return sum(line[1:-1].min() < 0.8 * line[[0, -1]].min() for line in lines) >= 3
+
+    closest = min(gap for k, gap in enumerate(gaps) if is_parted(k))
+    assert 1 / 1.3 < found.resolution_after / closest < 1.3
+    assert found.resolution_before > 5
+
+
+def test_no_resolution_is_given_if_the_noise_is_not_as_stated():
+    counts = optics.exposure(COINS, 500)[1]
+    with warnings.catch_warnings(action="ignore"):
+        found = sc.reconstruct(counts, optics.airy(3.5), noise=2.0)
+    assert np.isnan(found.resolution_after) and "could not be measured" in found.summary()
+
+
+def test_a_solid_bead_over_black_that_is_cut_off_stays_solid():
+    z, y, x = np.ogrid[:10, :32, :38]
+    bead = (3 * (z - 4.5)) ** 2 + (y - 16) ** 2 + (x - 18) ** 2 < 6.5**2
+    light = ndimage.gaussian_filter(250.0 * bead, (1, 0.9, 0.9), mode="constant")
+    raw = (8 * np.random.default_rng(0).poisson(light) - 400).clip(0)
+    with pytest.warns(sc.ReconstructionWarning, match="does not fit"):
+        result, core = (
+            sc.deconvolve(raw, sc.model_psf("gaussian", 2.1, axial_fwhm=2.35)),
+            np.s_[4:6, 14:19, 16:21],
+        )
+    assert result.sum() == pytest.approx(raw.sum(), rel=0.02)
+    assert result[core].min() > 0.7 * raw[core].mean()
+
+
+@pytest.mark.slow
+def test_a_widefield_nucleus_is_not_hollowed_by_aberration_that_the_model_lacks():
+    lens = {"numerical_aperture": 1.2, "wavelength": 455, "pixel_size": 0.5, "z_step": 0.5}
+    true = sc.model_psf("widefield", sample_index=1.38, depth=25, within=(41, 95, 95), **lens)
+    z, y, x = np.ogrid[-14:14, -24:24, -24:24]
+    radius = np.hypot(y, x)[0]
+    light = signal.fftconvolve(2e4 * ((radius < 15) & (abs(z + 0.5) < 5)), true, "same")
+    stack = 500 + np.random.default_rng(0).poisson(light.clip(0))
+    with pytest.warns(sc.ReconstructionWarning, match="does not fit"):
+        result = sc.deconvolve(stack, {"model": "widefield", **lens})
+    middle, rim = (
+        result[11:17][:, ring].mean() - 500 for ring in (radius < 6, abs(radius - 13) < 1)
+    )
+    assert middle == pytest.approx(rim, rel=0.2)
+    assert (result - 500).sum() == pytest.approx((stack - 500).sum(), rel=0.02)

@@ -51,11 +51,33 @@ def test_a_beam_is_the_psf_and_counts_keep_their_sum_and_place(run):
     assert "FWHM 3.5" in said and "arcsec after" in said and "Warning" not in said
     values, written = fits.getdata("out.fits", header=True)
     assert values.sum() == pytest.approx(counts.sum(), rel=0.01)
-    assert "reconstructed" in str(written) and "BMAJ" not in written
+    assert "reconstructed" in str(written) and written["OBMAJ"] == 3.5e-4
+    assert written["BMAJ"] == pytest.approx(written["PSF_FWHM"] * 0.5e-4)
     assert (
         sky_of_brightest("out.fits").separation(WCS(header).pixel_to_world(33.1, 30.7)).deg < 1e-5
     )
     assert 0.8 < fits.getdata("left.fits").std() < 1.3
+
+
+@pytest.mark.parametrize("widths", [[5.0], [6.0, 5.0, 4.0]])
+def test_a_radio_source_has_its_flux_by_the_new_beam(run, widths):
+    y, x = np.ogrid[-24:24, -24:24]
+    planes = [0.1 * 0.5 ** (4 * (x * x + y * y) / width**2) for width in widths]
+    cube = np.random.default_rng(0).normal(planes, 1e-4).astype("f4")
+    header = sky_header(step=1 / 3600, BUNIT="Jy/beam", CTYPE3="FREQ", CASAMBM=True)
+    columns = {"BMAJ": widths, "BMIN": widths, "BPA": np.zeros(len(widths))}
+    table = [fits.Column(name, "E", array=values) for name, values in columns.items()]
+    beams = fits.BinTableHDU.from_columns(table, name="BEAMS")
+    fits.HDUList([fits.PrimaryHDU(cube, header), beams]).writeto("in.fits")
+    assert sc.io.read_image("in.fits").cut([len(widths) - 1]).beam[0] == pytest.approx(widths[-1])
+    status, said = run("deconvolve in.fits out.fits --output-fwhm 2.5")
+    assert status == 0, said
+    with fits.open("out.fits") as (hdu,):
+        assert [hdu.header["BMAJ"], hdu.header["BMIN"]] == pytest.approx([2.5 / 3600] * 2)
+        assert hdu.data[:, 24, 24] == pytest.approx(0.1, rel=0.03)
+        assert hdu.data[:, 16:33, 16:33].sum((1, 2)) / 1.1331 / 2.5**2 == pytest.approx(
+            0.1, rel=0.02
+        )
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ from astropy.convolution import AiryDisk2DKernel, Gaussian2DKernel, Moffat2DKern
 from scipy import fft, ndimage
 
 import scalecraft as sc
+from scalecraft.resolution import tiling
 
 OPTICS = {"numerical_aperture": 0.3, "wavelength": 500, "pixel_size": 0.2}
 
@@ -118,3 +119,66 @@ def test_photon_noise_on_a_bright_object_is_no_bead():
     nuclei = ndimage.gaussian_filter(1500.0 * (np.hypot(rows, columns) < 30), 1.5)
     with pytest.raises(sc.InputError, match="no star or bead"):
         sc.estimate_psf(np.random.default_rng(0).poisson(nuclei + 2))
+
+
+def test_a_gaussian_with_an_axial_width_is_scipys():
+    psf, point = sc.model_psf("gaussian", 3, axial_fwhm=5), np.zeros((21, 13, 13))
+    point[10, 6, 6] = 1
+    expected = ndimage.gaussian_filter(point, np.array([5, 3, 3]) / 2.3548, mode="constant")
+    np.testing.assert_allclose(psf, expected, atol=1e-3 * psf.max())
+
+
+def test_two_photons_square_the_lasers_focus():
+    lens = {"numerical_aperture": 0.8, "pixel_size": 0.1}
+    one = sc.model_psf("widefield", wavelength=900, **lens)
+    two = sc.model_psf("two_photon", excitation=900, **lens)
+    np.testing.assert_allclose(two / two.max(), (one / one.max()) ** 2, atol=0.01)
+
+
+def test_depth_in_water_under_an_oil_objective_follows_the_pupils_fourier_transform():
+    lens = {"numerical_aperture": 1.2, "refractive_index": 1.518, "wavelength": 500}
+    grid = {"pixel_size": 0.05, "z_step": 0.1, "within": (41, 21, 21)}
+    psf = sc.model_psf("widefield", sample_index=1.333, depth=10, **lens, **grid)
+    sines = 0.5 * np.hypot(fft.fftfreq(384, 0.05)[:, None], fft.fftfreq(384, 0.05))
+    inside = sines[sines < 1.2]
+    oil, water = np.sqrt(1.518**2 - inside**2), np.sqrt(1.333**2 - inside**2)
+    # The further the objective is moved towards the sample, the thinner the oil.
+    moves = np.arange(8, 18, 0.01)[:, None]
+    axis = np.abs((np.exp(4j * np.pi * (10 * water - moves * oil)) / np.sqrt(oil)).sum(1)) ** 2
+    expected = axis[np.argmax(axis) + 10 * np.arange(-20, 21)] / axis.max()
+    np.testing.assert_allclose(psf[:, 10, 10] / psf.max(), expected, atol=0.04)
+    assert np.abs(expected - expected[::-1]).max() > 0.2
+    with pytest.raises(sc.InputError, match="give sample_index"):
+        sc.model_psf("widefield", depth=10, **lens, **grid)
+
+
+@pytest.mark.parametrize("beads", [[(14.3, 20.6, 40.2)], [(19, 16.5, 15), (21.4, 45, 44.3)]])
+def test_beads_as_they_were_recorded_serve_as_the_psf(beads):
+    def counts(shape, places, seed):
+        z, y, x = np.indices(shape)
+        light = sum(
+            np.exp(-((z - a) ** 2) / 8 - ((y - b) ** 2 + (x - c) ** 2) / 6) for a, b, c in places
+        )
+        return 100 + np.random.default_rng(seed).poisson(10 + 5000 * light)
+
+    stack = counts((15, 32, 32), [(7, 16, 15)], 0)
+    found = sc.reconstruct(stack, counts((41, 64, 64), beads, 1))
+    assert "bead" in found.report and not found.warnings
+    result = found.image - 110
+    assert result.max() > 5 * 5000
+    assert ndimage.center_of_mass(result * (result > 500)) == pytest.approx((7, 16, 15), abs=0.1)
+
+
+@pytest.mark.parametrize("growth", [0, 1.2])
+def test_stars_come_out_alike_under_a_psf_that_varies(growth, monkeypatch):
+    monkeypatch.setattr(tiling, "tile_side", lambda *_: 64)
+    places = np.mgrid[12:128:26, 12:128:26].reshape(2, -1).T
+    image = optics.star_field([], (128, 128), sky=500)
+    for seed, (y, x) in enumerate(places):
+        image += optics.star_field([(y, x, 4e4)], image.shape, 2.6 + growth * x / 128, 0, seed)
+    found = sc.reconstruct(image, "stars")
+    assert ("varying" in found.report) == (growth > 0)
+    # A Gaussian 2 pixels wide has 0.88 of its light in 3 x 3 of them.
+    cores = [(found.image[y - 1 : y + 2, x - 1 : x + 2] - 500).sum() / 4e4 for y, x in places]
+    np.testing.assert_allclose(cores, 0.88, atol=0.04)
+    assert found.residual.std() < 1.15

@@ -50,7 +50,7 @@ def test_the_files_beam_is_shown_and_undone(viewer, widget, settle):
     result = viewer.layers["sky deconvolved (reconstructed)"]
     assert brightest(result) == pytest.approx(brightest(source), abs=0.51)
     assert (
-        "reconstructed" in result.metadata["note"] and "BMAJ" not in result.metadata["fits_header"]
+        "reconstructed" in result.metadata["note"] and "OBMAJ" in result.metadata["fits_header"]
     )
     assert 0.8 < viewer.layers["sky residual (sigmas)"].data.std() < 1.3
     assert "after" in widget.message.text()
@@ -64,7 +64,7 @@ def test_the_preview_lies_on_the_plane_in_view_and_goes_again(viewer, widget, se
     widget.psf.value, widget.fwhm.value, widget.live.value = "gaussian", 3.5, True
     settle(widget)
     assert brightest(widget.preview.layer) == pytest.approx((1, 30, 33))
-    assert widget.preview.layer.data.max() > 5 * COUNTS.max()
+    assert widget.preview.layer.data.max() > 2.5 * COUNTS.max()
     widget.live.value = False
     assert len(viewer.layers) == 1
 

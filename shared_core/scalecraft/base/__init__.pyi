@@ -13,6 +13,7 @@ from .described.describing import describe_frames as describe_frames
 from .described.describing import file_for_file as file_for_file
 from .described.describing import is_list_of_images as is_list_of_images
 from .described.describing import join_images as join_images
+from .described.facts import Beams as Beams
 from .described.facts import Channel as Channel
 from .described.facts import Optics as Optics
 from .described.facts import Variance as Variance

@@ -53,12 +53,13 @@ def deconvolve_ensemble(
     job.problems[0].require_memory((count + 2) * len(job.problems), job.runner)
     for (number, problem), stage in job.runner.stages(enumerate(job.problems)):
         parts.append(noise_members(problem, count, seed, number, stage))
+        parts[-1] *= job.gains[number]
     members = np.concatenate(parts, (job.axis or 0) + 1) if len(parts) > 1 else parts[0]
-    members *= job.gain
     if axis is not None:
         members = np.moveaxis(members, axis + 1, -3)
-    observed = channels_as_planes(job.image.in_memory().values, axis)
-    observed = observed if job.gain == 1 else observed * job.gain
+    own = (part.values for part in job.image.in_memory().split(job.axis))
+    scaled = [part if gain == 1 else part * gain for part, gain in zip(own, job.gains, strict=True)]
+    observed = channels_as_planes(np.concatenate(scaled, job.axis or 0), axis)
     measure = MeasureImage(Samples(members, observed=observed), axis)
     measure.metadata["note"] = f"{reconstructed_note(factor)} The spread is that due to noise."
     return measure

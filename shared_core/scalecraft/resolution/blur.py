@@ -8,6 +8,8 @@ from .kernels import long_axes, reach_of, transfer, widths
 
 # The width, in pixels of the result, of the PSF for which the constants are stated.
 _USUAL_WIDTH = 3.5
+# The most pixels that a grid is padded by for the light out of focus.
+_CONE = 12
 
 
 def padding(kernel: Array) -> Array:
@@ -18,12 +20,15 @@ def padding(kernel: Array) -> Array:
     half = np.array(kernel.shape) // 2
     core = np.minimum(reach_of(kernel, 0.95), np.ceil(3 * widths(kernel)))
     wanted: Array = np.maximum(core, (reach_of(kernel, 0.998) + 1) // 2).astype(int) + 2
+    if len(kernel) > 1:  # a cone of light is faint where it wraps around
+        wanted[1:] = np.minimum(wanted[1:], np.maximum(core[1:] + 2, _CONE))
     return np.where(half > 0, wanted, (0, 2, 2))
 
 
 def halo_of(kernel: Array, factor: int) -> int:
     """How many of the image's pixels a tile needs around it."""
-    wanted = max(6 * widths(kernel)[1:].max(), reach_of(kernel, 0.9)[1:].max())
+    wings = reach_of(kernel, 0.9)[1:].max()
+    wanted = max(6 * widths(kernel)[1:].max(), min(wings, 2 * _CONE) if len(kernel) > 1 else wings)
     return int(np.clip(np.ceil(wanted / factor), 12, 512 // factor))
 
 

@@ -1,6 +1,7 @@
 """Undoing a known blur."""
 
 import dataclasses
+import re
 import warnings
 from typing import Any, cast
 
@@ -28,8 +29,11 @@ from .evidence import (
     summary_in_units,
 )
 from .options import DeconvolveOptions
+from .output import output_widths
 from .problem import Problem
 from .psf_choice import channel_psfs
+
+_PER_BEAM = re.compile(r"(?<![a-z])(beam|bm)(?![a-z])", re.I)
 
 
 @file_for_file
@@ -37,6 +41,7 @@ def deconvolve(
     image: ImageLike,
     psf: Any = None,
     factor: int = DeconvolveOptions.factor,
+    output_fwhm: float | None = None,
     *,
     strength: float = DeconvolveOptions.strength,
     psf_scale: Any = 1.0,
@@ -52,9 +57,10 @@ def deconvolve(
 ) -> Array | FileImage:
     """Undo a known blur, as far as the data support.
 
-    There is no count of iterations: how much detail each place gets follows from its signal and
-    noise. Flux is kept. A `ReconstructionWarning` says when the PSF does not fit, and `reconstruct`
-    gives the rest of the evidence.
+    There is no count of iterations: the strength is that which best predicts data that the fit has
+    not seen. Stars and beads are fitted apart from the glow, and all get one width. Flux is kept. A
+    `ReconstructionWarning` says when the PSF does not fit, and `reconstruct` gives the rest of the
+    evidence.
 
     Parameters
     ----------
@@ -65,20 +71,25 @@ def deconvolve(
     psf
         The image of a point, centred in its array, with any sum. A 2D one applies to each plane,
         and a 3D one to depth, which in an array is the last of the stack. Or an `ImageFile` of one,
-        with its own pixel size; "stars", to measure it as `estimate_psf` does; the name of a model,
-        or a dict of the arguments of `model_psf`, which the image's beam or optics complete; or
-        None for the model that those suit. A list gives one to each channel, and so do lists in
-        the dict, as in ``{"model": "widefield", "wavelength": [450, 680]}``.
+        with its own pixel size; "stars", to measure it and how it varies over the field; the name
+        of a model, or a dict of the arguments of `model_psf`, which the image's beam or optics
+        complete; or None for the model that those suit. A bead as it was recorded is centred, freed
+        of its background and cropped. A list gives one to each channel, and so do lists in the
+        dict, as in ``{"model": "widefield", "wavelength": [450, 680]}``.
     factor
         The result has this many times the rows and columns. 2 helps with stars and beads, and with
         a PSF under 3 pixels wide.
+    output_fwhm
+        The width of a point in the result, in the pixels of the data. By default it is 0.45 of the
+        PSF's, and at least 2 of the result's pixels. A radio map gets it as its beam.
     strength
-        Multiplies the noise's deviation. Above 1 is smoother, below 1 sharper and noisier.
+        Multiplies the strength that hidden data choose. Above 1 is smoother, below 1 sharper.
     psf_scale
         The size of the PSF's pixels in those of the image: one number, or one for each axis.
     noise
         A `Noise`, or a standard deviation, or one for each channel. It takes the place of the
-        image's own variance. By default it is estimated for each plane or volume.
+        image's own variance. By default it is estimated for each plane or volume. It weighs the
+        pixels against one another.
     variance_map, mask
         Arrays of the image's shape: the whole variance of each pixel, 0 where it is not known,
         and True for those not to be used.
@@ -105,10 +116,13 @@ def deconvolve(
     --------
     >>> psf = sc.model_psf("gaussian", 3)
     >>> star = np.random.default_rng(0).poisson(20 + 1e4 * np.pad(psf, 18))
-    >>> bool(deconvolve(star, psf).max() > 5 * star.max())
+    >>> bool(deconvolve(star, psf).max() > 2 * star.max())
     True
     """
-    return cast("Array | FileImage", reconstruct(**locals()).image)
+    job = Deconvolution(**locals())
+    # Only a file has a history, in which to state the resolution.
+    found = announced(job.solved(with_resolution=job.image.file is not None))
+    return cast("Array | FileImage", found.image)
 
 
 def reconstruct(
@@ -119,7 +133,7 @@ def reconstruct(
     Parameters
     ----------
     image, psf, factor, **options
-        As for `deconvolve`. Of a lazy image, the middle is solved now for the evidence, and its
+        As for `deconvolve`. Of a lazy image, a part is solved now for the evidence, and its
         residual is a second pass.
 
     Returns
@@ -167,10 +181,16 @@ class Deconvolution:
         self.conserve = self.image.conserving(options.conserve, options.factor)
         self.runner = Runner(workers, progress)
         noises = for_each_channel("noise", noise, len(self.psfs))
+        parts = self.image.split(self.axis)
+        if self.image.beams and options.output_fwhm is None:  # a header holds one beam
+            common = max(output_widths(psf.widths, options)[1] for psf in self.psfs)
+            options = dataclasses.replace(options, output_fwhm=common)
         self.problems = [
             Problem(part, own, model, options)
-            for part, own, model in zip(self.image.split(self.axis), self.psfs, noises, strict=True)
+            for part, own, model in zip(parts, self.psfs, noises, strict=True)
         ]
+        #: For each problem, what turns its result's means into the result's unit.
+        self.gains = [self._gain(*pair) for pair in zip(parts, self.problems, strict=True)]
         if not self.problems[0].method.is_volume and _is_calibrated_volume(self.image):
             warnings.warn(
                 "The PSF is 2D, so each plane of the volume is deconvolved alone, and keeps the "
@@ -178,25 +198,33 @@ class Deconvolution:
                 stacklevel=4,
             )
 
-    @property
-    def gain(self) -> float:
-        """What turns a result's means into what is conserved."""
-        return self.options.factor**-2 if self.conserve == "sum" else 1
+    def _gain(self, part: DescribedImage, problem: Problem) -> float:
+        """A file's flux per beam follows the beam's area."""
+        gain = self.options.factor**-2.0 if self.conserve == "sum" else 1.0
+        if part.file is not None and part.beam and _PER_BEAM.search(part.unit):
+            gain *= float(problem.method.output_widths[1]) ** 2 / (part.beam[0] * part.beam[1])
+        return gain
 
-    def solved(self) -> Reconstruction:
+    def solved(self, with_resolution: bool = True) -> Reconstruction:
         image, axis = self.image, self.axis or 0
         first = self.problems[0]
         first.require_memory(0 if first.is_lazy else len(self.problems), self.runner)
-        found = [problem.solved(stage) for problem, stage in self.runner.stages(self.problems)]
+        found = [
+            problem.solved(stage, with_resolution)
+            for problem, stage in self.runner.stages(self.problems)
+        ]
         lines = [reconstructed_note(self.options.factor)]
         for psf, one in zip(self.psfs, found, strict=True):
-            lines.append(f"{psf.describe()} {summary_in_units(image, one)}")
-        data = scaled(concatenated([one.image for one in found], axis), self.gain)
+            width = f"Points come out {one.output_fwhm:.3g} px wide."
+            lines.append(f"{psf.describe()} {width} {summary_in_units(image, one)}")
+        data = concatenated(list(map(scaled, (one.image for one in found), self.gains)), axis)
+        widths = {one.output_fwhm * self.options.factor for one in found}
+        beam = widths.pop() if len(widths) == 1 else False
         sigmas = concatenated([one.residual for one in found], axis)
         return dataclasses.replace(
             found[len(found) // 2],
             image=image.result(
-                data, history(lines[0], lines[1:]), conserve=self.conserve, beam=False
+                data, history(lines[0], lines[1:]), conserve=self.conserve, beam=beam
             ),
             residual=image.residual(sigmas, RESIDUAL_NOTE, same_unit=False),
             warnings=merged_warnings(found),

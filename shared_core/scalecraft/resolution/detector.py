@@ -34,11 +34,10 @@ class Detector(NamedTuple):
         # Data without noise still have their rounding, and a PSF that is not exact.
         least = 1e-4 * (high - low or float(known.max()) - float(known.min())) or 1.0
         unit = max(math.sqrt(max(gain * level + variance, _DARKEST * gain * gain)), least)
-        data = ((values.astype(np.float64) - level) / unit).astype(np.float32)
-        data[~np.isfinite(data)] = np.nan
         at_level = (gain * level + variance) / unit / unit
         darkest = max(_DARKEST * (gain / unit) ** 2, (least / unit) ** 2, 0.02 * min(at_level, 1))
-        return data, Units(level, unit, gain / unit, at_level, darkest, self)
+        units = Units(level, unit, gain / unit, at_level, darkest, self)
+        return units.standardised(values), units
 
 
 class Units(NamedTuple):
@@ -53,6 +52,11 @@ class Units(NamedTuple):
 
     def of(self, value: float) -> float:
         return (value - self.level) / self.unit
+
+    def standardised(self, values: Array) -> Array:
+        data = ((values.astype(np.float64) - self.level) / self.unit).astype(np.float32)
+        data[~np.isfinite(data)] = np.nan
+        return data
 
     def variance_at(self, values: Array) -> Array:
         result: Array = np.maximum(self.gain * values + self.variance, self.darkest)

@@ -13,20 +13,23 @@ _PROBE = 0.5
 
 def noise_members(problem: Problem, count: int, seed: int, channel: int, runner: Runner) -> Array:
     """``count`` images around the deconvolution, which vary as other exposures would make it."""
-    stack, detectors = problem.stack, problem.detectors(runner.part(0, 0.02))
-    stages = runner.part(0.02, 1).stages(range(count + 1))
-    result = problem.in_memory(stack, detectors, next(stages)[1])[0]
+    stack, calibrations = problem.stack, problem.calibrations(runner.part(0, 0.1))
+    stages = runner.part(0.1, 1).stages(range(count + 1))
+    result = problem.in_memory(stack, calibrations, next(stages)[1])[0]
     members = np.empty((count, *result.shape), result.dtype)
     for number, stage in stages:
         generator = np.random.default_rng([seed % 2**63, number, channel])
         values = np.empty(stack.values.shape, result.dtype)
-        for index, detector in detectors.items():
+        for index, calibration in calibrations.items():
+            detector = calibration.detector
             own, variance = volume_at(stack, index).read(slice(None))
             noise = _PROBE * drawn_noise(detector, own, variance, generator)
             values[index] = np.where(own >= detector.saturation, own, own + noise)
             if np.nanmin(own, initial=0) >= 0:
                 np.maximum(values[index], 0, out=values[index])
-        members[number - 1] = problem.in_memory(stack._replace(values=values), detectors, stage)[0]
+        members[number - 1] = problem.in_memory(stack._replace(values=values), calibrations, stage)[
+            0
+        ]
     members -= members.mean(axis=0)
     members *= (count / (count - 1)) ** 0.5 / _PROBE
     members += result

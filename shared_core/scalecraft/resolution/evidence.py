@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +15,7 @@ from .kernels import transfer, widths
 from .observations import CLEAR_MISFIT, misfit_power
 from .sharpness import estimate_resolution, ring_numbers, spectrum
 from .stars import point_sources
+from .validation import Validation
 
 _RINGS = 24
 _LEAST_STARS, _MOST_STARS = 5, 50
@@ -36,10 +38,11 @@ class Reconstruction:
         The result: an `ImageFile` if the input was one. So is the residual of `reconstruct`.
     residual
         The data less the result blurred again, in deviations of the noise. It has the shape of the
-        data, and is NaN where they were not used. It should look like noise of deviation 1.
+        data, and is NaN where they were not used. It should look like noise of deviation 1. For
+        `reconstruct`, 5% of a point's light counts as noise, since no PSF is exact.
     resolution_before, resolution_after
-        `estimate_resolution` of the middle of the data and of the result, both in the data's
-        pixels. NaN if the image is too small.
+        The finest period across the data and across the result, in the data's pixels, on which two
+        independent halves of the data agree. NaN where such halves cannot be had.
     warnings
         The text of each `ReconstructionWarning` that was given.
     shifts
@@ -49,6 +52,10 @@ class Reconstruction:
         For frames: the index of each that was left out, with the reason.
     report
         What was done, in sentences, as it stands in the history of a file.
+    axial_resolution_before, axial_resolution_after
+        The same along the depth of a deconvolved volume, in planes.
+    output_fwhm
+        The width that `reconstruct` has given to points, in the data's pixels.
     """
 
     image: Any
@@ -59,14 +66,21 @@ class Reconstruction:
     shifts: Array | None = None
     rejected: dict[int, str] = field(default_factory=dict)
     report: str = ""
+    axial_resolution_before: float = math.nan
+    axial_resolution_after: float = math.nan
+    output_fwhm: float = math.nan
 
-    def summary(self, pixel_size: float = 1.0, unit: str = "px") -> str:
+    def summary(
+        self, pixel_size: float = 1.0, unit: str = "px", z_step: float | None = None
+    ) -> str:
         """The resolution before and after, in a sentence.
 
         Parameters
         ----------
         pixel_size, unit
             The size of the data's pixels.
+        z_step
+            The spacing of their planes, in that unit.
 
         Returns
         -------
@@ -75,7 +89,12 @@ class Reconstruction:
         before, after = self.resolution_before * pixel_size, self.resolution_after * pixel_size
         if not math.isfinite(before + after):
             return "The resolution could not be measured."
-        return f"Resolution {before:.3g} {unit} before, {after:.3g} {unit} after."
+        text = f"Resolution {before:.3g} {unit} before, {after:.3g} {unit} after"
+        step, unit = (z_step, unit) if z_step else (1.0, "planes")
+        before, after = self.axial_resolution_before * step, self.axial_resolution_after * step
+        if math.isfinite(before + after):
+            text += f"; along depth {before:.3g} {unit} before, {after:.3g} {unit} after"
+        return f"{text}."
 
 
 def reconstructed_note(factor: int, frames: int = 1, has_psf: bool = True) -> str:
@@ -90,7 +109,10 @@ def summary_in_units(image: DescribedImage, found: Reconstruction) -> str:
     size, unit = abs(image.scale[image.axes.index("X")]), symbol(image.units[image.axes.index("X")])
     if arcseconds := converted(size, unit, "arcsec"):
         return found.summary(arcseconds, "arcsec")
-    return found.summary() if unit == "pixel" else found.summary(size, unit)
+    if unit == "pixel":
+        return found.summary()
+    sizes = image.voxel_size or ()
+    return found.summary(size, unit, size * sizes[0] / sizes[-1] if len(sizes) == 3 else None)
 
 
 def history(note: str, channels: list[str]) -> str:
@@ -115,6 +137,52 @@ def resolutions(data: Array, result: Array) -> tuple[float, float]:
         return estimate_resolution(data), after
     except InputError:
         return math.nan, math.nan
+
+
+def validation_warnings(validations: Sequence[Validation]) -> list[str]:
+    """For the planes or volumes of a stack."""
+    plain = [each for each in validations if each.is_plain_better]
+    if not plain:
+        return []
+    which = f" in {len(plain)} of {len(validations)} images" * (len(validations) > 1)
+    return [
+        f"The result is plain Richardson-Lucy{which}, stopped after {plain[0].plain_steps} steps: "
+        f"on data that were hidden from both, the regularised fit erred "
+        f"{plain[0].error / plain[0].plain_error:.2f} times as much."
+    ]
+
+
+def noise_warnings(validation: Validation) -> list[str]:
+    """For noise that a caller or a file has stated. No fit predicts hidden data better than it."""
+    if not validation.error < 0.25:
+        return []
+    return [
+        f"The stated noise is at least {validation.error**-0.5:.3g} times what the data show, and "
+        "may be in other units. It only weighs the pixels, but it makes the residual too small."
+    ]
+
+
+def flux_warnings(
+    data: Array, result: Array, psf: Array, detector: Detector, nonnegative: bool | None
+) -> list[str]:
+    """If a result has not the light of its data, by more than could have crossed their borders."""
+    known = np.isfinite(data)
+    if not known.any():
+        return []
+    factor = result.shape[-1] // data.shape[-1]
+    means = result.reshape(len(data), -1, factor, data.shape[2], factor).mean(axis=(2, 4))
+    change = np.where(known, means.astype(float) - data, 0).sum(axis=0)
+    sides = 2 * np.ceil(2 * widths(psf)[1:]).astype(int) + 1
+    inner = ndimage.minimum_filter(known.all(axis=0), sides, mode="constant")
+    share = change.sum() / (np.abs(data[known]).sum(dtype=float) or 1)
+    if abs(change.sum()) <= np.abs(change[~inner]).sum() * (not nonnegative) or abs(share) < 0.02:
+        return []
+    cause = "The PSF may not fit."
+    if nonnegative and (data < 0).any():
+        cause = "The data have negative values, which nonnegative forbids."
+    elif (data >= detector.saturation).any():
+        cause = "Saturated pixels count as lower limits, and their light is estimated."
+    return [f"The result's flux differs from the data's by {share:+.0%}. {cause}"]
 
 
 def misfit(
@@ -143,11 +211,11 @@ def misfit(
         ]
     if len(psf) > 1 and misfit_power(residual, detector, strength).max() > CLEAR_MISFIT:
         return [
-            "The PSF does not fit the volume exactly, so the result is kept smoother than the "
-            "noise alone would allow. Look at the residual. A PSF measured on beads may fit better."
+            "The PSF does not fit the volume exactly: the residual holds more than noise, and the "
+            "result is kept smoother for that. Look at it. A PSF measured on beads may fit better."
         ]
     values, sigmas = data[known].astype(np.float64), residual[known]
-    departure = math.sqrt(np.minimum(sigmas**2, 100).mean())
+    departure = math.sqrt(np.minimum(sigmas**2, 25).mean())
     error = np.std(sigmas * detector.noise.sigma(values))
     if departure > 1.6 * max(strength, 1) and error > 0.05 * values.std():
         return [

@@ -4,7 +4,7 @@ import itertools
 from typing import NamedTuple
 
 from ..base import Array, Runner
-from .objective import DataTerm, minimise, richardson_lucy, with_flux_kept
+from .objective import DataTerm, Floor, minimise, richardson_lucy, with_flux_kept
 from .penalty import Tuning
 from .validation import Validation, validate
 
@@ -18,7 +18,7 @@ class Fit(NamedTuple):
 
 def fit_scene(
     term: DataTerm,
-    lowest: float,
+    lowest: Floor,
     runner: Runner,
     *,
     strength: float = 1.0,

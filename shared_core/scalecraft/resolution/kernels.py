@@ -44,7 +44,9 @@ def checked_psf(psf: Any, shape: Sequence[int], scale: Any = 1.0) -> tuple[Array
         raise InputError(f"psf_scale must be one number or {array.ndim}, not {len(sizes)}.")
     sizes = np.broadcast_to(sizes, array.ndim)
     covered = np.floor((np.array(array.shape) - 1) * sizes + 1 + 1e-6).astype(int)
-    if (covered > shape[-array.ndim :]).any():
+    # Its wings are cut off, but not its core.
+    is_larger = covered > shape[-array.ndim :]
+    if is_larger.any() and (is_larger & (widths(array) * sizes > shape[-array.ndim :]))[-2:].any():
         raise InputError(
             f"The PSF ({spelled_shape(covered.tolist())} pixels) is larger than the image "
             f"({spelled_shape(shape[-array.ndim :])}): crop it, or see if the two are swapped."
@@ -54,7 +56,17 @@ def checked_psf(psf: Any, shape: Sequence[int], scale: Any = 1.0) -> tuple[Array
         array = np.maximum(np.where(faint, ndimage.uniform_filter(array * faint, 5), array), 0)
     if array.ndim == 2:
         array, sizes = array[np.newaxis], np.array([1.0, *sizes])
+    array = cropped(array, sizes, shape)
+    if not array.any():
+        raise InputError("The PSF has no light at its middle: centre it.")
     return array / array.sum(), sizes
+
+
+def cropped(psf: Array, sizes: Array, shape: Sequence[int]) -> Array:
+    """The middle of a (plane, row, column) PSF with pixels of these sizes, to fit in an image."""
+    most = np.floor((np.array([1, *shape][-3:]) - 1) / sizes + 1 + 1e-6).astype(int)
+    cuts = np.clip((psf.shape - most + 1) // 2, 0, (np.array(psf.shape) - 1) // 2)
+    return psf[*map(slice, cuts, psf.shape - cuts)]
 
 
 def widths(psf: Array, peak: tuple[Any, ...] | None = None) -> Array:
@@ -93,31 +105,30 @@ def psf_warnings(psf: Array) -> list[str]:
             f"The PSF's core lies {away.max():.1f} of its pixels from its middle, so the result "
             "is shifted by as much: centre the PSF."
         )
-    level = float(np.percentile(psf, 25))
-    if level * psf.size > 0.2 and min(psf.shape[1:] / sizes[1:]) > 5:
-        warnings.append(
-            f"{level * psf.size:.0%} of the PSF's light is a level background: subtract it, or "
-            "use estimate_psf."
-        )
     return warnings
 
 
 def on_grid(psf: Array, sizes: Array, factor: int) -> Array:
     """A checked PSF with odd sides around its origin, for ``factor`` times the rows and columns."""
-    origin = _origin(psf)
+    return with_changes_on_grid(psf, (), sizes, factor)[0]
+
+
+def with_changes_on_grid(
+    psf: Array, changes: Sequence[Array], sizes: Array, factor: int
+) -> list[Array]:
+    """`on_grid`, and then some images of the PSF's shape that may be added to it."""
+    origin, found, stack = _origin(psf), widths(psf), np.array([psf, *changes])
     for axis, step in enumerate(1 / (sizes * (1, factor, factor))):
         count = psf.shape[axis]
         reach = math.floor(max(origin[axis], count - 1 - origin[axis]) / step + 0.5)
         places = origin[axis] + step * np.arange(-reach, reach + 1)
         if count > 1:
-            order = 5 if widths(psf)[axis] > 2.2 else 3
-            matrix = _interpolation(count, places, order)
-            psf = np.moveaxis(np.tensordot(matrix, psf, (1, axis)), 0, axis)
-    psf = np.maximum(psf, 0)
+            matrix = _interpolation(count, places, 5 if found[axis] > 2.2 else 3)
+            stack = np.moveaxis(np.tensordot(matrix, stack, (1, axis + 1)), 0, axis + 1)
+    psf = stack[0] = np.maximum(stack[0], 0)
     if not psf.any():
         raise InputError("The PSF has no light at its middle: centre it.")
-    result: Array = psf / psf.sum()
-    return result
+    return list(stack / psf.sum())
 
 
 def _interpolation(count: int, places: Array, order: int) -> Array:

@@ -9,8 +9,7 @@ import numpy as np
 from ..base import Array, Box, LazyArray, Part, Runner, Tile, box_shape, check, is_dask
 from ..chunked import applied
 from . import tiling
-from .deconvolver import Deconvolver, Volume
-from .detector import Detector
+from .deconvolver import Calibration, Deconvolver, Volume
 
 Index = tuple[int, ...]
 
@@ -26,7 +25,7 @@ class _Deconvolving:
 
     method: Deconvolver
     stack: Volume
-    detectors: dict[Index, Detector]
+    calibrations: dict[Index, Calibration]
     is_residual: bool
     halo: tuple[int | None, ...]
     dtype: np.dtype[Any]
@@ -39,10 +38,10 @@ class _Deconvolving:
         out = np.empty((*box_shape(box)[:-2], *wanted.scaled(factor).shape), self.dtype)
         for index in np.ndindex(*out.shape[:-3]):
             place = tuple(at + part.start for at, part in zip(index, box, strict=False))
-            volume, detector = volume_at(self.stack, place), self.detectors[place]
+            volume, calibration = volume_at(self.stack, place), self.calibrations[place]
             for tile in tiling.touching(method.tiles, wanted):
                 window = values[index][:, *method.outer(tile).within(held)]
-                both = method.solved(volume, detector, tile, Runner(1), window)
+                both = method.solved(volume, calibration, tile, Runner(1), window)
                 target = tile.scaled(factor).within(wanted.scaled(factor))
                 out[index][:, *target] = both[self.is_residual]
         return out
@@ -74,13 +73,13 @@ class _Deconvolved(LazyArray):
         return made[..., box[-3], *asked.within(whole.scaled(factor))]
 
 
-def lazily(method: Deconvolver, stack: Volume, detectors: dict[Index, Detector]) -> list[Any]:
+def lazily(method: Deconvolver, stack: Volume, calibrations: dict[Index, Calibration]) -> list[Any]:
     """The result and the residual, each a dask array if the values are one."""
     source, count = stack.values, stack.values.ndim - 3
     halo = (*[0] * count, None, method.halo, method.halo)
     kinds = ((check.float_type(source.dtype), method.options.factor), (np.dtype(np.float32), 1))
     operations = [
-        _Deconvolving(method, stack._replace(values=None), detectors, bool(number), halo, *kind)
+        _Deconvolving(method, stack._replace(values=None), calibrations, bool(number), halo, *kind)
         for number, kind in enumerate(kinds)
     ]
     if not is_dask(source):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -35,6 +35,9 @@ def model_psf(
     refractive_index: float | None = None,
     pinhole: float | None = None,
     excitation: float | None = None,
+    axial_fwhm: float | None = None,
+    sample_index: float | None = None,
+    depth: float | None = None,
     within: Sequence[int] | None = None,
 ) -> Array:
     """Make a point spread function from a formula.
@@ -43,18 +46,24 @@ def model_psf(
     ----------
     model
         "gaussian", "moffat" or "airy", which need ``fwhm``; or "widefield" or "confocal", which
-        need ``numerical_aperture``, ``wavelength`` and ``pixel_size``.
+        need ``numerical_aperture``, ``wavelength`` and ``pixel_size``; or "two_photon", which
+        needs the laser's ``excitation`` in place of the wavelength.
     fwhm, minor_fwhm, angle
         The full width at half maximum in pixels. An elongated Gaussian or Moffat also has a width
         across, and an angle in degrees from the columns' axis towards the rows'.
+    axial_fwhm
+        A Gaussian's width along depth, in planes. With it the PSF is 3D.
     beta
         The Moffat exponent, by default 3. Lower has wider wings.
     numerical_aperture, refractive_index
         Of the objective and its immersion, which by default is air up to an aperture of 0.95,
-        water up to 1.2, and else oil. The sample is taken to match the immersion.
+        water up to 1.2, and else oil.
+    sample_index, depth
+        The sample's refractive index, by default the immersion's, and how many micrometres under
+        the coverslip the object lies. The spherical aberration follows Gibson and Lanni (1992).
     wavelength, excitation
-        Of the emission and of a confocal's laser, in nanometres. The second is by default 0.92 of
-        the first.
+        Of the emission and of the laser, in nanometres. A confocal's is by default 0.92 of the
+        emission.
     pixel_size, z_step
         In micrometres. With ``z_step`` the PSF is 3D, and without it the plane of focus.
     pinhole
@@ -109,7 +118,15 @@ def _spot(model: str, options: Any, limits: list[int]) -> Array:
         return _airy(_AIRY_HALF * radius)
 
     reach = math.ceil({"gaussian": 2, "moffat": 6, "airy": 8}[model] * max(major, minor))
-    return _sampled(profile, [min(reach, limit) for limit in limits[1:]], min(major, minor))
+    plane = _sampled(profile, [min(reach, limit) for limit in limits[1:]], min(major, minor))
+    if (axial := options.axial_fwhm) is None:
+        return plane
+    reach = min(math.ceil(2 * axial), limits[0])
+    memory.require(
+        16.0 * (2 * reach + 1) * plane.size, "This PSF", "Give the image's shape as within."
+    )
+    steps = np.add.outer(np.arange(-reach, reach + 1), _offsets(axial))
+    return np.multiply.outer((0.5 ** (2 * steps / axial) ** 2).mean(axis=1), plane)
 
 
 def _airy(x: Array) -> Array:
@@ -135,34 +152,89 @@ def immersion_for(aperture: float) -> float:
     return next(index for most, index in _IMMERSIONS if aperture < most)
 
 
-def _microscope(model: str, options: Any, limits: list[int]) -> Array:
-    aperture, pixel, wavelength = options.numerical_aperture, options.pixel_size, options.wavelength
-    index, wavelength = options.refractive_index or immersion_for(aperture), wavelength / 1000
+class _Objective(NamedTuple):
+    """A perfect objective, and a point that lies ``depth`` micrometres into a sample."""
+
+    aperture: float
+    immersion: float
+    sample_index: float
+    depth: float
+
+    @property
+    def widest(self) -> float:
+        """The outermost ray's angle in the immersion. The sample's index limits the aperture."""
+        return math.asin(min(self.aperture, self.sample_index) / self.immersion)
+
+    def intensity(self, radii: Array, defocus: Array, wavelength: float) -> Array:
+        """At each (defocus, radius), by the scalar Debye integral.
+
+        The defocus is the stage's, from where the rays near the axis meet.
+        """
+        number, ratio = 2 * math.pi / wavelength, self.immersion / self.sample_index
+        paths = radii[-1] + np.abs(defocus).max() + 4 * self.depth * abs(1 - ratio)
+        count = int(np.clip(number * self.immersion * paths * self.widest, 64, 4000))
+        angles = (np.arange(count) + 0.5) * self.widest / count
+        sines, cosines = self.immersion * np.sin(angles), self.immersion * np.cos(angles)
+        longer = self.depth * (np.sqrt(self.sample_index**2 - sines**2) - ratio * cosines)
+        waves = np.exp(1j * number * (np.outer(defocus, cosines) + longer))
+        waves *= np.sqrt(np.cos(angles)) * np.sin(angles)
+        rings = special.j0(number * np.outer(sines, radii))
+        return np.asarray((waves.real @ rings) ** 2 + (waves.imag @ rings) ** 2)
+
+    def best_focus(self, wavelength: float, length: float) -> float:
+        """The defocus at which the axis is brightest. ``length`` is that of a perfect focus."""
+        span = self.depth * abs(1 - self.immersion / self.sample_index) * 3
+        if span == 0:
+            return 0.0
+        places = np.linspace(-span - length, span + length, 801)
+        for _ in range(2):
+            best = places[np.argmax(self.intensity(np.zeros(1), places, wavelength))]
+            places = best + (places[1] - places[0]) * np.linspace(-1, 1, 21)
+        return float(best)
+
+
+def _objective(options: Any) -> _Objective:
+    aperture = options.numerical_aperture
+    index = options.refractive_index or immersion_for(aperture)
     if aperture >= index:
         raise InputError(
             f"A numerical aperture of {aperture:g} needs a refractive index above it, "
             f"not {index:g}."
         )
-    width = 0.51 * wavelength / aperture
-    depth = 0.88 * wavelength / (index - math.sqrt(index**2 - aperture**2))
-    planes, reach, depths = 0, math.ceil(6 * width / pixel), np.zeros((1, 1))
+    if options.depth and options.sample_index is None:
+        raise InputError(
+            "A depth changes the PSF only in a sample of another index: give sample_index."
+        )
+    return _Objective(aperture, index, options.sample_index or index, options.depth or 0.0)
+
+
+def _microscope(model: str, options: Any, limits: list[int]) -> Array:
+    lens, pixel = _objective(options), options.pixel_size
+    wavelength = (options.excitation if model == "two_photon" else options.wavelength) / 1000
+    width = 0.51 * wavelength / lens.aperture
+    length = 0.88 * wavelength / (lens.immersion * (1 - math.cos(lens.widest)))
+    focus = lens.best_focus(wavelength, length)
+    planes, reach, depths = 0, math.ceil(6 * width / pixel), np.full((1, 1), focus)
     if options.z_step is not None:
         planes = min(limits[0], _LARGEST_VOLUME[0] // 2)
-        if model == "confocal":
-            planes = min(planes, math.ceil(4 * depth / options.z_step))
+        if model != "widefield":  # aberration draws the focus out by about as far as it moves it
+            planes = min(planes, math.ceil((4 * length + 2 * abs(focus)) / options.z_step))
         else:  # the cone of light out of focus
-            cone = planes * options.z_step * math.tan(math.asin(aperture / index)) / pixel
+            cone = planes * options.z_step * math.tan(lens.widest) / pixel
             reach = max(reach, min(reach + math.ceil(cone), _LARGEST_VOLUME[1] // 2))
-        steps = np.add.outer(np.arange(planes + 1), _offsets(depth / options.z_step))
-        depths = options.z_step * steps
+        steps = np.add.outer(np.arange(-planes, planes + 1), _offsets(length / options.z_step))
+        # The deeper the plane that is in focus, the shorter the path through the immersion.
+        depths = focus - options.z_step * steps
     reaches = [min(reach, limit) for limit in limits[1:]]
     radii = np.arange(0, 1.5 * (max(reaches) + 1) * pixel + 2 * width, width / 8)
-    light = _focus(radii, depths.ravel(), aperture, index, wavelength)
-    if model == "confocal":
-        opening = (options.pinhole or 1.0) * _AIRY_ZERO / (2 * math.pi) * wavelength / aperture
+    light = lens.intensity(radii, depths.ravel(), wavelength)
+    if model == "two_photon":
+        light **= 2
+    elif model == "confocal":
+        opening = (options.pinhole or 1.0) * _AIRY_ZERO / (2 * math.pi) * wavelength / lens.aperture
         laser = (options.excitation or 0.92 * options.wavelength) / 1000
         light = _through_pinhole(light, radii, opening)
-        light *= _focus(radii, depths.ravel(), aperture, index, laser)
+        light *= lens.intensity(radii, depths.ravel(), laser)
 
     def plane(line: Array) -> Array:
         def profile(y: Array, x: Array) -> Array:
@@ -170,20 +242,8 @@ def _microscope(model: str, options: Any, limits: list[int]) -> Array:
 
         return _sampled(profile, reaches, width / pixel)
 
-    half = np.array([plane(line) for line in light.reshape(*depths.shape, -1).mean(axis=1)])
-    return half[0] if options.z_step is None else np.concatenate([half[:0:-1], half])
-
-
-def _focus(radii: Array, depths: Array, aperture: float, index: float, wavelength: float) -> Array:
-    """The (depth, radius) intensity of a perfect objective, by the scalar Debye integral."""
-    widest, number = math.asin(aperture / index), 2 * math.pi * index / wavelength
-    phase = number * (radii[-1] + np.abs(depths).max()) * widest
-    count = int(np.clip(phase, 64, 4000))
-    angles = (np.arange(count) + 0.5) * widest / count
-    waves = np.exp(1j * number * np.outer(depths, np.cos(angles)))
-    waves *= np.sqrt(np.cos(angles)) * np.sin(angles)
-    rings = special.j0(number * np.outer(np.sin(angles), radii))
-    return np.asarray((waves.real @ rings) ** 2 + (waves.imag @ rings) ** 2)
+    volume = np.array([plane(line) for line in light.reshape(*depths.shape, -1).mean(axis=1)])
+    return np.asarray(volume[0] if options.z_step is None else volume)
 
 
 def _through_pinhole(light: Array, radii: Array, opening: float) -> Array:

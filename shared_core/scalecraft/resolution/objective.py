@@ -15,6 +15,9 @@ from scipy import ndimage
 from ..base import Array, Runner, fast_kernel
 from .penalty import Penalty, Tuning
 
+#: The least that a scene may be: one value, which may be -inf, or one for each of its pixels.
+Floor = float | Array
+
 # Flux is kept within about this many pixels.
 _NEARBY = 15
 
@@ -58,7 +61,7 @@ class DataTerm(Protocol):
 def minimise(
     term: DataTerm,
     strength: float,
-    lowest: float,
+    lowest: Floor,
     runner: Runner,
     *,
     without: Array | None = None,
@@ -70,54 +73,53 @@ def minimise(
     and takes accelerated, projected gradient steps. A pixel's step is in proportion to its height,
     as in Richardson-Lucy, so that bright things settle as quickly as faint ones.
     """
-    tuning = tuning or Tuning()
+    tuning = tuning or Tuning.for_shape(term.shape)
     known = np.isfinite(term.data) if without is None else np.isfinite(term.data) & ~without
     data = np.where(known, term.data, np.float32(0))
     clipped = None if term.clipped is None else np.nonzero(term.clipped & known)
     coverage = term.adjoint(known.astype(np.float32))
-    floor = np.float32(lowest)
+    floor = np.full(term.shape, lowest, np.float32)
     scene = np.maximum(_per_coverage(term.adjoint(data), coverage), floor)
-    base = np.maximum(floor, scene.min() - np.float32(0.05) * (scene.mean() - scene.min()))
+    base = float(scene.min() - 0.05 * (scene.mean() - scene.min()))
+    over = data - (
+        term.predict(np.maximum(floor, base)) if np.ndim(lowest) else max(floor.min(), base)
+    )
     ahead, penalty, count = scene.copy(), Penalty(term.shape, tuning), 0
     typical = float(np.average(coverage, weights=np.maximum(coverage, 1e-30)))
+    sizes = np.empty_like(scene)
     for number in range(tuning.rounds):
+        model = term.predict(ahead)
         if number % 2 == 0:
-            inverse = known / (np.float32(strength**2) * term.variance(term.predict(scene)))
-            precision = typical * _per_coverage(term.adjoint(inverse), coverage)
+            inverse = known / (np.float32(strength**2) * term.variance(model))
+            seen, pulled = term.adjoint(inverse), term.adjoint(inverse * over)
+            precision = typical * _per_coverage(seen, coverage)
             np.maximum(precision, 1e-6 * precision.max(), out=precision)
-        height = np.maximum(scene - base, 0) + 0.3 / np.sqrt(precision)
-        bound = term.adjoint(inverse * term.predict(height)) / height  # De Pierro's
-        np.maximum(bound, 1e-3 * precision, out=bound)
-        bound += penalty.touch(scene, precision)
-        for _ in range(tuning.steps):
+            np.maximum(seen, 1e-3 * precision, out=seen)
+            least = 0.3 / np.sqrt(precision)
+        stiffness = penalty.touch(scene, precision)
+        for step in range(tuning.steps):
             runner.report(count / (tuning.rounds * tuning.steps))
-            misfit = term.predict(ahead) - data
+            misfit = (term.predict(ahead) if step else model) - data
             if clipped is not None:
                 misfit[clipped] = np.minimum(misfit[clipped], 0)
             misfit *= inverse
             gradient = term.adjoint(misfit)
+            _size_steps(sizes, ahead, gradient, pulled, seen, least, stiffness, floor, base)
             penalty.add_gradient(gradient, ahead)
             count += 1
-            _advance(
-                scene.ravel(),
-                ahead.ravel(),
-                gradient.ravel(),
-                bound.ravel(),
-                float(floor),
-                count / (count + 3),
-            )
+            _advance(scene, ahead, gradient, sizes, floor, count / (count + 3))
     return scene
 
 
 def richardson_lucy(
-    term: DataTerm, lowest: float, runner: Runner, without: Array | None = None
+    term: DataTerm, lowest: Floor, runner: Runner, without: Array | None = None
 ) -> Iterator[Array]:
     """The plain reconstruction after each step, without end.
 
     Light counts from the darkest datum, or from ``lowest`` if that is higher.
     """
     known = np.isfinite(term.data) if without is None else np.isfinite(term.data) & ~without
-    zero = np.float32(max(lowest, term.data[known].min()))
+    zero = np.float32(max(np.min(lowest), term.data[known].min()))
     data = np.where(known, np.maximum(term.data - zero, 0), np.float32(0))
     coverage = term.adjoint(known.astype(np.float32))
     small = np.float32(1e-4) * coverage.max()
@@ -130,7 +132,7 @@ def richardson_lucy(
         yield scene + zero
 
 
-def with_flux_kept(term: DataTerm, scene: Array, lowest: float) -> Array:
+def with_flux_kept(term: DataTerm, scene: Array, lowest: Floor) -> Array:
     """The scene with the light that the fit has left over or invented, as weighted squares do.
 
     That light is shared out nearby, in proportion to the scene's height over its darkest place.
@@ -146,11 +148,13 @@ def with_flux_kept(term: DataTerm, scene: Array, lowest: float) -> Array:
     left = np.where(known, term.data - term.predict(scene), np.float32(0))
     if term.clipped is not None:
         left[term.clipped] = np.maximum(left[term.clipped], 0)
-    height = scene - np.maximum(np.float32(lowest), scene.min())
+    height = scene - np.maximum(np.asarray(lowest, np.float32), scene.min())
     height += 1e-3 * height.mean() + np.float32(1e-12)
     seen = spread(term.adjoint(known * term.predict(height)))
     share = spread(term.adjoint(left)) / np.maximum(seen, 1e-4 * float(height.mean()))
-    return np.asarray(np.maximum(scene + height * np.maximum(share, -1), np.float32(lowest)))
+    return np.asarray(
+        np.maximum(scene + height * np.maximum(share, -1), np.asarray(lowest, np.float32))
+    )
 
 
 def _per_coverage(sums: Array, coverage: Array) -> Array:
@@ -161,11 +165,40 @@ def _per_coverage(sums: Array, coverage: Array) -> Array:
 
 
 @fast_kernel
+def _size_steps(
+    sizes: Array,
+    scene: Array,
+    gradient: Array,
+    pulled: Array,
+    seen: Array,
+    least: Array,
+    stiffness: Array,
+    floor: Array,
+    base: float,
+) -> None:
+    """The inverse of De Pierro's diagonal bound on the Hessian, for the scene's heights.
+
+    Those count from the floor, or from ``base`` where that is higher.
+    The Hessian of the data's term times those heights is its ``gradient`` plus ``pulled``, so the
+    bound costs no blurring. Each height is raised by ``least``, so that no pixel is stuck.
+    """
+    out, values, slopes, pulls = sizes.ravel(), scene.ravel(), gradient.ravel(), pulled.ravel()
+    weights, extra, stiff, zero = seen.ravel(), least.ravel(), stiffness.ravel(), np.float32(0)
+    lowest = floor.ravel()
+    for k in range(out.size):
+        height = max(values[k] - max(lowest[k], np.float32(base)), zero) + extra[k]
+        bound = max(slopes[k] + pulls[k], zero) + extra[k] * weights[k]
+        out[k] = height / (bound + height * stiff[k])
+
+
+@fast_kernel
 def _advance(
-    scene: Array, ahead: Array, gradient: Array, bound: Array, floor: float, momentum: float
+    scene: Array, ahead: Array, gradient: Array, sizes: Array, floor: Array, momentum: float
 ) -> None:
     """One step from ``ahead``, which then runs on past the new scene."""
-    for k in range(scene.size):
-        value = max(ahead[k] - gradient[k] / bound[k], np.float32(floor))
-        ahead[k] = value + np.float32(momentum) * (value - scene[k])
-        scene[k] = value
+    now, further, slopes, steps = scene.ravel(), ahead.ravel(), gradient.ravel(), sizes.ravel()
+    lowest = floor.ravel()
+    for k in range(now.size):
+        value = max(further[k] - slopes[k] * steps[k], lowest[k])
+        further[k] = max(value + np.float32(momentum) * (value - now[k]), lowest[k])
+        now[k] = value

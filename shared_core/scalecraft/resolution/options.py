@@ -12,15 +12,18 @@ MODELS: dict[str, Choice] = {
     "airy": Choice("Airy", "A perfect round aperture, in focus"),
     "widefield": Choice("Widefield", "A fluorescence microscope, in 3D or in focus"),
     "confocal": Choice("Confocal", "A microscope with a pinhole, in 3D or in focus"),
+    "two_photon": Choice("Two-photon", "A multiphoton microscope, in 3D or in focus"),
 }
-MICROSCOPES = ("widefield", "confocal")
+MICROSCOPES = ("widefield", "confocal", "two_photon")
 _OPTICS = ("numerical_aperture", "wavelength", "pixel_size")
+_MEDIA = ("z_step", "refractive_index", "sample_index", "depth")
 _TAKEN = {
-    "gaussian": ("fwhm", "minor_fwhm", "angle"),
+    "gaussian": ("fwhm", "minor_fwhm", "angle", "axial_fwhm"),
     "moffat": ("fwhm", "minor_fwhm", "angle", "beta"),
     "airy": ("fwhm",),
-    "widefield": (*_OPTICS, "z_step", "refractive_index"),
-    "confocal": (*_OPTICS, "z_step", "refractive_index", "pinhole", "excitation"),
+    "widefield": (*_OPTICS, *_MEDIA),
+    "confocal": (*_OPTICS, *_MEDIA, "pinhole", "excitation"),
+    "two_photon": ("numerical_aperture", "excitation", "pixel_size", *_MEDIA),
 }
 
 
@@ -35,7 +38,9 @@ def _factor(default: int) -> int:
 
 
 @dataclass(frozen=True)
-class DeconvolveOptions(Options):
+class SceneOptions(Options):
+    """What deconvolving and combining share."""
+
     factor: int = _factor(1)
     strength: float = option(
         1.0,
@@ -62,7 +67,20 @@ class DeconvolveOptions(Options):
 
 
 @dataclass(frozen=True)
-class CombineOptions(DeconvolveOptions):
+class DeconvolveOptions(SceneOptions):
+    output_fwhm: float | None = option(
+        None,
+        "The width that a point has in the result, in the pixels of the data.",
+        label="Output FWHM",
+        unit="px",
+        unset="0.45 of the PSF's, or 2 of the result's pixels",
+        above=0,
+        maximum=500,
+    )
+
+
+@dataclass(frozen=True)
+class CombineOptions(SceneOptions):
     factor: int = _factor(2)
     reject: bool = option(
         True, "Leave out cosmic rays, and frames unlike the others.", label="Reject outliers"
@@ -126,11 +144,29 @@ class PsfOptions(Options):
         "Confocal: its diameter in Airy units.", "from the file, or 1", above=0, maximum=20
     )
     excitation: PerChannel = _for_channels(
-        "Confocal: the laser's wavelength.",
+        "Confocal and two-photon: the laser's wavelength.",
         "from the file, or 0.92 of the emission",
         unit="nm",
         minimum=100,
         maximum=20_000,
+    )
+    axial_fwhm: PerChannel = _for_channels(
+        "Gaussian: the width along depth, which makes the PSF 3D.",
+        "a 2D PSF",
+        label="Axial FWHM",
+        unit="planes",
+        minimum=0.1,
+        maximum=500,
+    )
+    sample_index: float | None = _stated(
+        "The refractive index of the sample.", "that of the immersion", minimum=1, maximum=2
+    )
+    depth: float | None = _stated(
+        "How far the object lies under the coverslip, in a sample of another index.",
+        "0",
+        unit="um",
+        minimum=0,
+        maximum=2000,
     )
 
 
@@ -141,4 +177,4 @@ def model_takes(model: str) -> tuple[str, ...]:
 
 def model_needs(model: str) -> tuple[str, ...]:
     """Those among them that have no default."""
-    return _OPTICS if model in MICROSCOPES else ("fwhm",)
+    return _TAKEN[model][:3] if model in MICROSCOPES else ("fwhm",)

@@ -13,17 +13,19 @@ from ..base import (
     check,
     is_lazy,
     memory,
-    middle,
     restored,
 )
-from .deconvolver import Deconvolver, Volume
-from .detector import Detector
-from .evidence import Reconstruction, misfit, resolutions
+from .deconvolver import Calibration, Deconvolver, Volume
+from .evidence import Reconstruction, flux_warnings, misfit, noise_warnings, validation_warnings
+from .halves import Resolution, measured_resolution
 from .lazy import Index, lazily, volume_at
 from .options import DeconvolveOptions
 from .psf_choice import Psf
 from .ringing import ring_warnings
 from .tiling import run_tiles, touching
+
+# The result is checked this many pixels around the sample that its strength was chosen on.
+_AROUND_SAMPLE = 112
 
 
 class Problem:
@@ -38,42 +40,67 @@ class Problem:
                 f"The PSF is 3D, and the image has no depth: its axes are {image.axes}."
             )
         shape = (*([] if depth is None else [image.data.shape[depth]]), *image.plane_shape)
-        self.method = Deconvolver(psf.values, psf.scale, shape, options)
+        self.method = Deconvolver(psf, shape, options)
         last = [depth if self.method.is_volume else None, *map(image.axes.index, "YX")]
         self.axes = [*(at for at in range(len(image.axes)) if at not in last), *last]
         self.stack, self.is_lazy = Volume.of(image, self.axes), is_lazy(image.data)
         self.indices: list[Index] = list(np.ndindex(*self.stack.values.shape[:-3]))
         self._image, self._noise = image, noise
 
-    def detectors(self, runner: Runner) -> dict[Index, Detector]:
-        def survey_volume(index: Index) -> Detector:
-            return self.method.survey(self._image, volume_at(self.stack, index), self._noise)
+    def calibrations(self, runner: Runner) -> dict[Index, Calibration]:
+        found = {}
 
-        return dict(zip(self.indices, runner.map(survey_volume, self.indices), strict=True))
+        def calibrate(index: Index, own: Runner) -> None:
+            volume = volume_at(self.stack, index)
+            found[index] = self.method.calibrated(self._image, volume, self._noise, own)
 
-    def solved(self, runner: Runner) -> Reconstruction:
-        """The evidence is from the middle of the middle volume."""
+        run_tiles(calibrate, self.indices, runner)
+        return {index: found[index] for index in self.indices}
+
+    def solved(self, runner: Runner, with_resolution: bool = True) -> Reconstruction:
+        """The evidence is from the middle volume."""
         method, factor = self.method, self.method.options.factor
-        detectors, index = (
-            self.detectors(runner.part(0, 0.05)),
+        # Choosing the strength takes about as long as one tile.
+        first = 0.9 / (1 + len(method.tiles))
+        calibrations, index = (
+            self.calibrations(runner.part(0, first)),
             self.indices[len(self.indices) // 2],
         )
-        volume, detector = volume_at(self.stack, index), detectors[index]
-        area = middle(method.shape[1:], 256 if method.is_volume else 512)
+        volume, calibration = volume_at(self.stack, index), calibrations[index]
+        planes, rows, columns = calibration.sample
+        sample = Tile(rows.start, rows.stop, columns.start, columns.stop)
+        area = sample.grown(0 if method.is_volume else _AROUND_SAMPLE, method.shape[1:])
         if self.is_lazy:
-            both = lazily(method, self.stack, detectors)
-            result, residual = self._solved_area(volume, detector, area, runner.part(0.05, 0.98))
+            both = lazily(method, self.stack, calibrations)
+            result, residual = self._solved_area(volume, calibration, area, runner.part(first, 0.9))
         else:
-            both = self.in_memory(self.stack, detectors, runner.part(0.05, 0.98))
+            both = self.in_memory(self.stack, calibrations, runner.part(first, 0.9))
             result = both[0][index][:, *area.scaled(factor).slices]
             residual = both[1][index][:, *area.slices]
-        data = volume.read(slice(None), *area.slices)[0]
-        warnings = misfit(data, residual, method.psf, detector, method.options.strength)
+        data, detector = volume.read(slice(None), *area.slices)[0], calibration.detector
+        warnings = validation_warnings([each.validation for each in calibrations.values()])
+        warnings += misfit(data, residual, method.psf, detector, method.options.strength)
         warnings += ring_warnings(data, result, method.psf, detector)
-        figures = resolutions(data, result)
+        warnings += flux_warnings(data, result, method.psf, detector, method.options.nonnegative)
+        is_stated = self._noise is not None or not (volume.variance is None or detector.typical)
+        if is_stated and detector.excess == 1:
+            warnings += noise_warnings(calibration.validation)
+        found = Resolution()
+        if with_resolution:
+            own, stage = residual[planes, *sample.within(area)], runner.part(0.9, 1)
+            found = measured_resolution(method, volume, calibration, own, stage)
         runner.report(1.0)
         whole, residuals = (restored(array, self.axes) for array in both)
-        return Reconstruction(whole, residuals, *figures, (*method.warnings, *warnings))
+        return Reconstruction(
+            whole,
+            residuals,
+            found.before,
+            found.after,
+            (*method.warnings, *warnings),
+            axial_resolution_before=found.axial_before,
+            axial_resolution_after=found.axial_after,
+            output_fwhm=float(method.output_widths[1]),
+        )
 
     def require_memory(self, results: int, runner: Runner) -> None:
         """Refuse unless the work and this many results fit."""
@@ -89,7 +116,7 @@ class Problem:
         )
 
     def in_memory(
-        self, stack: Volume, detectors: dict[Index, Detector], runner: Runner
+        self, stack: Volume, calibrations: dict[Index, Calibration], runner: Runner
     ) -> list[Array]:
         """The result and the residual of values like the image's."""
         method, factor, shape = self.method, self.method.options.factor, stack.values.shape
@@ -99,14 +126,14 @@ class Problem:
 
         def work(job: tuple[Index, Tile], own: Runner) -> None:
             index, tile = job
-            both = method.solved(volume_at(stack, index), detectors[index], tile, own)
+            both = method.solved(volume_at(stack, index), calibrations[index], tile, own)
             result[index][:, *tile.scaled(factor).slices], residual[index][:, *tile.slices] = both
 
         run_tiles(work, [(index, tile) for index in self.indices for tile in method.tiles], runner)
         return [result, residual]
 
     def _solved_area(
-        self, volume: Volume, detector: Detector, area: Tile, runner: Runner
+        self, volume: Volume, calibration: Calibration, area: Tile, runner: Runner
     ) -> list[Array]:
         """The result and the residual in an area, from the tiles that touch it."""
         method, factor = self.method, self.method.options.factor
@@ -120,7 +147,7 @@ class Problem:
             return tile.scaled(factor).within(whole.scaled(factor))
 
         def work(tile: Tile, own: Runner) -> None:
-            both = method.solved(volume, detector, tile, own)
+            both = method.solved(volume, calibration, tile, own)
             result[:, *place(tile)], residual[:, *tile.within(whole)] = both
 
         run_tiles(work, tiles, runner)

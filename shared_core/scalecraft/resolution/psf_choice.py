@@ -22,7 +22,9 @@ from ..base import (
 from .kernels import spelled_shape, widths
 from .models import immersion_for, model_psf
 from .options import MICROSCOPES, MODELS, PsfOptions, model_needs, model_takes
-from .stars import estimate_psf
+from .recorded import as_point
+from .stars import cut_stars
+from .variation import Variation, fitted_variation
 
 #: The choice of a PSF that is measured on the image.
 STARS = "stars"
@@ -36,10 +38,22 @@ class Psf(NamedTuple):
     scale: Any
     #: Where it comes from, for people. Empty for a shape that its width describes.
     origin: str = ""
+    #: How it changes over the field, if it does. ``values`` are then its mean.
+    variation: Variation | None = None
+
+    def for_part(self, top: int, left: int) -> "Psf":
+        """For the part of the image that begins at this row and column."""
+        return self._replace(variation=self.variation and self.variation.moved(top, left))
+
+    @property
+    def widths(self) -> Array:
+        """The FWHM in the image's planes, rows and columns."""
+        sizes = widths(self.values.reshape(-1, *self.values.shape[-2:]))
+        sizes[-self.values.ndim :] *= self.scale
+        return sizes
 
     def describe(self) -> str:
-        volume = self.values.reshape(-1, *self.values.shape[-2:])
-        sizes = widths(volume)[-self.values.ndim :] * self.scale
+        sizes = self.widths[-self.values.ndim :]
         origin = f"{self.origin}, " if self.origin else ""
         return f"PSF: {origin}FWHM {' x '.join(f'{size:.3g}' for size in sizes)} px."
 
@@ -72,9 +86,8 @@ class PsfRequest:
         if isinstance(source, str):
             return _measured(image)
         if not isinstance(source, FileImage):
-            return Psf(
-                check.real_array("The PSF", source), 1.0 if self.scale is None else self.scale
-            )
+            values, origin = as_point(check.real_array("The PSF", source))
+            return Psf(values, 1.0 if self.scale is None else self.scale, origin)
         point = describe(source, name="The PSF").in_memory()
         own = point.split(point.axes.index("C") if "C" in point.axes else None)
         if len(own) not in (1, count):
@@ -90,9 +103,13 @@ def channel_psfs(
     ``psf`` and ``scale`` are as `deconvolve` takes them, or ``psf`` is a `PsfRequest`.
     """
     axis = image.axes.index("C") if "C" in image.axes else image.channel_axis
+    if axis is None and image.beams and _is_flat(psf):
+        axis = image.beams.axis
     parts = image.split(axis)
     # A list of planes is one 3D PSF, unless the image has channels to give them to.
-    may_be_listed = "C" in image.axes or (axis is not None and image.depth_axis is None)
+    may_be_listed = (
+        "C" in image.axes or bool(image.beams) or (axis is not None and image.depth_axis is None)
+    )
     is_listed = type(psf) in (list, tuple) and len(psf) > 0 and not _is_row(psf[0])
     if not (is_listed and (may_be_listed or isinstance(psf[0], Psf))):
         psf = [psf] * len(parts)
@@ -103,6 +120,11 @@ def channel_psfs(
         is_ready = isinstance(own, Psf)
         psfs.append(own if is_ready else _request(own, scale).for_channel(part, number, len(parts)))
     return axis, psfs
+
+
+def _is_flat(psf: Any) -> bool:
+    """Whether it is anything but one 3D array."""
+    return not (isinstance(psf, np.ndarray) and psf.ndim == 3)
 
 
 def _is_row(value: Any) -> bool:
@@ -123,7 +145,7 @@ def _request(psf: Any, scale: Any) -> PsfRequest:
 def suitable_model(
     image: DescribedImage, given: Any = (), spell: Callable[[str], str] = str
 ) -> str:
-    if "fwhm" in given:
+    if "fwhm" in given or "axial_fwhm" in given:
         return "moffat" if "beta" in given else "gaussian"
     if image.beam is not None:
         return "gaussian"
@@ -134,7 +156,7 @@ def suitable_model(
     if image.optics.numerical_aperture or "numerical_aperture" in given:
         raise InputError(
             f"The file does not say what microscope it is from: set {spell('psf')} to widefield "
-            "or confocal."
+            "or confocal, or two_photon."
         )
     raise InputError(
         f"The file states no beam or optics: set {spell('psf')} to a measured PSF, to {STARS}, or "
@@ -177,9 +199,10 @@ def _modelled(
         aperture = values["numerical_aperture"]
         index = values.get("refractive_index", immersion_for(aperture))
         assumed = "" if "refractive_index" in values else " assumed"
-        origin = (
-            f"{model} (NA {aperture:g}, {values['wavelength']:.0f} nm, index {index:g}{assumed})"
-        )
+        if "sample_index" in values:
+            assumed += f", {values.get('depth', 0):g} um into {values['sample_index']:g}"
+        light = values[model_needs(model)[1]]
+        origin = f"{model} (NA {aperture:g}, {light:.0f} nm, index {index:g}{assumed})"
         if "pixel_size" not in given and image.voxel_size:
             aspect = image.voxel_size[-1] / image.voxel_size[-2]
     elif psf.ndim == 2 and (width := min(values["fwhm"], values.get("minor_fwhm", 9))) < 3:
@@ -199,15 +222,20 @@ def _measured(image: DescribedImage) -> Psf:
     view = rearranged(image.values, [depth, *map(image.axes.index, "YX")])
     area = middle(view.shape[1:], _SEARCHED_SIDE if depth is None else _SEARCHED_SIDE // 2)
     values = np.asarray(view[:, *area.slices])
-    psf = estimate_psf(values[0] if depth is None else values, saturation=image.saturation)
-    return Psf(psf, (1.0,) * psf.ndim, "measured on the image")
+    stars = cut_stars(values[0] if depth is None else values, None, image.saturation)
+    psf, variation = stars.mean(), fitted_variation(stars)
+    origin = "measured on the image" + ", varying over the field" * (variation is not None)
+    if depth is None:
+        psf = psf[0]
+    return Psf(psf, (1.0,) * psf.ndim, origin, variation).for_part(-area.top, -area.left)
 
 
 def _from_file(psf: DescribedImage, image: DescribedImage, scale: Any) -> Psf:
     values = psf.data if psf.channel_axis is None else psf.data.mean(axis=psf.channel_axis)
     values = values.reshape([side for side in values.shape[:-2] if side > 1] + [*values.shape[-2:]])
+    values, origin = as_point(values)
     if np.ndim(scale):
-        return Psf(values, scale)
+        return Psf(values, scale, origin)
     sizes = [_ratio(psf, image, axis) for axis in "ZYX"[-values.ndim :]]
     if scale is not None:
         sizes[-2:] = scale, scale
@@ -218,7 +246,7 @@ def _from_file(psf: DescribedImage, image: DescribedImage, scale: Any) -> Psf:
         )
     found = tuple(1.0 if size is None or abs(size - 1) < 1e-3 else size for size in sizes)
     resampled = f"{spelled_shape(values.shape)} values with pixels of {found[-1]:.3g} px"
-    return Psf(values, found, "" if set(found) == {1.0} else resampled)
+    return Psf(values, found, ", ".join(filter(None, [origin, resampled * (set(found) != {1.0})])))
 
 
 def _step(image: DescribedImage, axis: str) -> tuple[float, str]:

@@ -67,7 +67,7 @@ def estimate_resolution(image: ImageLike, other: ImageLike | None = None) -> flo
     finest = (
         _decorrelation(spectra[0], rings, count)
         if other is None
-        else _correlation(spectra, rings, count)
+        else correlation_limit(spectra, rings, count)
     )
     if not finest and other is None and _is_spiky(stacks[0][indices[0]]):
         finest = count
@@ -96,9 +96,13 @@ def _centred(plane: Array) -> Array:
 
 def spectrum(plane: Array) -> Array:
     """The real FFT of a plane that fades out towards its borders."""
-    ramps = [np.minimum(4 * (np.arange(n) + 0.5) / n, 1) for n in plane.shape]
-    tapers = [np.sin(np.pi / 2 * ramp * ramp[::-1]) ** 2 for ramp in ramps]
-    return np.asarray(fft.rfft2(_centred(plane) * np.outer(*tapers)))
+    return np.asarray(fft.rfft2(_centred(plane) * np.outer(*map(taper, plane.shape))))
+
+
+def taper(size: int) -> Array:
+    """1 in the middle half of a line, and falling to 0 at its ends."""
+    ramp = np.minimum(4 * (np.arange(size) + 0.5) / size, 1)
+    return np.asarray(np.sin(np.pi / 2 * ramp * ramp[::-1]) ** 2)
 
 
 def ring_numbers(shape: tuple[int, ...], most: int = 100) -> tuple[Array, int]:
@@ -109,10 +113,10 @@ def ring_numbers(shape: tuple[int, ...], most: int = 100) -> tuple[Array, int]:
 
 
 def _by_ring(values: Array, rings: Array, count: int) -> Array:
-    return np.bincount(rings.ravel(), values.sum(axis=0).ravel())[: count + 1]
+    return np.bincount(rings.ravel(), values.sum(axis=0).ravel(), count + 1)[: count + 1]
 
 
-def _correlation(spectra: list[Array], rings: Array, count: int) -> float:
+def correlation_limit(spectra: list[Array], rings: Array, count: int) -> float:
     """The ring at which the correlation has fallen to the threshold."""
     first, second = spectra
     shared = _by_ring((first * second.conj()).real, rings, count)

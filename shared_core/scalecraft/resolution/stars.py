@@ -18,6 +18,8 @@ _NARROWEST = 1.35
 # The widths of sources that are all points differ by less than this factor.
 _ALIKE = 1.2
 _MOST_VALUES = 2**25
+#: With fewer sources than this, one PSF serves the whole field.
+FEWEST_VARYING = 12
 
 
 class Source(NamedTuple):
@@ -61,10 +63,30 @@ def estimate_psf(
     array = image.in_memory().values
     if array.ndim not in (2, 3):
         raise InputError(f"A PSF is measured on a plane or a volume, not on {array.ndim} axes.")
+    psf = cut_stars(array, size, image.saturation).mean()
+    return psf if array.ndim == 3 else psf[0]
+
+
+class Stars(NamedTuple):
+    """Centred (plane, row, column) images of the lone sources of a field, with NaN for gaps."""
+
+    cuts: Array
+    #: Rows of (row, column).
+    places: Array
+    #: The typical FWHM along each axis.
+    width: Array
+
+    def mean(self) -> Array:
+        return _cleaned(_averaged(self.cuts, self.width), self.width)
+
+
+def cut_stars(array: Array, size: int | None, saturation: float | None) -> Stars:
+    """Those of the middle of a plane or a volume."""
     volume = array.reshape(-1, *array.shape[-2:])
     side = math.isqrt(_MOST_VALUES // len(volume))
-    volume = volume[:, *(slice(max(n - side, 0) // 2, (n + side) // 2) for n in volume.shape[1:])]
-    sources, others = point_sources(volume, image.saturation, _MOST_SOURCES)
+    corner = np.maximum(np.array(volume.shape[1:]) - side, 0) // 2
+    volume = volume[:, *map(slice, corner, corner + side)]
+    sources, others = point_sources(volume, saturation, _MOST_SOURCES)
     if not sources and len(volume) > 1:
         raise InputError(
             "The volume has no bead that is bright, unsaturated and alone, and in focus within its "
@@ -80,11 +102,8 @@ def estimate_psf(
     reach[1:] = reach[1:].max() if size is None else check.integer("size", size, minimum=3) // 2
     reach = np.minimum(reach, (np.array(volume.shape) - 1) // 2)
     cuts = np.array([_cut_out(volume, source, others, reach, width) for source in sources])
-    psf = _cleaned(_averaged(cuts, width), width)
-    if not psf.any():
-        raise InputError(f"The sources do not fit in a PSF of {spelled_shape(psf.shape)}.")
-    result: Array = psf / psf.sum()
-    return result if array.ndim == 3 else result[0]
+    places = np.array([source.place[1:] for source in sources]) + corner
+    return Stars(cuts, places, width)
 
 
 def point_sources(volume: Array, saturation: float | None, most: int) -> tuple[list[Source], Array]:
@@ -139,9 +158,36 @@ def _measured(values: Array, place: Array) -> Source | None:
     return Source(place, float(cut[*peak]), found)
 
 
+def _sizes(sources: list[Source]) -> Array:
+    return np.array([math.sqrt(source.widths[1:].prod()) for source in sources])
+
+
+def _trend(sources: list[Source]) -> Array:
+    """The factor by which the field widens each source: a quadratic through most of them."""
+    if len(sources) < FEWEST_VARYING:
+        return np.ones(len(sources))
+    places, logs = np.array([source.place[1:] for source in sources]), np.log(_sizes(sources))
+    terms = field_terms(places[:, 0], places[:, 1], places.min(axis=0), places.max(axis=0))
+    terms, trend = terms[: 3 if len(sources) < 3 * FEWEST_VARYING else 6].T, np.median(logs)
+    for _ in range(12):  # least absolute deviations
+        weights = np.maximum(np.abs(logs - trend), 0.01) ** -0.5
+        trend = terms @ np.linalg.lstsq(terms * weights[:, None], logs * weights, rcond=None)[0]
+    is_real = np.median(np.abs(logs - trend)) < 0.6 * np.median(np.abs(logs - np.median(logs)))
+    return np.asarray(np.exp(is_real * (trend - trend.mean())))
+
+
+def field_terms(rows: Array, columns: Array, low: Array, high: Array) -> Array:
+    """The terms of a quadratic of the place, which change no further outside two corners."""
+    y, x = (
+        np.clip((2 * at - least - most) / max(most - least, 1), -1, 1)
+        for at, least, most in zip((rows, columns), low, high, strict=True)
+    )
+    return np.array([np.ones_like(y), y, x, y * y, y * x, x * x])
+
+
 def _narrowest(sources: list[Source]) -> list[Source]:
     """Galaxies and clumps are wider than points. A few sharper ones are noise or cosmic rays."""
-    sizes = np.array([math.sqrt(source.widths[1:].prod()) for source in sources])
+    sizes = _sizes(sources) / _trend(sources)
     heights = np.sqrt([max(source.height, 0) for source in sources])
     groups = [(sizes >= size) & (sizes < _ALIKE * size) for size in np.sort(sizes)]
     votes = [heights[group].sum() for group in groups]
@@ -191,13 +237,20 @@ def _averaged(cuts: Array, width: Array) -> Array:
     return np.asarray(np.nansum(shapes * weights, axis=0) / (weights.sum(axis=0) + 1e-300))
 
 
-def _cleaned(psf: Array, width: Array) -> Array:
-    """Take out the pixel's area, and smooth the wings where they are lost in noise."""
+def without_pixel_area(psf: Array) -> Array:
     rows, columns = psf.shape[1:]
     area = np.outer(np.sinc(fft.fftfreq(rows)), np.sinc(fft.rfftfreq(columns)))
-    psf = fft.irfft2(fft.rfft2(psf) / area, (rows, columns))
+    return np.asarray(fft.irfft2(fft.rfft2(psf) / area, (rows, columns)))
+
+
+def _cleaned(psf: Array, width: Array) -> Array:
+    """Take out the pixel's area, and smooth the wings where they are lost in noise."""
+    psf = without_pixel_area(psf)
     noise = float(np.median(np.abs(np.diff(psf, 2, axis=-1)))) / (0.6745 * math.sqrt(6))
     faint = ndimage.gaussian_filter(np.abs(psf), 0.7) < 3 * noise
     wings = ndimage.gaussian_filter(psf * faint, width / 2)
     wings /= ndimage.gaussian_filter(faint.astype(float), width / 2) + 1e-9
-    return np.asarray(np.maximum(np.where(faint, wings, psf), 0))
+    psf = np.maximum(np.where(faint, wings, psf), 0)
+    if not psf.any():
+        raise InputError(f"The sources do not fit in a PSF of {spelled_shape(psf.shape)}.")
+    return np.asarray(psf / psf.sum())

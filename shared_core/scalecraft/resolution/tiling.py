@@ -11,10 +11,14 @@ from ..base import Cancelled, Runner, Tile
 
 Job = TypeVar("Job")
 
+_MOST_VOXELS = 2**23
 
-def tile_side(halo: int, factor: int, is_volume: bool = False) -> int:
+
+def tile_side(halo: int, factor: int, planes: int = 1) -> int:
     """A power of two, so that the usual chunks of a file hold whole tiles."""
-    side = 128 if is_volume else 256 >> (factor.bit_length() - 1)
+    side = 512 >> (factor.bit_length() - 1)
+    while side > 64 and planes * (side * factor) ** 2 > _MOST_VOXELS:
+        side //= 2
     while side < 4 * halo and 2 * side * factor <= 1024:
         side *= 2
     return side

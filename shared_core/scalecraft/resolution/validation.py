@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Array, Runner
-from .objective import DataTerm, minimise, richardson_lucy
+from .objective import DataTerm, Floor, minimise, richardson_lucy
 from .penalty import Tuning
 
 # Strengths are tried at these powers of a ratio, times Richardson-Lucy's error on hidden data.
@@ -43,7 +43,7 @@ def hidden_blocks(shape: tuple[int, ...], sides: tuple[int, ...]) -> Array:
 
 def validate(
     term: DataTerm,
-    lowest: float,
+    lowest: Floor,
     runner: Runner,
     *,
     weakest: float = 0.0,
@@ -55,7 +55,7 @@ def validate(
     Then the strength must be kept from falling under ``weakest``. This takes about five times as
     long as `objective.minimise`, so give it a part of a large image.
     """
-    tuning, known = tuning or Tuning(), np.isfinite(term.data)
+    tuning, known = tuning or Tuning.for_shape(term.shape), np.isfinite(term.data)
     hidden = term.hidden() & known
     judged = hidden if term.clipped is None else hidden & ~term.clipped
     if min(judged.sum(), (known & ~hidden).sum()) < _LEAST_HIDDEN:
@@ -80,7 +80,7 @@ def validate(
     def loss_at(step: int) -> float:
         if step not in tried:
             stage = runner.part(*(1 - 0.7 ** (len(tried) + k) for k in (0, 1)))
-            strength = max(math.sqrt(unit) * _RATIO**step, weakest)
+            strength = math.sqrt(unit) * _RATIO**step
             scene = minimise(term, strength, lowest, stage, without=hidden, tuning=tuning)
             tried[step] = losses_of(squares_of(term.predict(scene)))
         return float(tried[step].mean())
@@ -96,7 +96,11 @@ def validate(
     excess = tried[best] - plain_losses[steps]
     margin = max(_CHANCE * float(excess.std()) / math.sqrt(excess.size), _CLEARLY * error)
     errors = error * unit, float(plain_losses[steps].mean()) * unit
-    return Validation(max(strength, weakest), *errors, steps + 1, bool(excess.mean() > margin))
+    # Richardson-Lucy fits correlated noise too, so there it would win for the wrong reason.
+    is_plain_better = bool(excess.mean() > margin) and strength >= weakest
+    # What no strength predicts, beyond the noise, is the PSF's error. Fitting it would make shells.
+    weakest = max(weakest, math.sqrt(max(errors[0] - 1, 0)))
+    return Validation(max(strength, weakest), *errors, steps + 1, is_plain_better)
 
 
 def _typical(squares: Array) -> float:

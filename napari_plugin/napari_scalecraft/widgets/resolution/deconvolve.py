@@ -56,13 +56,13 @@ class DeconvolveWidget(PsfWidget):
         parts = {2: self.part(), 3: self.part([] if depth is None else [depth])}
 
         def work(progress: Progress) -> tuple[Part, Reconstruction, sc.MeasureImage | None]:
-            psfs = channel_psfs(describe(as_lazy(whole)), request)[
-                1
-            ]  # stars are sought in all of it
+            # Stars are sought in all of it.
+            axis, psfs = channel_psfs(describe(as_lazy(whole)), request)
             part = parts[psfs[0].values.ndim]
             image = part.image()
-            if "C" in whole.axes:
-                psfs = psfs[part.box[whole.axes.index("C")]]
+            if axis is not None and axis != whole.channel_axis:
+                psfs = psfs[part.box[axis]]
+            psfs = [psf.for_part(part.box[-2].start, part.box[-1].start) for psf in psfs]
             found = sc.reconstruct(image, psfs, progress=progress, **settings)
             if not wants_measure:
                 return part, found, None

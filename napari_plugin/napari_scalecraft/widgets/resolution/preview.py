@@ -53,19 +53,16 @@ class Preview(LivePreview):
 
     def _start(self, source: Image) -> None:
         image, request, view = as_lazy(self._owner.image()), self._owner.psf_request(), None
-        channel = image.axes.find("C")
-        number = 0 if channel < 0 else layers.plane_index(self._viewer, source)[channel]
+        plane = layers.plane_index(self._viewer, source)
         if self._owner.live.value:
-            view = (
-                layers.plane_index(self._viewer, source),
-                layers.visible_box(self._viewer, source),
-            )
+            view = plane, layers.visible_box(self._viewer, source)
             self._owner.say("Updating the preview. The first one also compiles, once.")
         settings = self._owner.settings(DeconvolveOptions)
 
         def work(progress: Progress) -> tuple[Psf, Any]:
-            psfs = channel_psfs(describe(image), request)[1]
-            if channel >= 0:
+            axis, psfs = channel_psfs(describe(image), request)
+            if axis is not None and axis != image.channel_axis:
+                number = plane[axis]
                 count, psfs = len(psfs), [psfs[number]]
                 settings["noise"] = for_each_channel("noise", settings["noise"], count)[number]
             return psfs[0], view and _previewed(image, psfs, *view, progress=progress, **settings)
@@ -113,6 +110,7 @@ def _previewed(
         corner.append(start)
     window = image.cut(box)
     window = dataclasses.replace(window, data=layers.in_memory(window.data))
+    psfs = [own.for_part(box[-2].start, box[-1].start) for own in psfs]
     found = reconstruct(window, psfs, **settings)
     gain = layers.value_gain(image, settings["conserve"], factor)  # it has its source's contrast
     text = " ".join(

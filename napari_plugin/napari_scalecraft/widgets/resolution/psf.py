@@ -42,7 +42,7 @@ class PsfWidget(LayerWidget):
         self.psf.label = "PSF"
         self.psf_picker = LayerChoice(self.viewer, Image)
         self.add_row("PSF layer", self.psf_picker, "The image of one point.", "psf_picker")
-        seldom = ("minor_fwhm", "angle", "refractive_index", "excitation")
+        seldom = ("minor_fwhm", "angle", "axial_fwhm", "refractive_index", "sample_index", "depth")
         rows: Any = {k: {"group": "Advanced" if k in seldom else ""} for k in declared(PsfOptions)}
         self.form.declare(PsfOptions, **rows)
         self.form.declare(PsfChoice)
@@ -55,7 +55,7 @@ class PsfWidget(LayerWidget):
         source = self.psf.value if self.form.get_widget("psf") is not None else ""
         if name in ("psf_picker", "psf_scale"):
             return bool(source == "layer")
-        if name == "z_step" and (self.picker.layer is None or self.layer.ndim == 2):
+        if name in ("z_step", "axial_fwhm") and (self.picker.layer is None or self.layer.ndim == 2):
             return False
         if name in declared(PsfOptions):
             return source in MODELS and name in resolution.model_takes(source)

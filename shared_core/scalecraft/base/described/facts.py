@@ -16,6 +16,13 @@ class Variance(NamedTuple):
     name: str = "variance_map"
 
 
+class Beams(NamedTuple):
+    """A beam for each channel of a cube, as `DescribedImage.beam` has it."""
+
+    axis: int
+    values: tuple[tuple[float, float, float] | None, ...]
+
+
 class Optics(NamedTuple):
     """What a file says of its microscope. Each is None or "" where the file is silent.
 
@@ -26,7 +33,7 @@ class Optics(NamedTuple):
     refractive_index
         That of the immersion medium.
     modality
-        "widefield" or "confocal".
+        "widefield", "confocal" or "two_photon".
     pinhole
         Its diameter, in Airy units.
     """

@@ -18,7 +18,7 @@ from ..planes import LUMINANCE, Planes, plane_axes
 from ..sampling import middle
 from ..units import MICRON, converted
 from ..views import as_lazy_as, concatenated, mapped, repeated, sliced
-from .facts import Channel, Optics, Variance
+from .facts import Beams, Channel, Optics, Variance
 
 # An axis of fewer planes than this may be stains that were never labelled.
 _FEW_PLANES = 5
@@ -45,7 +45,7 @@ class FileImage(Protocol):
         note: str = ...,
         *,
         conserve: str = ...,
-        beam: bool = ...,
+        beam: bool | float = ...,
         same_unit: bool = ...,
     ) -> Self: ...
 
@@ -73,6 +73,7 @@ class DescribedImage:
     white: float | None = None
     #: The two FWHM in pixels, and the angle in degrees from columns towards rows.
     beam: tuple[float, float, float] | None = None
+    beams: Beams | None = None
     optics: Optics = Optics()
     channels: tuple[Channel, ...] = ()
     #: A point spread function that came with the pixels.
@@ -223,6 +224,8 @@ class DescribedImage:
             part = whole.part([*[slice(None)] * axis, slice(k, k + 1)])
             is_channel = self.axes[axis] == "C"
             channels = self.channels[k : k + 1] if is_channel else self.channels
+            if self.beams and self.beams.axis == axis:
+                part = dataclasses.replace(part, beam=self.beams.values[k], beams=None)
             parts.append(dataclasses.replace(part, channels=channels))
         return parts
 
@@ -275,7 +278,13 @@ class DescribedImage:
         return mapped(functools.partial(_old_if_masked, gain), fine.dtype, fine, old, mask)
 
     def result(
-        self, data: Any, note: str, *, conserve: str = "mean", beam: bool = True, alpha: Any = None
+        self,
+        data: Any,
+        note: str,
+        *,
+        conserve: str = "mean",
+        beam: bool | float = True,
+        alpha: Any = None,
     ) -> "Array | FileImage":
         """New values for the axes of ``data``, in the form that the caller gets them.
 

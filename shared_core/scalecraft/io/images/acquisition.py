@@ -23,6 +23,8 @@ def immersion_index(medium: Any) -> float | None:
 def modality_of(words: Any) -> str:
     """The kind of microscope, from a maker's name for it."""
     words = str(words).lower()
+    if "multiphoton" in words or "twophoton" in words:
+        return "two_photon"
     return "confocal" if "confocal" in words else "widefield" if "wide" in words else ""
 
 

@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 
 from ...base import (
     Array,
+    Beams,
     Channel,
     DescribedImage,
     InputError,
@@ -164,7 +165,20 @@ class ImageFile:
     @property
     def beam(self) -> tuple[float, float, float] | None:
         """The beam's two FWHM in pixels, and its angle in degrees from columns towards rows."""
-        return meaning.beam(self._cards) if self.has_fits_header else None
+        if not self.has_fits_header:
+            return None
+        table = self._table_of_beams()
+        return table[0] if len(table) == 1 else meaning.beam(self._cards)
+
+    def _table_of_beams(self) -> list[tuple[float, float, float] | None]:
+        return [meaning.beam(ChainMap(own, self._cards)) for own in self._companions.beam_cards()]
+
+    def _beams(self) -> Beams | None:
+        """Those of a cube's table, if it has a row for each plane along one axis."""
+        table, sizes = self._table_of_beams(), self.data.shape[:-2]
+        if len(table) < 2 or len(table) != math.prod(sizes) or len(table) not in sizes:
+            return None
+        return Beams(sizes.index(len(table)), tuple(table))
 
     @property
     def bayer(self) -> str:
@@ -199,6 +213,7 @@ class ImageFile:
             saturation=self.saturation,
             white=self.white,
             beam=self.beam,
+            beams=self._beams(),
             optics=self.optics,
             channels=self.channels,
             bayer=self.bayer,
@@ -250,7 +265,7 @@ class ImageFile:
         note: str = "",
         *,
         conserve: str = "mean",
-        beam: bool = True,
+        beam: bool | float = True,
         same_unit: bool = True,
     ) -> "ImageFile":
         """The same field of view with new values, on the same pixels or a whole multiple of them.
@@ -262,7 +277,8 @@ class ImageFile:
         conserve
             Whether the new pixels within an old one have its value as their "mean" or "sum".
         beam
-            Whether the header's beam still holds. It does not after deconvolving.
+            Whether the header's beam still holds. It does not after deconvolving. A number is the
+            FWHM, in the new pixels, of the Gaussian that takes its place.
         same_unit
             Whether the values still have the file's unit. Residuals in sigmas do not.
 
@@ -283,9 +299,13 @@ class ImageFile:
         )
         axes = [Axis(size, factor=step) for size, step in zip(old, steps, strict=True)]
         image = image._regridded(data, axes, gain=1 / math.prod(steps) if is_sum else 1.0)
-        if not beam and image.has_fits_header:
+        if beam is not True and image.has_fits_header:
+            image = dataclasses.replace(image, _companions=image._companions.without_beams())
             for header in filter(None, (image.header, image._companions.primary)):
                 meaning.drop_beam(header)
+            if beam:
+                had_beam = bool(self.beam or self._beams())
+                meaning.state_psf(image.header, image._cards, beam, had_beam)
         if not same_unit:
             if image.has_fits_header:
                 image.header["BUNIT"] = ""

@@ -19,7 +19,11 @@ _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _RECORD = "scalecraft/image"
 _STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 _TYPES = {"float32": "float", "float64": "double"}
-_MODES = {"confocal": "LaserScanningConfocalMicroscopy", "widefield": "WideField"}
+_MODES = {
+    "confocal": "LaserScanningConfocalMicroscopy",
+    "widefield": "WideField",
+    "two_photon": "MultiPhotonMicroscopy",
+}
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ....base import Array, mapped, repeated, sliced
-from . import flags
+from . import beams, flags
 from .grid import Axis, Regrid, number, text
 from .wcs import regridded, without_axes
 
@@ -94,6 +94,14 @@ class Companions:
         stale = (*_NOISE, "part of the error")
         return self._keeping([None if hdu.role in stale else hdu for hdu in self.hdus])
 
+    def beam_cards(self) -> list[dict[str, float]]:
+        """For each channel, if there is a table of beams."""
+        tables = [hdu for hdu in self.hdus if hdu.name == beams.NAME and hdu.is_table]
+        return beams.beam_cards(tables[0].header, tables[0].data) if tables else []
+
+    def without_beams(self) -> "Companions":
+        return dataclasses.replace(self, hdus=tuple(h for h in self.hdus if h.name != beams.NAME))
+
     def regridded(self, change: Regrid, dropped: tuple[int, ...] = ()) -> "Companions":
         """On the new grid, without the axes that have the FITS numbers ``dropped``."""
         kept = self._keeping([self._moved(hdu, change, dropped) for hdu in self.hdus])
@@ -108,6 +116,9 @@ class Companions:
     def _moved(self, hdu: Hdu, change: Regrid, dropped: tuple[int, ...]) -> Hdu | None:
         if hdu.role:
             return _moved_plane(hdu, change, dropped, self.primary)
+        if hdu.name == beams.NAME and hdu.is_table:
+            kept = beams.cut_table(hdu.header, hdu.data, change)
+            return None if kept is None else Hdu(*kept)
         if not change.moves_pixels:
             return hdu
         if hdu.name in DISTORTIONS:

@@ -1,9 +1,12 @@
 """What a header says of its pixels: what they conserve, their beam, and their colours."""
 
+import math
 import re
 from typing import Any
 
-from ....base import converted, fits_cards
+import numpy as np
+
+from ....base import Array, converted, fits_cards
 from .grid import number, text
 from .wcs import is_celestial, pixel_steps, plane_matrix
 
@@ -42,17 +45,34 @@ def is_observed(cards: Any) -> bool:
 
 def beam(cards: Any) -> tuple[float, float, float] | None:
     """The FWHM of both axes in pixels, and the major one's angle from columns towards rows."""
+    return fits_cards.beam(cards, _sky_matrix(cards))
+
+
+def _sky_matrix(cards: Any) -> Array:
+    """From a step in (column, row) to degrees of (longitude, latitude). 0 if it is no angle."""
     degrees, matrix = converted(1, pixel_steps(cards, 2)[1][-1], "deg"), plane_matrix(cards)
     if is_celestial(cards) and re.match("DEC-|.LAT", text(cards, "CTYPE1")):
         matrix = matrix[::-1]
-    return None if degrees is None else fits_cards.beam(cards, matrix * degrees)
+    return np.asarray(matrix * (degrees or 0))
+
+
+def state_psf(header: Any, cards: Any, fwhm: float, as_beam: bool) -> None:
+    """Write that points are round Gaussians this many pixels wide."""
+    header["PSF_FWHM"] = fwhm, "[pixel] of the Gaussian that a point has become"
+    if as_beam:
+        directions, steps, _ = np.linalg.svd(_sky_matrix(cards))
+        east, north = directions[:, 0] if steps[0] > 1.001 * steps[1] else (0, 1)
+        header["BMAJ"], header["BMIN"] = (float(fwhm * step) for step in steps)
+        header["BPA"] = math.degrees(math.atan2(east, north)) % 180
 
 
 def drop_beam(header: Any) -> None:
-    """For a sharpened image. The beam that its unit refers to stays, under other names."""
+    """For a sharpened image. The old beam stays, under other names."""
+    for key in ("CASAMBM", "PSF_FWHM"):
+        header.pop(key, None)
     for key in ("BMAJ", "BMIN", "BPA"):
         if key in header:
-            header[f"O{key}"] = header.pop(key), "the beam of BUNIT, before sharpening"
+            header[f"O{key}"] = header.pop(key), "the beam before sharpening"
     for index in reversed(range(len(header))):
         if header.cards[index].keyword == "HISTORY" and (
             old := fits_cards.AIPS_BEAM.search(header[index])
