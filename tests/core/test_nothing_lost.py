@@ -21,6 +21,9 @@ def folder(tmp_path, monkeypatch):
         fits.writeto(name, values[number])
     for number, name in enumerate(["N45E006.tif", "N45E007.tif"]):
         tifffile.imwrite(name, values[number])
+    pixel_scale = (33550, "d", 3, (30.0, 30.0, 0.0))
+    keys = (34735, "H", 8, (1, 1, 0, 1, 3072, 0, 1, 32632))
+    tifffile.imwrite("valley.tif", values[0, :20], extratags=[pixel_scale, keys])
 
 
 def contents():
@@ -39,6 +42,7 @@ def contents():
         ("isolines a.fits c.csv --table c.csv", "name of its own"),
         ("terrain N45E006.tif N45E006.tif", "is an input"),
         ("terrain N45E006.tif N45E007.tif", "Add the output's name"),
+        ("terrain N45E006.tif valley.tif", "Add the output's name"),
         ("combine frame9.fits frame10.fits", "Add the output's name"),
         ("combine frame9.fits a.fits b.fits", "Add the output's name"),
     ],
@@ -52,9 +56,10 @@ def test_a_clash_is_refused_and_overwriting_is_not_advised(command, line, said, 
     assert contents() == before
 
 
-def test_an_earlier_result_may_be_replaced(command):
+@pytest.mark.parametrize("source", ["N45E006.tif", "valley.tif"])
+def test_an_earlier_result_may_be_replaced(command, source):
     for _ in range(2):
-        assert command("terrain", "N45E006.tif", "land.tif", "--overwrite").status == 0
+        assert command("terrain", source, "land.tif", "--overwrite").status == 0
 
 
 def test_another_name_of_an_input_is_the_input(command):

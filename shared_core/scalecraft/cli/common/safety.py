@@ -47,6 +47,8 @@ def _check_output_was_given(sources: list[Path], output: Path) -> None:
 
 def _is_one_more(sources: list[Path], output: Path) -> bool:
     """Whether a file has the inputs' format and maker, and their kind of name or their shape."""
+    if _is_geotiff(output) and not _is_ours(output):  # the tiles of a map have any name and size
+        return True
     last = sources[-1]
     if last.suffix.lower() != output.suffix.lower() or _is_ours(last) != _is_ours(output):
         return False
@@ -66,6 +68,14 @@ def _is_ours(path: Path) -> bool:
         start = file.read(_HEADER_BYTES)
         file.seek(max(path.stat().st_size - _HEADER_BYTES, 0))
         return b"scalecraft" in (start + file.read()).lower()
+
+
+def _is_geotiff(path: Path) -> bool:
+    import tifffile
+
+    with contextlib.suppress(Exception), tifffile.TiffFile(path) as file:  # any other file raises
+        return bool(file.is_geotiff)
+    return False
 
 
 def _shape(path: Path) -> tuple[int, ...]:

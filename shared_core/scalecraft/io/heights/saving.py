@@ -116,6 +116,7 @@ def _geotiff(heights: Array, land: Heightmap, note: str) -> bytes:
             dataset.write(heights, 1)
             if land.white is None:
                 dataset.units = ("m",)
+            dataset.update_tags(TIFFTAG_SOFTWARE="Scalecraft")  # by which a command knows a result
             if note:
                 dataset.update_tags(TIFFTAG_IMAGEDESCRIPTION=note)
         return bytes(file.read())
