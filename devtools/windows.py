@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import environments, extension, system
+from . import continuing, environments, extension, system
 from .environments import BPY, ROOT, call
 
 _HOME = environments.HOME / "windows"
@@ -26,6 +26,8 @@ _WINE = {
 #: The core's quick tests, and those of jobs on a farm.
 _TESTS = ("tests/core", "tests/blender/test_farm.py")
 _ZIP = "zip"
+# Under Wine 8, a thread of asyncio's now and then is not woken, and zarr then waits for ever.
+_ATTEMPTS, _HANG_SECONDS = 4, 300
 
 
 def test(options: list[str]) -> int:
@@ -44,8 +46,22 @@ def _run_pytest(options: list[str]) -> int:
     python = _python("project", *project, *_BLENDER)
     has_paths = any(option.startswith("tests") for option in options)
     pytest = ["-m", "pytest", "-q", "-p", "no:pytest-qt", "-p", "no:cacheprovider"]
+    pytest += [
+        "-o",
+        f"faulthandler_timeout={_HANG_SECONDS}",
+        "-o",
+        "faulthandler_exit_on_timeout=true",
+    ]
     pytest += ["-m", "not slow", *([] if has_paths else _TESTS), *options]
-    return _run(python, *pytest, cwd=ROOT, NUMBA_CACHE_DIR=_on_windows(_HOME / "kernels"))
+    with tempfile.TemporaryDirectory() as progress:
+        folders = {"NUMBA_CACHE_DIR": _HOME / "kernels", continuing.FOLDER: Path(progress)}
+        variables = {name: _on_windows(folder) for name, folder in folders.items()}
+        for _ in range(_ATTEMPTS):
+            status = _run(python, *pytest, "-p", continuing.__name__, cwd=ROOT, **variables)
+            if Path(progress, continuing.ENDED).exists():
+                return status
+            print("\nThe run crashed or hung. Trying the tests that have not passed.", flush=True)
+    return 1
 
 
 def _use_zip() -> int:

@@ -86,7 +86,7 @@ def test_a_name_too_long_for_the_disk_is_bad_input(tmp_path):
 
 def test_text_that_cannot_fit_is_refused_by_its_size(tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "_capacity", lambda: 10**6)
-    (tmp_path / "a.csv").write_text("1,2\n" * 250_000)
+    (tmp_path / "a.csv").write_bytes(b"1,2\n" * 250_000)
     with pytest.raises(sc.InputError, match="needs 3 MB of memory"):
         read_text(tmp_path / "a.csv")
 

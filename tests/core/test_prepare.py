@@ -97,11 +97,12 @@ def test_the_background_gives_way_and_can_be_stopped(monkeypatch, tmp_path):
     others, work = set(psutil.Process().children()), Preparation(["lightmaps", "terrain"], 1)
     assert work.advance()
     (child,) = set(psutil.Process().children()) - others
+    lowest = getattr(psutil, "IDLE_PRIORITY_CLASS", 19)
     for _ in range(1200):
-        if child.nice() == 19:
+        if child.nice() == lowest:
             break
         time.sleep(0.05)
-    assert child.nice() == 19
+    assert child.nice() == lowest
     work.close()
     assert not child.is_running() and not work.advance()
     assert unprepared(["lightmaps"]) == ["lightmaps"]

@@ -223,6 +223,9 @@ def test_a_cluster_survives_the_death_of_a_worker(command, monkeypatch, tmp_path
         np.testing.assert_array_equal(client.compute(lazy).result(), sc.magnify(corner, 2))
 
 
+@pytest.mark.skipif(
+    os.name == "nt" and "WINEPREFIX" in os.environ, reason="dask.distributed hangs under Wine"
+)
 def test_a_scheduler_that_does_not_answer_gets_one_line(command, tmp_path, image):
     np.save(tmp_path / "a.npy", image)
     with socket.socket() as ours, dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):

@@ -1,7 +1,10 @@
 """Knowing whether an array has the values that it had in an earlier run."""
 
+import contextlib
+import ctypes
 import hashlib
 import pickle
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from types import BuiltinFunctionType, FunctionType
@@ -76,4 +79,18 @@ def _states(path: Path) -> Iterator[tuple[str, int, int, int]]:
     for file in path.rglob("*") if path.is_dir() else [path]:
         if file.is_file():
             status = file.stat()
-            yield str(file), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+            yield str(file), status.st_size, status.st_mtime_ns, _change_time(file)
+
+
+def _change_time(file: Path) -> int:
+    """On Windows, ``st_ctime`` is when the file was made, and Python does not give the other."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        basic_info = (ctypes.c_int64 * 5)()  # made, read, written, changed, attributes
+        with contextlib.suppress(OSError), file.open("rb") as opened:
+            handle = ctypes.c_void_p(msvcrt.get_osfhandle(opened.fileno()))
+            ask = ctypes.windll.kernel32.GetFileInformationByHandleEx
+            if ask(handle, 0, basic_info, ctypes.sizeof(basic_info)):
+                return int(basic_info[3])
+    return file.stat().st_ctime_ns
