@@ -1,8 +1,10 @@
 import tracemalloc
 
+import dask.array as da
 import numpy as np
 import pytest
 from imaging import band_power, border_ratio, model_image, shrink
+from scipy import ndimage
 from skimage import data
 
 import scalecraft as sc
@@ -153,3 +155,21 @@ def test_memory_stays_under_three_times_the_output(texture):
 def test_bad_input_is_named(arguments, named):
     with pytest.raises(sc.InputError, match=named):
         sc.magnify(*arguments)
+
+
+def test_a_smooth_zone_beside_a_rough_one_gets_the_detail_that_it_would_alone():
+    def texture(hurst, seed):
+        values = sc.Cascade(kernel="bell", hurst=hurst, seed=seed).render((256, 256))
+        return (
+            (100 + 20 * (values - values.mean()) / values.std()).reshape(64, 4, 64, 4).mean((1, 3))
+        )
+
+    def detail(fine):
+        return np.var((fine - ndimage.gaussian_filter(fine, 1))[:, 48:-48])
+
+    zones = [texture(0.2, 1), texture(0.9, 4)]
+    together = sc.magnify(np.hstack(zones), 4)
+    for zone, half in zip(zones, np.hsplit(together, 2), strict=True):
+        assert abs(10 * np.log10(detail(half) / detail(sc.magnify(zone, 4)))) < 1.5
+    lazy = sc.magnify(da.from_array(np.hstack(zones), (40, 50)), 4)
+    assert np.array_equal(lazy.compute(), together)

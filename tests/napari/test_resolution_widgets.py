@@ -49,9 +49,7 @@ def test_the_files_beam_is_shown_and_undone(viewer, widget, settle):
     settle(widget)
     result = viewer.layers["sky deconvolved (reconstructed)"]
     assert brightest(result) == pytest.approx(brightest(source), abs=0.51)
-    assert (
-        "reconstructed" in result.metadata["note"] and "OBMAJ" in result.metadata["fits_header"]
-    )
+    assert "reconstructed" in result.metadata["note"] and "OBMAJ" in result.metadata["fits_header"]
     assert 0.8 < viewer.layers["sky residual (sigmas)"].data.std() < 1.3
     assert "after" in widget.message.text()
 

@@ -23,6 +23,7 @@ from .octaves import measure
 from .options import MagnifyOptions
 from .scaling import Scaling
 from .step import Step
+from .zones import CELL, Zones, local_trends
 
 # For an image too small or too flat to measure.
 _FALLBACK = Scaling(0.5)
@@ -33,6 +34,9 @@ _BEND_KEPT = 0.4
 _STEEPEST = 15.0
 # The share of the noise's power that a step carries into the new octave.
 _NOISE_LEFT = 0.35
+# A zone follows its own decay in part from the first of these differences in dB, and wholly from
+# the second. Less is chance.
+_OWN_DECAY = (1.0, 2.0)
 # A plane of more pixels than these windows hold is measured on them.
 _WINDOWS, _WINDOW = 4, 512
 
@@ -51,7 +55,12 @@ class Plan(MagnifyOptions):
     def steps_for(self, channels: Any) -> list[Step]:
         """The steps for a (channel, row, column) image, which may be lazy."""
         stated = cast(Scaling | None, self.scaling)
-        scaling = stated or fitted(measure(_sampled(channels))) or _FALLBACK
+        is_zoned = max(channels.shape[1:]) <= _WINDOWS * _WINDOW and (not stated or stated.trend)
+        planes = list(_sampled(channels)) if is_zoned else _sampled(channels)
+        scaling = stated or fitted(measure(planes)) or _FALLBACK
+        trends = None
+        if is_zoned and scaling.trend and self.detail:
+            trends = local_trends(next(iter(planes)), scaling.noise)
         # Following the local power already makes the detail somewhat intermittent, and the next
         # step's blur of that power undoes about half of what the multipliers add.
         intermittency = 2 * float(np.clip(-scaling.tau(2) - 0.05, 0, 0.2)) * math.log(2)
@@ -59,11 +68,12 @@ class Plan(MagnifyOptions):
             Step(
                 self.seed,
                 octave,
-                float(np.clip(_decay(scaling, octave), 0, _STEEPEST)),
+                _decay(scaling, octave),
                 intermittency,
                 scaling.noise * _NOISE_LEFT**octave,
                 self.detail,
                 math.inf if self.maximum is None else self.maximum,
+                None if trends is None else _zones(trends, _decay(scaling, octave), octave),
             )
             for octave in range(self.steps)
         ]
@@ -103,11 +113,26 @@ def _judged_scaling(image: DescribedImage) -> Scaling | None:
 def _decay(scaling: Scaling, octave: int) -> float:
     """How much less power a new octave has than the one before, in dB."""
     if not scaling.trend:
-        return 10 * math.log10(2) * (-scaling.slope - 2)
-    finest, *coarser = scaling.trend
-    before = float(np.average(coarser, weights=[2, 1][: len(coarser)])) if coarser else finest
-    bend = max(finest - before, 0.0)
-    return float(finest + _BEND_KEPT * bend * (2 - 0.5**octave) + _STEEPENING * min(octave + 1, 2))
+        return float(np.clip(10 * math.log10(2) * (-scaling.slope - 2), 0, _STEEPEST))
+    return float(_continued(np.array(scaling.trend), octave))
+
+
+def _continued(trend: Array, octave: int) -> Array:
+    """The decay that follows on a trend, which runs along the first axis."""
+    finest, coarser = trend[0], trend[1:]
+    before = np.average(coarser, 0, [2, 1][: len(coarser)]) if len(coarser) else finest
+    bend = np.maximum(finest - before, 0.0)
+    decay = finest + _BEND_KEPT * bend * (2 - 0.5**octave) + _STEEPENING * min(octave + 1, 2)
+    return np.asarray(np.clip(decay, 0, _STEEPEST))
+
+
+def _zones(trends: Array, decay: float, octave: int) -> Zones | None:
+    """None if all of the image has about this decay."""
+    change = np.nan_to_num(_continued(trends, octave) - decay)
+    change *= np.interp(np.abs(change), _OWN_DECAY, (0, 1))
+    if not change.any():
+        return None
+    return Zones(decay + change, CELL << octave)
 
 
 def _sampled(channels: Any) -> Iterator[Array]:

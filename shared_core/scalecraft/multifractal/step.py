@@ -14,6 +14,7 @@ from ..base import Array, Tile, kernel
 from . import bounds, grain, peaks
 from .filters import NOISE_GAIN, TINY, blurred, doubled, finest_octave, spread
 from .frames import Frame
+from .zones import Zones
 
 # The margin from which each stage is valid: the finest octave, the grain, the weights that are
 # spread over new pixels, those pixels, and the same when they have been conserved.
@@ -46,6 +47,7 @@ class Step(NamedTuple):
     noise: float  # the variance of the input's white noise, which is not continued
     detail: float  # the user's gain
     maximum: float
+    zones: Zones | None = None  # the decay from place to place, if it varies
 
 
 def magnify_tile(
@@ -106,19 +108,35 @@ def _refined_together(
     return results
 
 
+def _grain_width(decay: "float | Array") -> Array:
+    """Where power falls off faster, so does the grain's own."""
+    return np.asarray(1.25 + 0.05 * (np.minimum(decay, 9.0) - 3))
+
+
+def _new_power(decay: "float | Array") -> Array:
+    """The grain's share of the finest octave's power, up to a factor, for a decay in dB."""
+    return np.asarray(np.exp(0.035 * (np.minimum(decay, 9.0) - 3)) * 10 ** (-decay / 10))
+
+
 def _combed_grain(
     frame: Frame, plane: Array, corner: tuple[int, int], step: Step, power: Array
 ) -> tuple[Array, Array, Array]:
     """Noise, its 2 x 2 means and its size. It turns ``power`` into its share of noise."""
-    steeper = min(step.decay, 9.0) - 3
-    comb = grain.comb(frame, plane, _GRAIN, 1.25 + 0.05 * steeper)
-    gain = _GAIN * math.exp(0.035 * steeper) * 10 ** (-step.decay / 10) * step.detail**2
-    size = peaks.calm(frame, plane)
+    width = float(_grain_width(step.decay))
+    comb = grain.comb(frame, plane, _GRAIN, width)
+    gain = _GAIN * float(_new_power(step.decay)) * step.detail**2
+    size, multipliers = peaks.calm(frame, plane), _cascade(frame, corner, step)
+    if step.zones is not None:
+        decays, window = step.zones.values, (*corner, multipliers.shape)
+        multipliers *= step.zones.at(_new_power(decays) / _new_power(step.decay), *window)
+        narrowing = step.zones.at((width / _grain_width(decays)) ** 2, *window).astype(np.float32)
+        for part in comb[:3]:
+            part *= narrowing
     grain.set_sizes(
         size,
         power,
         comb.agreement,
-        _cascade(frame, corner, step),
+        multipliers,
         frame.starts(_WEIGHTS),
         gain * math.exp(-2 * step.intermittency),
         _CALM_EDGES,
