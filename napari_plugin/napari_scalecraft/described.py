@@ -16,6 +16,8 @@ FITS_HEADER = "fits_header"
 NOTE = "note"
 #: The rest of what the file said, as an `ImageFile` without values.
 FILE = "scalecraft_file"
+#: A mark that the layers of one image's channels share.
+CHANNEL_OF = "scalecraft_channel_of"
 
 _LETTERS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "depth": "Z", "c": "C", "channel": "C"}
 

@@ -48,17 +48,17 @@ from .textures import render_pyramid as render_pyramid
 from .textures import shrink as shrink
 
 __version__: str
+from .combining import combine_frames as combine_frames
+from .combining import reconstruct_frames as reconstruct_frames
 from .denoising import NoiseWarning as NoiseWarning
 from .measures import deconvolve_ensemble as deconvolve_ensemble
 from .resolution import Reconstruction as Reconstruction
 from .resolution import ReconstructionWarning as ReconstructionWarning
-from .resolution import combine_frames as combine_frames
 from .resolution import deconvolve as deconvolve
 from .resolution import estimate_psf as estimate_psf
 from .resolution import estimate_resolution as estimate_resolution
 from .resolution import model_psf as model_psf
 from .resolution import reconstruct as reconstruct
-from .resolution import reconstruct_frames as reconstruct_frames
 from .textures import Scatter as Scatter
 from .textures import Slider as Slider
 from .textures import Untiled as Untiled

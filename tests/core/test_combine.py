@@ -76,7 +76,6 @@ def test_shifts_of_the_wrong_sign_are_named():
     [
         (SCENE, None, "single frame"),
         ([SCENE], None, "single frame"),
-        ([SCENE, SCENE[1:]], None, "differ in shape"),
         ([SCENE, data.coins()[:120, :120], data.brick()[:120, :120]], None, "do not overlap"),
         ([SCENE, SCENE], [(0, 0), (0, 500)], "do not overlap"),
         ([SCENE, SCENE], [(0, 0)], "each of the 2 frames"),

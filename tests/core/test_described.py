@@ -271,7 +271,7 @@ def test_frames_are_brought_to_one_order_and_one_scale():
     np.testing.assert_array_equal(describe([rows_first, rows_first.T]).data[1], COUNTS)
     halved = dataclasses.replace(describe(2 * (COUNTS - 50)), value_scale=(0.5, 50))
     np.testing.assert_array_equal(describe([COUNTS, halved]).data[1], COUNTS)
-    with pytest.warns(UserWarning, match=r"differ in their unit \(Jy, mJy\)"):
+    with pytest.warns(UserWarning, match=r"differ in unit \(Jy, mJy\)"):
         describe([CCDData(COUNTS, unit="Jy"), CCDData(COUNTS, unit="mJy")])
 
 

@@ -98,3 +98,17 @@ def test_a_single_frame_gets_a_message(viewer, finish):
     widget.button.click()
     finish(widget)
     assert "single frame" in widget.message.text() and len(viewer.layers) == 1
+
+
+def test_a_stack_over_all_frames_lies_in_place_and_lists_them(viewer, finish):
+    viewer.add_image(np.array(FRAMES), name="frames", scale=(1, 3, 3))
+    widget = CombineWidget(viewer)
+    widget.method.value, widget.cover.value = "stack", "all"
+    widget.button.click()
+    finish(widget)
+    result, model = viewer.layers["frames stacked"], widget.table.model()
+    assert result.data.shape > (96, 96) and not viewer.layers["frames variance"].visible
+    peak = np.unravel_index(np.nanargmax(result.data), result.data.shape)
+    assert result.data_to_world(peak) == pytest.approx((90, 99), abs=0.76)
+    cells = [model.data(model.index(3, column)) for column in range(model.columnCount())]
+    assert float(cells[2]) == pytest.approx(3.5, abs=0.05) and cells[-1] == "used"

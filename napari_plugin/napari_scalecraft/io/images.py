@@ -1,6 +1,7 @@
 """Opening and saving microscopy's images, with their calibration and channels."""
 
 import dataclasses
+import uuid
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,7 +16,7 @@ from scalecraft import InputError, io
 from scalecraft.base import is_dask
 from scalecraft.chunked import as_dask
 
-from ..described import image_from, metadata_of
+from ..described import CHANNEL_OF, image_from, metadata_of
 from ..layers import file_layer
 
 #: A file with more than this is read as it is looked at.
@@ -94,8 +95,8 @@ def napari_unit(name: str) -> str:
 def write(path: str, layers: list[FullLayerData]) -> list[str]:
     """Layers that lie over one another are saved as channels, and others as series."""
     images = [_with_look(image_from(data, look), look, len(layers)) for data, look, _ in layers]
-    if len(images) > 1 and all(_are_channels(images[0], other) for other in images):
-        images = [_stacked(images)]
+    if len(images) > 1 and all(are_channels(images[0], other) for other in images):
+        images = [join_channels(images)]
     is_tiff = io.format_of(path) == "tiff"
     dtypes = ["float32" if is_tiff and one.data.dtype.itemsize == 8 else None for one in images]
     if len(images) == 1:  # napari's dialog has asked already whether to replace the file
@@ -120,11 +121,12 @@ def _channel_layers(pyramid: list[io.ImageFile], name: str) -> list[LayerData]:
     count = image.data.shape[axis] if axis >= 0 else 1
     if count > _MOST_LAYERS:
         return [image_layer(pyramid, name)]
-    layers = []
+    layers, mark = [], uuid.uuid4().hex
     for number, channel in enumerate(image.channels or [io.Channel()] * count):
         index: list[Any] = [*[slice(None)] * axis, number] if axis >= 0 else []
         title = f"{name} {channel.name or f'channel {number}'}" if count > 1 else name
         data, options, kind = image_layer([level.cut(index) for level in pyramid], title)
+        options["metadata"] |= {CHANNEL_OF: mark} if count > 1 else {}
         if not options["rgb"] and (channel.color or count > 1):
             options["colormap"] = _colormap(channel.color) or _UNCOLOURED[number]
         layers.append((data, options | ({"blending": "additive"} if count > 1 else {}), kind))
@@ -176,7 +178,7 @@ def _with_look(image: io.ImageFile, look: dict[str, Any], count: int) -> io.Imag
     return dataclasses.replace(image, channels=(channel,) if any(channel) else ())
 
 
-def _are_channels(first: io.ImageFile, other: io.ImageFile) -> bool:
+def are_channels(first: io.ImageFile, other: io.ImageFile) -> bool:
     def grid(image: io.ImageFile) -> tuple[Any, ...]:
         on_map = _georeference(image)
         place = on_map.place_only() if on_map else None
@@ -202,7 +204,7 @@ def _stacked_header(images: list[io.ImageFile]) -> Any:
     return {} if first.has_fits_header else first.header
 
 
-def _stacked(images: list[io.ImageFile]) -> io.ImageFile:
+def join_channels(images: list[io.ImageFile]) -> io.ImageFile:
     first, arrays = images[0], [image.data for image in images]
     at = first.data.ndim - 2
     if all(isinstance(array, np.ndarray) for array in arrays):
@@ -220,6 +222,6 @@ def _stacked(images: list[io.ImageFile]) -> io.ImageFile:
         origin=(*first.origin[:at], 0.0, *first.origin[at:]),
         name=first.name,
         saturation=max(image.saturation or 0 for image in images) or None,
-        channels=tuple(image.channels[0] for image in images),
+        channels=tuple(next(iter(image.channels), io.Channel()) for image in images),
         optics=first.optics,
     )

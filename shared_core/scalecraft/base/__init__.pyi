@@ -16,6 +16,8 @@ from .described.describing import join_images as join_images
 from .described.facts import Beams as Beams
 from .described.facts import Channel as Channel
 from .described.facts import Optics as Optics
+from .described.facts import Shutter as Shutter
+from .described.facts import Stacking as Stacking
 from .described.facts import Variance as Variance
 from .described.image import DescribedImage as DescribedImage
 from .described.image import FileImage as FileImage
@@ -88,6 +90,7 @@ from .runner import Runner as Runner
 from .runner import Tile as Tile
 from .runner import tiles as tiles
 from .sampling import middle as middle
+from .sampling import robust_deviation as robust_deviation
 from .sampling import sample_windows as sample_windows
 from .saturation import saturation_level as saturation_level
 from .spacing import checked_spacing as checked_spacing

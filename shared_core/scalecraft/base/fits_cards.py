@@ -9,6 +9,8 @@ import numpy as np
 from .aliases import Array
 
 AIPS_BEAM = re.compile(r"BMAJ=\s*(\S+)\s+BMIN=\s*(\S+)\s+BPA=\s*(\S+)")
+EXPOSURE_TIMES = ("EXPTIME", "EXPOSURE", "XPOSURE", "EFFEXPTM", "ITIME")
+ZERO_POINTS = ("MAGZERO", "MAGZP", "MAGZPT", "PHOTZP", "ZEROPT", "ZP", "ZPT", "FLUXMAG0")
 
 
 def number(header: Any, key: str, default: float = math.nan) -> float:
@@ -67,6 +69,16 @@ def bayer(cards: Any, rows: int) -> str:
 
 def saturation(cards: Any) -> float | None:
     """The stated level, unless it counts raw numbers and the pixels no longer do."""
-    is_calibrated = re.search(r"/\s*s|s-1|jy|sr", value_unit(cards), re.I)
     levels = [number(cards, key, 0) for key in ("SATURATE", "SATLEVEL")]
-    return None if is_calibrated else next((level for level in levels if level > 1), None)
+    return None if _is_calibrated(cards) else next((level for level in levels if level > 1), None)
+
+
+def shutter(cards: Any) -> tuple[float | None, bool, bool]:
+    """The fields of a `Shutter`."""
+    times = (number(cards, key, 0) for key in EXPOSURE_TIMES)
+    seconds = next((time for time in times if time > 0), None)
+    return seconds, _is_calibrated(cards), any(number(cards, key, 0) for key in ZERO_POINTS)
+
+
+def _is_calibrated(cards: Any) -> bool:
+    return bool(re.search(r"/\s*s|s-1|jy|sr|cps|ma?gg?(y|ies)", value_unit(cards), re.I))

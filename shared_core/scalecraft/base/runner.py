@@ -1,6 +1,7 @@
 """The tile runner: the one place for threads, progress and cancelling."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple, TypeVar
@@ -109,12 +110,15 @@ class Runner:
                 self.report(len(results) / len(queue))
             return results
         pool = ThreadPoolExecutor(min(self.workers, len(queue)), thread_name_prefix="scalecraft")
-        try:
-            for future in [pool.submit(work, job) for job in queue]:
-                while not future.done() and not wait([future], _HEARTBEAT_SECONDS).done:
+        # Libraries swap the process's warning filters in and out, and two threads that do so at
+        # once can leave all warnings silenced. This puts the filters back.
+        with warnings.catch_warnings():
+            try:
+                for future in [pool.submit(work, job) for job in queue]:
+                    while not future.done() and not wait([future], _HEARTBEAT_SECONDS).done:
+                        self.report(len(results) / len(queue))
+                    results.append(future.result())
                     self.report(len(results) / len(queue))
-                results.append(future.result())
-                self.report(len(results) / len(queue))
-        finally:
-            pool.shutdown(cancel_futures=True)
+            finally:
+                pool.shutdown(cancel_futures=True)
         return results

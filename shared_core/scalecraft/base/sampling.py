@@ -1,10 +1,12 @@
 """The parts of a large image that stand for all of it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from .aliases import Array
 from .runner import Tile
 
 _PIXELS = 1024 * 1024
@@ -37,3 +39,10 @@ def sample_windows(shape: Sequence[int]) -> Iterator[tuple[Any, ...]]:
             top = int((band + (plane + 0.5) / count) / bands * (rows - height)) // 2 * 2
             left = int((0.5 + 0.618 * (plane * bands + band)) % 1 * (columns - width)) // 2 * 2
             yield (*map(int, index), slice(top, top + height), slice(left, left + width))
+
+
+def robust_deviation(values: Array) -> float:
+    """That of a normal law about 0, from the smaller four fifths of the finite values."""
+    squares = np.square(values[np.isfinite(values)], dtype=np.float64)
+    kept = math.ceil(0.8 * squares.size)
+    return math.sqrt(np.partition(squares, kept - 1)[:kept].mean() / 0.4377) if kept else 0.0

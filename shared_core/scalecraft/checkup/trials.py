@@ -44,7 +44,9 @@ def deconvolving(folder: Path) -> None:
 
 def combining(folder: Path) -> None:
     frames = np.stack([stars(seed, seed / 4) for seed in range(4)])
-    _expect("the ratio of the means", sc.combine_frames(frames, 2).mean() / frames.mean(), 1, 0.05)
+    for method in ("stack", "reconstruct"):
+        combined = sc.combine_frames(frames, 2, method=method)
+        _expect("the ratio of the means", combined.mean() / frames.mean(), 1, 0.05)
 
 
 def untiling(folder: Path) -> None:

@@ -1,5 +1,6 @@
 """``scalecraft combine``."""
 
+import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,18 +10,20 @@ import typer
 import scalecraft as sc
 
 from ..base import InputError
+from ..combining import CombineOptions
 from ..denoising import NoiseOptions
-from ..resolution import CombineOptions, PsfChoice, PsfOptions
+from ..resolution import PsfChoice, PsfOptions
 from .common.console import ImageOutput, Overwrite, Workers, progress_bar
 from .common.flags import flag_name, flags
 from .common.folders import images_in, is_folder
-from .common.images import ImageOptions, read_series, write_result
+from .common.images import ImageOptions, opened_series, write_result
+from .common.large import write
 from .common.psf import Residual, psf_request, write_residual
 
 if TYPE_CHECKING:
     from ..io import ImageFile
-    from ..resolution import Reconstruction
 
+_MOVES = ("down", "across", "degrees")
 _Sources = Annotated[
     list[Path],
     typer.Argument(metavar="INPUT...", help="The frames: files, a folder, or one stack."),
@@ -29,7 +32,7 @@ _Shifts = Annotated[
     str | None,
     typer.Option(
         help="wcs, for each frame's world coordinates; or a text file with a line for each frame: "
-        "down, across, and perhaps degrees.",
+        "down, across, perhaps degrees, and perhaps its file's name.",
         show_default="measured",
     ),
 ]
@@ -46,48 +49,69 @@ def combine(
     overwrite: Overwrite = False,
     **options: Any,
 ) -> None:
-    """Combine dithered or drifting frames into one finer image. With a PSF, deconvolve it too."""
-    from ..io import ImageFile, check_image_output, frames_of
+    """Combine dithered or drifting frames into one image. With a PSF, deconvolve it too."""
+    from ..io import ImageFile, check_image_output, frames_of, read_shifts
     from ..resolution import RESIDUAL_NOTE
 
-    settings: dict[str, Any] = vars(CombineOptions.among(options)) | {"workers": workers}
+    combining, chosen = CombineOptions.among(options), ImageOptions.among(options)
+    settings: dict[str, Any] = vars(combining) | {"workers": workers, "shifts": shifts}
     settings |= {"noise": NoiseOptions.among(options).model(flag_name)}
-    request, chosen = psf_request(options), ImageOptions.among(options)
+    request = psf_request(options)
     has_psf = request.source is not None or request.stated != PsfOptions()
     if residual is not None and residual.resolve() == output.resolve():
         raise InputError("The result and --residual each need a name of their own.")
-    for path in filter(None, (output, residual)):
+    if residual is not None and combining.method == "stack":
+        raise InputError("A stack has no residual: drop --residual, or --method stack.")
+    extras = _plane_files(output, combining.method)
+    for path in filter(None, (output, residual, *extras.values())):
         check_image_output(path, overwrite)
     frames: list[ImageFile] = []
     names: list[str] = []
     for path, series in _read(sources, output, chosen):
         frames += frames_of(series)
         names += [path.name] * (len(frames) - len(names))
-    settings |= {"psf": request if has_psf else None, "shifts": _stated(shifts, frames)}
+    if shifts is not None and shifts.lower() != "wcs":
+        settings["shifts"] = read_shifts(Path(shifts), names)
+    settings |= {"psf": request if has_psf else None, "names": names}
     with progress_bar(f"Combining {len(frames)} frames") as progress:
         found = sc.reconstruct_frames(frames, progress=progress, **settings)
-    _list_frames(names, found)
+    _list_frames(found.frames or {})
     if residual is not None:
         axes = "TCYX" if found.residual.ndim == 4 else "TYX"
         sigmas = ImageFile(found.residual, axes, note=RESIDUAL_NOTE)
         write_residual(residual, sigmas, overwrite, None, workers)
-    write_result(output, found.image, chosen, found.report, overwrite=overwrite, workers=workers)
+    image = found.image.with_errors(*() if extras else (found.variance, found.weights))
+    write_result(output, image, chosen, found.report, overwrite=overwrite, workers=workers)
+    for name, path in extras.items():
+        plane = image.with_data(getattr(found, name), f"This is its {name}.", same_unit=False)
+        plane = dataclasses.replace(plane, data=plane.data.astype("f4"), has_alpha=False)
+        write(path, plane, overwrite, None, workers)
+        typer.echo(f"Wrote {path}: its {name}.")
+
+
+def _plane_files(output: Path, method: str) -> dict[str, Path]:
+    """FITS holds the planes itself. Beside another format, they go into TIFFs of their own."""
+    from ..io import format_of, stem_of
+
+    names = [] if format_of(output) == "fits" else ["weights"] + ["variance"] * (method == "stack")
+    return {name: output.with_name(f"{stem_of(output)}_{name}.tif") for name in names}
 
 
 def _read(
     sources: list[Path], output: Path, chosen: ImageOptions
 ) -> Iterator[tuple[Path, list["ImageFile"]]]:
     """Each file with its series. An earlier result in a folder is no frame."""
-    paths = []
+    paths, results = (
+        [],
+        {path.resolve() for path in (output, *_plane_files(output, "stack").values())},
+    )
     for source in sources:
         inside = images_in(source) if is_folder(source) else None
-        paths += (
-            [source] if inside is None else [p for p in inside if p.resolve() != output.resolve()]
-        )
+        paths += [source] if inside is None else [p for p in inside if p.resolve() not in results]
     if not paths:
         raise InputError(f"{sources[0]} holds no image.")
     for path in paths:
-        series = read_series(path, chosen)
+        series = list(opened_series(path, chosen))
         if len(series) > 1 and len(paths) > 1:
             raise InputError(
                 f"{path} holds {len(series)} images: choose one with --hdu or --series."
@@ -95,26 +119,13 @@ def _read(
         yield path, series
 
 
-def _stated(text: str | None, frames: list["ImageFile"]) -> Any:
-    """The shifts that ``--shifts`` stands for."""
-    from ..io import read_text, wcs_placements
-
-    if text is None or text.lower() == "wcs":
-        return text and wcs_placements(frames)
-    rows = []
-    lines = (line.partition("#")[0] for line in read_text(Path(text)).splitlines())
-    for number, line in enumerate(lines, 1):
-        try:
-            rows.append([float(word) for word in line.replace(",", " ").replace(";", " ").split()])
-        except ValueError:
-            if any(rows):  # before the first numbers, it is a heading
-                raise InputError(f"Line {number} of {text} is not numbers.") from None
-    return [row for row in rows if row]
-
-
-def _list_frames(names: list[str], found: "Reconstruction") -> None:
-    typer.echo("frame     down   across  degrees")
-    for number, move in enumerate(() if found.shifts is None else found.shifts):
-        remark = f": left out, as {found.rejected[number]}" if number in found.rejected else ""
-        figures = "".join(f"{value + 0.0:9.3f}" for value in move.round(3))
-        typer.echo(f"{number:5}{figures}  {names[number]}{remark}")
+def _list_frames(table: dict[str, Any]) -> None:
+    typer.echo("frame     down   across  degrees  file")
+    for k, name in enumerate(table["name"]):
+        moves = "".join(f"{round(table[key][k], 3) + 0.0:9.3f}" for key in _MOVES)
+        remark = "" if table["verdict"][k] == "used" else f": {table['verdict'][k]}"
+        typer.echo(f"{k:5}{moves}  {name}{remark}")
+    typer.echo("frame    width   bright   weight")
+    for k in table["frame"]:
+        figures = "".join(f"{table[key][k]:9.3f}" for key in ("width", "brightness", "weight"))
+        typer.echo(f"{k:5}{figures}".replace("nan", "  -"))

@@ -90,3 +90,4 @@ from .reexports import Optics as Optics
 from .reexports import converted as converted
 from .reexports import known_unit as known_unit
 from .reexports import symbol as symbol
+from .shifts import read_shifts as read_shifts

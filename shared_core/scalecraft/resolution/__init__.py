@@ -1,4 +1,4 @@
-"""Point spread functions, deconvolution, and combining frames."""
+"""Point spread functions, and deconvolution."""
 
 import lazy_loader
 

@@ -56,6 +56,15 @@ class Reconstruction:
         The same along the depth of a deconvolved volume, in planes.
     output_fwhm
         The width that `reconstruct` has given to points, in the data's pixels.
+    weights
+        For frames: how deep each pixel is, as the inverse of the sky's variance in the frames' mean
+        over one of their pixels. 0 where there are no data.
+    variance
+        For a stack: that of each pixel. A stack has no residual.
+    frames
+        For frames: a table, as a dict of the columns ``frame``, ``name``, ``down``, ``across``,
+        ``degrees``, ``width`` (its stars' FWHM, if it has stars), ``brightness`` (over the
+        result's), ``weight`` (its share) and ``verdict``.
     """
 
     image: Any
@@ -69,6 +78,9 @@ class Reconstruction:
     axial_resolution_before: float = math.nan
     axial_resolution_after: float = math.nan
     output_fwhm: float = math.nan
+    weights: Array | None = None
+    variance: Array | None = None
+    frames: dict[str, Array] | None = None
 
     def summary(
         self, pixel_size: float = 1.0, unit: str = "px", z_step: float | None = None

@@ -135,7 +135,7 @@ def richardson_lucy(
 def with_flux_kept(term: DataTerm, scene: Array, lowest: Floor) -> Array:
     """The scene with the light that the fit has left over or invented, as weighted squares do.
 
-    That light is shared out nearby, in proportion to the scene's height over its darkest place.
+    That light is shared out nearby, in proportion to the scene's height over its darkest parts.
     """
 
     def spread(values: Array) -> Array:
@@ -148,7 +148,8 @@ def with_flux_kept(term: DataTerm, scene: Array, lowest: Floor) -> Array:
     left = np.where(known, term.data - term.predict(scene), np.float32(0))
     if term.clipped is not None:
         left[term.clipped] = np.maximum(left[term.clipped], 0)
-    height = scene - np.maximum(np.asarray(lowest, np.float32), scene.min())
+    dark = np.quantile(scene.ravel()[::7], 0.02).astype(np.float32)
+    height = np.maximum(scene - np.maximum(np.asarray(lowest, np.float32), dark), 0)
     height += 1e-3 * height.mean() + np.float32(1e-12)
     seen = spread(term.adjoint(known * term.predict(height)))
     share = spread(term.adjoint(left)) / np.maximum(seen, 1e-4 * float(height.mean()))

@@ -1,4 +1,4 @@
-"""The options of `deconvolve`, `combine_frames` and `model_psf`."""
+"""The options of `deconvolve` and `model_psf`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -76,14 +76,6 @@ class DeconvolveOptions(SceneOptions):
         unset="0.45 of the PSF's, or 2 of the result's pixels",
         above=0,
         maximum=500,
-    )
-
-
-@dataclass(frozen=True)
-class CombineOptions(SceneOptions):
-    factor: int = _factor(2)
-    reject: bool = option(
-        True, "Leave out cosmic rays, and frames unlike the others.", label="Reject outliers"
     )
 
 

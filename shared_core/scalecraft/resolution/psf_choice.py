@@ -19,7 +19,7 @@ from ..base import (
     middle,
     rearranged,
 )
-from .kernels import spelled_shape, widths
+from .kernels import checked_psf, on_grid, psf_warnings, spelled_shape, widths
 from .models import immersion_for, model_psf
 from .options import MICROSCOPES, MODELS, PsfOptions, model_needs, model_takes
 from .recorded import as_point
@@ -93,6 +93,12 @@ class PsfRequest:
         if len(own) not in (1, count):
             raise InputError(f"The PSF has {len(own)} channels, and the image {count}.")
         return _from_file(own[number % len(own)], image, self.scale)
+
+
+def psf_on_grid(psf: Psf, shape: tuple[int, int], factor: int) -> tuple[Array, list[str]]:
+    """As a plane ``factor`` times as fine as an image of this shape, and what is odd about it."""
+    values, sizes = checked_psf(psf.values, shape, psf.scale)
+    return on_grid(values, sizes, factor)[0], psf_warnings(values)
 
 
 def channel_psfs(

@@ -137,6 +137,18 @@ def point_sources(volume: Array, saturation: float | None, most: int) -> tuple[l
     return _narrowest(found), places
 
 
+def isolated_stars(plane: Array, saturation: float | None, most: int) -> tuple[Array, float]:
+    """The (row, column) of stars or beads, brightest first, and their width. None in a texture."""
+    stars = point_sources(plane[np.newaxis], saturation, most)[0]
+    if not stars:
+        return np.empty((0, 2)), 0.0
+    away = np.abs(plane - np.nanmedian(plane))
+    if np.median([star.height for star in stars]) * np.nanmax(away) < 10 * np.nanmedian(away):
+        return np.empty((0, 2)), 0.0
+    width = float(np.median([math.sqrt(star.widths[1:].prod()) for star in stars]))
+    return np.array([star.place[1:] for star in stars]), width
+
+
 def box_around(place: Array, reach: Any) -> tuple[slice, ...]:
     return tuple(slice(max(at - n, 0), at + n + 1) for at, n in zip(place, reach, strict=True))
 

@@ -1,44 +1,11 @@
-"""The table of the isolines' measurements, which stays quick with many thousand rows."""
+"""The table of the isolines' measurements."""
 
-import math
-from typing import Any
-
-import numpy as np
-from qtpy.QtCore import QAbstractTableModel, Qt, Signal
-from qtpy.QtWidgets import QAbstractItemView, QHBoxLayout, QPushButton, QTableView, QWidget
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QHBoxLayout, QPushButton, QTableView, QWidget
 
 from scalecraft.base import Array
 
-
-class _Columns(QAbstractTableModel):
-    def __init__(self, table: dict[str, Array], parent: QWidget) -> None:
-        super().__init__(parent)
-        self._names, self._columns = list(table), list(table.values())
-        self.order = np.arange(len(self._columns[0]))
-
-    def rowCount(self, _parent: Any = None) -> int:
-        return len(self.order)
-
-    def columnCount(self, _parent: Any = None) -> int:
-        return len(self._names)
-
-    def headerData(self, section: int, orientation: Any, role: Any = None) -> str | None:
-        titled = role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
-        return self._names[section].replace("^2", "\N{SUPERSCRIPT TWO}") if titled else None
-
-    def data(self, index: Any, role: Any = Qt.ItemDataRole.DisplayRole) -> str | None:
-        if role != Qt.ItemDataRole.DisplayRole:
-            return None
-        value = self._columns[index.column()][self.order[index.row()]].item()
-        if isinstance(value, bool):
-            return "yes" if value else "no"
-        return "" if math.isnan(value) else f"{value:.7g}"
-
-    def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
-        sign = 1.0 if order == Qt.SortOrder.AscendingOrder else -1.0
-        self.beginResetModel()
-        self.order = np.argsort(sign * self._columns[column], kind="stable")
-        self.endResetModel()
+from ..table import Columns, show_columns
 
 
 class MeasurementTable(QWidget):
@@ -50,14 +17,9 @@ class MeasurementTable(QWidget):
         super().__init__()
         self.view = QTableView()
         self.view.setToolTip("Click a heading to sort, or a row to centre the view on that line.")
-        model = _Columns(table, self)
-        self.view.setModel(model)
-        self.view.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.view.verticalHeader().hide()
+        model = Columns(table, self)
         area = next(index for index, name in enumerate(table) if name.startswith("area"))
-        self.view.sortByColumn(area, Qt.SortOrder.DescendingOrder)
-        self.view.setSortingEnabled(True)
-        self.view.resizeColumnsToContents()
+        show_columns(self.view, model, area, descending=True)
         self.view.clicked.connect(lambda index: self.chosen.emit(int(model.order[index.row()])))
         self.save_button = QPushButton("Save...")
         self.save_button.setToolTip("Write this table as CSV.")

@@ -2,21 +2,22 @@
 
 import functools
 
-import numpy as np
-from matplotlib.figure import Figure
 from napari import Viewer
 from napari.layers import Image
+from qtpy.QtWidgets import QTableView
 
 from scalecraft import InputError, reconstruct_frames
-from scalecraft.base import Choice, Progress
+from scalecraft.base import Choice, Progress, declared
+from scalecraft.combining import CombineOptions, anchor_of
 from scalecraft.denoising import NoiseOptions
-from scalecraft.io import frames_of, wcs_placements
-from scalecraft.resolution import CombineOptions, Reconstruction, anchor_of
+from scalecraft.resolution import PsfChoice, PsfOptions, Reconstruction
 
-from ... import layers
-from ...described import metadata_of
+from ...described import CHANNEL_OF, image_of
+from ...io.images import are_channels, join_channels
 from ..plot import ThemedPlot
-from .psf import RESIDUAL_LOOK, PsfWidget, brightest
+from ..table import Columns, show_columns
+from .combined import add_layers, paint_shifts
+from .psf import PsfWidget
 
 _FRAMES = {
     "stack": Choice("The layer's planes"),
@@ -26,7 +27,7 @@ _SHIFTS = {"measured": Choice("Measured"), "wcs": Choice("From each frame's WCS"
 
 
 class CombineWidget(PsfWidget):
-    """Combines a layer's planes, or several layers, into one finer image, and plots the shifts."""
+    """Combines a layer's planes, or several layers, into one image, and lists the frames."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -41,31 +42,50 @@ class CombineWidget(PsfWidget):
         self.plot.setMaximumHeight(240)
         self.plot.hide()
         self.body.addWidget(self.plot)
+        self.table = QTableView()
+        self.table.setToolTip("Shifts and the stars' width in pixels, and each frame's share.")
+        self.table.setMinimumHeight(160)
+        self.table.hide()
+        self.body.addWidget(self.table)
         self.body.addStretch(1)
 
     def applies(self, name: str) -> bool:
         if name in ("picker", "shifts"):  # the planes of one layer share a WCS
             return bool((self.frames.value == "stack") == (name == "picker"))
+        is_stack = self.form.get_widget("method") is not None and self.method.value == "stack"
+        if name in ("pixfrac", "psf", "strength", "nonnegative"):
+            return is_stack == (name == "pixfrac")
+        if is_stack and name in ("psf_picker", *declared(PsfOptions), *declared(PsfChoice)):
+            return False
         return name != "z_step" and super().applies(name)
 
     def combine(self) -> None:
         """Start the work. The layers are added when it is done."""
-        sources, request, settings = (
-            self._sources(),
-            self.psf_request(),
-            self.settings(CombineOptions),
+        sources, settings = self._sources(), self.settings(CombineOptions)
+        images = [self.image(source) for source in sources]
+        settings["psf"] = self.psf_request() if self.applies("psf") else None
+        settings["shifts"] = (
+            "wcs" if self.applies("shifts") and self.shifts.value == "wcs" else None
         )
-        images, factor = [self.image(source) for source in sources], settings["factor"]
-        by_wcs = self.applies("shifts") and self.shifts.value == "wcs"
-        gain = layers.value_gain(images[0], settings["conserve"], factor)
+        if len(sources) > 1 and all(source.ndim == 2 for source in sources):
+            settings["names"] = [source.name for source in sources]
+        channels = self._channels_with(sources[0]) if len(sources) == 1 else []
+        parts = [self.image(layer) for layer in channels]
 
         def work(progress: Progress) -> Reconstruction:
-            shifts = wcs_placements(frames_of(images)) if by_wcs else None
-            return reconstruct_frames(
-                images, psf=request, shifts=shifts, progress=progress, **settings
-            )
+            frames = [join_channels(parts)] if len(parts) > 1 else images
+            return reconstruct_frames(frames, progress=progress, **settings)
 
-        self.run(work, lambda found: self._add_layers(sources, factor, found, gain))
+        def show(found: Reconstruction) -> None:
+            first = min(anchor_of(found), len(sources) - 1)
+            shown: list[tuple[int | None, Image]] = (
+                list(enumerate(channels)) if len(channels) > 1 else [(None, sources[first])]
+            )
+            for channel, source in sorted(shown, key=lambda pair: pair[1] is sources[first]):
+                add_layers(self.viewer, source, images[first], found, channel, settings)
+            self._show_frames(found, settings["factor"])
+
+        self.run(work, show)
 
     def _sources(self) -> list[Image]:
         if self.frames.value == "stack":
@@ -76,51 +96,20 @@ class CombineWidget(PsfWidget):
             raise InputError("Select the frames' layers in the layer list.")
         return chosen
 
-    def _add_layers(
-        self,
-        sources: list[Image],
-        factor: int,
-        found: Reconstruction,
-        gain: float,
-    ) -> None:
-        source, result = sources[min(anchor_of(found), len(sources) - 1)], found.image
-        sigmas = found.residual if found.residual.ndim == 3 else found.residual[:, 0]
-        is_stack = len(sources) == 1 and source.ndim == 3
-        place = layers.placement(source, axes=3 if is_stack else 2)
-        if not is_stack:
-            place = {"scale": (1, *place["scale"]), "translate": (0, *place["translate"])}
-        name = f"{source.name} residuals (sigmas)"
-        self.viewer.add_image(sigmas, name=name, rgb=False, **RESIDUAL_LOOK, **place)
-        options = layers.appearance(source) | brightest(result.data, source, gain)
-        options |= layers.placement(source, factor, axes=result.data.ndim - source.rgb)
-        name = f"{source.name} combined (reconstructed)"
-        self.viewer.add_image(result.data, name=name, metadata=metadata_of(result), **options)
+    def _channels_with(self, source: Image) -> list[Image]:
+        """The layers of the same film, which must share one registration."""
+        mark, layers = source.metadata.get(CHANNEL_OF), self.viewer.layers
+        marked = [layer for layer in layers if mark and layer.metadata.get(CHANNEL_OF) == mark]
+        return [layer for layer in marked if are_channels(image_of(source), image_of(layer))]
+
+    def _show_frames(self, found: Reconstruction, factor: int) -> None:
         self.plot.show()
-        self.plot.plot(functools.partial(_paint_shifts, found, factor))
-        self.say(f"{found.report}\nThe residuals are a hidden layer.")
-
-
-def _paint_shifts(found: Reconstruction, factor: int, figure: Figure) -> None:
-    """The path of the shifts, and how their fractions cover a pixel."""
-    assert found.shifts is not None
-    down, across = found.shifts[:, :2].T
-    used = np.array([number not in found.rejected for number in range(len(down))])
-    path, pixel = figure.subplots(1, 2)
-    path.plot(across, down, "-", color="gray", linewidth=0.5)
-    path.plot(across[used], down[used], "o", markersize=4)
-    path.plot(across[~used], down[~used], "x", color="tab:red")
-    for number in np.flatnonzero(np.isfinite(down)) if len(down) <= 16 else ():
-        path.annotate(f" {number}", (across[number], down[number]), fontsize=7)
-    path.set(title="Shifts", xlabel="across (px)", ylabel="down (px)")
-    path.invert_yaxis()
-    pixel.plot(
-        (across[used] + 0.5) % 1 - 0.5,
-        (down[used] + 0.5) % 1 - 0.5,
-        "o",
-        markersize=4,
-        clip_on=False,
-    )
-    edges = np.linspace(-0.5, 0.5, factor + 1)
-    pixel.set(title="Within a pixel", xlim=(-0.5, 0.5), ylim=(0.5, -0.5), aspect="equal")
-    pixel.set(xticks=edges, yticks=edges, xticklabels=[], yticklabels=[])
-    pixel.grid(color="gray", linewidth=0.5)
+        self.plot.plot(functools.partial(paint_shifts, found, factor))
+        table = {
+            key: cells for key, cells in (found.frames or {}).items() if key != "name" or any(cells)
+        }
+        table |= {key: table[key].round(2) + 0.0 for key in ("down", "across", "degrees")}
+        show_columns(self.table, Columns(table, self.table, 4))
+        self.table.show()
+        others = "variance" if found.residual is None else "residuals"
+        self.say(f"{found.report}\nThe weights and the {others} are hidden layers.")

@@ -10,7 +10,7 @@ from .. import check, fits_cards
 from ..errors import InputError
 from ..lazy import in_memory
 from ..units import symbol
-from .facts import Variance
+from .facts import Shutter, Variance
 from .image import DescribedImage
 
 #: xarray's names of dimensions, by their letters.
@@ -57,7 +57,7 @@ def from_nddata(value: Any, name: str) -> DescribedImage:
         scale = (*image.scale[:-2], *np.hypot(*matrix)[::-1].tolist())
         units = (*image.units[:-2], "deg", "deg")
         beam = fits_cards.beam(cards, matrix)
-        image = dataclasses.replace(image, scale=scale, units=units, beam=beam)
+        image = dataclasses.replace(image, scale=scale, units=units, beam=beam, sky=lambda: sky)
     return dataclasses.replace(
         image,
         mask=mask,
@@ -66,6 +66,7 @@ def from_nddata(value: Any, name: str) -> DescribedImage:
         bayer=fits_cards.bayer(cards, image.data.shape[-2]),
         psf=getattr(value, "psf", None),
         unit=str(value.unit or ""),
+        shutter=Shutter(*fits_cards.shutter({"BUNIT": str(value.unit or ""), **cards})),
         is_cube=True,
     )
 

@@ -125,7 +125,7 @@ def describe_frames(frames: Sequence[_OneImage], name: str) -> list[DescribedIma
     units = {image.unit.casefold(): image.unit for image in images if image.unit}
     if len(units) > 1:
         warnings.warn(
-            f"The frames differ in their unit ({', '.join(units.values())}), and are not converted.",
+            f"The frames differ in unit ({', '.join(units.values())}), and are not converted.",
             stacklevel=4,
         )
     return [image.with_value_scale(images[0].value_scale) for image in images]

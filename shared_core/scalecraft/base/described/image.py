@@ -18,7 +18,7 @@ from ..planes import LUMINANCE, Planes, plane_axes
 from ..sampling import middle
 from ..units import MICRON, converted
 from ..views import as_lazy_as, concatenated, mapped, repeated, sliced
-from .facts import Beams, Channel, Optics, Variance
+from .facts import Beams, Channel, Optics, Shutter, Stacking, Variance
 
 # An axis of fewer planes than this may be stains that were never labelled.
 _FEW_PLANES = 5
@@ -34,6 +34,9 @@ class FileImage(Protocol):
 
     def __described__(self) -> "DescribedImage":
         """All that the file says, as it stands. `describe` goes on from there."""
+
+    def __stacked__(self, record: Stacking) -> Self:
+        """With the ground and the header of a combination whose first frame it is."""
 
     def conserving(self, asked: str | None = ...) -> str: ...
 
@@ -89,6 +92,9 @@ class DescribedImage:
     is_cube: bool = False
     #: Opacity, with one sample where ``data`` has its colours. No method takes it for a colour.
     alpha: Any = None
+    shutter: Shutter = Shutter()
+    #: Gives astropy's WCS of the rows and columns if they are on the sky, and else None.
+    sky: Callable[[], Any] = type(None)
     #: Where the pixels came from. A result goes back into it.
     file: FileImage | None = None
     #: Which axis of the original each is, if rows and columns had to be moved to the end.

@@ -19,6 +19,8 @@ from ...base import (
     DescribedImage,
     InputError,
     Optics,
+    Shutter,
+    Stacking,
     Variance,
     View,
     check,
@@ -26,6 +28,7 @@ from ...base import (
     is_lazy,
     mapped,
     memory,
+    rearranged,
     repeated,
     sliced,
     voxel_size,
@@ -35,6 +38,7 @@ from .headers import meaning
 from .headers.companions import Companions
 from .headers.grid import Axis, Regrid
 from .headers.sky import celestial_wcs, off_sky
+from .headers.stacks import describe_stack
 from .headers.wcs import is_celestial, regridded, without_axes
 
 
@@ -221,8 +225,47 @@ class ImageFile:
             conserves=self.conserves,
             value_scale=self.value_scale,
             is_cube=self.has_fits_header,
+            shutter=Shutter(*fits_cards.shutter(self._cards)),
+            sky=functools.cache(functools.partial(celestial_wcs, self.header, self._companions)),
             file=self,
         )
+
+    def __stacked__(self, record: Stacking) -> "ImageFile":
+        ends = {"Y": record.area[:2], "X": record.area[2:]}
+        spans = [(n, *ends.get(a, (0, n))) for a, n in zip(self.axes, self.data.shape, strict=True)]
+        axes = [Axis(stop - start, start, rest=size - stop) for size, start, stop in spans]
+        blank = np.broadcast_to(self.data.dtype.type(0), [axis.length for axis in axes])
+        bare = dataclasses.replace(self, _companions=self._companions.without_roles())
+        image = bare._regridded(blank, axes)
+        if image.has_fits_header:
+            cards: list[Any] = [
+                file._cards if isinstance(file, ImageFile) else {} for file in record.files
+            ]
+            describe_stack(image.header, image._companions.primary, cards, record)
+        return dataclasses.replace(image, saturation=self.saturation and record.saturation)
+
+    def with_errors(self, variance: Any = None, weights: Any = None) -> "ImageFile":
+        """The same image with these planes in place of its own. FITS holds them as VAR and WHT.
+
+        Parameters
+        ----------
+        variance, weights
+            Arrays of the data's shape, or None for no such plane.
+
+        Returns
+        -------
+        An `ImageFile`.
+        """
+        planes = {}
+        for role, plane in (("variance", variance), ("weight", weights)):
+            if plane is not None:
+                if (shape := tuple(plane.shape)) != tuple(self.data.shape):
+                    raise InputError(
+                        f"The {role} plane is {shape}, and the image {self.data.shape}."
+                    )
+                planes[role] = rearranged(plane, fits_order(self.axes))
+        header = self.header if self.has_fits_header else {}
+        return dataclasses.replace(self, _companions=self._companions.with_errors(planes, header))
 
     def without_planes(self) -> "ImageFile":
         """The same image with no `variance` and no `mask`, for a file whose planes are wrong.

@@ -21,6 +21,7 @@ _START_BYTES = 2**20
 _BYTES_A_STRING = 64
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _COMMENT = re.compile(r"\s*(#(?!N/A)|%|sep=.$)")
+_REMARK = re.compile(r"(?<=[^\s#])\s+#(?!N/A).*")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median|min|max):?", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
 #: A number whose one mark could as well group thousands.
@@ -29,15 +30,22 @@ _TIDY = str.maketrans({"\N{MINUS SIGN}": "-", **dict.fromkeys(" '\xa0\u202f\u201
 
 
 class TextTable:
-    """A table whose header is the first line that ``fits``. Without one, columns are numbered."""
+    """A table whose header is the first line that ``fits``. Without one, columns are numbered.
 
-    def __init__(self, path: Path, fits: Callable[[Sequence[str]], bool]) -> None:
-        self._path = path
+    If it ``is_labelled``, a row of numbers may also hold one name, and end in a comment.
+    """
+
+    def __init__(
+        self, path: Path, fits: Callable[[Sequence[str]], bool], is_labelled: bool = False
+    ) -> None:
+        self._path, self._is_labelled = path, is_labelled
         # A file of any size is judged by its first lines.
         with path.open("rb") as file:
             start = file.read(_START_BYTES)
         self._size, self._is_whole = path.stat().st_size, len(start) < _START_BYTES
         self._lines = (read_text(path) if self._is_whole else _roughly(start)).split("\n")
+        if is_labelled:
+            self._lines = [_REMARK.sub("", line) for line in self._lines]
         self._start, self._delimiter, self.names = self._header(fits)
 
     def _header(self, fits: Callable[[Sequence[str]], bool]) -> tuple[int, str, list[str]]:
@@ -53,7 +61,8 @@ class TextTable:
             mark, cells = next((split for split in splits if len(split[1]) > 1), splits[0])
             if not _is_data(line, mark):
                 continue
-            if len(cells) > 1 and all(_NUMBER.fullmatch(cell) for cell in cells if cell):
+            words = sum(not _NUMBER.fullmatch(cell.translate(_TIDY)) for cell in cells if cell)
+            if len(cells) > 1 + words and words <= self._is_labelled:
                 if fallback is None or fallback[1] != mark:
                     return index, mark, [str(number + 1) for number in range(len(cells))]
                 break
@@ -77,6 +86,11 @@ class TextTable:
             if table.shape[1] == len(self.names):
                 return dict(zip(self.names, np.ascontiguousarray(table.T), strict=True))
         return self._read_carefully(needed)
+
+    def texts(self, name: str) -> list[str]:
+        """A column's cells, as they stand."""
+        at = self.names.index(name)
+        return [row[at] for row in self._rows(at + 1).values()]
 
     def unit(self, name: str) -> str:
         return unit_of(name)

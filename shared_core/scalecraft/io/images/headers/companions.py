@@ -33,6 +33,10 @@ _NOISE = ("error", "variance", "inverse variance", "weight")
 DISTORTIONS = ("WCSDVARR", "D2IMARR")
 #: They hold world coordinates of their own, for the old pixels.
 _OF_THE_GRID = ("ASDF", "HDRLET", "WCSCORR", "SIPWCS")
+_WORLD = re.compile(
+    r"(CTYPE|CRVAL|CRPIX|CDELT|CUNIT|CROTA|(CD|PC|PV)\d_)\d+|[AB]P?_(ORDER|\d+_\d+)|"
+    r"RADESYS|EQUINOX|L(ON|AT)POLE|EXTVER"
+)
 _PIXEL_COLUMN = re.compile(
     r"[XY](_?(IMAGE|WIN_IMAGE|CENTROID|CENTER|PIX|POS|FIT|0))?|ROW|COL", re.I
 )
@@ -102,6 +106,16 @@ class Companions:
     def without_beams(self) -> "Companions":
         return dataclasses.replace(self, hdus=tuple(h for h in self.hdus if h.name != beams.NAME))
 
+    def without_roles(self) -> "Companions":
+        """Without any plane that lies over the image."""
+        return dataclasses.replace(self, hdus=tuple(hdu for hdu in self.hdus if not hdu.role))
+
+    def with_errors(self, planes: dict[str, Any], image_header: Any) -> "Companions":
+        """With planes of "variance" and "weight" in place of all that describe the noise."""
+        kept = [hdu for hdu in self.hdus if hdu.role not in (*_NOISE, "part of the error")]
+        new = [Hdu(_plane_header(role, image_header), data, role) for role, data in planes.items()]
+        return dataclasses.replace(self, hdus=(*new, *kept), uses_planes=True)
+
     def regridded(self, change: Regrid, dropped: tuple[int, ...] = ()) -> "Companions":
         """On the new grid, without the axes that have the FITS numbers ``dropped``."""
         kept = self._keeping([self._moved(hdu, change, dropped) for hdu in self.hdus])
@@ -141,6 +155,18 @@ def role_of(header: Any) -> str:
                 return role
     is_flags = flags.bit_places(header) and header.get("BITPIX", 0) > 0 and "BUNIT" not in header
     return "quality" if is_flags or text(header, "HDUCLAS2") == "QUALITY" else ""
+
+
+def _plane_header(role: str, image_header: Any) -> Any:
+    """With the image's world coordinates, so that viewers lay the two over one another."""
+    from astropy.io import fits
+
+    name, power = {"variance": ("VAR", 2), "weight": ("WHT", -2)}[role]
+    header = fits.Header({"EXTNAME": name})
+    if unit := text(image_header, "BUNIT"):
+        header["BUNIT"] = f"({unit})**{power}"
+    header.update({key: image_header[key] for key in image_header if _WORLD.fullmatch(key)})
+    return header
 
 
 def _moved_plane(hdu: Hdu, change: Regrid, dropped: tuple[int, ...], primary: Any) -> Hdu:

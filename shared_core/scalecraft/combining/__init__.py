@@ -1,0 +1,5 @@
+"""Combining the frames of a still scene into one image."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
