@@ -28,7 +28,7 @@ from .objective import Floor
 from .options import DeconvolveOptions
 from .output import output_widths, rendered, with_recorded_flux
 from .penalty import Tuning
-from .point_fit import PSF_ERROR, closest_pair
+from .point_fit import PSF_ERROR, closest_pair, matched
 from .points import find_points, ground_near
 from .psf_choice import Psf
 from .stamps import FINE, Points, Stamps
@@ -235,7 +235,12 @@ class Deconvolver:
         points, term, light, _, ground = self._window(values, variance, units, corner)
         how: dict[str, Any] = {"validation": calibration.validation, "tuning": self.tuning}
         glow = fit_scene(
-            term, np.maximum(lowest, ground), runner, strength=options.strength, **how
+            term,
+            np.maximum(lowest, ground),
+            runner,
+            strength=options.strength,
+            keep_flux=False,
+            **how,
         ).scene
         model = term.predict(glow)
         left = term.data - model
@@ -243,8 +248,7 @@ class Deconvolver:
             left[term.clipped] = np.maximum(left[term.clipped], 0)
         sigmas = left / np.sqrt(term.variance(model))
         result = rendered(term.optics, glow, points, self.output_widths)
-        if self.is_volume:
-            result = with_recorded_flux(result, model + light + left, self.psf, lowest)
+        result = with_recorded_flux(result, model + light + left, self.psf, lowest)
         result = (result.astype(np.float64) * units.unit + units.level).astype(values.dtype)
         if lowest >= units.of(0):
             np.maximum(result, 0, out=result)
@@ -253,10 +257,15 @@ class Deconvolver:
     def closest_pair(
         self, values: Array, variance: Array | None, units: Units, corner: tuple[int, int]
     ) -> float:
-        """How close two of the typical points in some values may be, and be parted. 0 for none."""
+        """How close two of the typical points in some values may be, and be parted.
+
+        NaN unless points hold most of the detail.
+        """
         points, term, light, stated, _ = self._window(values, variance, units, corner)
-        if not len(points.fluxes):
-            return 0.0
+        smooth = matched(bridged(term.data), self._stamps.widths)
+        detail = smooth - matched(smooth, 3 * self._stamps.widths)
+        if np.sum(np.square(light)) <= np.square(detail).sum():
+            return math.nan
         noise = units.detector.excess * units.pixel_variance(bridged(term.data) + light / 2, stated)
         return closest_pair(points, self._stamps, noise)
 

@@ -24,12 +24,13 @@ def fit_scene(
     strength: float = 1.0,
     validation: Validation | None = None,
     tuning: Tuning | None = None,
+    keep_flux: bool = True,
 ) -> Fit:
     """The scene that explains a term's data, nowhere under ``lowest``, which may be -inf.
 
     ``strength`` multiplies the one that hidden data choose. Choosing takes five times as long as
     the fit. So the tiles of a large image should share one ``validation``, from `validate` on a
-    part of it, which also keeps them alike.
+    part of it, which also keeps them alike. ``keep_flux`` is False for a caller that sees to that.
     """
     if validation is None:
         validation = validate(term, lowest, runner.part(0, 0.8), tuning=tuning)
@@ -39,4 +40,4 @@ def fit_scene(
         scene = next(itertools.islice(richardson_lucy(term, lowest, runner), steps - 1, None))
     else:
         scene = minimise(term, strength * validation.strength, lowest, runner, tuning=tuning)
-    return Fit(with_flux_kept(term, scene, lowest), validation)
+    return Fit(with_flux_kept(term, scene, lowest) if keep_flux else scene, validation)

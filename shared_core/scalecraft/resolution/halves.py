@@ -61,13 +61,16 @@ def measured_resolution(
     before, axial_before = _periods([bridged(calibration.units.standardised(h)) for h in halves])
     after, axial_after = _periods([calibration.units.standardised(one) for one in results])
     pair = method.closest_pair(values, variance, calibration.units, corner)
+    # Both halves get the same sharp edges from the penalty, which is no evidence. Only the fit of
+    # points can part what is finer than the data's own limit.
+    finest, axial_finest = (before, axial_before) if math.isnan(pair) else (pair, 0.0)
     given, made = _DIP * widths(method.psf), _DIP * method.output_widths
     # With NaN first, max gives NaN.
     return Resolution(
         max(before, given[1:].mean()),
-        max(after / factor, made[1], pair),
+        max(after / factor, made[1], finest),
         max(axial_before, given[0]),
-        max(axial_after, made[0]),
+        max(axial_after, made[0], axial_finest),
     )
 
 

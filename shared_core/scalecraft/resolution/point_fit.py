@@ -20,7 +20,7 @@ DEVIATIONS = 3.5
 _LEFT_BY_TWO, _LEFT_IN_FIELD, _LEFT_OF_PAIR = 0.015, 0.125, 0.17
 # In widths of the PSF: the reach of a fit, and the closest pair.
 _REACH, _CLOSEST = 2.2, 0.4
-_TURNS = 5
+_TURNS, _OWN_RISE = 5, 0.75
 _BATCH_VALUES = 2**18
 
 
@@ -66,8 +66,11 @@ class PointFit:
         scaled = (self._offsets / np.maximum(reach, 1))[:, self._axes].T
         pairs = itertools.combinations_with_replacement([np.ones(scaled.shape[1]), *scaled], 2)
         self._ground = np.array([a * b for a, b in pairs], np.float32)
+        self._filter = 0.5 ** (4 * ((self._offsets / stamps.widths) ** 2).sum(axis=1))
+        self._filter /= self._filter.sum()
         # After the matched filter, the misfit is the most that is left near a peak, and the height
-        # is the fit's. The stretch is the second moments of the peak.
+        # is the fit's. The rise is the data's over their mean, and the stretch their second
+        # moments.
         self._kind = np.dtype(
             [
                 ("centre", int, 3),
@@ -77,6 +80,7 @@ class PointFit:
                 ("light", np.float32, len(self._offsets)),
                 ("misfit", float),
                 ("height", float),
+                ("rise", float),
                 ("noise", float),
                 ("stretch", float, (3, 3)),
             ]
@@ -130,7 +134,9 @@ class PointFit:
         gaps = np.linalg.norm((places[:, 0] - places[:, 1]) / self._stamps.widths, axis=1)
         is_pair = (gaps > _CLOSEST) & (fluxes.min(axis=1) > 0.1 * fluxes.max(axis=1))
         is_sound = np.where(peaks["count"] == 1, True, is_pair & is_inside[:, 1])
-        is_close = peaks["misfit"] < deviations * peaks["noise"] + share * peaks["height"]
+        # Noise is no excuse where the ground has taken much of the peak, which is then extended.
+        allowed = deviations * peaks["noise"] * (peaks["height"] > _OWN_RISE * peaks["rise"])
+        is_close = peaks["misfit"] < allowed + share * peaks["height"]
         return np.asarray(is_close & is_sound & is_inside[:, 0] & (fluxes[:, 0] > 0))
 
     def _split(self, peaks: Array) -> Array:
@@ -183,6 +189,8 @@ class PointFit:
                 moves = moves.swapaxes(1, 2) / np.maximum(fluxes, 1e-9)[..., np.newaxis]
                 places[..., axes] += np.clip(moves, -0.25 * widths[axes], 0.25 * widths[axes])
                 places[...] = np.clip(places, *((centres + w)[:, None] for w in (-widths, widths)))
+        level = data.sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
+        peaks["rise"] = (known * (data - level)) @ self._filter
         self._judge(peaks, known * (data - np.einsum("nk,nkp->np", solved, design)), known * light)
         light *= (fluxes > 0).all(axis=1, keepdims=True)
         self._put_back(peaks, light)

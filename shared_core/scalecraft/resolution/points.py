@@ -20,13 +20,12 @@ _HEIGHTS, _FALSE_SHARE = np.arange(3.4, 6.1, 0.2), 0.15
 _TEXTURE = 1.3
 # The side of a block with one scatter, in widths of the PSF.
 _BLOCK = 16
-# The share of its height that a point may leave unexplained: in the end, and while it has
-# neighbours that are yet to be found.
-_LEFT_BY_ONE, _LEFT_IN_CROWD = 0.1, 0.5
+# The share of its height that a point may leave unexplained.
+_LEFT_BY_ONE = 0.1
 # Among stars most of the scatter is fainter stars, and only this share of it counts.
-_IN_CROWD, _MOST_ROUNDS = 0.35, 4
+_IN_CROWD, _MOST_ROUNDS = 0.35, 3
 # The least scatter then, in deviations. With less, knots of a galaxy would pass for stars.
-_LATER = 2.5
+_LATER = 1.0
 # A peak of this many scatters is a source of its own, in any image.
 _TOWERING = 15.0
 # The ground lies under all that is narrower than twice this many widths. Beside a source, the glow
@@ -55,8 +54,9 @@ def find_points(
         return fit.points(), centres[heights > _TOWERING]
     compact = [centres]
     for _ in range(_MOST_ROUNDS):  # in a crowd, each round lays fainter stars bare
-        fit.keep(_LEFT_IN_CROWD)
-        points = fit.points()
+        fit.keep(_LEFT_BY_ONE)
+        if not len((points := fit.points()).fluxes):
+            break
         light = stamps.image(points, data.shape)
         flaws = (0.5 * PSF_ERROR * matched(light, widths) / matched_noise(data.shape, widths)) ** 2
         centres = _peaks(bridged(data - light), widths, variance, flaws)[0]
@@ -97,11 +97,12 @@ def _peaks(
 ) -> tuple[Array, Array]:
     """Where the matched filter stands out from its scatter, which includes texture, and how far.
 
-    ``flaws`` are given once stars have been taken out: the variance of what is left of them.
+    ``flaws`` are given once stars have been taken out: the variance of what is left of them. The
+    filter is then narrower, so that it parts a crowd and ignores the smooth light of a galaxy.
     """
     is_long, smooth = np.array(data.shape) > 1, matched(data, widths)
     wide = np.where(is_long, 2 * np.ceil(2 * widths).astype(int) + 1, 1)
-    ground = ndimage.uniform_filter(smooth, wide)
+    ground = ndimage.uniform_filter(smooth, wide) if flaws is None else matched(smooth, widths)
     heights = (smooth - ground) / (
         np.sqrt(variance(ground) + (0 if flaws is None else flaws))
         * matched_noise(data.shape, widths)
