@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..base import Array
-from ..registration import block_means
+from ..registration import block_means, gaussian_taps, smoothed
 from .statistics import median_of, shrunk, weighted_median
 from .survey import Look
 
@@ -73,7 +73,7 @@ def _bands(planes: Array, scale: float) -> Array:
     sums = np.array([*np.where(known, planes, 0), known], np.float32)
     levels = []
     for sigma in (scale / 4, scale, math.sqrt(3) * scale, math.sqrt(12) * scale):
-        sums = ndimage.gaussian_filter(sums, (0, sigma, sigma), mode="constant", truncate=3)
+        sums = np.array([smoothed(one, gaussian_taps(sigma), "constant") for one in sums])
         levels.append(sums[:-1] / np.where(known, sums[-1], np.nan))
     return np.asarray(-np.diff(levels, axis=0))
 

@@ -27,6 +27,14 @@ def _interpolate(plane: Array, places: Array, out: Array) -> None:
                 out[r, c] = np.nan
                 continue
             top, left = int(row + 1) - 1, int(column + 1) - 1
+            if 0 <= top < rows - 1 and 0 <= left < columns - 1:
+                above, before, across = np.uint64(top), np.uint64(left), column - np.float32(left)
+                below, after = np.uint64(top + 1), np.uint64(left + 1)
+                upper = plane[above, before] + across * (plane[above, after] - plane[above, before])
+                lower = plane[below, before] + across * (plane[below, after] - plane[below, before])
+                out[r, c] = upper + (row - np.float32(top)) * (lower - upper)
+                if out[r, c] == out[r, c]:
+                    continue
             total = weight = 0.0
             for i in range(2):
                 tall = row - top if i else 1 - (row - top)
@@ -44,7 +52,7 @@ def _interpolate(plane: Array, places: Array, out: Array) -> None:
 @kernel
 def drizzle(
     values: Array,
-    variances: Array,
+    errors: Array,
     weights: Array,
     limits: Array,
     places: Array,
@@ -56,7 +64,8 @@ def drizzle(
     """Add a frame to the (3, rows, columns) ``sums`` of weights, values and variances.
 
     An output pixel is a ``box`` at its place, and a frame's pixel a ``drop``: both are widths in
-    the frame's pixels (Fruchter and Hook 2002). ``limits`` is True at clipped pixels.
+    the frame's pixels (Fruchter and Hook 2002). ``errors`` are deviations, and
+    ``limits`` is True at clipped pixels.
     ``correlation`` is that of a pixel's noise with the next one's, down and across.
     """
     rows, columns = values.shape
@@ -79,11 +88,13 @@ def drizzle(
                     if share > 0 and values[i, j] == values[i, j]:
                         weight += share
                         total += share * values[i, j]
-                        error = share * math.sqrt(variances[i, j])
+                        error = share * errors[i, j]
                         is_clipped |= limits[i, j]
                     line += error * (error + 2 * correlation[1] * before)
                     before = error
-                variance += line + 2 * correlation[0] * math.sqrt(line * above)
+                variance += line
+                if correlation[0]:
+                    variance += 2 * correlation[0] * math.sqrt(line * above)
                 above = line
             trust = _CLIPPED if is_clipped else 1.0
             sums[0, r, c] += trust * weight

@@ -61,7 +61,13 @@ def drizzled(cuts: Sequence[Cut], area: Tile, factor: int, pixfrac: float = 1.0)
                 exposure.sky_variance + cut.extra, least
             )
         drizzle(
-            *(cut.values, cut.variance(cut.values), weights, cut.clipped, cut.own_places(*lines)),
+            *(
+                cut.values,
+                np.sqrt(cut.variance(cut.values)),
+                weights,
+                cut.clipped,
+                cut.own_places(*lines),
+            ),
             *(exposure.placement.onto.zoom / factor, pixfrac, exposure.correlation[[0, 1], [1, 0]]),
             sums[:, *part.within(area.scaled(factor))],
         )

@@ -2,6 +2,8 @@ from .detail import block_means as block_means
 from .detail import white_deviation as white_deviation
 from .placing import Registration as Registration
 from .placing import register as register
+from .smoothing import gaussian_taps as gaussian_taps
+from .smoothing import smoothed as smoothed
 from .spikes import without_spikes as without_spikes
 from .stated import sky_map as sky_map
 from .stated import stated_warps as stated_warps

@@ -10,14 +10,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..base import Array, filled, middle, robust_deviation
+from .smoothing import gaussian_taps, smoothed
 from .spikes import without_spikes
 
-# The band, in pixels of a level: the deviation of its Gaussian, and the side of the boxes that
-# make what is taken off.
-_FINE, _WIDE = 0.8, 9
+# The band, in pixels of a level: the deviation of its Gaussian, and the box that, applied
+# twice, makes what is taken off.
+_FINE, _BOX = 0.8, np.full(9, 1 / 9)
 # The deviation of white noise in the band, over that before.
 _NOISE_GAIN = 0.32
 # How many times the power of the finest band a scale must have, where the frame is most active.
@@ -117,12 +117,11 @@ def _banding(lines: Array) -> Array:
 
 
 def _finest_band(plane: Array) -> Array:
-    taps = np.array([1, -2, 1], np.float32) / np.float32(math.sqrt(6))
-    return np.asarray(ndimage.correlate1d(ndimage.correlate1d(plane, taps, 0), taps, 1))
+    return smoothed(plane, np.array([1, -2, 1]) / math.sqrt(6))
 
 
 def _nearby(plane: Array) -> Array:
-    return np.asarray(ndimage.uniform_filter(plane, _WIDE))
+    return smoothed(plane, _BOX)
 
 
 def block_means(plane: Array, side: int) -> Array:
@@ -142,7 +141,7 @@ def _band(plane: Array) -> Array:
     if gaps.all():
         return plane.copy()
     plane = filled(plane).astype(np.float32) if gaps.any() else plane
-    band: Array = ndimage.gaussian_filter(plane, _FINE, truncate=3) - _nearby(_nearby(plane))
+    band: Array = smoothed(plane, gaussian_taps(_FINE)) - smoothed(plane, np.convolve(_BOX, _BOX))
     if gaps.any():
-        band[ndimage.uniform_filter(gaps.astype(np.float32), 5) > 0.3] = np.nan
+        band[smoothed(gaps, np.full(5, 0.2)) > 0.3] = np.nan
     return band

@@ -11,9 +11,10 @@ from scipy import fft, ndimage, special
 from ..base import Array
 from .detail import Level
 from .sampling import sample
+from .smoothing import smoothed
 from .warps import Warp
 
-_MOST_POINTS = 6000
+_MOST_POINTS = 4500
 # The errors of points in one square of this side, in a level's pixels, are not independent.
 _PATCH = 8
 # Nor quite are those of neighbouring squares, which makes a variance this many times as large.
@@ -77,7 +78,7 @@ class Fitter:
 
     def __init__(self, reference: Level, shape: Sequence[int]) -> None:
         self.level, self._shape = reference, shape
-        power = ndimage.uniform_filter(np.nan_to_num(reference.values) ** 2, 5)
+        power = smoothed(np.nan_to_num(reference.values) ** 2, np.full(5, 0.2))
         points = _telling_points(power)
         samples = sample(reference.values, points)
         known = np.isfinite(samples[0])
@@ -151,8 +152,9 @@ class Fitter:
         design = np.vstack([-(moves * own).sum(axis=1), levels])
         weights = trust = 1 / (1 + _MISFIT**2 * power)
         for _ in range(3):
-            solver = np.linalg.pinv((instruments * weights) @ design.T) @ (instruments * weights)
-            change = solver @ seen
+            weighted = instruments * weights
+            inverse = np.linalg.pinv(weighted @ design.T)
+            change = inverse @ (weighted @ seen)
             left = seen - change @ design
             allowed = (
                 5 * np.median(np.abs(left)) + _OUTLYING * abs(change[-2]) * np.sqrt(power) + 1e-9
@@ -161,7 +163,7 @@ class Fitter:
             weights = trust / (1 + away) ** 2  # Geman and McClure's
         # Huber's sandwich: weights that fall with the residual leave the fit less firm.
         firmness = max(np.average((1 - 3 * away) / (1 + away), weights=weights), 0.1)
-        patches = self._patches[used]
+        patches, solver = self._patches[used], inverse @ weighted
         scores = np.array([np.bincount(patches, row * left) for row in solver[:-2]]) / firmness
         says = np.bincount(patches, np.abs(solver[0] * design[0] + solver[1] * design[1]))
         powers = np.array([trust @ wanted**2, trust @ seen**2]) / trust.sum()
