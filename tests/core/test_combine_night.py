@@ -98,7 +98,7 @@ def test_a_trail_costs_its_pixels_and_not_its_frame(struck):
     found = stack(frames)
     assert not found.rejected and found.weights[20, 25] < 0.9 * clean.weights[20, 25]
     assert (
-        np.nanmax(np.abs(found.image - clean.image)[8:, 8:-8] / np.sqrt(clean.variance[8:, 8:-8]))
+        np.nanmax(np.abs(found.image - clean.image)[8:, 8:-8] / np.sqrt(clean.image[8:, 8:-8] / 6))
         < 6
     )
 

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import re
 import warnings
 from collections import ChainMap
 from collections.abc import Sequence
@@ -40,6 +41,8 @@ from .headers.grid import Axis, Regrid
 from .headers.sky import celestial_wcs, off_sky
 from .headers.stacks import describe_stack
 from .headers.wcs import is_celestial, regridded, without_axes
+
+_PROCESSED = re.compile(r"by\s+Scalecraft|invented")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -225,6 +228,7 @@ class ImageFile:
             conserves=self.conserves,
             value_scale=self.value_scale,
             is_cube=self.has_fits_header,
+            is_processed=bool(_PROCESSED.search(f"{self.note} {self._history}")),
             shutter=Shutter(*fits_cards.shutter(self._cards)),
             sky=functools.cache(functools.partial(celestial_wcs, self.header, self._companions)),
             file=self,
@@ -417,6 +421,10 @@ class ImageFile:
         if not self.has_fits_header:
             return {}
         return ChainMap(self.header, self._companions.primary or {})
+
+    @property
+    def _history(self) -> str:
+        return " ".join(self.header.get("HISTORY", ())) if self.has_fits_header else ""
 
     def _off_sky(self) -> Array | None:
         """The corners of an all-sky map, as (row, column)."""
