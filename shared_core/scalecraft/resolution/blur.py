@@ -22,6 +22,7 @@ def padding(kernel: Array) -> Array:
     wanted: Array = np.maximum(core, (reach_of(kernel, 0.998) + 1) // 2).astype(int) + 2
     if len(kernel) > 1:  # a cone of light is faint where it wraps around
         wanted[1:] = np.minimum(wanted[1:], np.maximum(core[1:] + 2, _CONE))
+        wanted[0] = max((reach_of(kernel, 0.99)[0] + 1) // 2, 2) + 1
     return np.where(half > 0, wanted, (0, 2, 2))
 
 

@@ -20,6 +20,7 @@ from ..base import (
 )
 from . import tiling
 from .blur import halo_of, padding
+from .coarse import coarse_start
 from .detector import Detector, Units, bridged
 from .fitting import fit_scene
 from .imaging import ImageTerm, Optics
@@ -39,7 +40,7 @@ from .validation import Validation, validate
 _COPIES = 22
 _SURVEY_SIDE, _SURVEY_PLANES = 384, 8
 # The strength is chosen on a sample of this many of the scene's knots a side, in 2D and in 3D.
-_SAMPLES = {False: (1, 160, 160), True: (32, 64, 64)}
+_SAMPLES = {False: (1, 160, 160), True: (32, 48, 48)}
 # Correlated noise cannot be told from the scene by hidden data, so this much of it is believed.
 _TRUSTED_NOISE = 0.8
 
@@ -234,6 +235,10 @@ class Deconvolver:
         options, units = self.options, calibration.units
         points, term, light, _, ground = self._window(values, variance, units, corner)
         how: dict[str, Any] = {"validation": calibration.validation, "tuning": self.tuning}
+        if self.is_volume and not calibration.validation.is_plain_better:
+            strength = options.strength * calibration.validation.strength
+            how["start"] = coarse_start(term, self.psf, strength, lowest, runner.part(0, 0.3))
+            runner = runner.part(0.3, 1)
         glow = fit_scene(
             term,
             np.maximum(lowest, ground),

@@ -25,12 +25,14 @@ def fit_scene(
     validation: Validation | None = None,
     tuning: Tuning | None = None,
     keep_flux: bool = True,
+    start: Array | None = None,
 ) -> Fit:
     """The scene that explains a term's data, nowhere under ``lowest``, which may be -inf.
 
     ``strength`` multiplies the one that hidden data choose. Choosing takes five times as long as
     the fit. So the tiles of a large image should share one ``validation``, from `validate` on a
     part of it, which also keeps them alike. ``keep_flux`` is False for a caller that sees to that.
+    ``start`` is as for `minimise`.
     """
     if validation is None:
         validation = validate(term, lowest, runner.part(0, 0.8), tuning=tuning)
@@ -39,5 +41,6 @@ def fit_scene(
         steps = max(round(validation.plain_steps / strength), 1)
         scene = next(itertools.islice(richardson_lucy(term, lowest, runner), steps - 1, None))
     else:
-        scene = minimise(term, strength * validation.strength, lowest, runner, tuning=tuning)
+        strength *= validation.strength
+        scene = minimise(term, strength, lowest, runner, start=start, tuning=tuning)
     return Fit(with_flux_kept(term, scene, lowest) if keep_flux else scene, validation)

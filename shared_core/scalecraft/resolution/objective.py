@@ -65,9 +65,12 @@ def minimise(
     runner: Runner,
     *,
     without: Array | None = None,
+    start: Array | None = None,
     tuning: Tuning | None = None,
 ) -> Array:
     """The scene. ``without`` is True at data that the fit must not see.
+
+    ``start`` is a guess at the scene, which saves half of the rounds.
 
     Each round replaces the penalty by a quadratic and the variance by that of the latest model,
     and takes accelerated, projected gradient steps. A pixel's step is in proportion to its height,
@@ -84,10 +87,13 @@ def minimise(
     over = data - (
         term.predict(np.maximum(floor, base)) if np.ndim(lowest) else max(floor.min(), base)
     )
+    rounds = tuning.rounds
+    if start is not None:
+        scene, rounds = np.maximum(start, floor), (rounds + 1) // 2
     ahead, penalty, count = scene.copy(), Penalty(term.shape, tuning), 0
     typical = float(np.average(coverage, weights=np.maximum(coverage, 1e-30)))
     sizes = np.empty_like(scene)
-    for number in range(tuning.rounds):
+    for number in range(rounds):
         model = term.predict(ahead)
         if number % 2 == 0:
             inverse = known / (np.float32(strength**2) * term.variance(model))
@@ -98,7 +104,7 @@ def minimise(
             least = 0.3 / np.sqrt(precision)
         stiffness = penalty.touch(scene, precision)
         for step in range(tuning.steps):
-            runner.report(count / (tuning.rounds * tuning.steps))
+            runner.report(count / (rounds * tuning.steps))
             misfit = (term.predict(ahead) if step else model) - data
             if clipped is not None:
                 misfit[clipped] = np.minimum(misfit[clipped], 0)

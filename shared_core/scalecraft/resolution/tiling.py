@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
+from scipy import fft
 
 from ..base import Cancelled, Runner, Tile
 
@@ -47,7 +48,8 @@ def run_tiles(work: Callable[[Job, Runner], None], jobs: list[Job], runner: Runn
     """Spread slow jobs over the threads. Each gets a runner, and stops soon after a cancel."""
     if runner.workers == 1 or len(jobs) == 1:
         for job, stage in runner.stages(jobs):
-            work(job, stage)
+            with fft.set_workers(runner.workers):  # a lone job can still share its transforms
+                work(job, stage)
         return
     done, stopped = np.zeros(len(jobs)), threading.Event()
 

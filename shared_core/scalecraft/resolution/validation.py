@@ -85,12 +85,21 @@ def validate(
             tried[step] = losses_of(squares_of(term.predict(scene)))
         return float(tried[step].mean())
 
+    def unexplained(step: int) -> float:
+        """What is not predicted, beyond the noise, is the PSF's error. Fitted, it makes shells."""
+        return math.sqrt(max(loss_at(step) * unit - 1, 0))
+
     best = 0
     for way in (-1, 1):
         while best + way in _STEPS and loss_at(best + way) < loss_at(best):
             best += way
+            if way < 0 and math.sqrt(unit) * _RATIO**best < unexplained(best) / _RATIO:
+                break
     error = loss_at(best)
-    strength = math.sqrt(unit) * _RATIO ** _last_step(loss_at, best, error * (1 + tuning.tolerance))
+    strength = math.sqrt(unit) * _RATIO**best
+    if strength * _RATIO > unexplained(best):
+        limit = error * (1 + tuning.tolerance)
+        strength = math.sqrt(unit) * _RATIO ** _last_step(loss_at, best, limit)
     plain_losses = [losses_of(each) for each in plains]
     steps = int(np.argmin([each.mean() for each in plain_losses]))
     excess = tried[best] - plain_losses[steps]
@@ -98,9 +107,7 @@ def validate(
     errors = error * unit, float(plain_losses[steps].mean()) * unit
     # Richardson-Lucy fits correlated noise too, so there it would win for the wrong reason.
     is_plain_better = bool(excess.mean() > margin) and strength >= weakest
-    # What no strength predicts, beyond the noise, is the PSF's error. Fitting it would make shells.
-    weakest = max(weakest, math.sqrt(max(errors[0] - 1, 0)))
-    return Validation(max(strength, weakest), *errors, steps + 1, is_plain_better)
+    return Validation(max(strength, weakest, unexplained(best)), *errors, steps + 1, is_plain_better)
 
 
 def _typical(squares: Array) -> float:
