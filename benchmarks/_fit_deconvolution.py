@@ -1,33 +1,29 @@
-"""Fit the constants of `resolution.prior.Tuning`: one sweep, a constant at a time.
+"""Fit the constants of `resolution.penalty.Tuning` for planes: one sweep, a constant at a time.
 
 Usage: _fit_deconvolution.py [NAME ...]. The score is the gain in dB over Richardson-Lucy stopped by
-the truth, at most 1 for a scene, with a loss counted thrice.
+the truth, at most 1 for a scene, with a loss counted thrice. Real images come first, so check any
+new values with deconvolve_real.py.
 """
 
 import dataclasses
 import sys
+import warnings
+from unittest import mock
 
 import numpy as np
 from _scenes import FITTING, optics, scene
 
-from scalecraft.base import Runner, describe
-from scalecraft.resolution.deconvolver import Deconvolver, Volume
-from scalecraft.resolution.options import DeconvolveOptions
-from scalecraft.resolution.prior import Tuning
+import scalecraft as sc
+from scalecraft.resolution.penalty import Tuning
 
 PSF = optics.airy(3.5)
 
 
 def gains(tuning, cases):
-    found = []
-    for truth, counts, peer in cases:
-        method = Deconvolver(PSF, 1, counts.shape, DeconvolveOptions())
-        method.tuning, volume = tuning, Volume(counts[np.newaxis])
-        result = method.solved(
-            volume, method.survey(describe(counts), volume, None), method.tiles[0], Runner(1)
-        )[0]
-        found.append(optics.psnr(result[0], truth) - peer)
-    return np.array(found)
+    with mock.patch.object(Tuning, "for_shape", return_value=tuning):
+        return np.array(
+            [optics.psnr(sc.deconvolve(y, PSF), truth) - peer for truth, y, peer in cases]
+        )
 
 
 def score(tuning, cases, label):
@@ -54,4 +50,5 @@ def main(names):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     main(sys.argv[1:])

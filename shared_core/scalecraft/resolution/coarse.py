@@ -23,7 +23,9 @@ def coarse_start(
     if min(term.data.shape[1:]) < _SMALLEST:
         return None
     # Pixels twice as wide blur a little more, and only every other value of the PSF is needed.
-    kernel = ndimage.correlate(np.pad(psf, [(0, 0), (1, 1), (1, 1)]), np.outer([1, 2, 1], [1, 2, 1])[None])
+    kernel = ndimage.correlate(
+        np.pad(psf, [(0, 0), (1, 1), (1, 1)]), np.outer([1, 2, 1], [1, 2, 1])[None]
+    )
     kernel = kernel[:, kernel.shape[1] // 2 % 2 :: 2, kernel.shape[2] // 2 % 2 :: 2]
     data, (_, rows, columns) = _halved(term.data), term.data.shape
 

@@ -19,12 +19,12 @@ from ..base import (
     zero_padding,
 )
 from . import tiling
-from .blur import halo_of, padding
 from .coarse import coarse_start
 from .detector import Detector, Units, bridged
 from .fitting import fit_scene
 from .imaging import ImageTerm, Optics
 from .kernels import checked_psf, cropped, on_grid, psf_warnings, widths, with_changes_on_grid
+from .margins import halo_of, padding
 from .objective import Floor
 from .options import DeconvolveOptions
 from .output import output_widths, rendered, with_recorded_flux

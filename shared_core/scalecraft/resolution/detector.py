@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..base import Array, Runner, filled
-from ..denoising import DenoiseOptions, Denoiser, Noise
+from ..base import Array, filled
+from ..denoising import Noise
 from .kernels import transfer
 
-# A source that lies between pixels is missed by about this share of the image's curvature.
-_GRID_ERROR = 0.03
 # The least variance, in squared photons.
 _DARKEST = 0.3
 
@@ -83,48 +81,6 @@ class Units(NamedTuple):
             return modelled
         own = stated * modelled if self.detector.typical else stated
         return np.where(stated > 0, own, modelled)
-
-    def refitted(self, values: Array, squares: Array) -> "Units":
-        """With the line of variance that fits some squared residuals, less their outliers."""
-        gain, variance, level = fitted_line(values, squares, self.variance_at(values))
-        return self._replace(
-            gain=gain, variance=variance, darkest=max(0.05 * level, 0.01 * self.darkest)
-        )
-
-    def model_error(self, model: Array) -> Array:
-        """How far a model may be off whatever the noise: a star seldom lies on a pixel's centre."""
-        bent = np.abs(ndimage.laplace(model))
-        result: Array = _GRID_ERROR * ndimage.maximum_filter(bent, (1, 3, 3))
-        return result
-
-    def weights(self, model: Array, strength: float, variance: Array) -> Array:
-        """What each pixel's squared residual counts for."""
-        total = self.detector.excess * variance + self.model_error(model) ** 2
-        result: Array = 1 / (strength**2 * total)
-        return result.astype(np.float32, copy=False)
-
-    def denoised(self, volume: Array, runner: Runner, share: float | None = None) -> Array:
-        """The planes without the detector's noise, or without white noise of this share of it."""
-        variance = max(self.variance, self.darkest if self.gain == 0 else -math.inf)
-        if share is not None:
-            noise = Noise(self.gain * share, variance * share)
-        else:
-            noise = Noise(self.gain, variance, self.detector.noise.correlation)
-        view = volume[np.newaxis]
-        result: Array = Denoiser(view, noise, DenoiseOptions()).window(view, (0, 0), runner)[0]
-        return result
-
-
-def fitted_line(values: Array, squares: Array, expected: Array) -> tuple[float, float, float]:
-    """The gain, variance and typical variance of squared noise at some values, less outliers."""
-    for _ in range(8):
-        expected = expected.astype(np.float64)
-        kept, weights = np.minimum(squares, 12 * expected), expected**-2
-        mean, level = (float(np.average(each, weights=weights)) for each in (values, kept))
-        lever = weights * (values - mean)
-        gain = max(float(lever @ kept / (lever @ (values - mean) + 1e-30)), 0.0)
-        expected = np.maximum(gain * (values - mean) + level, 0.05 * level + 1e-12)
-    return gain, level - gain * mean, level
 
 
 def drawn_noise(

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..base import Array, DescribedImage, InputError, converted, symbol
+from ..base import Array, DescribedImage, converted, symbol
 from .detector import Detector
 from .kernels import transfer, widths
-from .observations import CLEAR_MISFIT, misfit_power
-from .sharpness import estimate_resolution, ring_numbers, spectrum
+from .sharpness import ring_numbers, spectrum
 from .stars import point_sources
 from .validation import Validation
 
@@ -21,6 +20,8 @@ _RINGS = 24
 _LEAST_STARS, _MOST_STARS = 5, 50
 # The range of the stars' width, over the PSF's, that passes.
 _STAR_WIDTHS = (0.87, 1.25)
+# Past this power, in a window of this deviation, a residual is not noise.
+_CLEAR_MISFIT, _MISFIT_WIDTH = 3.0, 1.5
 RESIDUAL_NOTE = "The data less the reconstruction blurred again, in deviations of the noise."
 
 
@@ -142,15 +143,6 @@ def announced(result: Reconstruction) -> Reconstruction:
     return result
 
 
-def resolutions(data: Array, result: Array) -> tuple[float, float]:
-    """Before and after, in the data's pixels."""
-    try:
-        after = estimate_resolution(result) * data.shape[-1] / result.shape[-1]
-        return estimate_resolution(data), after
-    except InputError:
-        return math.nan, math.nan
-
-
 def validation_warnings(validations: Sequence[Validation]) -> list[str]:
     """For the planes or volumes of a stack."""
     plain = [each for each in validations if each.is_plain_better]
@@ -221,7 +213,7 @@ def misfit(
             "The PSF does not fit: the image has finer detail than it lets through, so the result "
             "will ring. Narrow it, or check its pixel size."
         ]
-    if len(psf) > 1 and misfit_power(residual, detector, strength).max() > CLEAR_MISFIT:
+    if len(psf) > 1 and _misfit_power(residual, detector, strength).max() > _CLEAR_MISFIT:
         return [
             "The PSF does not fit the volume exactly: the residual holds more than noise, and the "
             "result is kept smoother for that. Look at it. A PSF measured on beads may fit better."
@@ -235,6 +227,15 @@ def misfit(
             f"departs from the data by {departure:.1f} sigma. Look at the residual."
         ]
     return []
+
+
+def _misfit_power(residual: Array, detector: Detector, strength: float) -> Array:
+    """At each row and column of a volume, the smooth part of its residual over that of noise."""
+    power = ndimage.gaussian_filter(np.nan_to_num(residual), _MISFIT_WIDTH) ** 2
+    # White noise keeps 1 / (4 pi width^2)^1.5 of its power.
+    power = power.mean(axis=0) * (4 * np.pi * _MISFIT_WIDTH**2) ** 1.5
+    result: Array = ndimage.gaussian_filter(power, 10) / (detector.excess * max(strength, 1) ** 2)
+    return result
 
 
 def _are_stars(stars: list[Any], data: Array) -> bool:

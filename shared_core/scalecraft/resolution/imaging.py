@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..base import Array
-from .blur import padding
 from .kernels import long_axes, transfer, widths
+from .margins import padding
 from .validation import hidden_blocks
 
 # The scene has at least this many knots across the PSF's width. More only slow the fit down.

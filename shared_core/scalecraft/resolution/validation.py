@@ -107,7 +107,9 @@ def validate(
     errors = error * unit, float(plain_losses[steps].mean()) * unit
     # Richardson-Lucy fits correlated noise too, so there it would win for the wrong reason.
     is_plain_better = bool(excess.mean() > margin) and strength >= weakest
-    return Validation(max(strength, weakest, unexplained(best)), *errors, steps + 1, is_plain_better)
+    return Validation(
+        max(strength, weakest, unexplained(best)), *errors, steps + 1, is_plain_better
+    )
 
 
 def _typical(squares: Array) -> float:
