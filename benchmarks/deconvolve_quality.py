@@ -59,8 +59,8 @@ def stars():
 
 def stars_on_a_galaxy():
     print(
-        "Eight such stars for each ratio of signal to noise, on a galaxy of up to 2,000 photons. The "
-        "ring is the deepest pixel within 10 of any, in deviations of the data's noise. The core is "
+        "Eight such stars for each signal to noise, on a galaxy of up to 2,000 photons. The ring "
+        "is the deepest pixel within 10 of any, in deviations of the data's noise. The core is "
         "the mean share of a star's true light within 1.5 pixels; the stated Gaussian has 0.79.\n"
     )
     rng, psf, rows = np.random.default_rng(0), sc.model_psf("gaussian", 3.5), []

@@ -38,9 +38,7 @@ def _factor(default: int) -> int:
 
 
 @dataclass(frozen=True)
-class SceneOptions(Options):
-    """What deconvolving and combining share."""
-
+class DeconvolveOptions(Options):
     factor: int = _factor(1)
     strength: float = option(
         1.0,
@@ -64,10 +62,6 @@ class SceneOptions(Options):
         group="Advanced",
     )
     conserve: str | None = option_like(MagnifyOptions, "conserve", group="Advanced")
-
-
-@dataclass(frozen=True)
-class DeconvolveOptions(SceneOptions):
     output_fwhm: float | None = option(
         None,
         "The width that a point has in the result, in the pixels of the data.",
