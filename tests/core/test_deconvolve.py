@@ -349,3 +349,9 @@ def test_a_widefield_nucleus_is_not_hollowed_by_aberration_that_the_model_lacks(
     )
     assert middle == pytest.approx(rim, rel=0.2)
     assert (result - 500).sum() == pytest.approx((stack - 500).sum(), rel=0.02)
+
+
+def test_a_dark_source_gets_deeper():
+    absorbed = -optics.star_field([(20, 20, 1e5)])
+    with warnings.catch_warnings(action="ignore"):
+        assert sc.deconvolve(absorbed, GAUSSIAN).min() < 1.5 * absorbed.min()

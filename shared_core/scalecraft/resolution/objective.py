@@ -20,6 +20,7 @@ Floor = float | Array
 
 # Flux is kept within about this many pixels.
 _NEARBY = 15
+_DEEPER = 3.0
 
 
 class DataTerm(Protocol):
@@ -83,7 +84,8 @@ def minimise(
     coverage = term.adjoint(known.astype(np.float32))
     floor = np.full(term.shape, lowest, np.float32)
     scene = np.maximum(_per_coverage(term.adjoint(data), coverage), floor)
-    base = float(scene.min() - 0.05 * (scene.mean() - scene.min()))
+    # A dark thing may prove to be this much deeper than it is in the blurred start.
+    base = float(scene.min() - _DEEPER * (np.median(scene[..., ::3]) - scene.min()))
     over = data - (
         term.predict(np.maximum(floor, base)) if np.ndim(lowest) else max(floor.min(), base)
     )

@@ -120,6 +120,9 @@ def _peaks(
     near = np.where(is_long, np.maximum(np.rint(widths / 3), 1), 0).astype(int)
     peaks = _extremes(heights, heights > _HEIGHTS[0], near, heights)
     pits = _extremes(-heights, heights < -_HEIGHTS[0], wide // 2 + near, np.abs(heights))
+    if len(pits):  # the filter gives a dark thing a bright rim
+        away, nearest = spatial.KDTree(pits / wide).query(peaks / wide, p=np.inf)
+        peaks = peaks[(away > 0.75) | (-heights[*pits[nearest].T] < 2 * heights[*peaks.T])]
     above, below = (
         (np.abs(is_plain[*at.T] * heights[*at.T])[:, None] > _HEIGHTS).sum(axis=0)
         for at in (peaks, pits)
