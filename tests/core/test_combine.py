@@ -6,7 +6,9 @@ from skimage import data
 
 import scalecraft as sc
 
-pytestmark = pytest.mark.filterwarnings("error::scalecraft.ReconstructionWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::scalecraft.ReconstructionWarning", "ignore:The noise is hard to tell"
+)
 SCENE = data.camera()[90:210, 180:300]
 MOVES = np.vstack([(0, 0), np.random.default_rng(3).uniform(-2, 2, (7, 2))])
 

@@ -99,7 +99,8 @@ def test_error_weight_and_quality_planes_are_found(command, tmp_path, plane):
     assert result[20, 20] == 9000
     assert np.std(((result - 50) / sigma)[quality == 0]) < 0.2
     done = command("denoise", tmp_path / "in.fits", tmp_path / "blind.fits", "--no-planes")
-    assert "Noise is left" in done.err
+    assert "variance map" not in done.out
+    assert "times that across the image" in done.out
 
 
 def test_a_map_and_a_mask_come_from_files(command, tmp_path, monkeypatch):

@@ -82,15 +82,15 @@ def test_the_spectrum_of_a_block_is_that_of_simulated_noise():
 def test_a_blurred_texture_is_not_taken_for_noise():
     clean = 20 * ndimage.gaussian_filter(data.gravel()[:160, :160].astype(float), 1.5)
     image = np.random.default_rng(0).poisson(clean)
-    with pytest.warns(sc.NoiseWarning, match="taken as texture"):
-        assert error(sc.denoise(image), clean) < 0.7 * error(image, clean)
+    assert error(sc.denoise(image), clean) < 0.7 * error(image, clean)
 
 
+@pytest.mark.filterwarnings("ignore:The noise is hard to tell")
 @pytest.mark.parametrize("scene", [data.camera, data.grass, data.brick, data.text])
 def test_white_noise_is_found_white(scene):
     clean = scene()[:256, :256]
     found = sc.estimate_noise(clean + 10 * normal(clean.shape))
-    assert found == sc.Noise(found.gain, found.variance)
+    assert found == sc.Noise(found.gain, found.variance, uncertainty=found.uncertainty)
 
 
 @pytest.mark.parametrize("turned", [False, True])

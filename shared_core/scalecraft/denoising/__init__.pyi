@@ -14,6 +14,8 @@ from .estimation import fit_noise_model as fit_noise_model
 from .noise import Noise as Noise
 from .noise import NoiseOptions as NoiseOptions
 from .noise import NoiseWarning as NoiseWarning
+from .noise import low_end as low_end
+from .noise import pattern_at as pattern_at
 from .options import BLOCK_METHODS as BLOCK_METHODS
 from .options import DenoiseOptions as DenoiseOptions
 from .options import Matching as Matching

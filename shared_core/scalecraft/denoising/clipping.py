@@ -23,13 +23,12 @@ def _moments() -> tuple[Array, Array, Array, Array]:
     return z, mean, (z * z + 1) * inside + z * density - mean * mean, 1 - inside
 
 
-def unclipped(mean: Array, variance: Array) -> tuple[Array, Array, Array]:
-    """From the moments of values clipped at 0: those before it, and the share that was clipped."""
+def effect_of_clipping(share: Array) -> tuple[Array, Array]:
+    """Where this share of values lie at a limit: the share of the variance that is left, and the
+    true value's distance from the limit over the mean's."""
     z, means, variances, zeros = _moments()
-    found = np.interp(mean / np.sqrt(variance), means / np.sqrt(variances), z)
-    before = variance / np.interp(found, z, variances)
-    bias = np.interp(found, z, means - z) * np.sqrt(before)
-    return mean - bias, before, np.interp(found, z, zeros)
+    found = np.interp(-share, -zeros, z)
+    return np.interp(found, z, variances), found / np.interp(found, z, means)
 
 
 def unbias(estimate: Array, observed: Array, noise: Noise) -> None:

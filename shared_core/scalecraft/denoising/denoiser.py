@@ -10,14 +10,23 @@ import numpy as np
 from ..base import Array, InputError, Runner, check, declared, middle
 from . import blocks, ridge
 from .clipping import unbias
-from .estimation import Estimate, fit_mapped, fit_noise
+from .estimation import WIDE_UNCERTAINTY, Estimate, fit_pieces
 from .field import Field, Stars
 from .flux import starriness
 from .nl_means import nl_means
-from .noise import Noise, NoiseOptions, smoothed, stabilised, variance_at
+from .noise import (
+    Noise,
+    NoiseOptions,
+    curve_at,
+    low_end,
+    pattern_at,
+    smoothed,
+    stabilised,
+    variance_at,
+)
 from .options import BLOCK_METHODS, DenoiseOptions
 from .repair import FILL_DEPTH, REPAIR_HALO, fill_gaps, repair_spikes
-from .residual import misfit
+from .residual import SOFTEN_HALO, SOFTENED, misfit, soften
 from .sampling import Sample, raw_sample
 from .stripes import STRIPE_HALO, row_offsets
 from .uneven import UNEVEN_HALO, has_tails, tame, trim_tails
@@ -62,21 +71,27 @@ class Denoiser:
     ) -> None:
         self.options, sample = options, sample or raw_sample(volume)
         self._mosaic, self.mapped = sample.mosaic, sample.errors is not None
+        self._is_guessed = noise is None and not self.mapped
         self._estimates = _estimates(sample, noise, options)
         self.noise = [estimate.noise for estimate in self._estimates]
         self.warnings = [estimate.warning for estimate in self._estimates if estimate.warning]
+        if self.warnings and max(model.uncertainty for model in self.noise) > WIDE_UNCERTAINTY:
+            self.warnings[0] += " To do no harm, only the least that it may be is removed."
         self._white = all(model.correlation is None for model in self.noise)
         self._striped = any(any(model.stripes) for model in self.noise)
         if options.method != "ridge" and (self._striped or not self._white):
             self.warnings.append(_ONLY_RIDGE)
         pixels = np.concatenate([piece.reshape(len(piece), -1) for piece in sample.pieces], axis=1)
         pixels = pixels[:, :: pixels.shape[1] // 100_000 | 1].astype(np.float64)
-        self.level, self.darkest, self.sigma = np.array(list(map(_typical, pixels, self.noise))).T
+        self._assumed = [low_end(model) for model in self.noise]
+        self._shape = sample.shape
+        typical = np.array(list(map(_typical, pixels, self._assumed)))
+        self.level, self.darkest, self.sigma = typical.T
         self.unit = np.where(self.sigma > 0, self.sigma, 1.0)
         if options.h is not None:
             spread = np.nan_to_num(np.abs(pixels - self.level[:, np.newaxis]), posinf=0)
             self.unit[:] = np.median(spread[spread > 0]) if spread.any() else 1.0
-        gain, variance = np.array([(model.gain, model.variance) for model in self.noise]).T
+        gain, variance = np.array([(model.gain, model.variance) for model in self._assumed]).T
         self._gain = gain / self.unit
         self._variance = (gain * self.level + variance) / self.unit / self.unit
         self._rotation = _components(self._scaled(pixels), self.sigma > 0)
@@ -86,9 +101,9 @@ class Denoiser:
         self._starry: tuple[Stars, ...] = ()
         self._tailed: list[int] = []
         if options.method == "ridge":
-            self._survey(sample.pieces, noise is None and not self.mapped)
+            self._survey(sample.pieces)
 
-    def _survey(self, pieces: list[Array], is_blind: bool) -> None:
+    def _survey(self, pieces: list[Array]) -> None:
         """Look for stars, and for unusually noisy pixels, in the middles of some pieces."""
         count = max(_STAR_SAMPLE**2 // min(pieces[0][0].size, _STAR_SAMPLE * len(pieces[0][0])), 1)
         crops = []
@@ -103,7 +118,7 @@ class Denoiser:
         for channel, table in enumerate(self._tables):
             both = [crop[channel, 0] for crop in crops], [each[channel, 0] for each in variances]
             self._starry += (starriness(*both, table),)
-            if is_blind and self.sigma[channel] > 0 and has_tails(*both):
+            if self._is_guessed and self.sigma[channel] > 0 and has_tails(*both):
                 self._tailed.append(channel)
 
     @property
@@ -114,7 +129,8 @@ class Denoiser:
         if options.method == "ridge":
             schedule = ridge.schedule_for(self._white, options.neighbours)
             planes, pixels = ridge.halo(schedule, options.neighbours)
-            return planes, pixels + extra + STRIPE_HALO * self._striped + UNEVEN_HALO
+            extra += SOFTEN_HALO * self._is_guessed
+            return planes, pixels + extra + STRIPE_HALO * self._striped + UNEVEN_HALO + 1
         if settings.search is None:
             raise InputError(f"{options.method} can be done in parts only with a search window.")
         reach = settings.shrink * (settings.search + settings.block) + settings.block
@@ -206,6 +222,21 @@ class Denoiser:
         tables = tuple(self._tables)
         return Field(gain, variance, tables, self._rotation, origin, added, stars=self._starry)
 
+    def _unevenness(self, data: Array, origin: tuple[int, int]) -> Array | None:
+        """The factor that the models' curves and patterns put on each pixel's variance."""
+        if not any(model.curve or model.pattern for model in self.noise):
+            return None
+        rows, columns = (at + np.arange(n) for at, n in zip(origin, data.shape[2:], strict=True))
+        factors = np.empty_like(data)
+        for channel, model in enumerate(self.noise):
+            factors[channel] = pattern_at(model, self._shape, rows, columns)
+            for plane, values in enumerate(data[channel] if model.curve else ()):
+                level = self.level[channel] + self.unit[channel] * smoothed(values, 1 / 3).astype(
+                    float
+                )
+                factors[channel, plane] *= curve_at(model, level)
+        return factors
+
     def _ridge(
         self, data: Array, field: Field, runner: Runner, warnings: list[str] | None
     ) -> Array:
@@ -217,6 +248,7 @@ class Denoiser:
             if columns:
                 values -= row_offsets(values.T, columns, field.origin[0]).T
         gaps = _fill(data)
+        field = field._replace(uneven=self._unevenness(data, field.origin))
         if self.mapped:
             tame(data, field)
         for channel in self._tailed:
@@ -231,8 +263,11 @@ class Denoiser:
             polish=self.polishes,
         )
         estimate[gaps] = np.nan
+        is_checked = self._is_guessed and self.options.strength <= 1
+        softened = soften(data, estimate, field, runner.part(1, 1)) if is_checked else 0.0
         if warnings is not None and self.options.strength == 1:
-            warnings.extend(filter(None, [misfit(data, estimate, field)]))
+            fault = SOFTENED.format(softened) if softened > 0.05 else misfit(data, estimate, field)
+            warnings.extend(filter(None, [fault]))
         return estimate
 
     def nl_means_arguments(self, data: Array) -> dict[str, Any]:
@@ -275,15 +310,7 @@ def _estimates(sample: Sample, noise: NoiseLike, options: DenoiseOptions) -> lis
     if noise is None and options.h is not None and not options.repair:
         noise = 0.0
     given = [None] * count if noise is None else _models(noise, count)
-    estimates = []
-    for channel, model in enumerate(given):
-        pieces = [piece[channel] for piece in sample.pieces]
-        if sample.errors is not None:
-            errors = [piece[channel] for piece in sample.errors]
-            estimates.append(fit_mapped(pieces, errors, model, sample.image))
-        else:
-            estimates.append(fit_noise(pieces, sample.image) if model is None else Estimate(model))
-    return estimates
+    return [fit_pieces([sample.channel(n)], model, sample.image) for n, model in enumerate(given)]
 
 
 def _models(noise: Any, channels: int) -> list[Noise]:

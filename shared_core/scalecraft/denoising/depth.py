@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from ..base import Array, Runner
 from .field import Field
+from .flux import blurred, overlap
 
 _RADIUS = 4
 # Planes count as akin over this range of correlation. Detail of this variance has no say.
@@ -12,6 +13,12 @@ _AKIN = (0.45, 0.75)
 _FAINT = 0.005
 #: How far `averaged` and `kinship` together look in rows and columns.
 DEPTH_HALO = 4 * _RADIUS
+# Deviations in pixels of the Gaussians under which flashes are sought, and the heights in noise
+# deviations over which one comes to count, and then is too plain to have been averaged.
+_FLASHES = (5.0, 2.5)
+_FLASHING = (2.6, 3.2, 6.0, 9.0)
+#: How far `keep_flashes` looks in rows and columns.
+FLASH_HALO = 28
 
 
 def averaged(
@@ -70,6 +77,48 @@ def kinship(estimate: Array, runner: Runner) -> Array:
 
     runner.map(work, range(last + 1))
     return result
+
+
+def keep_flashes(
+    data: Array, estimate: Array, field: Field, neighbours: int, runner: Runner
+) -> None:
+    """Give what lights up in one plane alone its whole height, in place.
+
+    Spread over several pixels, a flash is plain although each differs from the planes beside it by
+    less than the noise, and so has been averaged with them.
+    """
+    planes, changes = data.shape[1], np.zeros_like(data)
+
+    def work(plane: int) -> None:
+        others = [at for at in range(max(plane - 2, 0), min(plane + 3, planes)) if at != plane]
+        where = (slice(None), slice(plane, plane + 1))
+        variance = field.at(estimate[where], where)[:, 0]
+        flashes = _flashes(data[:, plane], data[:, others], variance, field)
+        if flashes.any():
+            residual = data[:, plane] - estimate[:, plane]
+            for width in _FLASHES:
+                changes[:, plane] += flashes * blurred(residual - changes[:, plane], 0.7 * width)
+
+    runner.map(work, range(planes if planes > 2 else 0))
+    # The light that a flash had lost went to the planes around it.
+    taps = np.full(4 * neighbours + 1, -1 / (4 * neighbours))
+    taps[2 * neighbours] = 1
+    estimate += ndimage.correlate1d(changes, taps, axis=1, mode="constant")
+
+
+def _flashes(own: Array, others: Array, variance: Array, field: Field) -> Array:
+    """From 0 to 1, whether each pixel of a plane is near where that outshines some others."""
+    found = np.zeros_like(own)
+    for width in _FLASHES:
+        passed = np.array([overlap(each, 2 * width**2) for each in field.correlations], "f4")
+        noise = blurred(variance, width) * passed[:, np.newaxis, np.newaxis]
+        beside = blurred(others, width)
+        # Where the others differ among themselves, the scene moves.
+        unrest = np.maximum(beside.var(axis=1, ddof=1) - 2 * noise, 0)
+        height = blurred(own, width) - beside.mean(axis=1)
+        scores = height / np.sqrt(noise * (1 + 1 / others.shape[1]) + 4 * unrest)
+        found = np.maximum(found, ndimage.maximum_filter(scores, round(2 * width) | 1, axes=(1, 2)))
+    return np.asarray(np.interp(found, _FLASHING, (0, 1, 1, 0)), np.float32)
 
 
 def _nearby(planes: Array) -> Array:

@@ -3,11 +3,10 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from scipy import ndimage
 
 from ..base import (
     Array,
@@ -19,18 +18,24 @@ from ..base import (
     rearranged,
     saturation_level,
 )
-from .beams import beam_noise
-from .correlation import Shape, find_correlation
+from .evidence import Piece, centres, paired
+from .fitting import Evidence
 from .noise import Noise, NoiseWarning, variance_at
-from .sampling import pixel_errors, take_sample
+from .sampling import pixel_errors, take_sample, variances
+from .selection import best_model
 from .stripes import stripe_deviation
-from .variance import BLOCK, Line, fit_line
 
+#: An uncertainty over this is warned of.
+WIDE_UNCERTAINTY = 0.2
 # Stripes under this share of the noise's deviation are left alone.
 _FAINTEST_STRIPES = 0.08
 _GRAIN = (
     "The image has a grain wider than a pixel, which may be texture or correlated noise. It was "
     "taken as texture. If it is noise, give a Noise with its correlation."
+)
+_UNSURE = (
+    "The noise is hard to tell from the image's own fine detail, and may be off by a factor of "
+    "{:.1f}. If you know the noise, give it."
 )
 _SMALLER = (
     "The noise is only {:.2g} times as strong as the variance map says, so the map was scaled. "
@@ -56,6 +61,7 @@ def estimate_noise(image: ImageLike, *, channel_axis: int | None = None, mask: A
     image
         At least 8 x 8 pixels. NaN, infinities and zero padding are left out. All planes of a stack
         are taken to come from one detector, and give one model, as do the sites of a Bayer mosaic.
+        Planes that show one scene are subtracted, which leaves the noise alone.
         Of a large image, a sample is used. With an error or weight plane, the model is that of a
         typical pixel.
     channel_axis
@@ -67,12 +73,13 @@ def estimate_noise(image: ImageLike, *, channel_axis: int | None = None, mask: A
     -------
     Noise
         The gain is 0 unless the variance clearly grows with the signal, and both numbers are 0
-        for an image with no noise. Correlation, stripes and clipping are given where clear.
+        for an image with no noise. Correlation, stripes, clipping, a curve and a pattern are given
+        where clear. It is the best guess; `denoise` takes the low end of its ``uncertainty``.
 
     Warns
     -----
     NoiseWarning
-        If a grain wider than a pixel could be either texture or noise.
+        If the uncertainty is over 0.2, or a grain wider than a pixel could be texture or noise.
 
     Examples
     --------
@@ -84,11 +91,7 @@ def estimate_noise(image: ImageLike, *, channel_axis: int | None = None, mask: A
     axes, errors = [None, *plane_axes(image.data, image.channel_axis)], pixel_errors(image)
     errors = None if errors is None else rearranged(errors, axes)
     sample = take_sample(rearranged(image.data, axes), errors, image.is_mosaic)
-    sites = [site for piece in sample.pieces for site in piece]
-    if sample.errors is None:
-        found = fit_noise(sites, image)
-    else:
-        found = fit_mapped(sites, [site for each in sample.errors for site in each], None, image)
+    found = fit_pieces(list(map(sample.channel, range(len(sample.pieces[0])))), None, image)
     if found.warning:
         warnings.warn(found.warning, NoiseWarning, stacklevel=2)
     return found.noise
@@ -104,45 +107,10 @@ def fit_noise_model(
     """The noise of some 2D float planes of an image, with NaN for gaps.
 
     ``errors`` are their stated deviations. ``psf`` is a 2D kernel on their grid, beyond whose
-    cut-off there is only noise. No warning is given: it is the caller's to pass on.
+    cut-off there is only noise. Planes that show one scene are subtracted from one another. No
+    warning is given: it is the caller's to pass on.
     """
-    return fit_noise(pieces, image) if errors is None else fit_mapped(pieces, errors, None, image)
-
-
-def fit_noise(pieces: Sequence[Array], image: DescribedImage | None) -> Estimate:
-    """The model of some 2D pieces of an image."""
-    values = np.concatenate([piece[np.isfinite(piece)] for piece in pieces])
-    if values.size == 0 or values.min() == values.max():
-        return Estimate(Noise())
-    low, high = float(values.min()), float(values.max())
-    saturation, beam = _saturation(values, image), image and image.beam
-    # Working in units of the image's own spread makes the result follow any scale and offset.
-    values = values[:: values.size // 200_000 | 1].astype(np.float64)
-    centre = float(np.median(values))
-    distances = np.abs(values - centre)
-    unit = float(np.median(distances[distances > 0])) if distances.any() else 1.0
-    scaled = [_scaled(piece, centre, unit) for piece in pieces]
-    least, greatest = _scaled(np.array([low, high]), centre, unit).tolist()
-    stripes = stripe_deviation(scaled), stripe_deviation([piece.T for piece in scaled])
-    line = fit_line(scaled, (least, greatest), any(stripes))
-    if line is None:
-        raise InputError(
-            f"The noise cannot be estimated: the image has no {BLOCK} x {BLOCK} pixels without "
-            "a gap. Give the noise yourself."
-        )
-    if line.gain == line.variance == 0:
-        return Estimate(Noise())
-    limits = low if line.clipped else None, saturation
-    sky = beam_noise(pieces, beam[0]) if beam else None
-    if sky is None:
-        line, table, warning = _with_correlation(scaled, line, (least, greatest), any(stripes))
-        sky = beam_noise(pieces, None) if table is None and low < 0 else None
-    if sky is not None:
-        return Estimate(Noise(0.0, sky[0], cast(Any, sky[1])))
-    faintest = _FAINTEST_STRIPES * math.sqrt(variance_at(np.zeros(()), *line[:2]))
-    rows, columns = (unit * stripe if stripe > faintest else 0.0 for stripe in stripes)
-    gain, variance = line.gain * unit, (line.variance * unit - line.gain * centre) * unit
-    return Estimate(Noise(gain, variance, table, (rows, columns), limits), warning)
+    return fit_pieces([_as_pieces(pieces, errors)], None, image, psf)
 
 
 def fit_mapped(
@@ -151,26 +119,108 @@ def fit_mapped(
     given: Noise | None,
     image: DescribedImage | None,
 ) -> Estimate:
-    """The model of pieces whose pixels have these deviations, and perhaps more noise besides.
+    """`fit_noise_model` for planes with stated deviations, to which a ``given`` noise adds."""
+    return fit_pieces([_as_pieces(pieces, errors)], given, image)
 
-    A map of read noise lacks the photons' noise, and a weight lacks a factor. So the image is
-    evened out by the map, and what it then shows beyond the map is added, unless that is given.
+
+def _as_pieces(planes: Sequence[Array], errors: Sequence[Array] | None) -> list[Piece]:
+    stated = [None] * len(planes) if errors is None else map(variances, errors)
+    return [
+        Piece(values, centres(len(values)), centres(values.shape[1]), variance)
+        for values, variance in zip(planes, stated, strict=True)
+    ]
+
+
+def fit_pieces(
+    channels: Sequence[Sequence[Piece]],
+    given: Noise | None,
+    image: DescribedImage | None,
+    psf: Array | None = None,
+) -> Estimate:
+    """One model for the pieces of some channels, from what is ``given``, stated and seen."""
+    if channels[0][0].stated is not None:
+        return _with_stated(channels, given, image, psf)
+    return _from_pixels(channels, image, psf) if given is None else Estimate(given)
+
+
+def _from_pixels(
+    channels: Sequence[Sequence[Piece]], image: DescribedImage | None, psf: Array | None
+) -> Estimate:
+    values = _known(piece.values for pieces in channels for piece in pieces)
+    if values.size == 0 or values.min() == values.max():
+        return Estimate(Noise())
+    low, high, saturation = float(values.min()), float(values.max()), _saturation(values, image)
+    # Working in units of the image's own spread makes the result follow any scale and offset.
+    values = values[:: values.size // 30_000 | 1].astype(np.float64)
+    centre = float(np.median(values))
+    distances = np.abs(values - centre)
+    unit = float(np.median(distances[distances > 0])) if distances.any() else high - low
+    channels = [
+        [piece._replace(values=_scaled(piece.values, centre, unit)) for piece in pieces]
+        for pieces in channels
+    ]
+    planes = [piece.values for pieces in channels for piece in pieces]
+    stripes = stripe_deviation(planes), stripe_deviation([plane.T for plane in planes])
+    least, greatest = _scaled(np.array([low, high]), centre, unit).tolist()
+    evidence = Evidence(
+        [pair for pieces in channels for pair in paired(pieces)],
+        (least, math.inf if saturation is None else greatest),
+        step=_step(values, low) / unit,
+        rounding=1 / 12 / unit / unit if (values == np.rint(values)).all() else 0.0,
+        striped=any(stripes),
+        sky=_sky_deviation(values, bool(image and image.beam)) / unit,
+        psf=psf,
+    )
+    found, grainy = best_model(evidence)
+    if found.gain == found.variance == 0:
+        return Estimate(found)
+    faintest = _FAINTEST_STRIPES * float(found.sigma(0))
+    noise = dataclasses.replace(
+        found,
+        gain=found.gain * unit,
+        variance=(found.variance * unit - found.gain * centre) * unit,
+        stripes=cast(Any, [unit * stripe * (stripe > faintest) for stripe in stripes]),
+        limits=(None if found.limits[0] is None else low, saturation),
+        curve=found.curve and tuple((centre + unit * at, factor) for at, factor in found.curve),
+    )
+    if grainy and psf is None:
+        return Estimate(noise, _GRAIN)
+    unsure = _UNSURE.format(math.exp(noise.uncertainty))
+    return Estimate(noise, unsure if noise.uncertainty > WIDE_UNCERTAINTY else None)
+
+
+def _with_stated(
+    channels: Sequence[Sequence[Piece]],
+    given: Noise | None,
+    image: DescribedImage | None,
+    psf: Array | None,
+) -> Estimate:
+    """The model of pieces that state their variances, and perhaps have more noise besides.
+
+    A map of read noise lacks the photons' noise, and a weight lacks a factor. So the noise is
+    fitted as a multiple of the map, and what it shows beyond the map is added, unless it is given.
     """
-    pairs = list(zip(pieces, errors, strict=True))
-    entries = np.concatenate([error[np.isfinite(piece) & (error > 0)] for piece, error in pairs])
-    entries = entries[:: entries.size // 200_000 | 1].astype(np.float64) ** 2
+    every = [piece for pieces in channels for piece in pieces]
+    entries = _known(cast(Array, piece.stated)[np.isfinite(piece.values)] for piece in every)
+    entries = entries[entries > 0]
+    entries = entries[:: entries.size // 200_000 | 1]
     typical = float(np.minimum(entries, 10 * np.median(entries)).mean()) if entries.size else 0.0
     if given is not None or typical == 0:
         noise = given or Noise()
         return Estimate(
             dataclasses.replace(noise, variance=noise.variance + typical), None, 1, typical
         )
+    is_speckled = _is_speckled(cast(Array, every[len(every) // 2].stated))
+
+    def relative(piece: Piece) -> Piece:
+        stated = cast(Array, piece.stated)
+        return piece._replace(stated=np.ones_like(stated) if is_speckled else stated / typical)
+
     try:
-        even = pieces if _is_speckled(errors) else [_evened(*pair, typical) for pair in pairs]
-        noise, warning, *_ = fit_noise(even, image)
+        noise, warning, *_ = _from_pixels([list(map(relative, c)) for c in channels], image, psf)
     except InputError:
         noise, warning = Noise(), None
-    values = np.concatenate([piece[np.isfinite(piece)] for piece in pieces])
+    values = _known(piece.values for piece in every)
     noise = dataclasses.replace(noise, limits=(None, _saturation(values, image)))
     level = np.percentile(values[:: values.size // 200_000 | 1], 30).astype(np.float64)
     ratio = float(variance_at(level, noise.gain, noise.variance)) / typical
@@ -178,31 +228,47 @@ def fit_mapped(
     is_relative = image and image.variance and image.variance.kind == "relative"
     if ratio > 0 and (is_relative or noise.correlation is not None):
         return Estimate(noise, warning, ratio, typical)
-    if 0 < ratio < 0.5:
+    doubt = math.exp(4 * noise.uncertainty)
+    if 0 < ratio * doubt < 0.5:
         return Estimate(noise, _SMALLER.format(math.sqrt(ratio)), ratio, typical)
-    if ratio < 1.25 and (noise.gain == 0 or ratio == 0):
-        noise = dataclasses.replace(noise, gain=0.0, variance=typical)
+    if ratio < 1.25 * doubt and (
+        noise.gain == 0 or ratio == 0 or noise.uncertainty > WIDE_UNCERTAINTY
+    ):
+        noise = dataclasses.replace(noise, gain=0.0, variance=typical, uncertainty=0.0)
+        warning = warning if warning == _GRAIN else None
     return Estimate(noise, warning, 1.0, typical)
 
 
-def _is_speckled(errors: Sequence[Array]) -> bool:
-    """Whether deviations differ from pixel to pixel, as a camera's do, and even out nearby."""
-    middle = errors[len(errors) // 2]
-    left, right = middle[:, :-1], middle[:, 1:]
-    return bool(np.count_nonzero(np.abs(left - right) > 0.1 * (left + right)) > 0.3 * left.size)
+def _step(values: Array, low: float) -> float:
+    """The step of which all values are whole multiples above the least, or 0."""
+    heights = values[values > low] - low
+    if heights.size == 0:
+        return 0.0
+    counts = heights[heights < 100 * heights.min()] / heights.min()
+    return float(heights.min()) if np.abs(counts - np.rint(counts)).max() < 0.02 else 0.0
 
 
-def _evened(piece: Array, errors: Array, typical: float) -> Array:
-    """A piece whose noise is scaled to what it would be if the map were ``typical`` throughout."""
-    usable = np.isfinite(piece) & (errors > 0)
-    cover = np.maximum(ndimage.uniform_filter(usable.astype(np.float64), 9), 1e-3)
+def _is_speckled(variance: Array) -> bool:
+    """Whether it differs from pixel to pixel, as a camera's does, and evens out nearby."""
+    left, right = variance[:, :-1], variance[:, 1:]
+    return bool(np.count_nonzero(np.abs(left - right) > 0.2 * (left + right)) > 0.3 * left.size)
 
-    def nearby(values: Array) -> Array:
-        known = np.where(usable, values.astype(np.float64), 0)
-        return np.asarray(ndimage.uniform_filter(known, 9) / cover)
 
-    smooth, variance = nearby(piece), nearby(errors.astype(np.float64) ** 2 / typical)
-    return np.where(usable, smooth + (piece - smooth) / np.sqrt(np.maximum(variance, 1e-6)), np.nan)
+def _sky_deviation(values: Array, has_beam: bool) -> float:
+    """The deviation of the darker half of some values, if they are of a map of the sky, or 0.
+
+    Light is never negative, so that half is all noise, however wide its grain. Without a beam to
+    say so, the map must lie about zero, with sources above it.
+    """
+    lowest, lower, low, middle, top = np.percentile(values, (0.13, 2.3, 16, 50, 99.87))
+    is_normal = 1.6 * (middle - low) < middle - lower < 3.2 * (middle - low)
+    has_sources = top - middle > 2 * (middle - lowest)
+    is_sky = has_beam or (has_sources and low < 0 and middle > low / 2)
+    return float(middle - low) if is_normal and is_sky else 0.0
+
+
+def _known(arrays: Iterable[Array]) -> Array:
+    return np.concatenate([array[np.isfinite(array)] for array in arrays])
 
 
 def _scaled(piece: Array, centre: float, unit: float) -> Array:
@@ -215,42 +281,3 @@ def _saturation(values: Array, image: DescribedImage | None) -> float | None:
     """The level at which the detector clips, if some of these finite values reach it."""
     level = saturation_level(values, image.saturation if image else None)
     return level if values.min() < level <= values.max() else None
-
-
-def _with_correlation(
-    pieces: Sequence[Array], line: Line, limits: tuple[float, float], striped: bool
-) -> tuple[Line, Any, str | None]:
-    """The line again, if the noise proves not to be white; its correlation; and any warning."""
-    finding = find_correlation(pieces, line, striped)
-    if finding is None or not finding.certain:
-        return line, None, None if finding is None else _GRAIN
-    # High frequencies hold little of such noise. Pixels far enough apart share none of it.
-    shape = finding.shape
-    down, across = (max(math.ceil(1.4 * length), 1) for length in shape.lengths)
-    phases = {(0, 0), (down // 2, across // 2), (0, across // 2), (down // 2, 0)}
-    apart = [piece[a::down, b::across] for piece in pieces for a, b in sorted(phases)]
-    other = fit_line(apart, limits, striped)
-    if other is not None and (other.gain or other.variance):
-        again = find_correlation(pieces, other, striped)
-        if again is not None and again.certain and again.share > finding.share - 0.02:
-            line, shape = other, again.shape
-    line = _times(line, shape)
-    if line.gain and _is_sky(pieces, line):
-        even = Line(0.0, 1.0, line.clipped)
-        again = find_correlation(pieces, even, striped)
-        if again is not None and again.certain:
-            line, shape = _times(even, again.shape), again.shape
-    return line, shape.correlation(), None
-
-
-def _times(line: Line, shape: Shape) -> Line:
-    scale = shape.white + shape.shared
-    return line._replace(gain=line.gain * scale, variance=line.variance * scale)
-
-
-def _is_sky(pieces: Sequence[Array], line: Line) -> bool:
-    """Whether a line's rise comes of faint stars: all is one level, and much is under no light."""
-    values = np.concatenate([piece[::3, ::3].ravel() for piece in pieces])
-    low, middle, high = np.nanpercentile(values, (10, 50, 80))
-    sigma = math.sqrt(variance_at(middle, line.gain, line.variance))
-    return bool(line.gain * low + line.variance < 0 and high - low < 8 * sigma)

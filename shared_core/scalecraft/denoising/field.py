@@ -26,11 +26,14 @@ class Field(NamedTuple):
     rotation: Array | None = None
     #: Where the data's first pixel lies in the whole image, to which all grids are anchored.
     origin: tuple[int, int] = (0, 0)
-    #: Of the data's shape: a variance that adds to the line's, and a factor on the sum.
+    #: Of the data's shape: a variance that adds to the line's, and the share of the sum that
+    #: averaging over planes has left.
     added: Array | None = None
     factor: Array | None = None
     #: For each channel.
     stars: tuple[Stars, ...] = ()
+    #: Of the data's shape: the factor of the model's curve and pattern.
+    uneven: Array | None = None
 
     @property
     def white(self) -> bool:
@@ -43,8 +46,9 @@ class Field(NamedTuple):
         if self.added is not None:
             variance = variance + self.added[where]
         found = np.maximum(variance_at(level, self.gain[channels], variance), np.float32(1e-6))
-        result: Array = found if self.factor is None else found * self.factor[where]
-        return result
+        for factor in self.factor, self.uneven:
+            found = found if factor is None else found * factor[where]
+        return np.asarray(found)
 
     def components(self, channels: Array, power: int = 1) -> Array:
         """The components of some values, or with a ``power`` of 2 of their variances."""

@@ -53,8 +53,8 @@ def starriness(planes: Sequence[Array], variances: Sequence[Array], correlation:
             centres[summits] = narrow & (_roundness(height, summits, width) > 0.45)
             near = ndimage.maximum_filter(centres, 2 * round(2 * width) + 1)
             counts[:, number] += [np.count_nonzero(m) for m in (detail & near, detail, centres)]
-        low, sky = np.percentile(_blurred(plane, 2.0)[::2, ::2], (5, 50))
-        noise = np.percentile(variance[::4, ::4], 25) * _overlap(correlation, 8.0)
+        low, sky = np.percentile(blurred(plane, 2.0)[::2, ::2], (5, 50))
+        noise = np.percentile(variance[::4, ::4], 25) * overlap(correlation, 8.0)
         unevenness.append((sky - low) / (1.64 * math.sqrt(noise)))
     density = counts[2].max() / sum(plane.size for plane in planes)
     sky = np.maximum(_ramp(density, *_CROWDED), 1 - _ramp(np.median(unevenness), *_UNEVEN))
@@ -102,21 +102,21 @@ def restore_flux(
 def _take_sources(residual: Array, found: list[tuple[float, Array]]) -> None:
     """Subtract in place what a residual holds of sources with these widths and peaks."""
     sources = np.sum([peaks for _, peaks in found], axis=0)
-    near = np.minimum(_blurred(sources, 1.5 * _SKIRT) * np.float32(50 * _SKIRT**2), 1)
+    near = np.minimum(blurred(sources, 1.5 * _SKIRT) * np.float32(50 * _SKIRT**2), 1)
     for _ in range(2):  # each step disturbs the others
         for width, peaks in found:
-            fluxes = peaks * _blurred(residual, width) * np.float32(4 * math.pi * width**2)
-            residual -= _blurred(fluxes, width)
-        residual -= _blurred(near * residual, _SKIRT)
+            fluxes = peaks * blurred(residual, width) * np.float32(4 * math.pi * width**2)
+            residual -= blurred(fluxes, width)
+        residual -= blurred(near * residual, _SKIRT)
 
 
 def _passed(correlation: Array, width: float) -> float:
     """The share of the variance that `_height` lets through."""
     squares = width**2 * np.array([2, 1 + _SURROUND**2, 2 * _SURROUND**2])
-    return max(float(np.dot((1, -2, 1), [_overlap(correlation, each) for each in squares])), 1e-6)
+    return max(float(np.dot((1, -2, 1), [overlap(correlation, each) for each in squares])), 1e-6)
 
 
-def _overlap(correlation: Array, square: float) -> float:
+def overlap(correlation: Array, square: float) -> float:
     """The covariance of the noise under two Gaussians whose squared widths have this sum."""
     down, across = (np.arange(size) - size // 2 for size in correlation.shape)
     gaussian = np.exp(-np.add.outer(down**2, across**2) / (2 * square)) / (2 * math.pi * square)
@@ -154,7 +154,7 @@ def _ring_maximum(plane: Array, places: tuple[Array, ...], radius: float) -> Arr
 
 
 def _height(plane: Array, width: float) -> Array:
-    return np.asarray(_blurred(plane, width) - _blurred(plane, _SURROUND * width))
+    return np.asarray(blurred(plane, width) - blurred(plane, _SURROUND * width))
 
 
 def _summits(among: Array, height: Array) -> tuple[Array, ...]:
@@ -178,6 +178,6 @@ def _ramp(values: Any, low: float, high: float) -> Array:
     return result
 
 
-def _blurred(planes: Array, width: float) -> Array:
+def blurred(planes: Array, width: float) -> Array:
     result: Array = ndimage.gaussian_filter(planes, width, truncate=3.0, axes=(-2, -1))
     return result

@@ -1,7 +1,8 @@
 """The noise model: its variance, its correlation, its stripes and the limits that clip it."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -60,8 +61,23 @@ def _limits(name: str, value: Any) -> tuple[float | None, float | None]:
     return low, high
 
 
+def _factors(name: str, value: Any) -> Table:
+    table = check.real_array(name, value).astype(float)
+    if table.ndim != 2 or not table.size or not (np.isfinite(table) & (table > 0)).all():
+        raise InputError(f"{name} must be a 2D array of positive factors.")
+    return tuple(map(tuple, table.tolist()))
+
+
+def _curve(name: str, value: Any) -> Table:
+    table = check.real_array(name, value).astype(float)
+    is_pairs = table.ndim == 2 and table.shape[1] == 2 and table.size and np.isfinite(table).all()
+    if not (is_pairs and (np.diff(table[:, 0]) >= 0).all() and (table[:, 1] > 0).all()):
+        raise InputError(f"{name} must be pairs of a rising value and a positive factor.")
+    return tuple(map(tuple, table.tolist()))
+
+
 @documented
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Noise(Options):
     """Noise whose variance grows with the signal: ``Var[y] = gain * E[y] + variance``."""
 
@@ -85,14 +101,40 @@ class Noise(Options):
     limits: tuple[float | None, float | None] = option(
         (None, None), "The values at which black and saturation clip, or None.", convert=_limits
     )
+    curve: Table | None = option(
+        None,
+        "Pairs of a value and a factor on the variance there, as gamma or a square root needs.",
+        unset="none: the variance is a straight line",
+        convert=_curve,
+    )
+    pattern: Table | None = option(
+        None,
+        "Factors on the variance, for a grid of equal cells that covers the plane.",
+        unset="none: the noise is the same everywhere",
+        convert=_factors,
+    )
+    uncertainty: float = option(
+        0.0,
+        "Of an estimate: the standard error of the logarithm of sigma, so 0.1 is about 10%.",
+        minimum=0,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.gain == 0 and self.variance < 0:
             raise InputError(f"With no gain, variance must be at least 0, not {self.variance:g}.")
 
+    def __repr__(self) -> str:
+        shown = {name: repr(value) for name, value in vars(self).items()}
+        for name in "correlation", "curve", "pattern":
+            if np.size(table := getattr(self, name)) > 25:
+                shown[name] = "<{} x {} values>".format(*np.shape(table))
+        return f"Noise({', '.join(f'{name}={text}' for name, text in shown.items())})"
+
     def sigma(self, value: Any) -> Any:
         """The standard deviation of a pixel's noise, stripes included, before any clipping.
+
+        It holds where the ``pattern`` is 1, which in an estimate is its median.
 
         Parameters
         ----------
@@ -103,8 +145,33 @@ class Noise(Options):
         -------
         The deviation at each, in the image's units.
         """
-        variance = variance_at(np.asarray(value, np.float64), self.gain, self.variance)
+        value = np.asarray(value, np.float64)
+        variance = variance_at(value, self.gain, self.variance) * curve_at(self, value)
         return np.sqrt(variance + self.stripes[0] ** 2 + self.stripes[1] ** 2)
+
+
+def curve_at(noise: Noise, value: Array) -> Any:
+    """The factor that the model's curve puts on the variance at each value."""
+    return 1.0 if noise.curve is None else np.interp(value, *np.transpose(noise.curve))
+
+
+def pattern_at(noise: Noise, shape: tuple[int, ...], rows: Array, columns: Array) -> Any:
+    """The factor that the model's pattern puts on these rows and columns of a plane."""
+    if noise.pattern is None:
+        return 1.0
+    logs = np.log(noise.pattern)
+    for size, index in (shape[0], rows), (shape[1], columns):
+        place = np.clip((index + 0.5) / size * len(logs) - 0.5, 0, len(logs) - 1)[:, np.newaxis]
+        before = place[:, 0].astype(int)
+        first, second = logs[before], logs[np.minimum(before + 1, len(logs) - 1)]
+        logs = (first + place % 1 * (second - first)).T
+    return np.exp(logs)
+
+
+def low_end(noise: Noise) -> Noise:
+    """The model at the low end of its uncertainty, for a method that would harm with too much."""
+    share = math.exp(-2 * noise.uncertainty)
+    return replace(noise, gain=noise.gain * share, variance=noise.variance * share, uncertainty=0)
 
 
 @dataclass(frozen=True)

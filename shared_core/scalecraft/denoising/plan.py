@@ -1,5 +1,6 @@
 """All that `denoise` does to one volume: masks, padding and mosaics around the `Denoiser`."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,11 @@ from ..base import (
     zero_padding,
 )
 from .denoiser import Denoiser, NoiseLike
+from .enlargement import Repeats, find_repeats, repeat_correlation
+from .noise import Noise
 from .options import DenoiseOptions
 from .residual import JUDGED_SIDE
-from .sampling import take_sample
+from .sampling import Sample, take_sample
 from .wording import brief, describe_noise
 
 # With fewer pixels than this, a gain rests on a handful of bright blocks.
@@ -45,9 +48,26 @@ class DenoisePlan:
         mosaic = image.is_mosaic if options.mosaic is None else options.mosaic
         sample = take_sample(volume, errors, mosaic, image)
         self.padded, self.mosaic = sample.padded, sample.mosaic
+        self.repeats: Repeats | None = None
+        if options.method == "ridge" and not self.mosaic:
+            sample, noise = self._unrepeated(sample, noise)
         self.denoiser = Denoiser(volume, noise, options, sample)
         self.warnings = self.denoiser.warnings
         self._rough = noise is None and sum(p[0].size for p in sample.pieces) < _FEW_PIXELS
+
+    def _unrepeated(self, sample: Sample, noise: NoiseLike) -> tuple[Sample, NoiseLike]:
+        """If pixels were repeated, each is denoised once. A given noise must say that they were."""
+        if noise is not None and not (isinstance(noise, Noise) and noise.correlation):
+            return sample, noise
+        repeats = find_repeats(sample.pieces, sample.origins)
+        if repeats is None:
+            return sample, noise
+        if isinstance(noise, Noise):
+            if not np.array_equal(noise.correlation or (), repeat_correlation(repeats.counts)):
+                return sample, noise
+            noise = dataclasses.replace(noise, correlation=None)
+        self.repeats = repeats
+        return sample.reduced(repeats), noise
 
     def judge(self, volume: Any, errors: Any, runner: Runner) -> None:
         """Denoise the middle of a lazy volume now, for the warnings that the whole would give."""
@@ -64,6 +84,8 @@ class DenoisePlan:
     def halo(self) -> tuple[int, int]:
         """How far a result depends on other pixels: in planes, and in rows and columns."""
         planes, pixels = self.denoiser.halo
+        if self.repeats is not None:
+            pixels = (pixels + 1) * max(self.repeats.counts)
         return planes, (2 * pixels + 2 if self.mosaic else pixels) + PADDING_HALO * self.padded
 
     def window(self, volume: Array, errors: Any, origin: tuple[int, int], runner: Runner) -> Array:
@@ -94,6 +116,15 @@ class DenoisePlan:
             errors = None if errors is None else split_mosaic(errors[0], origin)
             self.denoiser.clean(sites, runner, (origin[0] // 2, origin[1] // 2), errors, warnings)
             join_mosaic(sites, result[0], origin)
+        elif self.repeats is not None:
+            rows, columns = self.repeats.sources(origin, result.shape[2:])
+            once = np.ascontiguousarray(self.repeats.reduced(result, origin))
+            errors = None if errors is None else self.repeats.reduced(errors, origin)
+            change = once.copy()
+            self.denoiser.clean(once, runner, (int(rows[0]), int(columns[0])), errors, warnings)
+            np.subtract(once, change, out=change, where=np.isfinite(change))
+            change[~np.isfinite(change)] = 0
+            result += change[..., (rows - rows[0])[:, np.newaxis], columns - columns[0]]
         else:
             self.denoiser.clean(result, runner, origin, errors, warnings)
         if unused is not None:
@@ -114,6 +145,8 @@ class DenoisePlan:
             phrases.append("from so few pixels, the photons may be off by a factor of several")
         if denoiser.mapped:
             phrases.append("each pixel's own from the variance map")
+        if self.repeats is not None:
+            phrases.append("each pixel is repeated {1} x {0} times".format(*self.repeats.counts))
         if self.padded:
             phrases.append("zero padding left out")
         return phrases

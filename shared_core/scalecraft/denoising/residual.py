@@ -1,15 +1,27 @@
-"""Judging from the result whether the noise was what its model said."""
+"""Judging from the result whether the noise was what its model said, and undoing any harm."""
 
 import numpy as np
+from scipy import ndimage
 
-from ..base import Array, middle
+from ..base import Array, Runner, Tile, middle, tiles
 from .field import Field
 from .spectra import at_offsets
 
 #: The side of the middle of a plane, in which the residual is judged.
 JUDGED_SIDE = 512
 _BLOCK = 16
+# The residual's correlation is taken over this many pixels a side.
+_SIDE = 33
+#: How far `soften` looks.
+SOFTEN_HALO = _SIDE // 2 + 1
+# A residual's neighbouring pixels may be this much more alike than the noise's, by chance.
+_CHANCE = 0.08
+_BESIDE = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.float32) / 4
 
+SOFTENED = (
+    "What was first removed held structure in {:.0%} of the image, so those parts were denoised "
+    "more gently. If you know the noise, give it."
+)
 LEFT_IN = (
     "Noise is left in the result: in {:.0%} of the image it is stronger than its model says. "
     "Give a variance map or a larger noise, or raise the strength."
@@ -19,6 +31,44 @@ TAKEN_OUT = (
     "of {:.2f}, not {:.2f}. Detail was lost, or the noise is wider than a pixel: look at the "
     "residual."
 )
+
+
+def soften(data: Array, estimate: Array, field: Field, runner: Runner) -> float:
+    """Where the residual holds structure, make the estimate gentler, in place.
+
+    Denoising takes out mostly the finest scales, so a residual that is smoother than the noise
+    holds some of the scene. Giving back a share of it is what Wiener's filter would make of that
+    much less noise, and needs no second run. Returns the share of the pixels that changed notably.
+    """
+    shape, taps = (data.shape[2], data.shape[3]), np.full(_SIDE, 1 / _SIDE)
+    changes = np.zeros(data.shape[2:], np.float32)
+
+    def nearby(values: Array) -> Array:
+        return np.asarray(ndimage.correlate1d(ndimage.correlate1d(values, taps, 0), taps, 1))
+
+    def work(job: tuple[int, int, Tile]) -> int:
+        channel, plane, tile = job
+        window = tile.grown(SOFTEN_HALO, shape)
+        where = (slice(channel, channel + 1), slice(plane, plane + 1), *window.slices)
+        removed = np.nan_to_num(data[where] - estimate[where])[0, 0]
+        variance = field.at(np.nan_to_num(estimate[where]), where)[0, 0]
+        residual = np.clip(removed / np.sqrt(variance), -4, 4)
+        table = field.correlations[channel]
+        expected = float(at_offsets(table, np.array([0, 1]), np.array([1, 0])).mean())
+        beside = ndimage.correlate(residual, _BESIDE, mode="constant")
+        found = nearby(residual * beside) / (nearby(residual * residual) + np.float32(0.01))
+        excess = (found - expected - _CHANCE * max(float(table.sum()), 1) ** 0.25) / (
+            1.05 - expected
+        )
+        share = np.clip(3 * excess, 0, 1)[tile.within(window)]
+        changes[tile.slices] = share * removed[tile.within(window)]
+        return int(np.count_nonzero(share > 0.2))
+
+    count, planes = 0, np.ndindex(*data.shape[:2])
+    for (channel, plane), part in runner.stages(planes):
+        count += sum(part.map(work, [(channel, plane, tile) for tile in tiles(shape, 256)]))
+        estimate[channel, plane] += changes
+    return count / data.size
 
 
 def misfit(data: Array, estimate: Array, field: Field) -> str | None:

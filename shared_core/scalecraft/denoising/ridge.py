@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..base import Array, Runner, Tile, tiles
-from .depth import DEPTH_HALO, averaged, kinship
+from .depth import DEPTH_HALO, FLASH_HALO, averaged, keep_flashes, kinship
 from .field import Field
 from .flux import FLUX_HALO, restore_flux
 from .noise import smoothed
@@ -95,8 +95,9 @@ def halo(schedule: Schedule, neighbours: int) -> tuple[int, int]:
     pixels += sum(stage.halo for stage in schedule.passes) + FLUX_HALO + LEVEL_HALO
     if not neighbours:
         return 0, pixels + schedule.flat.halo
-    steps = len(schedule.sketch) + len(schedule.passes) + 7
-    return 2 * neighbours * steps, pixels + max(schedule.flat.halo, schedule.deep.halo) + DEPTH_HALO
+    steps = len(schedule.sketch) + len(schedule.passes) + 9
+    pixels += max(schedule.flat.halo, schedule.deep.halo) + DEPTH_HALO + FLASH_HALO
+    return 2 * neighbours * steps, pixels
 
 
 def ridge(
@@ -117,6 +118,8 @@ def ridge(
     estimate = blended(data, field, schedule, neighbours, runner.part(0, 0.8))
     if polish:
         estimate = polished(data, estimate, field, schedule, neighbours, runner.part(0.8, 0.94))
+    if neighbours:
+        keep_flashes(data, estimate, field, neighbours, runner.part(0.94, 0.94))
     estimate = restore_flux(data, estimate, field, runner.part(0.94, 1), mosaic, neighbours > 0)
     keep_level(data, estimate, field.origin)
     return estimate

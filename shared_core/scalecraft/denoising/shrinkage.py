@@ -111,12 +111,14 @@ def mend_coarse(
             correlation, *np.ogrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1]
         )
         correlations.append(ndimage.convolve(wide, np.outer(taps, taps))[::COARSE, ::COARSE])
-    added, factor = (None if m is None else _binned(m, origin) for m in (field.added, field.factor))
+    maps = field.added, field.factor, field.uneven
+    added, factor, uneven = (None if each is None else _binned(each, origin) for each in maps)
     small = field._replace(
         correlations=tuple(correlations),
         origin=(origin[0] // COARSE, origin[1] // COARSE),
         added=added,
         factor=factor,
+        uneven=uneven,
     )
     observed, before = _binned(data, origin), _binned(estimate, origin)
     change = shrink(observed, before, small, stage, runner, depth) - before

@@ -22,12 +22,24 @@ def describe_noise(noise: Noise, level: float, darkest: float | None = None) -> 
     if sigma == 0:
         return ["none found"]
     if noise.gain == 0:
-        phrases = [f"sigma {brief(sigma)}, the same at every brightness"]
+        where = (
+            f" at a level of {brief(level)}" if noise.curve else ", the same at every brightness"
+        )
+        phrases = [f"sigma {brief(sigma)}{where}"]
     else:
         phrases = [
             f"sigma {brief(sigma)} at a level of {brief(level)}",
             _photons(noise, level, darkest),
         ]
+    if noise.uncertainty > 0.05:
+        phrases.append(f"uncertain by a factor of {math.exp(noise.uncertainty):.2f}")
+    if noise.curve is not None:
+        ends = noise.curve[0][0], noise.curve[-1][0]
+        low, high = (f"{brief(float(noise.sigma(end)))} at {brief(end)}" for end in ends)
+        phrases.append(f"on a curve from {low} to {high}")
+    if noise.pattern is not None:
+        least, most = np.percentile(noise.pattern, (2, 98)) ** 0.5
+        phrases.append(f"from {least:.1f} to {most:.1f} times that across the image")
     if noise.correlation is not None:
         phrases.append(_width(np.array(noise.correlation)))
     for name, stripe in zip(("row", "column"), noise.stripes, strict=True):
