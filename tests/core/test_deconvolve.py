@@ -355,3 +355,11 @@ def test_a_dark_source_gets_deeper():
     absorbed = -optics.star_field([(20, 20, 1e5)])
     with warnings.catch_warnings(action="ignore"):
         assert sc.deconvolve(absorbed, GAUSSIAN).min() < 1.5 * absorbed.min()
+
+
+def test_faint_spots_that_are_a_little_wider_than_the_psf_are_no_points():
+    spots = [(y, x, 5000) for y in (25, 75) for x in (25, 75, 125)]
+    counts = optics.star_field(spots, (100, 150), np.hypot(10, 8), sky=20)
+    with warnings.catch_warnings(action="ignore"):
+        result = sc.deconvolve(counts, sc.model_psf("gaussian", 10)) - 20
+    assert result.max() < 5000 / 1.1331 / 8**2

@@ -15,6 +15,8 @@ from .stamps import Points, Stamps, add_box
 PSF_ERROR = 0.05
 #: How many deviations of the noise a fit may leave, after the matched filter.
 DEVIATIONS = 3.5
+#: Sources that are wider than the PSF by this share, as a rule, are not points.
+WIDENING = 0.09
 # Shares of a peak's height: what the fit of a pair may leave, what most peaks leave in a field of
 # stars, and what two that are a width apart leave when they are fitted as one.
 _LEFT_BY_TWO, _LEFT_IN_FIELD, _LEFT_OF_PAIR = 0.015, 0.125, 0.17
@@ -81,6 +83,7 @@ class PointFit:
                 ("misfit", float),
                 ("height", float),
                 ("rise", float),
+                ("widening", float),
                 ("noise", float),
                 ("stretch", float, (3, 3)),
             ]
@@ -120,11 +123,18 @@ class PointFit:
         ratios = peaks["height"] / peaks["noise"]
         own = np.sqrt(np.maximum(peaks["misfit"] ** 2 - (2 * peaks["noise"]) ** 2, 0))
         shares = own / np.maximum(peaks["height"], 1e-20)
-        return bool(np.median(shares[ratios >= np.median(ratios)]) < _LEFT_IN_FIELD)
+        bright = ratios >= np.median(ratios)
+        is_narrow = np.median(peaks["widening"][bright]) < WIDENING
+        return bool(is_narrow and np.median(shares[bright]) < _LEFT_IN_FIELD)
 
-    def keep(self, share: float, deviations: float = DEVIATIONS) -> None:
-        """Drop the peaks that leave more than a share of their height, and so much noise."""
-        is_kept = self._fits(self._peaks, share, deviations)
+    def keep(self, share: float, widening: float, deviations: float = DEVIATIONS) -> None:
+        """Drop the peaks that leave more than a share of their height, or are too wide.
+
+        Both limits grow by so many ``deviations`` of the noise.
+        """
+        peaks = self._peaks
+        is_kept = self._fits(peaks, share, deviations)
+        is_kept &= (peaks["widening"] - widening) * peaks["height"] < deviations * peaks["noise"]
         self._put_back(self._peaks[~is_kept], 0)
         self._peaks = self._peaks[is_kept]
 
@@ -181,7 +191,8 @@ class PointFit:
             # With a variance in proportion to the light, a bright point's flux is the sum of that
             # light, whatever the error of the PSF's shape.
             flaws = PSF_ERROR**2 * np.abs(light * light.max(axis=1, keepdims=True))
-            solved = _least_squares(design, data, known / (variance + flaws))
+            weights = known / (variance + flaws)
+            solved = _least_squares(design, data, weights)
             fluxes = solved[:, :count]
             light = np.einsum("nk,nkp->np", fluxes, columns[:, :count])
             if step < steps:
@@ -189,6 +200,7 @@ class PointFit:
                 moves = moves.swapaxes(1, 2) / np.maximum(fluxes, 1e-9)[..., np.newaxis]
                 places[..., axes] += np.clip(moves, -0.25 * widths[axes], 0.25 * widths[axes])
                 places[...] = np.clip(places, *((centres + w)[:, None] for w in (-widths, widths)))
+        peaks["widening"] = self._widening(design, data, weights, places - centres[:, None], fluxes)
         level = data.sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
         peaks["rise"] = (known * (data - level)) @ self._filter
         self._judge(peaks, known * (data - np.einsum("nk,nkp->np", solved, design)), known * light)
@@ -198,6 +210,19 @@ class PointFit:
         deviations = np.sqrt(variance[:, len(self._offsets) // 2])
         peaks["noise"] = deviations * matched_noise(self._shape.tolist(), widths)
         return peaks
+
+    def _widening(
+        self, design: Array, data: Array, weights: Array, places: Array, fluxes: Array
+    ) -> Array:
+        """By what share the points would have to be wider to fit best, for a Gaussian PSF."""
+        squares = (((self._offsets - places[:, :, None]) / self._stamps.widths) ** 2).sum(axis=-1)
+        wider = (
+            8
+            * np.log(2)
+            * np.einsum("nk,nkp,nkp->np", fluxes, design[:, : fluxes.shape[1]], squares)
+        )
+        both = np.concatenate([wider[:, np.newaxis].astype(np.float32), design], axis=1)
+        return _least_squares(both, data, weights)[:, 0]
 
     def _judge(self, peaks: Array, left: Array, light: Array) -> None:
         scaled = self._offsets / self._stamps.widths

@@ -11,7 +11,7 @@ from scipy import ndimage, spatial
 
 from ..base import Array
 from .detector import bridged
-from .point_fit import PSF_ERROR, PointFit, boxes_at, matched, matched_noise
+from .point_fit import PSF_ERROR, WIDENING, PointFit, boxes_at, matched, matched_noise
 from .stamps import Points, Stamps
 
 # Peaks count from the lowest of these heights, in scatters, at which pits are this rare among them.
@@ -50,11 +50,13 @@ def find_points(
     fit = PointFit(data, variance(matched(whole, widths)), stamps)
     fit.extend(centres)
     if not fit.is_field():
-        fit.keep(_LEFT_BY_ONE, deviations=0)  # what only noise lets pass is no point either
+        fit.keep(
+            _LEFT_BY_ONE, WIDENING, deviations=0
+        )  # what only noise lets pass is no point either
         return fit.points(), centres[heights > _TOWERING]
     compact = [centres]
     for _ in range(_MOST_ROUNDS):  # in a crowd, each round lays fainter stars bare
-        fit.keep(_LEFT_BY_ONE)
+        fit.keep(_LEFT_BY_ONE, 2 * WIDENING)
         if not len((points := fit.points()).fluxes):
             break
         light = stamps.image(points, data.shape)
@@ -65,7 +67,7 @@ def find_points(
             break
         fit.extend(centres)
         compact.append(centres)
-    fit.keep(_LEFT_BY_ONE)
+    fit.keep(_LEFT_BY_ONE, 2 * WIDENING)
     return fit.points(), np.concatenate(compact)
 
 

@@ -21,7 +21,9 @@ def survey(
     """
     stack = np.array([values for values, _ in pieces], np.float64)
     stack[~np.isfinite(stack)] = np.nan
-    saturation, flat = _saturation(stack, image.saturation), psf.sum(axis=0)
+    saturation = _saturation(stack, image.saturation)
+    # A map's noise has been through its beam too, so what lies beyond the cut-off tells nothing.
+    flat = None if image.beam else psf.sum(axis=0)
     stack[stack >= saturation] = np.nan
     if image.variance is not None and image.variance.kind == "relative":
         errors = [np.sqrt(np.nan_to_num(variance).clip(0)) for _, variance in pieces]
