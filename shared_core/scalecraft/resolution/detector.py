@@ -57,7 +57,11 @@ class Units(NamedTuple):
         return data
 
     def variance_at(self, values: Array) -> Array:
-        result: Array = np.maximum(self.gain * values + self.variance, self.darkest)
+        line = self.gain * values + self.variance
+        if (curve := self.detector.noise.curve) is not None:
+            levels, factors = np.transpose(curve)
+            line = line * np.interp(values, (levels - self.level) / self.unit, factors)
+        result: Array = np.maximum(line, self.darkest)
         return result.astype(np.float32, copy=False)
 
     def stated(self, variance: Array | None) -> Array | None:

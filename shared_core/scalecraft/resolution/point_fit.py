@@ -53,9 +53,12 @@ def boxes_at(padded: Array, centres: Array, reach: Array) -> Array:
 
 
 class PointFit:
-    """Gauss-Newton steps for the one or two points at each peak, on what the others leave."""
+    """Gauss-Newton steps for the one or two points at each peak, on what the others leave.
 
-    def __init__(self, data: Array, variance: Array, stamps: Stamps) -> None:
+    A pixel's noise has the ground's ``variance``, plus ``gain`` times a point's light.
+    """
+
+    def __init__(self, data: Array, variance: Array, gain: Array, stamps: Stamps) -> None:
         self._stamps, self._shape = stamps, np.array(data.shape)
         self._axes = slice(1 - stamps.is_volume, 3)
         self._reach = reach = np.minimum(
@@ -64,6 +67,7 @@ class PointFit:
         pads = np.column_stack([reach, reach])
         self._left = np.pad(data, pads, constant_values=np.nan)
         self._variance = np.pad(variance, pads, "edge")
+        self._gain = gain
         self._offsets = np.indices(tuple(2 * reach + 1)).reshape(3, -1).T - reach
         scaled = (self._offsets / np.maximum(reach, 1))[:, self._axes].T
         pairs = itertools.combinations_with_replacement([np.ones(scaled.shape[1]), *scaled], 2)
@@ -124,7 +128,8 @@ class PointFit:
         own = np.sqrt(np.maximum(peaks["misfit"] ** 2 - (2 * peaks["noise"]) ** 2, 0))
         shares = own / np.maximum(peaks["height"], 1e-20)
         bright = ratios >= np.median(ratios)
-        is_narrow = np.median(peaks["widening"][bright]) < WIDENING
+        chance = 1 / max(np.median(ratios[bright]) * np.sqrt(bright.sum()), 1)
+        is_narrow = np.median(peaks["widening"][bright]) < WIDENING + chance
         return bool(is_narrow and np.median(shares[bright]) < _LEFT_IN_FIELD)
 
     def keep(self, share: float, widening: float, deviations: float = DEVIATIONS) -> None:
@@ -179,6 +184,7 @@ class PointFit:
         )
         known, places, light = np.isfinite(data), peaks["places"][:, :count], peaks["light"]
         data = np.where(known, data + light, 0)
+        gains = self._gain[*centres.T]
         ground = np.broadcast_to(self._ground, (len(peaks), *self._ground.shape))
         for step in range(steps + 1):
             # The last step leaves the places, so that the fluxes belong to them.
@@ -190,8 +196,8 @@ class PointFit:
             design = np.concatenate([columns, ground], axis=1)
             # With a variance in proportion to the light, a bright point's flux is the sum of that
             # light, whatever the error of the PSF's shape.
-            flaws = PSF_ERROR**2 * np.abs(light * light.max(axis=1, keepdims=True))
-            weights = known / (variance + flaws)
+            rate = gains + PSF_ERROR**2 * np.abs(light).max(axis=1)
+            weights = known / (variance + rate[:, np.newaxis] * np.abs(light))
             solved = _least_squares(design, data, weights)
             fluxes = solved[:, :count]
             light = np.einsum("nk,nkp->np", fluxes, columns[:, :count])
@@ -207,7 +213,7 @@ class PointFit:
         light *= (fluxes > 0).all(axis=1, keepdims=True)
         self._put_back(peaks, light)
         peaks["fluxes"][:, :count], peaks["light"] = fluxes, light
-        deviations = np.sqrt(variance[:, len(self._offsets) // 2])
+        deviations = np.sqrt(variance[:, len(self._offsets) // 2] + gains * peaks["height"])
         peaks["noise"] = deviations * matched_noise(self._shape.tolist(), widths)
         return peaks
 

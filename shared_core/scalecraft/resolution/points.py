@@ -47,7 +47,10 @@ def find_points(
     if not len(centres):
         return Points(np.empty((0, 3)), np.empty(0)), centres
     data = data if clipped is None else np.where(clipped, np.float32(np.nan), data)
-    fit = PointFit(data, variance(matched(whole, widths)), stamps)
+    # Weights from the pixels' own values would favour those that happen to be dark.
+    level = ndimage.uniform_filter(whole, _ground_sides(data.shape, widths))
+    usual = variance(level)
+    fit = PointFit(data, usual, np.maximum(variance(level + 1) - usual, 0), stamps)
     fit.extend(centres)
     if not fit.is_field():
         fit.keep(
@@ -103,7 +106,7 @@ def _peaks(
     filter is then narrower, so that it parts a crowd and ignores the smooth light of a galaxy.
     """
     is_long, smooth = np.array(data.shape) > 1, matched(data, widths)
-    wide = np.where(is_long, 2 * np.ceil(2 * widths).astype(int) + 1, 1)
+    wide = _ground_sides(data.shape, widths)
     ground = ndimage.uniform_filter(smooth, wide) if flaws is None else matched(smooth, widths)
     heights = (smooth - ground) / (
         np.sqrt(variance(ground) + (0 if flaws is None else flaws))
@@ -132,6 +135,10 @@ def _peaks(
     lowest = _HEIGHTS[below + 1 <= _FALSE_SHARE * above].min(initial=_HEIGHTS[-1])
     peaks = peaks[heights[*peaks.T] > np.where(is_plain[*peaks.T], lowest, _HEIGHTS[-1])]
     return peaks, heights[*peaks.T]
+
+
+def _ground_sides(shape: tuple[int, ...], widths: Array) -> Array:
+    return np.where(np.array(shape) > 1, 2 * np.ceil(2 * widths).astype(int) + 1, 1)
 
 
 def _extremes(values: Array, among: Array, reach: Array, rivals: Array) -> Array:

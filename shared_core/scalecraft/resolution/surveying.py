@@ -35,6 +35,11 @@ def survey(
         if np.ndim(noise):
             raise InputError("noise must be a Noise(gain, variance) or a standard deviation.")
         noise = Noise(0.0, check.number("noise", noise, minimum=0) ** 2)
+    elif noise.pattern is not None:
+        warnings.warn(
+            "Deconvolving makes no use of the noise's pattern: give it as a variance_map.",
+            stacklevel=2,
+        )
     return Detector(noise, _excess(noise, psf), saturation)
 
 
