@@ -22,7 +22,7 @@ class Tuning:
     smallest: float = 0.02  #: squared roughness under this, in noise variances, counts as flat
     tolerance: float = 0.003  #: the share of error on hidden data that is given for smoothness
     rounds: int = 4
-    steps: int = 9  #: in each round
+    steps: int = 8  #: in each round
 
     @classmethod
     def for_shape(cls, shape: tuple[int, ...]) -> "Tuning":
