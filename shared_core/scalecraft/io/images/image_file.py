@@ -74,8 +74,8 @@ class ImageFile:
         For each index along C, or the only one: ``name``, ``color`` ("#rrggbb"), and ``emission``
         and ``excitation`` in nm. Empty where the file gives none.
     optics
-        ``numerical_aperture``, the immersion's ``refractive_index``, ``modality`` ("widefield" or
-        "confocal") and ``pinhole`` in Airy units, as far as the file gives them.
+        ``numerical_aperture``, the immersion's ``refractive_index``, ``modality`` ("widefield",
+        "confocal" or "two_photon") and ``pinhole`` in Airy units, as far as the file gives them.
     has_alpha
         Whether the last sample along S is opacity. By default it is if there are 2 or 4.
     """
