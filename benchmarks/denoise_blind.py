@@ -26,6 +26,8 @@ UNSEEN += ["sun/AIA20140101_0000_0171.fits", "micro/fmd/mice_clean.tif"]
 def scene(name):
     """The middle of a file from 0 to 255, binned by 2 so that little of its own noise is left."""
     image = read(name).astype(float)
+    if name == "dem/fuji.png":  # its colours are the three bytes of a height
+        image = image[..., :3] @ [65536, 256, 1]
     image = image.mean(axis=int(np.argmin(image.shape))) if image.ndim == 3 else image
     top, left = ((size - 2 * SIDE) // 2 for size in image.shape)
     image = image[top:, left:][: 2 * SIDE, : 2 * SIDE].reshape(SIDE, 2, SIDE, 2).mean(axis=(1, 3))

@@ -138,9 +138,11 @@ def interpolations(plane: Array, white: float) -> list[Interpolation]:
     factors = {1 / f for peak in frequencies[peaks] for f in (peak, 1 - peak)}
     options = []
     for factor, kernel in itertools.product(sorted(factors), _KERNELS):
-        options.append(Interpolation(kernel, factor, white))
-        if abs(factor - (whole := round(factor))) < 0.01 and whole > 1:
+        whole = round(factor)
+        if whole > 1 and abs(factor - whole) < 0.01:
             options += [Interpolation(kernel, whole, white, whole, at) for at in (0, 0.5)]
+        else:
+            options.append(Interpolation(kernel, factor, white))
     return options
 
 

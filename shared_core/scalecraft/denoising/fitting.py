@@ -21,7 +21,7 @@ _MOST_CELLS = 20
 # scene is quite of the kinds in the mixture.
 _NEEDED = {"gain": (6, 0.01), "curve": (12, 0.06), "pattern": (12, 0.07)}
 # It needs up to this many times more if it finds the most noise where the scene is busiest.
-_SUSPECT = 4.5
+_SUSPECT = {"gain": 4.5, "curve": 3.0, "pattern": 4.5}
 # The most that a scene may amount to where a term raises the noise, in the quiet parts' variances.
 _RASH = 8.0
 _WIDEST_UNCERTAINTY = 1.0
@@ -179,12 +179,14 @@ class Model(NamedTuple):
         share = np.average(self.likelihood.variance(fit)[1][:, 0], weights=fit.information)
         values[0] -= math.log(max(share, 1e-9))
         start = fit._replace(values=values, terms=fit.terms - {"gain"})
-        level = self.likelihood.maximise(start, 5, fit.cost + _SUSPECT * self._needed("gain"))
+        level = self.likelihood.maximise(
+            start, 5, fit.cost + _SUSPECT["gain"] * self._needed("gain")
+        )
         return self if self._surplus("gain", fit, level) > 0 else self._replace(fit=level)
 
     def _needed(self, term: str) -> float:
         # Faint sources have about the spectrum of a grain, and pass for more of it.
-        times = 2.5 if isinstance(self.fit.grain, Grain) and term == "gain" else 1
+        times = 2.5 if isinstance(self.fit.grain, Grain) else 1
         return times * (_NEEDED[term][0] + _NEEDED[term][1] * self.size)
 
     def _surplus(self, term: str, fit: Fit, without: Fit) -> float:
@@ -198,7 +200,7 @@ class Model(NamedTuple):
             return -math.inf
         busy = np.minimum(busy, np.quantile(busy, 0.8))
         together = np.mean((busy - busy.mean()) * added) / (busy.std() * added.std() + 1e-30)
-        times = float(np.interp(together, (-0.15, 0.15), (1, _SUSPECT)))
+        times = float(np.interp(together, (-0.15, 0.15), (1, _SUSPECT[term])))
         times = 1 if self.evidence.rules_out_scene else times
         return without.cost - fit.cost - times * self._needed(term)
 

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..base import Array, InputError
-from .enlargement import interpolations, repeat_correlation, without_repeats
+from .enlargement import Interpolation, interpolations, repeat_correlation, without_repeats
 from .evidence import BLOCK, ORDERS, Blocks
 from .fitting import LEAST_BLOCKS, Evidence, Model
 from .grain import Grain, block_powers, first_guesses, measured_slant
@@ -93,6 +93,19 @@ def _interpolated_model(white: Model, blocks: Blocks) -> Model | None:
     options = interpolations(evidence.plane, min(evidence.rounding / quiet, 0.5) + 1e-6)
     if not options:
         return None
+    linear = [each for each in options if each.kernel == "linear"]
+    sharp, soft = (
+        _with_interpolation(white, blocks, some)
+        for some in ([each for each in options if each not in linear], linear)
+    )
+    # A busy scene behind a cubic kernel looks just like more noise behind a linear one.
+    is_soft = soft is not None and soft.flat > (0.1 if sharp is None else max(sharp.flat, 0.3))
+    model = soft if is_soft else sharp
+    return None if model is None else model.with_unevenness()
+
+
+def _with_interpolation(white: Model, blocks: Blocks, options: list[Interpolation]) -> Model | None:
+    evidence = white.evidence
     best = options[_likest(white, blocks, np.array(list(map(block_powers, options))))[0]]
     model, stride = evidence.fitted(blocks, best), int(best.factor + 0.1)
     if white.fit.cost - model.fit.cost < white.size:
@@ -100,7 +113,7 @@ def _interpolated_model(white: Model, blocks: Blocks) -> Model | None:
     coarse = evidence.blocks(stride) if stride > 1 else None
     if coarse is not None and len(coarse.level) >= LEAST_BLOCKS:
         model = evidence.fitted(coarse, best._replace(factor=best.factor / stride), None, stride)
-    return model.with_unevenness() if abs(model.slope) < 0.7 else None
+    return model if abs(model.slope) < 0.7 else None
 
 
 def _grain_model(white: Model, blocks: Blocks) -> tuple[Model | None, bool]:
@@ -131,6 +144,7 @@ def _grain_model(white: Model, blocks: Blocks) -> tuple[Model | None, bool]:
     share = min(model.variance**0.5 / _spread(evidence), 1)
     flat = max(model.flat, uneven.flat)
     needed = 0.05 + 0.65 * share**2 if is_distinct else 0.3 + 0.4 * share
+    needed += 0.6 / math.sqrt(model.size)  # for chance
     if flat > needed or (is_distinct and flat + uneven.even > 1.35):
         return uneven, False
     return None, is_distinct and flat > needed / 2
