@@ -8,6 +8,8 @@ from . import environments, system
 from .environments import ROOT
 
 _PAGE = ROOT / "docs" / "benchmarks.md"
+# Peers that cannot be installed beside Blender, which needs an older numpy.
+_APART = {"blinking": ("nanopyx", "picassosr")}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,10 +19,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     scripts = environments.scripts("benchmarks", arguments.names)
     system.install_libraries()
-    python = environments.project(peers=True)
     failed = False
     for script in scripts:
         print(f"Running benchmarks/{script.name}", flush=True)
+        own = _APART.get(script.stem)
+        python = environments.apart(script.stem, *own) if own else environments.project(peers=True)
         command = [*system.on_screen(), str(python), str(script)]
         result = subprocess.run(command, stdout=subprocess.PIPE, encoding="utf-8", check=False)
         print(result.stdout, flush=True)

@@ -79,6 +79,11 @@ def project(version: str | None = None, *, peers: bool = False) -> Path:
     return _kept(folder, available[version], f".[{extras}]", BPY[version])
 
 
+def apart(name: str, *packages: str) -> Path:
+    """The interpreter of an environment with only the core and these packages."""
+    return _kept(HOME / name, next(iter(interpreters().values())), ".", *packages)
+
+
 def lowest(name: str) -> Path:
     """The interpreter of one of the `LOWEST` environments, which have the oldest Python too."""
     version = next(iter(BPY))

@@ -21,6 +21,9 @@ contributions:
     - id: scalecraft.combine
       title: Combine Frames
       python_name: napari_scalecraft.widgets.resolution:CombineWidget
+    - id: scalecraft.blinking
+      title: Blinking Film
+      python_name: napari_scalecraft.widgets.blinking:BlinkingWidget
     - id: scalecraft.isolines
       title: Isolines
       python_name: napari_scalecraft.widgets.isolines:IsolinesWidget
@@ -74,6 +77,9 @@ contributions:
     - id: scalecraft.sample_dithered_frames
       title: Dithered frames (model)
       python_name: napari_scalecraft.samples:dithered_frames
+    - id: scalecraft.sample_blinking_filaments
+      title: Blinking filaments (model)
+      python_name: napari_scalecraft.samples:blinking_filaments
 
   widgets:
     - {command: scalecraft.magnify, display_name: Magnify}
@@ -81,6 +87,7 @@ contributions:
     - {command: scalecraft.denoise, display_name: Denoise}
     - {command: scalecraft.deconvolve, display_name: Deconvolve}
     - {command: scalecraft.combine, display_name: Combine Frames}
+    - {command: scalecraft.blinking, display_name: Blinking Film}
     - {command: scalecraft.isolines, display_name: Isolines}
     - {command: scalecraft.measure, display_name: Measure}
     - {command: scalecraft.inspector, display_name: Inspector}
@@ -91,6 +98,7 @@ contributions:
     napari/layers/transform:
       - command: scalecraft.magnify
       - command: scalecraft.combine
+      - command: scalecraft.blinking
     napari/layers/filter:
       - command: scalecraft.denoise
       - command: scalecraft.deconvolve
@@ -145,3 +153,6 @@ contributions:
     - command: scalecraft.sample_dithered_frames
       key: dithered_frames
       display_name: Dithered frames (model)
+    - command: scalecraft.sample_blinking_filaments
+      key: blinking_filaments
+      display_name: Blinking filaments (model)

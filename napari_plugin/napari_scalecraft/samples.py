@@ -46,6 +46,22 @@ def dithered_frames() -> list[LayerData]:
     return [_counted(frames, "Dithered frames (model)")]
 
 
+def blinking_filaments() -> list[LayerData]:
+    """300 frames of molecules on filaments, with 100 nm pixels and a drift: for Blinking Film."""
+    rng, along, pixels = np.random.default_rng(5), np.arange(0, 70, 0.08), np.arange(64)
+    starts, bends, phases = rng.uniform((-0.1, 0.03, 0), (1.7, 0.12, 7), (16, 3)).T[..., None]
+    angles = starts + 0.4 * np.sin(bends * along + phases)
+    places = np.cumsum(0.08 * np.array([np.sin(angles), np.cos(angles)]), axis=2)
+    places = (places + rng.uniform(2, 16, (2, 16, 1))).reshape(2, -1)
+    frames = np.empty((300, 64, 64))
+    for frame, time in zip(frames, np.linspace(0, 1, len(frames)), strict=True):
+        lit = places[:, rng.random(places.shape[1]) < 0.005] + [[1.5 * time], [np.sin(3 * time)]]
+        down, across = np.exp(-((pixels - lit[..., np.newaxis]) ** 2) / 3)
+        frame[:] = (10 + pixels / 6) * (2 - time) + 200 * down.T @ across
+    data, options, kind = _counted(frames, "Blinking filaments (model)")
+    return [(data, options | {"scale": (1, 0.1, 0.1), "units": ("pixel", "um", "um")}, kind)]
+
+
 def _cluster(fwhm: float) -> Array:
     from scipy import ndimage
 

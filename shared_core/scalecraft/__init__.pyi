@@ -48,6 +48,10 @@ from .textures import render_pyramid as render_pyramid
 from .textures import shrink as shrink
 
 __version__: str
+from .blinking import BlinkingResult as BlinkingResult
+from .blinking import combine_blinking as combine_blinking
+from .blinking import localize as localize
+from .blinking import reconstruct_blinking as reconstruct_blinking
 from .combining import combine_frames as combine_frames
 from .combining import reconstruct_frames as reconstruct_frames
 from .denoising import NoiseWarning as NoiseWarning

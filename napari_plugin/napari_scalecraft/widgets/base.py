@@ -14,7 +14,8 @@ from scalecraft import Cancelled, InputError
 from scalecraft.base import Progress
 from scalecraft.io import ImageFile
 
-from ..described import has_planes, image_of
+from ..described import CHANNEL_OF, has_planes, image_of
+from ..io.images import are_channels
 from ..preparing import PreparingLabel
 from .controls import Accepts, LayerChoice
 from .extent import EXTENTS, Part
@@ -187,6 +188,12 @@ class LayerWidget(WorkWidget):
         """A layer, by default the chosen one, with all that is known of it."""
         image = image_of(self.layer if layer is None else layer)
         return image if self.planes.value else image.without_planes()
+
+    def channels_with(self, source: Image) -> list[Image]:
+        """The layers of the same film, which must share one registration."""
+        mark, layers = source.metadata.get(CHANNEL_OF), self.viewer.layers
+        marked = [layer for layer in layers if mark and layer.metadata.get(CHANNEL_OF) == mark]
+        return [layer for layer in marked if are_channels(image_of(source), image_of(layer))]
 
     def part(self, whole: Collection[int] = ()) -> Part:
         """The chosen part of the layer. The leading axes in ``whole`` are never cut."""

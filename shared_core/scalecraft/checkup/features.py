@@ -41,6 +41,7 @@ FEATURES = {
     "isolines": _compiled("Isolines", trials.isolines, blender=True, napari=True),
     "deconvolve": _compiled("Deconvolving", trials.deconvolving, napari=True),
     "combine": _compiled("Combining frames", trials.combining, napari=True),
+    "blinking": _compiled("Blinking films", trials.blinking, napari=True),
     "untile": _compiled("Untiling", trials.untiling, blender=True),
     "textures": _compiled("Textures", trials.textures, blender=True, napari=True),
     "materials": _compiled("Materials", trials.materials, blender=True),

@@ -49,6 +49,14 @@ def combining(folder: Path) -> None:
         _expect("the ratio of the means", combined.mean() / frames.mean(), 1, 0.05)
 
 
+def blinking(folder: Path) -> None:
+    rng, lit = np.random.default_rng(0), np.arange(12) % 3
+    spots = np.array([np.roll(np.exp(-(cone(25) ** 2) / 3), 4 * k - 4, 1) for k in lit])
+    found = sc.reconstruct_blinking(rng.poisson(10 + 300 * spots), 3, emitters=True)
+    _expect("the brightest row", np.argmax(found.image.sum(axis=1)), 37, 0)
+    _expect("an emitter's column", (found.emitters or {})["column"], 8 + 4 * lit, 0.3)
+
+
 def untiling(folder: Path) -> None:
     sample = np.random.default_rng(0).uniform(0.3, 0.7, (64, 64, 3)).astype(np.float32)
     _expect("the mean", sc.untile(sample).render_color((96, 96)).mean(), 0.5, 0.03)

@@ -3,14 +3,18 @@
 import contextlib
 import ctypes
 import functools
+import itertools
 import platform
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 from ..base import Box, InputError, Runner
 
 # A scheduler gets tasks in batches, which cost it less than single ones, and holds two at most.
 _BATCH = 1000
+
+_Job = TypeVar("_Job")
+_Result = TypeVar("_Result")
 
 
 class Executor:
@@ -49,16 +53,39 @@ class Executor:
                 finished.update(next(batches, []))
             self.runner.report(done / len(todo))
 
+    def stream(
+        self, task: Callable[[_Job], _Result], jobs: Iterable[_Job], count: int
+    ) -> Iterator[_Result]:
+        """The results of ``count`` jobs that carry their own data, in order. Few exist at once."""
+        threads = self.runner.workers
+        if self._client is not None:
+            threads = max(sum(self._client.nthreads().values()), 1)
+        queue, done = iter(jobs), 0
+        while wave := list(itertools.islice(queue, 2 * threads)):
+            runner = self.runner.part(done / count, (done + len(wave)) / count)
+            done += len(wave)
+            if self._client is None:
+                yield from runner.map(task, wave)
+                continue
+            sent = [_Sealed(functools.partial(task, job)) for job in wave]
+            for number, future in enumerate(self._client.map(_result, sent, pure=False), 1):
+                yield future.result()
+                runner.report(number / len(wave))
+
 
 class _Sealed:
     """Keeps dask from looking into a task."""
 
-    def __init__(self, task: Callable[[Box], object]) -> None:
+    def __init__(self, task: Callable[..., object]) -> None:
         self.task = task
 
 
 def _same(sealed: _Sealed) -> _Sealed:
     return sealed
+
+
+def _result(sealed: _Sealed) -> object:
+    return sealed.task()
 
 
 def _call(box: Box, sealed: _Sealed) -> None:

@@ -18,7 +18,8 @@ _COHERENT = 0.85
 _SAME_SIZE = 0.005
 _CHANGING = (
     "The scene changes or blinks from frame to frame, so the result is the frames' plain mean. "
-    "They were shifted only if they had clearly moved."
+    "They were shifted only if they had clearly moved. For blinking molecules, use "
+    "combine_blinking: the command blinking, or the widget Blinking Film."
 )
 _UNMATCHED = (
     "The frames do not overlap, or share too little structure to be matched: check that they "

@@ -18,6 +18,7 @@ __all__ = [
     "write_heightmap",
     "write_image",
     "write_isolines",
+    "write_localizations",
     "write_maps",
     "write_measure",
     "write_mesh",

@@ -77,6 +77,7 @@ from .options import PhotonListOptions as PhotonListOptions
 from .points.columns import plain_name as plain_name
 from .points.formats import is_photon_list as is_photon_list
 from .points.formats import read_photons as read_photons
+from .points.localizations import write_localizations as write_localizations
 from .points.photon_list import PhotonList as PhotonList
 from .points.photon_list import length_in_plane as length_in_plane
 from .points.photon_list import with_rows as with_rows

@@ -1,5 +1,9 @@
+from .detail import Level as Level
 from .detail import block_means as block_means
 from .detail import white_deviation as white_deviation
+from .fitting import Fitter as Fitter
+from .fitting import agreement as agreement
+from .guessing import Correlator as Correlator
 from .placing import Registration as Registration
 from .placing import register as register
 from .smoothing import gaussian_taps as gaussian_taps

@@ -10,6 +10,7 @@ from .evidence import reconstructed_note as reconstructed_note
 from .evidence import summary_in_units as summary_in_units
 from .evidence import validation_warnings as validation_warnings
 from .fitting import fit_scene as fit_scene
+from .kernels import FWHM_PER_SIGMA as FWHM_PER_SIGMA
 from .kernels import reach_of as reach_of
 from .kernels import widths as widths
 from .models import model_psf as model_psf

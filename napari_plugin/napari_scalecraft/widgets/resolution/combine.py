@@ -12,8 +12,7 @@ from scalecraft.combining import CombineOptions, anchor_of
 from scalecraft.denoising import NoiseOptions
 from scalecraft.resolution import PsfChoice, PsfOptions, Reconstruction
 
-from ...described import CHANNEL_OF, image_of
-from ...io.images import are_channels, join_channels
+from ...io.images import join_channels
 from ..plot import ThemedPlot
 from ..table import Columns, show_columns
 from .combined import add_layers, paint_shifts
@@ -69,7 +68,7 @@ class CombineWidget(PsfWidget):
         )
         if len(sources) > 1 and all(source.ndim == 2 for source in sources):
             settings["names"] = [source.name for source in sources]
-        channels = self._channels_with(sources[0]) if len(sources) == 1 else []
+        channels = self.channels_with(sources[0]) if len(sources) == 1 else []
         parts = [self.image(layer) for layer in channels]
 
         def work(progress: Progress) -> Reconstruction:
@@ -95,12 +94,6 @@ class CombineWidget(PsfWidget):
         if not chosen:
             raise InputError("Select the frames' layers in the layer list.")
         return chosen
-
-    def _channels_with(self, source: Image) -> list[Image]:
-        """The layers of the same film, which must share one registration."""
-        mark, layers = source.metadata.get(CHANNEL_OF), self.viewer.layers
-        marked = [layer for layer in layers if mark and layer.metadata.get(CHANNEL_OF) == mark]
-        return [layer for layer in marked if are_channels(image_of(source), image_of(layer))]
 
     def _show_frames(self, found: Reconstruction, factor: int) -> None:
         self.plot.show()
