@@ -119,7 +119,9 @@ def test_the_uncertainty_is_small_on_flat_ground_and_covers_the_truth_in_texture
     with pytest.warns(sc.NoiseWarning, match="hard to tell"):
         found = sc.estimate_noise(GRAVEL + 2 * normal(GRAVEL.shape))
     assert abs(np.log(found.sigma(128) / 2)) < 2 * found.uncertainty
-    assert low_end(found).sigma(128) == pytest.approx(found.sigma(128) / np.exp(found.uncertainty))
+    assert low_end(found).sigma(128) == pytest.approx(
+        found.sigma(128) / np.exp(found.uncertainty), rel=0.03
+    )
     assert "uncertain by a factor of" in describe_noise(found, 128)[1]
 
 

@@ -15,8 +15,8 @@ _FAINT = 0.005
 DEPTH_HALO = 4 * _RADIUS
 # Deviations in pixels of the Gaussians under which flashes are sought, and the heights in noise
 # deviations over which one comes to count, and then is too plain to have been averaged.
-_FLASHES = (5.0, 2.5)
-_FLASHING = (2.6, 3.2, 6.0, 9.0)
+_FLASHES = (4.0, 3.0)
+_FLASHING = (3.8, 4.2, 7.0, 10.0)
 #: How far `keep_flashes` looks in rows and columns.
 FLASH_HALO = 28
 
@@ -90,7 +90,7 @@ def keep_flashes(
     planes, changes = data.shape[1], np.zeros_like(data)
 
     def work(plane: int) -> None:
-        others = [at for at in range(max(plane - 2, 0), min(plane + 3, planes)) if at != plane]
+        others = [plane + step for step in (-1, 1, -2, 2) if 0 <= plane + step < planes]
         where = (slice(None), slice(plane, plane + 1))
         variance = field.at(estimate[where], where)[:, 0]
         flashes = _flashes(data[:, plane], data[:, others], variance, field)
@@ -112,13 +112,21 @@ def _flashes(own: Array, others: Array, variance: Array, field: Field) -> Array:
     for width in _FLASHES:
         passed = np.array([overlap(each, 2 * width**2) for each in field.correlations], "f4")
         noise = blurred(variance, width) * passed[:, np.newaxis, np.newaxis]
-        beside = blurred(others, width)
+        beside = _within(others, width)
         # Where the others differ among themselves, the scene moves.
         unrest = np.maximum(beside.var(axis=1, ddof=1) - 2 * noise, 0)
-        height = blurred(own, width) - beside.mean(axis=1)
+        # A peak in a volume goes on into the nearest planes, which come first.
+        height = _within(own, width) - np.maximum(beside.mean(axis=1), beside[:, :2].mean(axis=1))
         scores = height / np.sqrt(noise * (1 + 1 / others.shape[1]) + 4 * unrest)
         found = np.maximum(found, ndimage.maximum_filter(scores, round(2 * width) | 1, axes=(1, 2)))
     return np.asarray(np.interp(found, _FLASHING, (0, 1, 1, 0)), np.float32)
+
+
+def _within(planes: Array, width: float) -> Array:
+    """Blurred, with nothing beyond the edges: a mirror there would double the noise."""
+    return np.asarray(
+        ndimage.gaussian_filter(planes, width, mode="constant", truncate=3.0, axes=(-2, -1))
+    )
 
 
 def _nearby(planes: Array) -> Array:

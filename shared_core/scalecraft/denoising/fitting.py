@@ -139,6 +139,13 @@ class Model(NamedTuple):
         """
         chance = 0.5 / math.sqrt(self.fit.information.sum())
         scene = min(2.3 * self.slope**2, (3 if self.evidence.psf is None else 0.3) * self.lift)
+        if self.evidence.psf is None:
+            # A sloping texture that is the same all over leaves no quiet block to bound the noise.
+            variance = self.likelihood.variance(self.fit)[0] * self.likelihood.blocks.stated
+            usual = math.log(np.median(self._band(7, 14) / variance) / self._scale)
+            blind = np.interp(self.slope, (0.28, 0.4), (0, 1)) * np.interp(usual, (0.6, 1), (1, 0))
+            # Behind a lens it slopes too, but leaves the finest scales clear.
+            scene = max(scene, float(blind * np.interp(self.lift, (0.06, 0.11), (0, 1))))
         # A grain whose shape is free takes up that slope, unless flat blocks hold it in place.
         shape = 0.4 * max(0.4 - self.flat, 0) if isinstance(self.fit.grain, Grain) else 0
         return min(math.hypot(chance, scene, shape), _WIDEST_UNCERTAINTY)

@@ -21,6 +21,8 @@ from ..base import (
 
 # The least variance, in squared photons. A fitted line may cross zero within the image's range.
 _DARKEST = 0.05
+# A sigma that is too high by this share costs less than one that is too low.
+_HARMLESS = 0.025
 _STATED: dict[str, Any] = {"unset": "estimated", "group": "Noise", "per_channel": True}
 
 Table: TypeAlias = tuple[tuple[float, ...], ...]
@@ -170,7 +172,7 @@ def pattern_at(noise: Noise, shape: tuple[int, ...], rows: Array, columns: Array
 
 def low_end(noise: Noise) -> Noise:
     """The model at the low end of its uncertainty, for a method that would harm with too much."""
-    share = math.exp(-2 * noise.uncertainty)
+    share = math.exp(-2 * max(noise.uncertainty - _HARMLESS, 0))
     return replace(noise, gain=noise.gain * share, variance=noise.variance * share, uncertainty=0)
 
 

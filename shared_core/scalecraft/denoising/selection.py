@@ -119,7 +119,7 @@ def _with_interpolation(white: Model, blocks: Blocks, options: list[Interpolatio
 def _grain_model(white: Model, blocks: Blocks) -> tuple[Model | None, bool]:
     """A model of correlated noise if that is what the blocks show, and else whether it may be."""
     evidence, slant = white.evidence, measured_slant(white.evidence.plane)
-    model, advantage = None, math.inf
+    model, advantage, was_wide = None, math.inf, False
     for stride, spaced in _spacings(evidence, blocks):
         wider = _with_grain(white, spaced, slant, stride)
         if stride == 1:
@@ -131,7 +131,8 @@ def _grain_model(white: Model, blocks: Blocks) -> tuple[Model | None, bool]:
             return wider.with_unevenness(), False
         if model is None or _is_wide(model):
             model = wider
-        if not (evidence.sky or _is_wide(model)):
+        was_wide |= stride > 1 or _is_wide(model)
+        if not (_is_wide(model) or (was_wide and evidence.sky)):
             break
     if model is None or _is_wide(model) or model.size < _FEWEST:
         return None, False
