@@ -17,10 +17,10 @@ AIRY = optics.airy(3.5).astype(np.float32)
 
 
 def seconds(function, *arguments, **options):
-    """Of the processor, and of the clock."""
-    used, start = time.process_time(), time.perf_counter()
+    """Of the processor, summed over threads."""
+    used = time.process_time()
     function(*arguments, **options)
-    return time.process_time() - used, time.perf_counter() - start
+    return time.process_time() - used
 
 
 def mirrored(image, side):
@@ -37,8 +37,8 @@ def planes():
         image, psf = mirrored(image, 1024), psf.astype(np.float32)
         turns = [
             (
-                seconds(sc.deconvolve, image, psf, workers=1)[0],
-                seconds(richardson_lucy, image, psf, 30, clip=False)[0],
+                seconds(sc.deconvolve, image, psf, workers=1),
+                seconds(richardson_lucy, image, psf, 30, clip=False),
             )
             for _ in range(3)
         ]
@@ -47,7 +47,7 @@ def planes():
         rows.append([name, f"{own:.2f}", f"{peer:.2f}", f"{own / peer:.1f}"])
     print("1024 x 1024 pixels, in seconds of one core: the least of three runs in turns.\n")
     table(["", "`deconvolve`", "scikit-image", "Ratio"], rows)
-    large = seconds(sc.deconvolve, mirrored(counts, 3238), AIRY, workers=1)[0]
+    large = seconds(sc.deconvolve, mirrored(counts, 3238), AIRY, workers=1)
     print(f"Ten times the pixels of the photograph take {large / times[0]:.1f} times as long.\n")
 
 
@@ -62,12 +62,13 @@ def volume():
     peak = peak_bytes(lambda: times.append(seconds(sc.deconvolve, stack, psf, workers=2)))
     times.append(seconds(doRLDeconvolutionFromNpArrays, stack, psf, niter=30, method="cpu"))
     print(
-        "A widefield stack of 64 x 1024 x 1024, with two cores to use. RedLionfish uses one. "
+        "A widefield stack of 64 x 1024 x 1024, in seconds of the processor. `deconvolve` "
+        "shares them between two threads, and RedLionfish has one. "
         f"`deconvolve` holds {peak / 1e9:.1f} GB at most, the result included.\n"
     )
     names = ["`deconvolve`", "RedLionfish"]
-    rows = [[name, *(f"{t:.0f}" for t in both)] for name, both in zip(names, times, strict=True)]
-    table(["", "Seconds of the processor", "Seconds of the clock"], rows)
+    rows = [[name, f"{own:.0f}"] for name, own in zip(names, times, strict=True)]
+    table(["", "Seconds"], rows)
 
 
 if __name__ == "__main__":

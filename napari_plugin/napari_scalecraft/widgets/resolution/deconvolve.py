@@ -32,6 +32,7 @@ class DeconvolveWidget(PsfWidget):
         self.add_extent()
         self.add_psf_rows(optional=False)
         self.form.declare(DeconvolveOptions)
+        self.output_fwhm.label = "Output FWHM (px)"
         self.form.declare(NoiseOptions, heading="Known noise")
         self.form.add("live", False, _LIVE, label="Preview the visible region")
         self.form.add("measure", False, _MEASURE, label="Measure the noise's share")

@@ -47,6 +47,7 @@ class PsfWidget(LayerWidget):
         self.form.declare(PsfOptions, **rows)
         self.form.declare(PsfChoice)
         self.fwhm.label, self.minor_fwhm.label = "FWHM (px)", "Minor FWHM (px)"
+        self.axial_fwhm.label = "Axial FWHM (planes)"
         self.psf_scale.label, self.form["psf_picker"].label = "PSF pixel size", "PSF layer"
         self.picker.changed.connect(self._show_facts)
         self._show_facts()
