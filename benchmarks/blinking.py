@@ -120,6 +120,21 @@ def localized(name, frames, blinks, bound):
     return [name, f"{index:.3f}", f"{peer_index:.3f}", *errors, *times]
 
 
+def drifts():
+    print(
+        "The error of the drift, in pixels (root mean square), over 600 frames that wander by 2.\n"
+    )
+    time_passed, rows = np.linspace(0, 1, 600), []
+    drift = np.column_stack([2 * time_passed, 0.6 * np.sin(4 * time_passed)])
+    for name, (on, dim, share) in DENSITIES.items():
+        film = films.blinking(600, SIZE, on, share * 1000, SEED, dim=dim, drift=drift)
+        error = sc.reconstruct_blinking(film.frames).drift - drift
+        rows.append(
+            [name, *(f"{np.sqrt(np.mean(e**2)):.3f}" for e in (error, error - error.mean(0)))]
+        )
+    table(["film", "from the first frame", "about its mean"], rows)
+
+
 def main():
     folder = data_folder() / "micro" / "blinking"
     tubules = tifffile.imread(folder / "tubules.tif")
@@ -134,6 +149,7 @@ def main():
         "eSRRF has the best of 12 settings (radius, sensitivity), and the best shift.\n"
         "Richardson-Lucy takes 300 steps a frame, and is told the camera, PSF and background.\n"
         "Scalecraft is told nothing. Times are CPU milliseconds a frame on one thread.\n"
+        "This section runs once, in an environment of its own with numpy 2.\n"
     )
     rows = [compared(f"tubules.tif, {n} frames", tubules[:n], blinks, False) for n in (30, 361)]
     for (name, (on, dim, share)), photons in itertools.product(DENSITIES.items(), (200, 2000)):
@@ -159,18 +175,7 @@ def main():
     figures = itertools.product(("Jaccard", "error", "time"), ("", "Picasso's "))
     table(["film", *(whose + what for what, whose in figures)], rows)
 
-    print(
-        "The error of the drift, in pixels (root mean square), over 600 frames that wander by 2.\n"
-    )
-    time_passed, rows = np.linspace(0, 1, 600), []
-    drift = np.column_stack([2 * time_passed, 0.6 * np.sin(4 * time_passed)])
-    for name, (on, dim, share) in DENSITIES.items():
-        film = films.blinking(600, SIZE, on, share * 1000, SEED, dim=dim, drift=drift)
-        error = sc.reconstruct_blinking(film.frames).drift - drift
-        rows.append(
-            [name, *(f"{np.sqrt(np.mean(e**2)):.3f}" for e in (error, error - error.mean(0)))]
-        )
-    table(["film", "from the first frame", "about its mean"], rows)
+    drifts()
 
 
 if __name__ == "__main__":

@@ -118,7 +118,7 @@ def _smooth_path(times: Array, shifts: Array, errors: Array, count: int) -> Arra
 
     def covariance(first: Array, wander: float) -> Array:
         low, high = np.minimum.outer(first, times), np.maximum.outer(first, times)
-        return np.asarray(low * high + wander * low**2 * (3 * high - low) / 6)
+        return np.asarray((1 + wander) * low * high + wander * low**2 * (3 * high - low) / 6)
 
     def solved(size: float, wander: float, doubt: float) -> tuple[float, Array]:
         whole = 100 + size**2 * covariance(times, wander) + np.diag((doubt * errors) ** 2)
