@@ -36,7 +36,7 @@ def score(tuning, cases, label):
 def main(names):
     cases = [optics.exposure(scene(name, 144), n) for n in (200, 5000) for name in FITTING]
     cases = [(truth, y, optics.best_richardson_lucy(y, PSF, truth)) for truth, y in cases]
-    tuning = Tuning()
+    tuning = Tuning.for_shape((1, 144, 144))
     best = score(tuning, cases, "start")
     for name in names or [key for key, value in vars(tuning).items() if isinstance(value, float)]:
         for times in (1.5, 1 / 1.5):

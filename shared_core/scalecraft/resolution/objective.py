@@ -77,7 +77,7 @@ def minimise(
     and takes accelerated, projected gradient steps. A pixel's step is in proportion to its height,
     as in Richardson-Lucy, so that bright things settle as quickly as faint ones.
     """
-    tuning = tuning or Tuning.for_shape(term.shape)
+    tuning = tuning or Tuning()
     known = np.isfinite(term.data) if without is None else np.isfinite(term.data) & ~without
     data = np.where(known, term.data, np.float32(0))
     clipped = None if term.clipped is None else np.nonzero(term.clipped & known)

@@ -22,15 +22,16 @@ class Tuning:
     smallest: float = 0.02  #: squared roughness under this, in noise variances, counts as flat
     tolerance: float = 0.003  #: the share of error on hidden data that is given for smoothness
     rounds: int = 4
-    steps: int = 8  #: in each round
+    steps: int = 9  #: in each round
 
     @classmethod
     def for_shape(cls, shape: tuple[int, ...]) -> "Tuning":
-        """A microscope misses some frequencies along depth, and there the penalty alone decides.
+        """For one image, which settles sooner than frames on a finer grid do, or for a volume.
 
+        A microscope misses some frequencies along depth, and there the penalty alone decides.
         A power near total variation fills them in evenly. A lower one would make shells.
         """
-        return cls() if shape[0] == 1 else cls(0.03, 0.4, 0.3, steps=11)
+        return cls(steps=8) if shape[0] == 1 else cls(0.03, 0.4, 0.3, steps=11)
 
 
 class Penalty:

@@ -55,7 +55,7 @@ def validate(
     Then the strength must be kept from falling under ``weakest``. This takes about five times as
     long as `objective.minimise`, so give it a part of a large image.
     """
-    tuning, known = tuning or Tuning.for_shape(term.shape), np.isfinite(term.data)
+    tuning, known = tuning or Tuning(), np.isfinite(term.data)
     hidden = term.hidden() & known
     judged = hidden if term.clipped is None else hidden & ~term.clipped
     if min(judged.sum(), (known & ~hidden).sum()) < _LEAST_HIDDEN:
