@@ -54,7 +54,9 @@ def trial(picture, way, sigma, seed):
 def recordings(names):
     print(
         f"{len(names)} real images that no constant was fitted on, binned by 2 to {SIDE}² pixels, "
-        "each recorded in each way at three levels of noise. Errors are in dB: less is better.\n"
+        "each recorded in each way at three levels of noise. Errors are in dB: less is better. "
+        "Some of the estimate's rules were added after failures on these images, so it may do a "
+        "little worse on others.\n"
     )
     scenes, found = [scene(name) for name in names], {}
     for way in WAYS:
