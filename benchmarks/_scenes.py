@@ -13,7 +13,7 @@ import scalecraft as sc
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import optics
 
-__all__ = ["FITTING", "REPORTING", "optics", "scene"]
+__all__ = ["FITTING", "FURTHER", "REPORTING", "optics", "scene"]
 
 #: A file, and the middle of the part that is used.
 FITTING = {
@@ -38,10 +38,17 @@ REPORTING = {
     "Horsehead": ("astro/HorseHead.fits", 450, 450),
     "gravel": ("textures/gravel.png", 256, 256),
 }
+#: More that nothing was fitted on.
+FURTHER = {
+    "house": ("set12/02.png", 128, 128),
+    "parrot": ("set12/07.png", 128, 128),
+    "couple": ("set12/12.png", 256, 256),
+    "galaxy": ("astro/eso085_galaxy.fits", 500, 500),
+}
 
 
 def scene(name, side):
-    source, row, column = (FITTING | REPORTING)[name]
+    source, row, column = (FITTING | REPORTING | FURTHER)[name]
     if source == "hubble":
         image = skimage.data.hubble_deep_field().mean(axis=-1)
     elif source == "stars":

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import astroalign
 import numpy as np
-from _harness import best_times, data_folder, table
+from _harness import best_times, table
+from _nights import FACTOR, lone_stars, night
 from astropy.io import fits
 from drizzle.resample import Drizzle
 from scipy import ndimage, optimize
@@ -17,12 +18,6 @@ from scipy import ndimage, optimize
 import scalecraft as sc
 
 M13_SHIFTS = np.array([(0, 0), (1, -11), (3, -24), (3, -34), (3, -46)])
-FACTOR = 2
-
-
-def night(name):
-    paths = sorted((data_folder() / "astro/frames" / name).glob("*.fits"))
-    return [fits.getdata(path).astype(np.float32) for path in paths]
 
 
 def peer(frames, factor=FACTOR):
@@ -49,16 +44,6 @@ def m13():
             label = name + ", two turned over" * bool(turned)
             rows.append([label, f"{error:.2f}", f"{turn:.2f}", len(found.rejected)])
     table(["M13", "largest error of a shift, px", "of a turn, degrees", "frames left out"], rows)
-
-
-def lone_stars(image, frame):
-    """Unsaturated peaks of a fine image, away from its borders and from one another."""
-    smooth = ndimage.gaussian_filter(np.nan_to_num(image - np.nanmedian(image)), 2)
-    noise = 1.48 * np.median(np.abs(smooth - np.median(smooth)))
-    peaks = np.argwhere((smooth == ndimage.maximum_filter(smooth, 29)) & (smooth > 15 * noise))
-    inside = ((peaks > 70) & (peaks < np.array(image.shape) - 70)).all(axis=1)
-    tops = ndimage.maximum_filter(frame, 7)[*(peaks // FACTOR).T]
-    return peaks[inside & (tops < 0.7 * frame.max())]
 
 
 def measured(image, star):

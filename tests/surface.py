@@ -31,6 +31,7 @@ CORRECTIONS = {
         f"sc.{name}(conserve)": None
         for name in ("magnify", "magnify_pyramid", "magnify_ensemble", "fractal_zoom")
     },
+    "sc.deconvolve_ensemble(count)": None,  # 8 as before without calibrate, and 32 with it
     "WindowManager.scalecraft_material": "pebbles",  # the gallery opens on a strong material
 }
 

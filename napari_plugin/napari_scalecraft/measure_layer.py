@@ -10,10 +10,15 @@ from napari.types import LayerData
 from scalecraft.base import Array
 from scalecraft.measures import MeasureImage
 
-from .layers import plane_index
+from .layers import appearance, placement, plane_index
 
 #: The key of ``layer.metadata`` that holds the `MeasureImage`.
 MEASURE = "measure"
+#: The tooltip of the tick that asks for `add_error_bars`.
+ERRORS = (
+    "Also work out the error against the truth, for the Inspector and for measuring regions. It "
+    "takes several times as long."
+)
 
 
 def is_rgb(measure: MeasureImage) -> bool:
@@ -68,3 +73,16 @@ def layer_data(measure: MeasureImage, options: dict[str, Any]) -> LayerData:
     options = {"name": "measure", **options, "rgb": is_rgb(measure), "metadata": metadata}
     options.setdefault("contrast_limits", measure.limits)
     return as_shown(measure, measure.mean()), options, "image"
+
+
+def add_error_bars(viewer: Viewer, measure: MeasureImage, result: Image) -> Image:
+    """Put the measure of a result, and its plane of errors, under the result's own layer."""
+    place, at = placement(result), viewer.layers.index(result)
+    plane = np.sqrt(as_shown(measure, measure.variance()))
+    plane = plane.mean(axis=-1) if is_rgb(measure) else plane
+    look = {"colormap": "magma", "visible": False, "rgb": False}
+    viewer.add_image(plane, name=f"{result.name} standard error", **look, **place)
+    look = appearance(result) | {"visible": False, "metadata": dict(result.metadata)}
+    layer = add_measure(viewer, measure, name=f"{result.name} with error bars", **look, **place)
+    viewer.layers.move(at, len(viewer.layers))
+    return layer

@@ -55,6 +55,9 @@ contributions:
     - id: scalecraft.write_labels
       title: Save calibrated labels
       python_name: napari_scalecraft.io.labels:write
+    - id: scalecraft.write_surface
+      title: Save a surface as a mesh
+      python_name: napari_scalecraft.io.surfaces:write
     - id: scalecraft.read_measure
       title: Open a measure
       python_name: napari_scalecraft.io.measures:get_reader
@@ -138,6 +141,10 @@ contributions:
       layer_types: [labels]
       filename_extensions:
         [".tif", ".tiff", ".ome.tif", ".ome.tiff", ".zarr", ".ome.zarr", ".fits", ".fit", ".fts", ".fz"]
+    - command: scalecraft.write_surface
+      display_name: Mesh
+      layer_types: [surface]
+      filename_extensions: [".ply", ".obj", ".stl", ".glb"]
     - command: scalecraft.write_measure
       display_name: Scalecraft measure
       layer_types: [image]

@@ -54,8 +54,13 @@ from .blinking import localize as localize
 from .blinking import reconstruct_blinking as reconstruct_blinking
 from .combining import combine_frames as combine_frames
 from .combining import reconstruct_frames as reconstruct_frames
+from .contours import Isosurface as Isosurface
+from .contours import isosurfaces as isosurfaces
 from .denoising import NoiseWarning as NoiseWarning
+from .measures import combine_ensemble as combine_ensemble
 from .measures import deconvolve_ensemble as deconvolve_ensemble
+from .measures import denoise_ensemble as denoise_ensemble
+from .measures import measure_regions as measure_regions
 from .resolution import Reconstruction as Reconstruction
 from .resolution import ReconstructionWarning as ReconstructionWarning
 from .resolution import deconvolve as deconvolve

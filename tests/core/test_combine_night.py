@@ -294,3 +294,20 @@ def test_a_psf_that_is_wider_than_the_stars_is_named():
     with pytest.warns(sc.ReconstructionWarning) as said:
         sc.combine_frames([frame(k) for k in range(3)], 1, {"fwhm": 4})
     assert any("too wide" in str(one.message) for one in said)
+
+
+@pytest.mark.slow
+def test_the_variance_follows_stars_and_a_flat_field():
+    rng = np.random.default_rng(0)
+    stars = rng.uniform((0, 0, 3e3), (288, 288, 4e4), (260, 3))
+    flat = 1 - 0.5 * (np.hypot(*np.indices((288, 288))) / 407) ** 2
+    light = [
+        optics.star_field(stars * (1, 1, 1e4) + np.append(move, 0), (288, 288), 3, 1e6) / 1e4
+        for move in MOVES
+    ]
+    first, second = (stack([rng.poisson(flat * one) / flat for one in light]) for _ in range(2))
+    squares = (first.image - second.image) ** 2 / (first.variance + second.variance)
+    is_sky = first.image < 130
+    assert np.mean(squares[:96, :96][is_sky[:96, :96]]) == pytest.approx(1, abs=0.1)
+    assert np.mean(squares[-96:, -96:][is_sky[-96:, -96:]]) == pytest.approx(1, abs=0.1)
+    assert np.mean(squares[first.image > 400]) == pytest.approx(1, abs=0.35)

@@ -47,6 +47,10 @@ def test_the_astronomers_tutorial(command, tmp_path, monkeypatch):
     left, middle, right = np.interp(column + np.array([58, 59.75, 61.5]), range(128), profile)
     assert middle < 0.7 * min(left, right)
 
+    page.says(f"row {measured['row']:.2f} and column {measured['column']:.2f}")
+    star = np.genfromtxt("star.csv", delimiter=",", names=True)
+    assert abs(star["net_count"] - 50_000) < 3 * star["net_error_count"] < 2000
+
     clean, header = fits.getdata("clean.fits", header=True)
     column, row = WCS(header).world_to_pixel_values(150, 2)
     y, x = np.indices(clean.shape)

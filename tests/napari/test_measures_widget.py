@@ -17,7 +17,7 @@ def test_each_source_makes_a_layer_over_its_image(viewer, qtbot, finish):
     qtbot.addWidget(widget)
 
     def made(kind):
-        widget.source.native.setCurrentIndex(kind)
+        widget.source.native.setCurrentIndex(kind + 1)
         widget.make()
         finish(widget)
         assert widget.message.text() == ""

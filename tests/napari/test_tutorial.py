@@ -47,6 +47,8 @@ def test_the_steps_in_napari(truth, make_napari_viewer, qtbot, finish, monkeypat
 
     denoise = opened(viewer, "Denoise", "cells nuclei")
     fill_in(denoise, "Neighbours")
+    PAGE.says("tick **Error bars**")
+    denoise.errors.value = True
     press(denoise, "Denoise")
     finish(denoise)
     assert "Warning" not in denoise.message.text()
@@ -69,6 +71,18 @@ def test_the_steps_in_napari(truth, make_napari_viewer, qtbot, finish, monkeypat
     without_noise = np.sum(light[5] > PAGE.value("Lowest")) * 0.08**2
     assert areas == pytest.approx([without_noise], rel=0.04)
     PAGE.says(f"about {without_noise:.0f} µm²")
+
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (PAGE.says("nuclei.pdf"), ""))
+    press(lines, "Export Figure")
+    assert Path("nuclei.pdf").read_bytes().startswith(b"%PDF")
+    press(lines, "To Shapes")
+    finish(lines)
+    regions = viewer.window.add_plugin_dock_widget("scalecraft", "Measure")[1].regions
+    regions.picker.setCurrentText(DENOISED)
+    press(regions, "Measure regions")
+    finish(regions)
+    (mean,), (error,) = regions.table["mean"], regions.table["mean_error"]
+    assert abs(mean - light[5][light[5] > PAGE.value("Lowest")].mean()) < 4 * error < 4
 
     deconvolve = opened(viewer, "Deconvolve", "cells vesicles")
     press(deconvolve, "Deconvolve")

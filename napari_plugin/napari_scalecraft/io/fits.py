@@ -3,13 +3,15 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from napari.types import LayerData, PathOrPaths, ReaderFunction
 
 import scalecraft as sc
 
-from ..described import FITS_HEADER, image_from
+from ..described import FILE, FITS_HEADER, image_from
 from . import photons
 from .images import image_layer, opened
+from .sky import sky_affine
 
 
 def get_reader(path: PathOrPaths) -> ReaderFunction | None:
@@ -32,12 +34,18 @@ def read(path: str) -> list[LayerData]:
         owners = sc.io.image_hdus(source) or {0: 0}  # for the message that there is no image
     images = {number: opened(path, len(owners), hdu=number) for number in owners}
     layers: list[LayerData] = []
+    affines: dict[int, Any] = {}
     for number, image in images.items():
         name = sc.io.stem_of(path)
         if len(images) > 1:
             name += f" [{number} {image.name}".rstrip() + "]"
         data, options, kind = image_layer([image], name)
         options.update(_placement(images[owners[number]], len(options["scale"])))
+        if owners[number] == number:
+            affines[number] = sky_affine(name, options["metadata"][FILE], options["scale"])
+        if (affine := affines.get(owners[number])) is not None:
+            options["affine"] = np.eye(len(options["scale"]) + 1)
+            options["affine"][-3:, -3:] = affine
         layers.append((data, options | {"visible": not layers}, kind))
     for points, options, kind in photons.read_points(path) if photons.get_reader(path) else ():
         layers.append(

@@ -7,6 +7,7 @@ from .aliases import Array as Array
 from .aliases import PathLike as PathLike
 from .aliases import Progress as Progress
 from .check import real_array as real_array
+from .described.containers import stack_axes as stack_axes
 from .described.describing import ImageLike as ImageLike
 from .described.describing import describe as describe
 from .described.describing import describe_frames as describe_frames

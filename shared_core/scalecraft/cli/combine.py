@@ -14,6 +14,7 @@ from ..combining import CombineOptions
 from ..denoising import NoiseOptions
 from ..resolution import PsfChoice, PsfOptions
 from .common.console import ImageOutput, Overwrite, Workers, progress_bar
+from .common.errors import Errors, check_error_files, error_files, saved_errors
 from .common.flags import flag_name, flags
 from .common.folders import images_in, is_folder
 from .common.images import ImageOptions, opened_series, write_result
@@ -45,12 +46,14 @@ def combine(
     *,
     shifts: _Shifts = None,
     residual: Residual = None,
+    errors: Errors = False,
     workers: Workers = None,
     overwrite: Overwrite = False,
     **options: Any,
 ) -> None:
     """Combine dithered or drifting frames into one image. With a PSF, deconvolve it too."""
     from ..io import ImageFile, check_image_output, frames_of, read_shifts
+    from ..measures import combination_with_errors
     from ..resolution import RESIDUAL_NOTE
 
     combining, chosen = CombineOptions.among(options), ImageOptions.among(options)
@@ -65,6 +68,8 @@ def combine(
     extras = _plane_files(output, combining.method)
     for path in filter(None, (output, residual, *extras.values())):
         check_image_output(path, overwrite)
+    if errors:
+        check_error_files(output, overwrite)
     frames: list[ImageFile] = []
     names: list[str] = []
     for path, series in _read(sources, output, chosen):
@@ -74,13 +79,18 @@ def combine(
         settings["shifts"] = read_shifts(Path(shifts), names)
     settings |= {"psf": request if has_psf else None, "names": names}
     with progress_bar(f"Combining {len(frames)} frames") as progress:
-        found = sc.reconstruct_frames(frames, progress=progress, **settings)
+        if errors:
+            found, measure = combination_with_errors(frames, progress=progress, **settings)
+        else:
+            found = sc.reconstruct_frames(frames, progress=progress, **settings)
     _list_frames(found.frames or {})
     if residual is not None:
         axes = "TCYX" if found.residual.ndim == 4 else "TYX"
         sigmas = ImageFile(found.residual, axes, note=RESIDUAL_NOTE)
         write_residual(residual, sigmas, overwrite, None, workers)
     image = found.image.with_errors(*() if extras else (found.variance, found.weights))
+    if errors:
+        image = saved_errors(output, image, measure, overwrite, found.weights)
     write_result(output, image, chosen, found.report, overwrite=overwrite, workers=workers)
     for name, path in extras.items():
         plane = image.with_data(getattr(found, name), f"This is its {name}.", same_unit=False)
@@ -103,7 +113,10 @@ def _read(
     """Each file with its series. An earlier result in a folder is no frame."""
     paths, results = (
         [],
-        {path.resolve() for path in (output, *_plane_files(output, "stack").values())},
+        {
+            path.resolve()
+            for path in (output, *error_files(output), *_plane_files(output, "stack").values())
+        },
     )
     for source in sources:
         inside = images_in(source) if is_folder(source) else None

@@ -1,17 +1,21 @@
 """``scalecraft denoise``."""
 
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import scalecraft as sc
+
 from ..base import Choice, InputError, Options, option
 from ..denoising import DenoiseOptions, NoiseOptions
 from .common.console import ImageInput, ImageOutputs, Overwrite, Scheduler, Workers, progress_bar
+from .common.errors import Errors, check_error_files, saved_errors
 from .common.flags import flag_name, flags
 from .common.folders import Extension, Output, for_each_image
-from .common.images import ImageOptions, SeriesOptions, process, read_series
+from .common.images import ImageOptions, SeriesOptions, beside, process, read_series
 
 if TYPE_CHECKING:
     from ..io import ImageFile
@@ -42,6 +46,7 @@ def denoise(
     extension: Extension = None,
     variance_map: _VarianceMap = None,
     mask: _Mask = None,
+    errors: Errors = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
@@ -57,14 +62,29 @@ def denoise(
     if variance_map is not None and settings.method != "ridge":
         raise InputError(f"--variance-map applies to the method ridge, not {settings.method}.")
 
-    def work(image: "ImageFile") -> tuple[Any, str]:
+    def work(target: Path, image: "ImageFile") -> tuple[Any, str]:
+        if errors:
+            check_error_files(beside(target, image), overwrite)
         with progress_bar("Denoising") as progress:
             found = denoise_image(image, noise, settings, axis, Runner(workers, progress), **maps)
-        return found.result, found.report()
+        result: Any = found.result
+        if errors:
+            how: dict[str, Any] = vars(settings) | maps | {"axis": axis, "workers": workers}
+            with progress_bar("Working out the errors") as progress:
+                measure = sc.denoise_ensemble(image, noise, progress=progress, **how)
+            result = saved_errors(beside(target, image), result, measure, overwrite)
+        return result, found.report()
 
     def denoise_file(path: Path, target: Path) -> None:
         process(
-            path, target, work, chosen, overwrite=overwrite, scheduler=scheduler, workers=workers
+            path,
+            target,
+            functools.partial(work, target),
+            chosen,
+            lazy=not errors,
+            overwrite=overwrite,
+            scheduler=scheduler,
+            workers=workers,
         )
 
     for_each_image(source, [Output(output)], extension, denoise_file)

@@ -3,12 +3,13 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..base import (
     Array,
+    DescribedImage,
     FileImage,
     ImageLike,
     InputError,
@@ -33,7 +34,7 @@ from .frames import Frame, frames_in
 from .matching import Matched, match_channel
 from .options import CombineOptions
 from .placement import Layout, lay_out, support_warnings
-from .reconstruction import reconstruct_scene
+from .reconstruction import reconstruct_scene, with_photon_noise
 from .result import Channel, result_of
 from .seeing import width_of
 from .stacking import stack
@@ -138,7 +139,7 @@ def reconstruct_frames(
     -------
     Reconstruction
     """
-    return announced(_combine(frames, psf, shifts, factor=factor, **options))
+    return announced(combine(frames, psf, shifts, False, factor=factor, **options).found)
 
 
 def anchor_of(found: Reconstruction) -> int:
@@ -146,10 +147,19 @@ def anchor_of(found: Reconstruction) -> int:
     return 0 if found.shifts is None else int(np.argmax(np.isfinite(found.shifts[:, 0])))
 
 
-def _combine(
+class Combination(NamedTuple):
+    found: Reconstruction
+    #: The frame on whose grid it lies.
+    anchor: DescribedImage
+    channels: list[Channel]
+    options: CombineOptions
+
+
+def combine(
     given: ImageLike,
     psf: Any,
     shifts: Any,
+    repeats: bool,
     *,
     names: Sequence[str] | None = None,
     psf_scale: Any = 1.0,
@@ -159,7 +169,8 @@ def _combine(
     workers: int | None = None,
     progress: Progress | None = None,
     **stated: Any,
-) -> Reconstruction:
+) -> Combination:
+    """`reconstruct_frames`, which also makes each channel's `Repeats` if asked."""
     options, runner = CombineOptions(**stated), Runner(workers, progress)
     _check_method(options, psf)
     facts: dict[str, Any] = {"noise_is_stated": noise is not None, "saturation": options.saturation}
@@ -194,15 +205,16 @@ def _combine(
             layout,
             options,
             None if residual is None else residual[:, k],
+            repeats,
             stage,
         )
         for k, stage in runner.part(matching, 1).stages(range(count))
     ]
     found = _with_evidence(frames, names, layout, channels, options)
     runner.report(1.0)
-    return dataclasses.replace(
-        found, residual=residual[:, 0] if residual is not None and count == 1 else residual
-    )
+    residual = residual[:, 0] if residual is not None and count == 1 else residual
+    found = dataclasses.replace(found, residual=residual)
+    return Combination(found, frames[layout.anchor].original, channels, options)
 
 
 def _check_method(options: CombineOptions, psf: Any) -> None:
@@ -244,6 +256,7 @@ def _channel(
     layout: Layout,
     options: CombineOptions,
     residuals: Array | None,
+    repeats: bool,
     runner: Runner,
 ) -> Channel:
     exposures, area = match.exposures, layout.area
@@ -252,17 +265,21 @@ def _channel(
     placements = [exposure.placement for exposure in exposures]
     warnings = support_warnings(placements, exposures[0].frame.shape, options.factor)
     if residuals is None or layout.is_changing:
+        if match.lacks_photons:
+            exposures = with_photon_noise(match, area, runner.part(0, 0))
         warnings += ["It is not deconvolved."] * (psf is not None)
-        return Channel(match, stack(exposures, area, options, runner), None, warnings)
+        return Channel(match, stack(exposures, area, options, repeats, runner), None, warnings)
     kernel, (zero, unit) = None, exposures[0].units
     if psf is not None:
         kernel, remarks = psf_on_grid(psf, exposures[0].frame.shape, options.factor)
         warnings += remarks + psf_fit_warnings(exposures, kernel, options.factor)
     is_positive = not match.has_negatives if options.nonnegative is None else options.nonnegative
     lowest = -zero / unit if is_positive else -math.inf
-    planes, evidence = reconstruct_scene(match, area, kernel, lowest, options, residuals, runner)
+    planes, evidence = reconstruct_scene(
+        match, area, kernel, lowest, options, residuals, repeats, runner
+    )
     warnings += validation_warnings([evidence.validation])
-    return Channel(match, planes, psf, warnings, is_positive, evidence.resolutions)
+    return Channel(match, planes, psf, warnings, is_positive, evidence.resolutions, kernel)
 
 
 def _with_evidence(

@@ -66,6 +66,10 @@ class Exposure:
     keeps_sums: bool
     #: In the stack, for a pixel of typical noise.
     weight: float = 1.0
+    #: For equal blocks of the frame, the factor on the sky's variance, such as a flat field leaves.
+    unevenness: Array | None = None
+    #: The shared value of a photon at a gain of 1, where the frames show it and ``estimate`` not.
+    shown_photon: float = 0.0
 
     @property
     def sky_variance(self) -> float:
@@ -76,6 +80,8 @@ class Exposure:
     @functools.cached_property
     def typical_variance(self) -> float:
         """The same, by the frame's own plane of errors or weights if it has one."""
+        if self.frame.image.variance is None:
+            return self.sky_variance
         extra = self._extra(middle(self.frame.shape, 256))
         more = 0.0 if extra is None else float(np.median(extra))
         return max(self.sky_variance + more, 0.02 * self.sky_variance)
@@ -83,7 +89,9 @@ class Exposure:
     @property
     def photon(self) -> float:
         """The shared value of one, by which the variance grows with the light."""
-        return self.noisiness * self.estimate.noise.gain / (self.gain * self.units.unit)
+        return (
+            self.noisiness * self.estimate.noise.gain / self.units.unit + self.shown_photon
+        ) / self.gain
 
     @property
     def correlation(self) -> Array:
@@ -127,6 +135,25 @@ class Exposure:
     def _extra(self, box: Tile) -> Array | None:
         stated = self.frame.stated_variance(self.channel, box)
         if stated is None:
-            return None
+            if self.unevenness is None:
+                return None
+            down, across = (
+                np.maximum(
+                    1 - np.abs(_among(ends, size, count)[:, np.newaxis] - np.arange(count)), 0
+                )
+                for ends, size, count in zip(
+                    (box[:2], box[2:]), self.frame.shape, self.unevenness.shape, strict=True
+                )
+            )
+            return np.asarray(
+                down @ ((self.unevenness - 1) * self.sky_variance) @ across.T, np.float32
+            )
         scale = self.estimate.scale / (self.gain * self.units.unit) ** 2
         return np.where(stated > 0, scale * (stated - self.estimate.typical), 0).astype(np.float32)
+
+
+def _among(ends: tuple[int, ...], size: int, count: int) -> Array:
+    """Where some pixels lie among the centres of ``count`` blocks."""
+    return np.asarray(
+        np.clip((np.arange(ends[0], ends[1]) + 0.5) * count / size - 0.5, 0, count - 1)
+    )

@@ -23,6 +23,8 @@ _DIMMEST, _WIDEST, _SOFTEST = 0.1, 2.5, 0.7
 # The scale from which light is compared: in the stars' widths, and without stars in pixels.
 _STAR_SCALE, _PLAIN_SCALE = 1.2, 2.0
 _NOISE_SIDE = 384
+# Beyond this logarithm of a ratio of variances, a block holds no noise, or something else.
+_MOST_UNEVEN = 3.0
 
 
 class _Grade(NamedTuple):
@@ -42,6 +44,8 @@ class Matched(NamedTuple):
     warnings: list[str]
     #: The (row, column) of the brightest lone star, if there is one.
     star: Array | None = None
+    #: Whether there are stars, and nothing has told how their noise grows with their light.
+    lacks_photons: bool = False
 
 
 def match_channel(
@@ -53,7 +57,10 @@ def match_channel(
     runner: Runner,
 ) -> Matched:
     """The exposures are none if no frame has data in this channel."""
-    stars, placements = Stars(frames[layout.anchor], channel), layout.placements
+    placements = layout.placements
+    for k in (layout.anchor, list(placements)[len(placements) // 2]):  # the first may be clouded
+        if (stars := Stars(frames[k], channel, placements[k])).brightest is not None:
+            break
     seen = runner.map(
         lambda k: look_at(frames[k], channel, placements[k], layout.area, stars), placements
     )
@@ -80,10 +87,16 @@ def match_channel(
         )
         for k, look in looks.items()
     ]
+    if noise is None and exposures[0].blur is not None:
+        exposures = [_with_unevenness(one, looks[one.number]) for one in exposures]
     exposures = _with_skies(_with_weights(exposures), looks, peers, layout)
     has_negatives = any(look.lowest < 0 for look in looks.values())
     warnings = [estimate.warning] if estimate.warning else []
-    return Matched(exposures, left_out | reasons, has_negatives, warnings, stars.brightest)
+    is_blind = noise is None and frames[layout.anchor].image.variance is None
+    lacks = (
+        is_blind and exposures[0].blur is not None and not estimate.noise.gain and len(looks) > 2
+    )
+    return Matched(exposures, left_out | reasons, has_negatives, warnings, stars.brightest, lacks)
 
 
 def _graded(
@@ -179,6 +192,17 @@ def _noise_of(
         scale = np.mean([ratios[k] for k in typical])
         noisiness = {k: float(ratio / scale) ** 2 for k, ratio in ratios.items()}
     return estimate, noisiness
+
+
+def _with_unevenness(exposure: Exposure, look: Look) -> Exposure:
+    """Between stars the finest detail is noise, so it shows how that changes over the field."""
+    heights, grains = look.blocks
+    sigma = exposure.estimate.noise.sigma
+    modelled = (look.grain * sigma(look.level + heights) / (sigma(look.level) or 1)) ** 2
+    logs = np.log(np.maximum(grains**2, 1e-300) / np.maximum(modelled, 1e-300))
+    if not np.isfinite(logs).any() or not np.nanmax(np.abs(logs)) < _MOST_UNEVEN:
+        return exposure
+    return dataclasses.replace(exposure, unevenness=np.exp(np.nan_to_num(logs)))
 
 
 def _with_weights(exposures: list[Exposure]) -> list[Exposure]:

@@ -1,5 +1,6 @@
 """The scene that explains all frames, a tile at a time."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -17,14 +18,15 @@ from ..resolution import (
     run_tiles,
     validate,
 )
-from .exposures import Cut
+from .exposures import Cut, Exposure
 from .matching import Matched
 from .misfit import Misfit, fit_misfit
 from .options import CombineOptions
 from .placement import shared, widened
 from .rejection import screened
+from .repeats import CHANGES, LAYERS, signs_of
 from .seeing import width_of
-from .stacking import Planes, drizzled
+from .stacking import Planes, drizzled, repeated
 from .views import Blurs, Views, lie_on
 
 # The pixels of all frames on which the strength is chosen, and the sides that such a part may have.
@@ -34,6 +36,7 @@ _FIRST_MISFIT, _FEWEST_JUDGED = 0.03, 200
 # Two equal stars have a dip between them when they are this many widths apart. Deconvolving is not
 # trusted to narrow them beyond this share.
 _DIP, _SHARPEST = 1.15, 0.5
+_PHOTON_FRAMES, _PHOTON_PIXELS = 8, 60_000
 # A tile's side on the result's grid.
 _SIDE = 512
 
@@ -52,6 +55,7 @@ def reconstruct_scene(
     lowest: float,
     options: CombineOptions,
     residuals: Array,
+    repeats: bool,
     runner: Runner,
 ) -> tuple[Planes, Evidence]:
     """``psf`` lies on the result's grid. The frames' ``residuals`` are filled in, in deviations."""
@@ -63,15 +67,16 @@ def reconstruct_scene(
     views = Views(sample, trial, blurs, factor, Misfit())
     views.misfit = misfit = _misfit_of(views, lowest, runner.part(0, 0.05))
     validation = validate(views, lowest, runner.part(0.05, 0.25))
+    how: dict[str, Any] = {"strength": options.strength, "validation": validation}
 
     def scene_of(cuts: Sequence[Cut]) -> Array:
         own = Views(cuts, trial, blurs, factor, misfit)
-        how: dict[str, Any] = {"strength": options.strength, "validation": validation}
         return own.rendered(fit_scene(own, lowest, runner.part(0.3, 0.3), **how).scene)
 
     resolutions = _resolutions(sample, trial, scene_of, factor, psf is None)
     values = np.full(area.scaled(factor).shape, np.nan, np.float32)
     weights = np.zeros_like(values)
+    layers = np.zeros((LAYERS * repeats, *values.shape), np.float32)
 
     def work(tile: Tile, own: Runner) -> None:
         ground = tile.moved(area.top, area.left)
@@ -81,26 +86,48 @@ def reconstruct_scene(
         if not depth.any():
             return
         views = Views(cuts, outer, blurs, factor, misfit)
-        scene = fit_scene(
-            views, lowest, own, strength=options.strength, validation=validation
-        ).scene
+        share = 1 / (1 + CHANGES * repeats)
+        scene = fit_scene(views, lowest, own.part(0, share), **how).scene
         model = views.predict(scene)
         sigmas = views.split((views.data - model) / np.sqrt(views.variance(model)))
         for cut, used, part in zip(cuts, views.used, sigmas, strict=True):
             inside = lie_on(cut, ground)
             residuals[cut.exposure.number][cut.box.slices][used & inside] = part[inside[used]]
-        scene = views.rendered(scene)[ground.scaled(factor).within(outer.scaled(factor))]
+        inner = ground.scaled(factor).within(outer.scaled(factor))
+        scene = views.rendered(scene)[inner]
         values[tile.scaled(factor).slices] = np.where(depth > 0, scene, np.nan)
         weights[tile.scaled(factor).slices] = depth
+        if repeats:
+            mine, left = layers[:, *tile.scaled(factor).slices], views.split(views.data - model)
+            mine[...] = repeated(cuts, ground, factor)
+            for k, stage in own.part(share, 1).stages(range(CHANGES)):
+                signs = (signs_of(cut.exposure.number)[k] for cut in cuts)
+                views.data = model + np.concatenate(list(map(np.multiply, signs, left)))
+                mine[k] = (
+                    views.rendered(fit_scene(views, lowest, stage, **how).scene)[inner] - scene
+                )
 
     side = max(_SIDE // factor, 4 * halo)
     run_tiles(work, grid(area.shape, side, halo), runner.part(0.3, 1))
-    return Planes(values, weights), Evidence(validation, resolutions)
+    return Planes(values, weights, None, layers if repeats else None), Evidence(
+        validation, resolutions
+    )
 
 
-def _trial_part(match: Matched, area: Tile) -> Tile:
+def with_photon_noise(match: Matched, area: Tile, runner: Runner) -> list[Exposure]:
+    """Stars are too small for one frame to show their photon noise. The frames' misfit does."""
+    exposures = match.exposures[:: -(-len(match.exposures) // _PHOTON_FRAMES)]
+    trial = _trial_part(match, area, _PHOTON_PIXELS * len(match.exposures) // len(exposures))
+    views = Views(screened(exposures, trial, True), trial, Blurs(exposures, None, 1), 1, Misfit())
+    photon = _misfit_of(views, -math.inf, runner).factors[2] * np.mean(
+        [one.gain for one in exposures]
+    )
+    return [dataclasses.replace(one, shown_photon=float(photon)) for one in match.exposures]
+
+
+def _trial_part(match: Matched, area: Tile, pixels: int = _TRIAL_PIXELS) -> Tile:
     """A square that most frames cover, around a bright star if there is one."""
-    side = int(np.clip((_TRIAL_PIXELS / len(match.exposures)) ** 0.5, *_TRIAL_SIDES))
+    side = int(np.clip((pixels / len(match.exposures)) ** 0.5, *_TRIAL_SIDES))
     edges = np.median([one.placement.footprint for one in match.exposures], axis=0).astype(int)
     common = shared(Tile(*edges.tolist()), area)
     if min(common.shape) < 16:

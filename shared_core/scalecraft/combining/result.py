@@ -23,6 +23,8 @@ class Channel(NamedTuple):
     warnings: list[str]
     is_positive: bool = False
     resolutions: tuple[float, float] = (np.nan, np.nan)
+    #: The PSF on the result's grid.
+    kernel: Array | None = None
 
 
 def result_of(
@@ -40,7 +42,7 @@ def result_of(
     shape = (len(channels), *layout.area.scaled(factor).shape)
     values = np.full(shape, np.nan, check.float_type(anchor.data.dtype))
     weights, variance = np.zeros(shape, values.dtype), None
-    for k, (match, planes, *_, is_positive, _) in enumerate(channels):
+    for k, (match, planes, _, _, is_positive, *_) in enumerate(channels):
         if planes is None:
             continue
         zero, unit = match.exposures[0].units

@@ -19,9 +19,9 @@ _ROUNDS = 16
 
 
 class Stars:
-    """The bright, lone stars or beads in one channel of the frame whose pixels are the ground's."""
+    """The bright, lone stars or beads in one channel of a frame, by their places on the ground."""
 
-    def __init__(self, frame: Frame, channel: int) -> None:
+    def __init__(self, frame: Frame, channel: int, placement: Placement) -> None:
         box = middle(frame.shape, _SEARCHED_SIDE)
         plane = frame.read(channel, box)
         self._places, self._width = np.empty((2, 0)), 0.0
@@ -29,7 +29,8 @@ class Stars:
             plane = without_spikes(plane, grain)
             places, self._width = isolated_stars(plane, frame.image.saturation, 2 * _MOST)
             if len(places) >= _FEWEST:
-                self._places = np.add(places[:_MOST], (box.top, box.left)).T
+                self._places = placement.back(np.add(places[:_MOST], (box.top, box.left)).T)
+                self._width *= placement.back.zoom
 
     @property
     def brightest(self) -> Array | None:

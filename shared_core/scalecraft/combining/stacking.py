@@ -11,6 +11,7 @@ from .exposures import Cut, Exposure
 from .options import CombineOptions
 from .placement import shared
 from .rejection import screened
+from .repeats import LAYERS, NOISES, noise_of, stack_changes
 from .resampling import drizzle
 
 # One tile of all frames has about this many pixels, which take 20 bytes each.
@@ -24,27 +25,55 @@ class Planes(NamedTuple):
     #: The inverse of the sky's variance in the frames' mean, over one of the ground's pixels.
     weights: Array
     variance: Array | None = None
+    #: The planes of `Repeats`, if they were asked for.
+    repeats: Array | None = None
 
 
 def stack(
-    exposures: Sequence[Exposure], area: Tile, options: CombineOptions, runner: Runner
+    exposures: Sequence[Exposure],
+    area: Tile,
+    options: CombineOptions,
+    repeats: bool,
+    runner: Runner,
 ) -> Planes:
     factor = options.factor
-    planes = np.empty((3, *area.scaled(factor).shape), np.float32)
+    planes = np.empty((3 + LAYERS * repeats, *area.scaled(factor).shape), np.float32)
     most = min(math.isqrt(_TILE_PIXELS // len(exposures)), _LARGEST_TILE)
+    most //= factor if repeats else 1
     side = math.ceil(max(area.shape) / math.ceil(max(area.shape) / most))
 
     def work(tile: Tile) -> None:
         ground = tile.moved(area.top, area.left)
         cuts = screened(exposures, ground, options.reject)
-        planes[:, *tile.scaled(factor).slices] = drizzled(cuts, ground, factor, options.pixfrac)
+        planes[:3, *tile.scaled(factor).slices] = drizzled(cuts, ground, factor, options.pixfrac)
+        if repeats:
+            planes[3:, *tile.scaled(factor).slices] = repeated(
+                cuts, ground, factor, options.pixfrac
+            )
 
     runner.map(work, tiles(area.shape, side))
-    return Planes(*planes)
+    return Planes(planes[0], planes[1], planes[2], planes[3:] if repeats else None)
 
 
 def drizzled(cuts: Sequence[Cut], area: Tile, factor: int, pixfrac: float = 1.0) -> Array:
-    """The `Planes` of an area, as one array."""
+    """The values, weights and variance of an area, as one array."""
+    sums = _sums(cuts, area, factor, pixfrac)
+    total = np.where(sums[0] > 0, sums[0], np.nan)
+    return np.array([sums[1] / total, sums[0] * factor**2, sums[2] / total**2], np.float32)
+
+
+def repeated(cuts: Sequence[Cut], area: Tile, factor: int, pixfrac: float = 1.0) -> Array:
+    """The planes of an area's `Repeats`."""
+    if not cuts:
+        return np.zeros((LAYERS, *area.scaled(factor).shape), np.float32)
+    sums = [_sums([cut], area, factor, pixfrac)[:2].astype(np.float32) for cut in cuts]
+    changes, count = stack_changes(sums, cuts)
+    draws = [cuts, *([noise_of(cut, area, k) for cut in cuts] for k in range(NOISES))]
+    mean, *noises = (drizzled(own, area, factor, pixfrac)[0] for own in draws)
+    return np.array([*changes, mean, count, *noises])
+
+
+def _sums(cuts: Sequence[Cut], area: Tile, factor: int, pixfrac: float) -> Array:
     sums = np.zeros((3, *area.scaled(factor).shape))
     for cut in cuts:
         exposure = cut.exposure
@@ -71,5 +100,4 @@ def drizzled(cuts: Sequence[Cut], area: Tile, factor: int, pixfrac: float = 1.0)
             *(exposure.placement.onto.zoom / factor, pixfrac, exposure.correlation[[0, 1], [1, 0]]),
             sums[:, *part.within(area.scaled(factor))],
         )
-    total = np.where(sums[0] > 0, sums[0], np.nan)
-    return np.array([sums[1] / total, sums[0] * factor**2, sums[2] / total**2], np.float32)
+    return sums

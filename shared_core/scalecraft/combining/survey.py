@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, Tile, saturation_level
+from ..base import Array, Tile, middle, saturation_level
 from ..registration import block_means, white_deviation, without_spikes
 from .frames import Frame
 from .placement import Placement, shared
 from .resampling import interpolated
 from .seeing import Stars
+from .statistics import median_of
 
 _THUMBNAIL_SIDE = 512
+_BLOCK_SIDE, _MOST_BLOCKS = 96, 7
 
 
 class Look(NamedTuple):
@@ -30,6 +32,8 @@ class Look(NamedTuple):
     clipped: Array
     #: The covariance of each of the `Stars`, on the ground.
     blurs: Array
+    #: The height over ``level`` and the grain, each for a few blocks of the frame.
+    blocks: Array
 
 
 def thumbnail_step(area: Tile) -> int:
@@ -65,4 +69,19 @@ def look_at(
     if is_clipped.any():
         clipped = interpolated(block_means(is_clipped, own), places) > 0
     plane[is_clipped] = np.nan
-    return Look(level, grain, lowest, limit, thumbnail, clipped, stars.blurs(plane, placement))
+    blocks = _blocks(plane)
+    return Look(
+        level, grain, lowest, limit, thumbnail, clipped, stars.blurs(plane, placement), blocks
+    )
+
+
+def _blocks(plane: Array) -> Array:
+    """Each is judged by its middle."""
+    counts = np.clip(np.array(plane.shape) // _BLOCK_SIDE, 1, _MOST_BLOCKS)
+    found = np.full((2, *counts), np.nan)
+    for i, band in enumerate(np.array_split(plane, counts[0])):
+        for j, block in enumerate(np.array_split(band, counts[1], axis=1)):
+            block = block[middle(block.shape, _BLOCK_SIDE).slices]
+            if np.isfinite(block).mean() > 0.5:
+                found[:, i, j] = median_of(block.ravel()), white_deviation(block)
+    return found

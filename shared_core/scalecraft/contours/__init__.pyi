@@ -3,7 +3,6 @@ from .filling import level_bands as level_bands
 from .finding import find_lines as find_lines
 from .finding import isolines as isolines
 from .finding import traced_surface as traced_surface
-from .levels import background_and_noise as background_and_noise
 from .levels import choose_levels as choose_levels
 from .levels import data_range as data_range
 from .levels import parse_levels as parse_levels
@@ -18,6 +17,8 @@ from .options import MeshContourOptions as MeshContourOptions
 from .painting import compile_drawing as compile_drawing
 from .painting import draw_lines as draw_lines
 from .paths import as_pairs as as_pairs
+from .surfaces import Isosurface as Isosurface
+from .surfaces import isosurfaces as isosurfaces
 from .survey import FIRST_COUNT as FIRST_COUNT
 from .survey import LevelSurvey as LevelSurvey
 from .survey import stepped_levels as stepped_levels

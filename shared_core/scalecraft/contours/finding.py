@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from .options import IsolineOptions
 from .paths import join_paths
 from .smoothing import smooth
 from .tracing import trace
+
+if TYPE_CHECKING:
+    from .sky import Sky
 
 
 def isolines(
@@ -49,7 +52,9 @@ def isolines(
         ``"value"``: ``levels`` lists them, or as an ``int`` counts even steps between the least
         and greatest value. ``"percentile"``: a list of percentiles, or a count of even ones.
         ``"log"``: a count of steps of equal ratio. ``"sigma"``: multiples of the noise above the
-        background, such as ``[3, 5, 10]``. ``"interval"``: all multiples of that one number.
+        background, such as ``[3, 5, 10]``. Those follow the noise where it changes from place to
+        place, and a line's ``level`` is then its value where the noise is typical. ``"interval"``:
+        all multiples of that one number.
     method : {"least_squares", "main", "auxiliary"}
         The least-squares projection onto coarser cubic B-splines, or one of the two wavelet
         filters of [1]_. ``"main"`` keeps noise, and suits clean data only.
@@ -92,23 +97,29 @@ def isolines(
     """
     options = IsolineOptions.among(locals())
     runner = Runner(workers, progress)
-    surface = traced_surface(describe(image).brightness(), options)
-    chosen = choose_levels(surface, levels, by, noise, background)
+    surface, sky = traced_surface(describe(image).brightness(), options)
+    chosen = choose_levels(surface, levels, by, sky)
     lines = find_lines(surface, chosen, options.smoothing, method, options.min_area, runner)
     for note in lines.notes:
         warnings.warn(note, stacklevel=2)
     return lines
 
 
-def traced_surface(image: DescribedImage, options: IsolineOptions) -> DescribedImage:
-    """A grey image in memory, and blurred. It keeps its variance if the levels will follow that."""
-    if options.by != "sigma" or options.noise is not None or options.blur:
+def traced_surface(
+    image: DescribedImage, options: IsolineOptions, sky: "Sky | None" = None
+) -> "tuple[DescribedImage, Sky | None]":
+    """A grey image in memory, and blurred. For levels by sigma it is `evened`, and has a sky."""
+    if options.by != "sigma" or options.noise is not None:
         image = image.without_variance("Tracing these levels")
     image = image.in_memory()
-    if not options.blur:
-        return image
-    blurred = blurred_planes(image.values, options.blur)
-    return dataclasses.replace(image, data=blurred, saturation=None, bayer="")
+    if options.by == "sigma":
+        from .sky import evened
+
+        return evened(image, options, sky)
+    if options.blur:
+        blurred = blurred_planes(image.values, options.blur)
+        image = dataclasses.replace(image, data=blurred, saturation=None, bayer="")
+    return image, None
 
 
 def find_lines(

@@ -10,26 +10,23 @@ from .options import IsolineOptions
 
 MOST_LEVELS = 10_000
 
-# The background of a larger image comes from about this many of its pixels.
-_SAMPLE = 2**20
-
 
 def choose_levels(
     source: Array | DescribedImage,
     levels: object,
     by: str = IsolineOptions.by,
-    noise: float | None = None,
-    background: float | None = None,
+    sky: tuple[float, float] | None = None,
 ) -> Array:
-    """Distinct, rising levels in the image's units. There may be none, for want of data."""
-    IsolineOptions.among(locals())
+    """Distinct, rising levels in the image's units. There may be none, for want of data.
+
+    Levels by sigma need the ``sky``: its background, and the deviation of its noise.
+    """
     image = _values(source)
     if by == "interval":
         chosen = _multiples(image, check.number("The interval", levels, above=0))
     elif by == "sigma":
-        multiples = _listed(levels)
-        base, sigma = background_and_noise(source, noise, background)
-        chosen = base + sigma * multiples
+        assert sky is not None
+        chosen = sky[0] + sky[1] * _listed(levels)
     elif by == "log":
         chosen = _log_steps(image, _count(levels))
     elif by == "percentile":
@@ -66,31 +63,6 @@ def data_range(image: Array) -> tuple[float, float]:
         finite = image[np.isfinite(image)]
         return data_range(finite) if finite.size else (math.nan, math.nan)
     return low, high
-
-
-def background_and_noise(
-    source: Array | DescribedImage, noise: float | None, background: float | None
-) -> tuple[float, float]:
-    """The background and the deviation of the noise on it, each estimated unless given."""
-    from ..denoising import estimate_noise
-
-    image = _values(source)
-    low, high = data_range(image)
-    if background is None and math.isnan(low):
-        background = math.nan
-    elif background is None:
-        background = float(np.median(_clipped(_sample(image))))
-    if noise is not None:
-        return float(background), float(noise)
-    if not high > low:
-        return background, math.nan
-    sigma = float(estimate_noise(source).sigma(background))
-    if not sigma > 0:
-        raise InputError(
-            f"No noise can be measured at the background ({background:g}): give the noise "
-            "yourself, or choose the levels in another way."
-        )
-    return background, sigma
 
 
 def explain(image: Array, levels: Array, empty: Array) -> list[str]:
@@ -179,18 +151,3 @@ def _percentiles(image: Array, levels: object) -> Array:
         raise InputError(f"Percentiles lie between 0 and 100, unlike {check.shown(levels)}.")
     finite = image[np.isfinite(image)].astype(float)
     return np.asarray(np.percentile(finite, percents)) if finite.size else np.empty(0)
-
-
-def _sample(image: Array) -> Array:
-    from ..denoising import usable_values
-
-    values = usable_values(np.atleast_2d(image))
-    values = values if values.size else image[np.isfinite(image)]
-    return np.asarray(values[:: values.size // _SAMPLE | 1], float)
-
-
-def _clipped(values: Array) -> Array:
-    """What is left after dropping, five times, all beyond three deviations from the median."""
-    for _ in range(5):
-        values = values[np.abs(values - np.median(values)) <= 3 * values.std()]
-    return values

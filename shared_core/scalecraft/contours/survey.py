@@ -1,5 +1,6 @@
 """Levels that hold for a whole stack, for an interface in which they are chosen by eye."""
 
+import dataclasses
 import functools
 import math
 
@@ -8,7 +9,7 @@ import numpy as np
 from ..base import Array, DescribedImage, InputError, Runner
 from .blurring import blurred_planes
 from .finding import as_plane, traced_surface
-from .levels import background_and_noise, choose_levels, data_range, parse_levels
+from .levels import choose_levels, data_range, parse_levels
 from .measuring import geometry
 from .options import IsolineOptions
 from .tracing import trace
@@ -31,9 +32,7 @@ class LevelSurvey:
     def __init__(self, image: DescribedImage) -> None:
         """``image`` is grey, and in memory."""
         self._surface = functools.lru_cache(1)(functools.partial(traced_surface, image))
-        self._sky = functools.cache(
-            lambda one: background_and_noise(self._surface(one), one.noise, one.background)
-        )
+        self._last: tuple[object, DescribedImage] | None = None
         sample = image.values
         finite = _finite(sample)
         # Half of a slider's travel follows the histogram, so that a faint sky and a bright star
@@ -56,18 +55,30 @@ class LevelSurvey:
         by, wanted = options.by, parse_levels(text)
         if by != "interval":
             wanted = np.atleast_1d(wanted).astype(float).tolist()
-        # Only what bears on the levels is kept, so that the other controls find them in the cache.
-        options = IsolineOptions(
-            by, blur=options.blur, noise=options.noise, background=options.background
-        )
-        sample = self._surface(options)
-        if by != "sigma":
-            return choose_levels(sample, wanted, by), ""
-        background, noise = self._sky(options)
-        if math.isnan(noise):
-            return np.empty(0), ""
-        levels = choose_levels(sample, wanted, by, noise, background)
-        return levels, f"Background {background:.5g}, noise {noise:.3g}."
+        sample, sky = self._surface(_bearing_on_surface(options))
+        levels = choose_levels(sample, wanted, by, sky)
+        if sky is None or math.isnan(sky.sigma):
+            return levels, ""
+        return levels, f"Background {sky.background:.5g}, noise {sky.sigma:.3g}."
+
+    def surface_of(
+        self, plane: DescribedImage, key: object, options: IsolineOptions
+    ) -> DescribedImage:
+        """A plane as it is traced at the stack's levels. It is kept until ``key`` changes."""
+        options, last = _bearing_on_surface(options), self._last
+        if options.by != "sigma":
+            return traced_surface(dataclasses.replace(plane, variance=None), options)[0]
+        if last is None or last[0] != (key, options):
+            last = (key, options), traced_surface(plane, options, self._surface(options)[1])[0]
+            self._last = last
+        return last[1]
+
+
+def _bearing_on_surface(options: IsolineOptions) -> IsolineOptions:
+    """Without the rest, so that the other controls find the surface in the cache."""
+    return IsolineOptions(
+        options.by, blur=options.blur, noise=options.noise, background=options.background
+    )
 
 
 def stepped_levels(low: float, high: float, count: int, log: bool) -> Array:

@@ -11,6 +11,8 @@ from .estimation import Estimate as Estimate
 from .estimation import estimate_noise as estimate_noise
 from .estimation import fit_mapped as fit_mapped
 from .estimation import fit_noise_model as fit_noise_model
+from .experiment import Experiment as Experiment
+from .experiment import correlated as correlated
 from .noise import Noise as Noise
 from .noise import NoiseOptions as NoiseOptions
 from .noise import NoiseWarning as NoiseWarning
@@ -27,6 +29,8 @@ from .removal import Denoised as Denoised
 from .removal import denoise as denoise
 from .removal import denoise_image as denoise_image
 from .removal import denoising_volumes as denoising_volumes
+from .repeating import denoising_experiment as denoising_experiment
+from .repeating import pixel_noise as pixel_noise
 from .sampling import usable_values as usable_values
 from .volumes import neighbour_axis as neighbour_axis
 from .wording import describe_noise as describe_noise

@@ -74,7 +74,9 @@ class Denoiser:
         self._is_guessed = noise is None and not self.mapped
         self._estimates = _estimates(sample, noise, options)
         self.noise = [estimate.noise for estimate in self._estimates]
-        self.warnings = [estimate.warning for estimate in self._estimates if estimate.warning]
+        #: What is unsure about the noise, whatever is done with it.
+        self.doubts = [estimate.warning for estimate in self._estimates if estimate.warning]
+        self.warnings = list(self.doubts)
         if self.warnings and max(model.uncertainty for model in self.noise) > WIDE_UNCERTAINTY:
             self.warnings[0] += " To do no harm, only the least that it may be is removed."
         self._white = all(model.correlation is None for model in self.noise)
@@ -135,6 +137,22 @@ class Denoiser:
             raise InputError(f"{options.method} can be done in parts only with a search window.")
         reach = settings.shrink * (settings.search + settings.block) + settings.block
         return options.neighbours, reach + 2 * settings.step + extra
+
+    def deviations(self, volume: Array, errors: Array | None) -> Array:
+        """Those of the noise in a whole volume with these true values, and these `pixel_errors`."""
+        out = np.empty_like(volume)
+        rows, columns = map(np.arange, volume.shape[2:])
+        for channel, (noise, _, scale, typical) in enumerate(self._estimates):
+            variance = noise.sigma(volume[channel]) ** 2 * pattern_at(
+                noise, self._shape, rows, columns
+            )
+            if errors is not None:
+                own = np.nan_to_num(errors[channel]).astype(float)
+                variance = np.maximum(
+                    variance + (own > 0) * scale * (own**2 - typical), 0.01 * variance
+                )
+            out[channel] = np.sqrt(variance)
+        return out
 
     def window(self, volume: Array, origin: tuple[int, int], runner: Runner | None = None) -> Array:
         """Denoise the window whose first pixel has the (row, column) ``origin`` in the whole."""

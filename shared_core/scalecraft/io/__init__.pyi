@@ -48,6 +48,8 @@ from .images.pointing import frames_of as frames_of
 from .images.pointing import wcs_placements as wcs_placements
 from .images.streaming import chunk_shape as chunk_shape
 from .images.tiff import damage_raised as damage_raised
+from .lines.figure import check_figure_output as check_figure_output
+from .lines.figure import write_figure as write_figure
 from .lines.formats import check_lines_output as check_lines_output
 from .lines.formats import write_isolines as write_isolines
 from .lines.source import source_of as source_of
@@ -69,6 +71,8 @@ from .meshes.formats import normal_map_png as normal_map_png
 from .meshes.formats import write_mesh as write_mesh
 from .meshes.pictures import Dressing as Dressing
 from .meshes.pictures import dressing as dressing
+from .meshes.surfaces import surface_table as surface_table
+from .meshes.surfaces import write_isosurfaces as write_isosurfaces
 from .names import check_name as check_name
 from .names import safe_name as safe_name
 from .options import LineFileOptions as LineFileOptions

@@ -1,3 +1,9 @@
+from .calibration import error_plane as error_plane
+from .calibration import is_error as is_error
+from .calibration import one_plane_of as one_plane_of
+from .combined import combination_with_errors as combination_with_errors
+from .combined import combine_ensemble as combine_ensemble
+from .denoised import denoise_ensemble as denoise_ensemble
 from .distribution import Distribution as Distribution
 from .distribution import Profile as Profile
 from .ensemble import magnify_ensemble as magnify_ensemble
@@ -7,9 +13,13 @@ from .inspection import Pixel as Pixel
 from .inspection import heaviest_blocks as heaviest_blocks
 from .inspection import line_profile as line_profile
 from .inspection import pixel_histograms as pixel_histograms
+from .linear import calibration_of as calibration_of
 from .options import EnsembleOptions as EnsembleOptions
 from .options import SimilarityOptions as SimilarityOptions
+from .outlines import circle as circle
 from .reconstruction import deconvolve_ensemble as deconvolve_ensemble
+from .region_units import titled as titled
+from .regions import measure_regions as measure_regions
 from .similarity import similarity_measure as similarity_measure
 from .source import Samples as Samples
 from .state import measure_source as measure_source

@@ -1,15 +1,24 @@
-"""The measure of a deconvolution: what other exposures of the same scene would have given."""
+"""The measure of a deconvolution: what the truth may have been, or other exposures would give."""
 
 from typing import Any
 
 import numpy as np
 
-from ..base import ImageLike, check
-from ..resolution import Deconvolution, noise_members, reconstructed_note
+from ..base import Array, ImageLike, Runner, check, restored
+from ..resolution import (
+    Deconvolution,
+    Problem,
+    deconvolution_experiment,
+    noise_members,
+    reconstructed_note,
+)
+from .calibration import error_measure
+from .errors import MEMBERS, checked_draws, error_members
 from .image import MeasureImage, channels_as_planes
 from .source import Samples
+from .tuning import DECONVOLVING
 
-_COUNT = 8
+_NOISE_MEMBERS = 8
 
 
 def deconvolve_ensemble(
@@ -17,28 +26,32 @@ def deconvolve_ensemble(
     psf: Any = None,
     factor: int = 1,
     *,
-    count: int = _COUNT,
+    count: int | None = None,
     seed: int = 0,
+    calibrate: bool = True,
     **options: Any,
 ) -> MeasureImage:
-    """How much each pixel of a deconvolution owes to noise.
+    """`deconvolve` with error bars: a measure whose spread is the error against the truth.
 
-    The image is deconvolved again with fresh noise added, ``count`` times. The measure's mean is
-    the result of `deconvolve`, and its spread is what other exposures would show. It does not
-    include the detail that the blur has destroyed, nor the error of a wrong PSF.
+    That includes the detail which the blur has destroyed, but not the error of a wrong PSF.
+    Neighbours' errors are correlated, so take a region's from `measure_regions`.
 
     Parameters
     ----------
     image, psf, factor, **options
         As for `deconvolve`.
     count
-        How many members. Each takes as long as a deconvolution, and all are kept in memory.
+        How many members: by default 32, or 8 without ``calibrate``. All are kept in memory.
     seed
-        Another seed gives other noise.
+        Another seed gives other members.
+    calibrate
+        If False, the spread is only what other exposures would show. Each member is then a
+        deconvolution of the image with fresh noise added.
 
     Returns
     -------
     MeasureImage
+        Its mean is the result of `deconvolve`.
 
     Examples
     --------
@@ -47,14 +60,20 @@ def deconvolve_ensemble(
     >>> deconvolve_ensemble(star, psf, count=2).shape
     (33, 33)
     """
-    count, seed = check.integer("count", count, minimum=2, maximum=256), check.integer("seed", seed)
-    job = Deconvolution(image, psf, factor=factor, **options)
+    count = (MEMBERS if calibrate else _NOISE_MEMBERS) if count is None else count
+    generator, job = checked_draws(count, seed), Deconvolution(image, psf, factor=factor, **options)
     axis, parts = job.image.channel_axis, []
-    job.problems[0].require_memory((count + 2) * len(job.problems), job.runner)
+    job.problems[0].require_memory((count + 2) * (len(job.problems) + calibrate), job.runner)
     for (number, problem), stage in job.runner.stages(enumerate(job.problems)):
-        parts.append(noise_members(problem, count, seed, number, stage))
+        if calibrate:
+            parts.append(_error_members(problem, count, generator, stage))
+        else:
+            parts.append(noise_members(problem, count, seed, number, stage))
         parts[-1] *= job.gains[number]
     members = np.concatenate(parts, (job.axis or 0) + 1) if len(parts) > 1 else parts[0]
+    if calibrate:
+        note = reconstructed_note(factor)
+        return error_measure(members, job.result(members[0], note), job.image, factor, note)
     if axis is not None:
         members = np.moveaxis(members, axis + 1, -3)
     own = (part.values for part in job.image.in_memory().split(job.axis))
@@ -63,3 +82,20 @@ def deconvolve_ensemble(
     measure = MeasureImage(Samples(members, observed=observed), axis)
     measure.metadata["note"] = f"{reconstructed_note(factor)} The spread is that due to noise."
     return measure
+
+
+def _error_members(
+    problem: Problem, count: int, generator: np.random.Generator, runner: Runner
+) -> Array:
+    values, factor = problem.stack.values, problem.method.options.factor
+    sides = (size * factor for size in values.shape[-2:])
+    members = np.empty((count, *values.shape[:-2], *sides), check.float_type(values.dtype))
+    calibrations = problem.calibrations(runner.part(0, 0.1))
+    for (index, calibration), stage in runner.part(0.1, 1).stages(calibrations.items()):
+        experiment = deconvolution_experiment(problem, index, calibration, stage.part(0, 0.15))
+        members[:, *index] = error_members(
+            experiment, count, generator, stage.part(0.15, 1), DECONVOLVING
+        )[:, 0]
+    return np.asarray(
+        restored(members, [0, *(None if at is None else at + 1 for at in problem.axes)])
+    )

@@ -123,6 +123,10 @@ class Samples(Source):
         self.values, self.weights, self._observed = values, weights, observed
         self.shape, self.dtype = values.shape[1:], check.float_type(values.dtype)
 
+    @property
+    def has_observed(self) -> bool:
+        return self._observed is not None
+
     def atoms(self, plane: Index, cell: Tile) -> tuple[Array, Array]:
         def part(array: Array) -> Array:
             return array[:, *plane, *cell.slices].reshape(len(array), -1).T

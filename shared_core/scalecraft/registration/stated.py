@@ -31,16 +31,16 @@ def stated_warps(shifts: Any, shapes: Sequence[tuple[int, int]]) -> list[Warp]:
     return [warp.after(back, shapes[0]) for warp in warps]
 
 
-def sky_map(first: Any, second: Any) -> Callable[[Array], Array]:
+def sky_map(first: Any, second: Any, may_miss: bool = False) -> Callable[[Array], Array]:
     """Takes (2, points) from one celestial WCS of astropy's to another, with their distortions.
 
-    It raises `FloatingPointError` at points that the second does not show.
+    It raises `FloatingPointError` at points that the second does not show, unless it ``may_miss``.
     """
 
     def through_sky(points: Array) -> Array:
         with warnings.catch_warnings(action="ignore"):  # far outside a frame, SIP may not converge
             places = second.world_to_pixel(first.pixel_to_world(*points[::-1]))
-        if not np.isfinite(places).all():
+        if not (may_miss or np.isfinite(places).all()):
             raise FloatingPointError
         return np.array(places[::-1])
 

@@ -1,6 +1,7 @@
 from .deconvolution import Deconvolution as Deconvolution
 from .deconvolution import deconvolve as deconvolve
 from .deconvolution import reconstruct as reconstruct
+from .ensemble import deconvolution_experiment as deconvolution_experiment
 from .ensemble import noise_members as noise_members
 from .evidence import RESIDUAL_NOTE as RESIDUAL_NOTE
 from .evidence import Reconstruction as Reconstruction
@@ -22,6 +23,7 @@ from .options import PsfChoice as PsfChoice
 from .options import PsfOptions as PsfOptions
 from .options import model_needs as model_needs
 from .options import model_takes as model_takes
+from .problem import Problem as Problem
 from .psf_choice import STARS as STARS
 from .psf_choice import Psf as Psf
 from .psf_choice import PsfRequest as PsfRequest

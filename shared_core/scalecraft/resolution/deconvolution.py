@@ -205,6 +205,12 @@ class Deconvolution:
             gain *= float(problem.method.output_widths[1]) ** 2 / (part.beam[0] * part.beam[1])
         return gain
 
+    def result(self, data: Any, note: str) -> Any:
+        """Deconvolved values in the form that the caller gets them, with their new beam."""
+        widths = {float(one.method.output_widths[1]) * self.options.factor for one in self.problems}
+        beam = widths.pop() if len(widths) == 1 else False
+        return self.image.result(data, note, conserve=self.conserve, beam=beam)
+
     def solved(self, with_resolution: bool = True) -> Reconstruction:
         image, axis = self.image, self.axis or 0
         first = self.problems[0]
@@ -218,14 +224,10 @@ class Deconvolution:
             width = f"Points come out {one.output_fwhm:.3g} px wide."
             lines.append(f"{psf.describe()} {width} {summary_in_units(image, one)}")
         data = concatenated(list(map(scaled, (one.image for one in found), self.gains)), axis)
-        widths = {one.output_fwhm * self.options.factor for one in found}
-        beam = widths.pop() if len(widths) == 1 else False
         sigmas = concatenated([one.residual for one in found], axis)
         return dataclasses.replace(
             found[len(found) // 2],
-            image=image.result(
-                data, history(lines[0], lines[1:]), conserve=self.conserve, beam=beam
-            ),
+            image=self.result(data, history(lines[0], lines[1:])),
             residual=image.residual(sigmas, RESIDUAL_NOTE, same_unit=False),
             warnings=merged_warnings(found),
             report="\n".join(lines),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from ..base import (
     Array,
@@ -198,6 +198,19 @@ class Deconvolver:
         starts = np.clip(centre - sides // 2, 0, self.shape - sides)
         first, second, third = map(slice, starts.tolist(), (starts + sides).tolist())
         return first, second, third
+
+    def recorded(self, scene: Array) -> Array:
+        """The data that a whole volume on the result's grid would give, mirrored at its borders."""
+        factor, level = self.options.factor, scene.mean()
+        fields = [] if self._variation is None else self._variation.fields(self.shape[1:])
+        blurred = np.zeros_like(scene)
+        for field, kernel in zip([None, *fields], self._kernels, strict=True):
+            own = scene - level
+            own = own if field is None else own * field.repeat(factor, 0).repeat(factor, 1)
+            own = np.pad(own, [(side // 2,) * 2 for side in kernel.shape], "symmetric")
+            blurred += signal.fftconvolve(own, kernel.astype(own.dtype), "valid")
+        blocks = blurred.reshape(self.shape[0], self.shape[1], factor, self.shape[2], factor)
+        return np.asarray(blocks.mean(axis=(2, 4)) + level)
 
     def outer(self, tile: Tile) -> Tile:
         return tile.grown(self.halo, self.shape[1:])

@@ -4,11 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from ..base import Array, filled
-from ..denoising import Noise
-from .kernels import transfer
+from ..denoising import Noise, correlated
 
 # The least variance, in squared photons.
 _DARKEST = 0.3
@@ -91,18 +90,18 @@ def drawn_noise(
     detector: Detector, values: Array, variance: Array | None, generator: np.random.Generator
 ) -> Array:
     """Fresh noise of the model, for planes with these values and perhaps a known variance."""
-    noise, field = detector.noise, generator.standard_normal(values.shape, np.float32)
-    if noise.correlation is not None:
-        shape = values.shape[-2:]
-        power = transfer(np.array(noise.correlation, float)[np.newaxis], (1, *shape))[0].real
-        field = fft.irfft2(fft.rfft2(field) * np.sqrt(np.maximum(power, 0)), shape)
+    field = correlated(generator.standard_normal(values.shape, np.float32), detector.noise)
     level = ndimage.uniform_filter(bridged(values), 3, axes=(-2, -1))
-    sigma = noise.sigma(level)
+    return np.asarray(field * noise_deviation(detector, level, variance))
+
+
+def noise_deviation(detector: Detector, level: Array, variance: Array | None) -> Array:
+    """That of each pixel, for these true values and perhaps a known variance."""
+    sigma = detector.noise.sigma(level)
     if variance is not None:
         own = variance * sigma**2 / detector.typical if detector.typical else variance
         sigma = np.where(variance > 0, np.sqrt(np.abs(own)), sigma)
-    result: Array = field * sigma
-    return result
+    return np.asarray(sigma)
 
 
 def bridged(volume: Array) -> Array:

@@ -1,10 +1,12 @@
-"""How much of a deconvolution is owed to noise."""
+"""A deconvolution made again: with more noise, or of a simulated scene."""
 
 import numpy as np
 
 from ..base import Array, Runner, restored
-from .detector import drawn_noise
-from .lazy import volume_at
+from ..denoising import Experiment
+from .deconvolver import Calibration, Volume
+from .detector import drawn_noise, noise_deviation
+from .lazy import Index, volume_at
 from .problem import Problem
 
 # Members get this share of the noise on top of their own, and their spread is scaled up again.
@@ -35,3 +37,25 @@ def noise_members(problem: Problem, count: int, seed: int, channel: int, runner:
     members += result
     axes = [0, *(None if axis is None else axis + 1 for axis in problem.axes)]
     return np.asarray(restored(members, axes))
+
+
+def deconvolution_experiment(
+    problem: Problem, index: Index, calibration: Calibration, runner: Runner
+) -> Experiment:
+    """For one of a problem's volumes."""
+    volume, method, detector = volume_at(problem.stack, index), problem.method, calibration.detector
+    data, variance = volume.read(slice(None))
+    is_clipped = data >= detector.saturation
+
+    def restore(values: Array, stage: Runner) -> Array:
+        values = np.where(is_clipped, data, np.minimum(values[0], detector.saturation))
+        return problem.in_memory(Volume(values, variance), {(): calibration}, stage)[0][np.newaxis]
+
+    return Experiment(
+        data[np.newaxis],
+        restore(data[np.newaxis], runner),
+        [detector.noise],
+        lambda scene: method.recorded(scene[0])[np.newaxis],
+        lambda values: noise_deviation(detector, values[0], variance)[np.newaxis],
+        restore,
+    )

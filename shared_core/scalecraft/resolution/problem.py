@@ -129,7 +129,7 @@ class Problem:
             both = method.solved(volume_at(stack, index), calibrations[index], tile, own)
             result[index][:, *tile.scaled(factor).slices], residual[index][:, *tile.slices] = both
 
-        run_tiles(work, [(index, tile) for index in self.indices for tile in method.tiles], runner)
+        run_tiles(work, [(index, tile) for index in calibrations for tile in method.tiles], runner)
         return [result, residual]
 
     def _solved_area(

@@ -6,6 +6,7 @@ from napari import Viewer
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QLabel
 
+from scalecraft import MeasureImage, denoise_ensemble
 from scalecraft.base import Progress, Runner, declared
 from scalecraft.denoising import (
     BLOCK_METHODS,
@@ -18,6 +19,7 @@ from scalecraft.denoising import (
 from scalecraft.io import ImageFile
 
 from ...described import layout_of
+from ...measure_layer import ERRORS, add_error_bars
 from ..base import LayerWidget, plain_label
 from ..extent import Part, warm_up
 from .preview import Preview, Settings
@@ -42,6 +44,7 @@ class DenoiseWidget(LayerWidget):
         self.form.declare(NoiseOptions, heading="Known noise")
         self.form.add("live", False, _LIVE, label="Preview the visible region")
         self.form.add("residual", False, _RESIDUAL, label="Add the residual as a layer")
+        self.form.add("errors", False, ERRORS, label="Error bars")
         self.noise = plain_label()  # not in the form, whose rows cut wrapped text short
         self.noise.setToolTip(_NOISE)
         self.body.addWidget(QLabel("<b>Noise</b>"))
@@ -65,12 +68,15 @@ class DenoiseWidget(LayerWidget):
         noise, options, axis = self._settings()
         axis = neighbour_axis(layout_of(self.image()), axis, options.neighbours)
         part, wants_residual = self.part(whole=[] if axis is None else [axis]), self.residual.value
+        wants_errors = self.errors.value
 
-        def work(progress: Progress) -> tuple[Any, Any, float]:
+        def work(progress: Progress) -> tuple[Any, Any, float, MeasureImage | None]:
             found = denoise_image(part.image(), noise, options, axis, Runner(progress=progress))
             result: Any = found.result
             warm_up(result)
-            return result, found.residual if wants_residual else None, found.sigma
+            how: dict[str, Any] = vars(options) | {"axis": axis, "progress": progress}
+            measure = denoise_ensemble(part.image(), noise, **how) if wants_errors else None
+            return result, found.residual if wants_residual else None, found.sigma, measure
 
         self.live.value = False
         self.run(work, lambda results: self._add_layers(part, options, *results))
@@ -112,6 +118,7 @@ class DenoiseWidget(LayerWidget):
         result: ImageFile,
         residual: ImageFile | None,
         sigma: float,
+        measure: MeasureImage | None,
     ) -> None:
         if residual is not None:
             limit = 3 * sigma or options.h or 1.0
@@ -125,3 +132,5 @@ class DenoiseWidget(LayerWidget):
                 part.source.visible = False
         else:
             part.add_result(self.viewer, result, "denoised", blending="translucent")
+        if measure is not None:
+            add_error_bars(self.viewer, measure, self.viewer.layers[-1])

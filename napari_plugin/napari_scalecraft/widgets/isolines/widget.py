@@ -1,6 +1,5 @@
 """The Isolines widget: contour lines that follow the controls, the camera and the slice."""
 
-import dataclasses
 import functools
 import math
 import time
@@ -33,6 +32,7 @@ from ...layers import TRANSFORMS, pixel_steps, placement
 from ..base import LayerWidget
 from ..controls import StopSlider
 from ..extent import EXTENTS
+from .extras import add_surfaces, figure_arguments, volume_in_view
 from .legend import Legend
 from .overlay import Overlay
 from .results import Traced, as_labels, as_shapes
@@ -51,7 +51,11 @@ _STEPPED = ("even", "log")
 _BY_SIGMA = ("noise", "background")
 _FIRST_TEXTS = {"sigma": "3, 5, 10", "percentile": "50, 90, 99"}
 _COLOURS = ("turbo", "viridis", "plasma", "cool", "yellow", "cyan", "magenta", "red", "gray")
-_EXPORTS = "SVG curves (*.svg);;DS9 regions (*.reg);;GeoJSON (*.geojson);;CSV points (*.csv)"
+_EXPORTS = (
+    "SVG curves (*.svg);;ImageJ ROIs (*.zip);;DS9 regions (*.reg);;GeoPackage (*.gpkg);;"
+    "GeoJSON (*.geojson);;DXF (*.dxf);;CSV points (*.csv)"
+)
+_FIGURES = "PDF (*.pdf);;SVG (*.svg);;PNG (*.png)"
 # A trace younger than this is left to finish when a slider moves on, so that dragging shows lines.
 _PATIENCE_SECONDS = 0.4
 _BYTES_A_PIXEL = 24
@@ -137,7 +141,17 @@ class IsolinesWidget(LayerWidget):
         self.add_button("To Shapes", "Make a layer of lines to edit.", self.to_shapes, first)
         self.add_button("To Labels", "Fill the bands between the lines.", self.to_labels, first)
         self.add_button("Measure", "Show each line's length, area and flux.", self.measure, second)
-        self.add_button("Export...", "As SVG, DS9 regions, GeoJSON, CSV.", self._ask_export, second)
+        self.add_button("To Surfaces", "The same levels in the volume.", self.to_surfaces, first)
+        for text, tooltip, kinds, write in (
+            ("Export...", "For Fiji, DS9, a GIS, CAD or a drawing program.", _EXPORTS, self.export),
+            (
+                "Export Figure...",
+                "The image with its lines, for a paper.",
+                _FIGURES,
+                self.export_figure,
+            ),
+        ):
+            self.add_button(text, tooltip, functools.partial(self._ask, kinds, write), second)
         self.regions = CheckBox(text="A label for each region")
         self.regions.tooltip = "To Labels numbers each connected region, and not its level."
         self.body.addLayout(first)
@@ -239,10 +253,8 @@ class IsolinesWidget(LayerWidget):
                 levels, remark = contours.stepped_levels(*steps), ""
             else:
                 levels, remark = survey.typed_levels(text, options)
-            plane = dataclasses.replace(
-                section.of(grey()), variance=None
-            )  # the levels have used it
-            surface = contours.traced_surface(plane, options)
+            plane = section.of(grey())
+            surface = survey.surface_of(plane, section, options)
             lines = contours.find_lines(
                 surface, levels, runner=Runner(progress=progress), **tracing
             )
@@ -326,6 +338,18 @@ class IsolinesWidget(LayerWidget):
         add = functools.partial(self.viewer.add_labels, name=f"{traced.source.name} labels")
         self._start(lambda _: as_labels(traced, regions), lambda data: add(data, **options))
 
+    def to_surfaces(self) -> None:
+        """Add a Surface layer for each of the levels on show, through the volume's depth."""
+        traced, colours = self._current(False), self._level_colours()
+        volume = volume_in_view(self.viewer, traced.source, self.image().without_planes())
+        how = {"smoothing": min(self.smoothing.value, 3), "blur": self.blur.value / self._pixel}
+        self._start(
+            lambda progress: contours.isosurfaces(
+                volume, traced.lines.levels, progress=progress, **how
+            ),
+            lambda found: self.say(add_surfaces(self.viewer, traced.source, found, colours)),
+        )
+
     def measure(self) -> None:
         """Show the measurements of the lines on show in a dock."""
         traced = self._current()
@@ -355,13 +379,18 @@ class IsolinesWidget(LayerWidget):
         self.table.save_button.clicked.connect(lambda: self.attempt(save))
         self.viewer.window.add_dock_widget(self.table, name="Isoline measurements", area="bottom")
 
-    def _ask_export(self) -> None:
+    def _ask(self, kinds: str, write: Callable[[str, bool], None]) -> None:
         self._current()
-        path, kind = QFileDialog.getSaveFileName(self, "Export isolines", "", _EXPORTS)
+        path, kind = QFileDialog.getSaveFileName(self, "Export isolines", "", kinds)
         if path and Path(path).suffix:
-            self.export(path, overwrite=True)  # the dialog has asked
+            write(path, True)  # the dialog has asked
         elif path:
-            self.export(path + kind[kind.index("*") + 1 : -1])
+            write(path + kind[kind.index("*") + 1 : -1], False)
+
+    def export_figure(self, path: str, overwrite: bool = False) -> None:
+        """Draw the plane on show with its lines, as PDF, SVG or PNG."""
+        io.write_figure(path, overwrite=overwrite, **figure_arguments(self.viewer, self._current()))
+        self.say(f"Wrote {path}.")
 
     def export(self, path: str, overwrite: bool = False) -> None:
         """Write the lines on show, in the format that the extension names."""

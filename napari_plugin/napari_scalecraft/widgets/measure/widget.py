@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from napari import Viewer
-from qtpy.QtWidgets import QHBoxLayout
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QHBoxLayout, QTabWidget, QVBoxLayout, QWidget
 
 import scalecraft as sc
 from scalecraft import InputError, MeasureImage
@@ -17,14 +18,17 @@ from scalecraft.io import ImageFile
 from scalecraft.measures import EnsembleOptions, SimilarityOptions
 
 from ... import layers
+from ...described import layout_of
 from ...measure_layer import add_measure
 from ..base import LayerWidget
 from ..controls import Choices
 from ..extent import Part
 from ..plot import ThemedPlot
 from .analysis import paint
+from .regions import RegionsWidget
 
 _SOURCES = {
+    "errors": Choice("Denoising, with error bars", "The spread is the error against the truth"),
     "blocks": Choice("Similar blocks"),
     "ensemble": Choice("Magnifications"),
     "stack": Choice("An axis of the stack"),
@@ -42,7 +46,7 @@ class MeasureWidget(LayerWidget):
         super().__init__(napari_viewer)
         self.add_extent()
         form, plot = self.form, {"group": "Self-similarity plot"}
-        form.add("source", "blocks", "Where the values come from.", label="From", choices=_SOURCES)
+        form.add("source", "errors", "Where the values come from.", label="From", choices=_SOURCES)
         usual = {"block": None, "h": None, "search": _SEARCH}
         changes = {name: {"default": value, "group": ""} for name, value in usual.items()}
         form.declare(SimilarityOptions, (), "Matching", **changes)
@@ -60,8 +64,15 @@ class MeasureWidget(LayerWidget):
         self.plot.setToolTip("The fits of all pairs of blocks: mean ± deviation, and entropy H.")
         self.plot.hide()
         self.body.addWidget(self.plot)
+        self.regions = RegionsWidget(napari_viewer)
+        self.tabs = _as_first_tab(self, "Pixels")
+        self.tabs.addTab(self.regions, "Regions")
         self.method.changed.connect(self._method_changed)
         self.picker.changed.connect(axes.reset_choices)
+
+    def closeEvent(self, event: QEvent) -> None:
+        self.regions.cancel()
+        super().closeEvent(event)
 
     def applies(self, name: str) -> bool:
         source, method = self.source.value, self.method.value
@@ -75,6 +86,7 @@ class MeasureWidget(LayerWidget):
         is_stack = self.source.value == "stack" and self.axis.value is not None
         layer, part = self.layer, self.part([self.axis.value] if is_stack else [])
         plans = {"blocks": self._similarity, "ensemble": self._ensemble, "stack": self._stack}
+        plans["errors"] = self._errors
         make, options = plans[self.source.value](part)
 
         def work(progress: Progress) -> MeasureImage:
@@ -104,6 +116,16 @@ class MeasureWidget(LayerWidget):
             self.plot.plot(functools.partial(paint, results))
 
         self.run(work, done)
+
+    def _errors(self, part: Part) -> Plan:
+        if layout_of(part.described).is_processed:
+            raise InputError(
+                f"{part.source.name} has been processed. Choose the data as they were recorded, or "
+                "tick Error bars in the widget that made it."
+            )
+        metadata = part.metadata(note="Denoised by Scalecraft (ridge).")
+        name = f"{part.name} denoised with error bars"
+        return sc.denoise_ensemble, {"name": name, "metadata": metadata, **part.placement()}
 
     def _similarity(self, part: Part) -> Plan:
         make = functools.partial(sc.similarity_measure, **self.form.values(SimilarityOptions))
@@ -149,3 +171,14 @@ class MeasureWidget(LayerWidget):
         layer = self.picker.layer
         sizes = () if layer is None else layers.full_resolution(layer).shape[: layer.ndim - 2]
         return [(f"{layer.axis_labels[k]} ({size} planes)", k) for k, size in enumerate(sizes)]
+
+
+def _as_first_tab(widget: QWidget, title: str) -> QTabWidget:
+    """Move all that a widget holds onto the first of its tabs."""
+    page, tabs = QWidget(), QTabWidget()
+    page.setLayout(widget.layout())
+    tabs.addTab(page, title)
+    layout = QVBoxLayout(widget)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.addWidget(tabs)
+    return tabs

@@ -6,13 +6,15 @@ from napari import Viewer
 from napari.layers import Image
 from qtpy.QtWidgets import QTableView
 
-from scalecraft import InputError, reconstruct_frames
+from scalecraft import InputError, MeasureImage, reconstruct_frames
 from scalecraft.base import Choice, Progress, declared
 from scalecraft.combining import CombineOptions, anchor_of
 from scalecraft.denoising import NoiseOptions
+from scalecraft.measures import combination_with_errors, one_plane_of
 from scalecraft.resolution import PsfChoice, PsfOptions, Reconstruction
 
 from ...io.images import join_channels
+from ...measure_layer import ERRORS, add_error_bars
 from ..plot import ThemedPlot
 from ..table import Columns, show_columns
 from .combined import add_layers, paint_shifts
@@ -36,6 +38,7 @@ class CombineWidget(PsfWidget):
         self.form.declare(CombineOptions)
         self.add_psf_rows(optional=True)
         self.form.declare(NoiseOptions, heading="Known noise")
+        self.form.add("errors", False, ERRORS, label="Error bars")
         self.button = self.add_button("Combine", "Add the result as a layer.", self.combine)
         self.plot = ThemedPlot(napari_viewer, 170)
         self.plot.setMaximumHeight(240)
@@ -69,22 +72,27 @@ class CombineWidget(PsfWidget):
         if len(sources) > 1 and all(source.ndim == 2 for source in sources):
             settings["names"] = [source.name for source in sources]
         channels = self.channels_with(sources[0]) if len(sources) == 1 else []
-        parts = [self.image(layer) for layer in channels]
+        parts, wants_errors = [self.image(layer) for layer in channels], self.errors.value
 
-        def work(progress: Progress) -> Reconstruction:
+        def work(progress: Progress) -> tuple[Reconstruction, MeasureImage | None]:
             frames = [join_channels(parts)] if len(parts) > 1 else images
-            return reconstruct_frames(frames, progress=progress, **settings)
+            if wants_errors:
+                return combination_with_errors(frames, progress=progress, **settings)
+            return reconstruct_frames(frames, progress=progress, **settings), None
 
-        def show(found: Reconstruction) -> None:
+        def show(found: Reconstruction, measure: MeasureImage | None) -> None:
             first = min(anchor_of(found), len(sources) - 1)
             shown: list[tuple[int | None, Image]] = (
                 list(enumerate(channels)) if len(channels) > 1 else [(None, sources[first])]
             )
             for channel, source in sorted(shown, key=lambda pair: pair[1] is sources[first]):
                 add_layers(self.viewer, source, images[first], found, channel, settings)
+                if measure is not None:
+                    own = measure if channel is None else one_plane_of(measure, channel)
+                    add_error_bars(self.viewer, own, self.viewer.layers[-1])
             self._show_frames(found, settings["factor"])
 
-        self.run(work, show)
+        self.run(work, lambda made: show(*made))
 
     def _sources(self) -> list[Image]:
         if self.frames.value == "stack":

@@ -13,7 +13,7 @@ from scalecraft.resolution import DeconvolveOptions, Psf, Reconstruction, channe
 
 from ... import layers
 from ...described import as_lazy, layout_of, metadata_of
-from ...measure_layer import add_measure
+from ...measure_layer import ERRORS, add_error_bars, add_measure
 from ..base import plain_label
 from ..extent import Part
 from ..plot import ThemedPlot
@@ -35,6 +35,7 @@ class DeconvolveWidget(PsfWidget):
         self.output_fwhm.label = "Output FWHM (px)"
         self.form.declare(NoiseOptions, heading="Known noise")
         self.form.add("live", False, _LIVE, label="Preview the visible region")
+        self.form.add("errors", False, ERRORS, label="Error bars")
         self.form.add("measure", False, _MEASURE, label="Measure the noise's share")
         self.plot, self.psf_text = ThemedPlot(napari_viewer, 150), plain_label()
         self.plot.setMaximumHeight(220)
@@ -53,10 +54,11 @@ class DeconvolveWidget(PsfWidget):
             self.settings(DeconvolveOptions),
         )
         depth, wants_measure = layout_of(whole).depth_axis, self.measure.value
+        wants_errors = self.errors.value
         # Whether depth may be cut is known only with the PSF, which is made in the thread.
         parts = {2: self.part(), 3: self.part([] if depth is None else [depth])}
 
-        def work(progress: Progress) -> tuple[Part, Reconstruction, sc.MeasureImage | None]:
+        def work(progress: Progress) -> tuple[Part, Reconstruction, Any, Any]:
             # Stars are sought in all of it.
             axis, psfs = channel_psfs(describe(as_lazy(whole)), request)
             part = parts[psfs[0].values.ndim]
@@ -65,9 +67,18 @@ class DeconvolveWidget(PsfWidget):
                 psfs = psfs[part.box[axis]]
             psfs = [psf.for_part(part.box[-2].start, part.box[-1].start) for psf in psfs]
             found = sc.reconstruct(image, psfs, progress=progress, **settings)
-            if not wants_measure:
-                return part, found, None
-            return part, found, sc.deconvolve_ensemble(image, psfs, progress=progress, **settings)
+            how = {"progress": progress, **settings}
+            noise = (
+                sc.deconvolve_ensemble(image, psfs, calibrate=False, **how)
+                if wants_measure
+                else None
+            )
+            return (
+                part,
+                found,
+                noise,
+                sc.deconvolve_ensemble(image, psfs, **how) if wants_errors else None,
+            )
 
         self.live.value = False
         self.run(work, lambda made: self._add_layers(settings, *made))
@@ -94,6 +105,7 @@ class DeconvolveWidget(PsfWidget):
         part: Part,
         found: Reconstruction,
         measure: sc.MeasureImage | None,
+        errors: sc.MeasureImage | None,
     ) -> None:
         source, sigmas, factor = part.source, found.residual.data, settings["factor"]
         if source.rgb:
@@ -108,7 +120,9 @@ class DeconvolveWidget(PsfWidget):
             place = part.placement(factor)
             add_measure(self.viewer, measure, name=name, metadata=known, **look, **place)
         label = "deconvolved (reconstructed)"
-        part.add_result(self.viewer, found.image, label, factor=factor, **look)
+        result = part.add_result(self.viewer, found.image, label, factor=factor, **look)
+        if errors is not None:
+            add_error_bars(self.viewer, errors, result)
         if source.blending == "additive":  # its blur would shine through the result
             source.visible = False
         lazily = " It is worked out as you look." * is_dask(found.image.data)

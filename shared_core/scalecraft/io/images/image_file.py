@@ -248,12 +248,14 @@ class ImageFile:
             describe_stack(image.header, image._companions.primary, cards, record)
         return dataclasses.replace(image, saturation=self.saturation and record.saturation)
 
-    def with_errors(self, variance: Any = None, weights: Any = None) -> "ImageFile":
-        """The same image with these planes in place of its own. FITS holds them as VAR and WHT.
+    def with_errors(
+        self, variance: Any = None, weights: Any = None, error: Any = None
+    ) -> "ImageFile":
+        """The same image with these planes in place of its own. FITS calls them VAR, WHT, ERR.
 
         Parameters
         ----------
-        variance, weights
+        variance, weights, error
             Arrays of the data's shape, or None for no such plane.
 
         Returns
@@ -261,7 +263,7 @@ class ImageFile:
         An `ImageFile`.
         """
         planes = {}
-        for role, plane in (("variance", variance), ("weight", weights)):
+        for role, plane in (("error", error), ("variance", variance), ("weight", weights)):
             if plane is not None:
                 if (shape := tuple(plane.shape)) != tuple(self.data.shape):
                     raise InputError(

@@ -7,7 +7,7 @@ from ...base import InputError, PathLike, Progress, Runner, check
 from ...contours import Isolines
 from ..files import check_output, writing
 from ..options import LineFileOptions
-from . import ds9, geojson, svg, tables
+from . import ds9, dxf, geojson, geopackage, imagej, svg, tables
 from .source import source_of
 
 _WRITERS = {
@@ -16,8 +16,10 @@ _WRITERS = {
     ".json": geojson.write,
     ".csv": tables.write,
     ".reg": ds9.write,
+    ".dxf": dxf.write,
 }
-_ONE_PLANE = (".svg", ".reg")
+_BINARY_WRITERS = {".zip": imagej.write, ".gpkg": geopackage.write}
+_ONE_PLANE = (".svg", ".reg", ".dxf")
 
 
 def write_isolines(
@@ -29,7 +31,7 @@ def write_isolines(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> None:
-    """Write isolines as SVG curves, GeoJSON, a CSV of their points, or DS9 regions (.reg).
+    """Write isolines as SVG, GeoJSON, GeoPackage, DXF, CSV, DS9 regions or a zip of ImageJ ROIs.
 
     Parameters
     ----------
@@ -51,18 +53,20 @@ def write_isolines(
         raise InputError(f"lines must be the result of isolines(), not {check.shown(lines)}.")
     extension = check_lines_output(path, overwrite, lines.shape)
     described = source_of(source, lines.shape, pixels)
-    with (
-        writing(path, overwrite) as temporary,
-        temporary.open("w", encoding="utf-8", newline="") as file,
-    ):
-        _WRITERS[extension](file, lines, described, Runner(progress=progress))
+    runner = Runner(progress=progress)
+    with writing(path, overwrite) as temporary:
+        if extension in _BINARY_WRITERS:
+            _BINARY_WRITERS[extension](temporary, lines, described, runner)
+            return
+        with temporary.open("w", encoding="utf-8", newline="") as file:
+            _WRITERS[extension](file, lines, described, runner)
 
 
 def check_lines_output(path: PathLike, overwrite: bool, shape: tuple[int, ...] = ()) -> str:
     """Refuse a path that cannot take the lines of an image of ``shape``. Returns its extension."""
     extension = Path(path).suffix.lower()
-    if extension not in _WRITERS:
-        raise InputError(f"Cannot write lines to {path}: use one of {', '.join(_WRITERS)}.")
+    if extension not in (known := (*_WRITERS, *_BINARY_WRITERS)):
+        raise InputError(f"Cannot write lines to {path}: use one of {', '.join(known)}.")
     if extension in _ONE_PLANE and any(size > 1 for size in shape[:-2]):
         raise InputError(
             f"{extension} holds the lines of one plane, and this is a stack of shape {shape}: "

@@ -41,6 +41,15 @@ class Source(NamedTuple):
     world: World | None = None
     #: FITS images are shown with their first row at the bottom.
     rows_up: bool = False
+    #: The letters of the image's axes before its rows, if it names them.
+    axes: str = ""
+    is_terrain: bool = False
+
+    def upright(self, points: Array, shape: tuple[int, ...]) -> Array:
+        """(column, row) pairs in the image's unit of length, with y up as the image is shown."""
+        if not self.rows_up:
+            points = points * (1, -1) + (0, shape[-2] - 1)
+        return np.asarray(points * self.spacing[::-1])
 
     def table(self, lines: Isolines) -> dict[str, Array]:
         """The lines' measurements, numbered from 1, with their centres in world coordinates too."""
@@ -57,9 +66,10 @@ def source_of(source: Any, shape: tuple[int, ...], pixels: bool = False) -> Sour
     if source is None:
         return Source()
     if isinstance(source, ImageFile):
-        result = _of_image(source, pixels)
+        axes = "".join(letter for letter in source.axes if letter not in "YXS")
+        result = _of_image(source, pixels)._replace(axes=axes)
     elif isinstance(source, Heightmap):
-        result = _of_heightmap(source)
+        result = _of_heightmap(source)._replace(is_terrain=True)
     else:
         result = Source(describe(source, name="source").brightness().values)
     assert result.values is not None
@@ -70,7 +80,8 @@ def source_of(source: Any, shape: tuple[int, ...], pixels: bool = False) -> Sour
         )
     # One plane of a cube may come with the whole cube, which then gives coordinates but no flux.
     values = result.values if result.values.shape == shape else None
-    return Source(values, rows_up=result.rows_up) if pixels else result._replace(values=values)
+    result = result._replace(values=values)
+    return result._replace(spacing=(1.0, 1.0), unit="pixel", world=None) if pixels else result
 
 
 def placed(

@@ -14,14 +14,14 @@ _FLOAT, _UNSIGNED_INT = 5126, 5125
 _VERTEX_BUFFER, _INDEX_BUFFER = 34962, 34963
 
 
-def write(path: Path, model: Model, origin: dict[str, Any] | None) -> None:
+def write(path: Path, model: Model, origin: dict[str, Any] | None, name: str = "Terrain") -> None:
     arrays = [
         np.ascontiguousarray(y_up(model.positions), "<f4"),
         np.ascontiguousarray(y_up(vertex_normals(model)), "<f4"),
         np.ascontiguousarray(model.uvs * [1, -1] + [0, 1], "<f4"),  # glTF's v runs down
         np.ascontiguousarray(model.faces.reshape(-1, 1), "<u4"),
     ]
-    document = _document(arrays)
+    document = _document(arrays, name)
     if origin is not None:
         document["scenes"][0]["extras"] = {"scalecraft_map_origin": origin}
     size = document["buffers"][0]["byteLength"]
@@ -42,7 +42,7 @@ def write(path: Path, model: Model, origin: dict[str, Any] | None) -> None:
             array.tofile(file)
 
 
-def _document(arrays: list[Any]) -> dict[str, Any]:
+def _document(arrays: list[Any], name: str) -> dict[str, Any]:
     """The description of positions, normals, UVs and indices that lie in one buffer."""
     views, accessors, offset = [], [], 0
     for index, array in enumerate(arrays):
@@ -66,10 +66,10 @@ def _document(arrays: list[Any]) -> dict[str, Any]:
         "asset": {"version": "2.0", "generator": "Scalecraft"},
         "scene": 0,
         "scenes": [{"nodes": [0]}],
-        "nodes": [{"mesh": 0, "name": "Terrain"}],
+        "nodes": [{"mesh": 0, "name": name}],
         "meshes": [{"primitives": [{"attributes": attributes, "indices": 3, "material": 0}]}],
         # Without a material, a viewer has to show the land as metal.
-        "materials": [{"name": "Terrain", "pbrMetallicRoughness": {"metallicFactor": 0}}],
+        "materials": [{"name": name, "pbrMetallicRoughness": {"metallicFactor": 0}}],
         "accessors": accessors,
         "bufferViews": views,
         "buffers": [{"byteLength": offset}],

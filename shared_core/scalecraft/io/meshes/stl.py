@@ -12,8 +12,8 @@ _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute
 _FACETS_AT_ONCE = 2**18
 
 
-def write(path: Path, model: Model, origin: dict[str, Any] | None) -> None:
-    title = "Scalecraft terrain: x east, y north, z up"
+def write(path: Path, model: Model, origin: dict[str, Any] | None, name: str = "Terrain") -> None:
+    title = f"Scalecraft {name.lower()}: x east, y north, z up"
     if origin is not None and str(origin["crs"]).startswith("EPSG:"):  # WKT would not fit
         title = f"Scalecraft terrain from {origin['x']:.12g} {origin['y']:.12g} {origin['crs']}"
     with path.open("wb") as file:

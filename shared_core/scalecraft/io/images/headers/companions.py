@@ -111,10 +111,11 @@ class Companions:
         return dataclasses.replace(self, hdus=tuple(hdu for hdu in self.hdus if not hdu.role))
 
     def with_errors(self, planes: dict[str, Any], image_header: Any) -> "Companions":
-        """With planes of "variance" and "weight" in place of all that describe the noise."""
+        """With these planes, by their roles, in place of all that describe the noise."""
         kept = [hdu for hdu in self.hdus if hdu.role not in (*_NOISE, "part of the error")]
         new = [Hdu(_plane_header(role, image_header), data, role) for role, data in planes.items()]
-        return dataclasses.replace(self, hdus=(*new, *kept), uses_planes=True)
+        lost = tuple(name for name in self.left_out if name not in [hdu.name for hdu in new])
+        return Companions(self.primary, (*new, *kept), lost)
 
     def regridded(self, change: Regrid, dropped: tuple[int, ...] = ()) -> "Companions":
         """On the new grid, without the axes that have the FITS numbers ``dropped``."""
@@ -161,10 +162,10 @@ def _plane_header(role: str, image_header: Any) -> Any:
     """With the image's world coordinates, so that viewers lay the two over one another."""
     from astropy.io import fits
 
-    name, power = {"variance": ("VAR", 2), "weight": ("WHT", -2)}[role]
+    name, power = {"error": ("ERR", 1), "variance": ("VAR", 2), "weight": ("WHT", -2)}[role]
     header = fits.Header({"EXTNAME": name})
     if unit := text(image_header, "BUNIT"):
-        header["BUNIT"] = f"({unit})**{power}"
+        header["BUNIT"] = unit if power == 1 else f"({unit})**{power}"
     header.update({key: image_header[key] for key in image_header if _WORLD.fullmatch(key)})
     return header
 
