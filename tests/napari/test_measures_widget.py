@@ -42,7 +42,7 @@ def test_each_source_makes_a_layer_over_its_image(viewer, qtbot, finish):
     assert [len(axes.patches) for axes in widget.plot.figure.axes] == [4, 2]
 
     count = len(viewer.layers)
-    widget.source.native.setCurrentIndex(0)
+    widget.source.native.setCurrentIndex(1)
     widget.h.value = "-1"
     widget.make()
     finish(widget)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base import Array, InputError, Runner, Tile
 from ..resolution import (
+    Tuning,
     Validation,
     estimate_resolution,
     fit_scene,
@@ -37,6 +38,8 @@ _FIRST_MISFIT, _FEWEST_JUDGED = 0.03, 200
 # trusted to narrow them beyond this share.
 _DIP, _SHARPEST = 1.15, 0.5
 _PHOTON_FRAMES, _PHOTON_PIXELS = 8, 60_000
+# Many frames hold finer detail than one image does, and that takes more steps to settle.
+_TUNING = Tuning(rounds=5, steps=11)
 # A tile's side on the result's grid.
 _SIDE = 512
 
@@ -66,8 +69,9 @@ def reconstruct_scene(
     sample = screened(exposures, trial, options.reject)
     views = Views(sample, trial, blurs, factor, Misfit())
     views.misfit = misfit = _misfit_of(views, lowest, runner.part(0, 0.05))
-    validation = validate(views, lowest, runner.part(0.05, 0.25))
+    validation = validate(views, lowest, runner.part(0.05, 0.25), tuning=_TUNING)
     how: dict[str, Any] = {"strength": options.strength, "validation": validation}
+    how["tuning"] = _TUNING
 
     def scene_of(cuts: Sequence[Cut]) -> Array:
         own = Views(cuts, trial, blurs, factor, misfit)
@@ -145,7 +149,7 @@ def _misfit_of(views: Views, lowest: float, runner: Runner) -> Misfit:
     if judged.sum() < _FEWEST_JUDGED:
         return Misfit()
     views.misfit = Misfit(float(np.quantile(views.data, 0.05)), (1.0, 0.1, 0.0, _FIRST_MISFIT**2))
-    model = views.predict(minimise(views, 1.0, lowest, runner, without=hidden))
+    model = views.predict(minimise(views, 1.0, lowest, runner, without=hidden, tuning=_TUNING))
     return fit_misfit(views.data[judged], model[judged], views.noise(model)[judged])
 
 

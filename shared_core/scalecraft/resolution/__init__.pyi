@@ -23,6 +23,7 @@ from .options import PsfChoice as PsfChoice
 from .options import PsfOptions as PsfOptions
 from .options import model_needs as model_needs
 from .options import model_takes as model_takes
+from .penalty import Tuning as Tuning
 from .problem import Problem as Problem
 from .psf_choice import STARS as STARS
 from .psf_choice import Psf as Psf
