@@ -25,7 +25,8 @@ def opened(sample, kind, title):
 def photograph(viewer, widget, path):
     """Save the window, with the source and the result side by side."""
     print(widget.message.text())
-    viewer.layers.remove(viewer.layers[1])
+    for hidden in list(viewer.layers)[1:-1]:
+        viewer.layers.remove(hidden)
     viewer.layers[1].contrast_limits = viewer.layers[0].contrast_limits
     viewer.canvas.grid.enabled = True
     viewer.canvas.grid.shape = (1, 2)

@@ -125,6 +125,7 @@ def test_short_exposures_fill_in_clipped_stars():
     frames = [np.minimum(frame(k, light=t / 10, sky=t), 9000) for k, t in enumerate(times)]
     found = stack(as_files(frames, [{"EXPTIME": t, "SATURATE": 9000} for t in times]))
     assert flux(found.image.data) == pytest.approx(10 * STARS[0, 2], rel=0.03)
+    assert np.median(found.variance) == pytest.approx(1 / (4 / 100 + 2 / 1000) * 0.55, rel=0.3)
     assert found.image.header["SATURATE"] > found.image.data.max()
 
 

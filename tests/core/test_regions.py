@@ -125,3 +125,30 @@ def test_from_a_file_to_a_number_with_its_error(command, tmp_path, monkeypatch, 
     assert (
         abs(float(row["net [count]"]) - 240 * math.pi) < 3 * float(row["net_error [count]"]) < 120
     )
+
+
+def test_the_headers_gain_gives_a_star_its_photon_noise():
+    counts = np.random.default_rng(0).poisson(400 + 4e4 * spot(40, 56, 1.2)) / 2
+    image, aperture = (
+        sc.io.ImageFile(counts, header=fits.Header({"GAIN": 2.0})),
+        [circle(40, 56, 6)],
+    )
+    right = (4e4 * 2 * math.pi * 1.44 + 400 * 113) ** 0.5 / 2
+    assert sc.measure_regions(image, aperture)["sum_error"] == pytest.approx(right, rel=0.05)
+    stated = sc.measure_regions(counts, aperture, noise=sc.Noise(0.5, 0))
+    assert stated["sum_error"] == pytest.approx(right, rel=0.05)
+    with pytest.warns(sc.NoiseWarning, match="give the gain"):
+        sc.measure_regions(counts, aperture)
+
+
+@pytest.mark.slow
+def test_masks_saturation_and_borders_reach_a_measures_table():
+    image = np.minimum(50 + 30 * spot(20, 20) + 60 * spot(60, 60) + 2 * noise(), 90)
+    image[:, 22] = -900
+    measure = sc.denoise_ensemble(image, mask=image < 0, count=4)
+    with pytest.warns(UserWarning) as said:
+        table = sc.measure_regions(
+            measure, [circle(20, 20, 6), circle(60, 60, 6), circle(-0.5, 70, 6)]
+        )
+    assert table["missing"] == pytest.approx([11.3, 0, 18 * math.pi], abs=0.2)
+    assert "too low: 2." in str(said[0].message) and table["mean"][0] > 50

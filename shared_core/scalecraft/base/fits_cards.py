@@ -82,3 +82,19 @@ def shutter(cards: Any) -> tuple[float | None, bool, bool]:
 
 def _is_calibrated(cards: Any) -> bool:
     return bool(re.search(r"/\s*s|s-1|jy|sr|cps|ma?gg?(y|ies)", value_unit(cards), re.I))
+
+
+def gain_key(cards: Any) -> str:
+    """The card that holds the electrons for a count, or "". A large GAIN is a camera's setting."""
+    if number(cards, "EGAIN") > 0:
+        return "EGAIN"
+    return "GAIN" if 0 < number(cards, "GAIN") < 50 else ""
+
+
+def electrons(cards: Any) -> float | None:
+    """How many one of the image's units is, if the header tells."""
+    unit = value_unit(cards).lower()
+    if re.fullmatch(r"electrons?|e-?|photons?|ph", unit):
+        return 1.0
+    is_raw = re.fullmatch(r"|adus?|dn|counts?|cts?", unit)
+    return number(cards, key) if is_raw and (key := gain_key(cards)) else None

@@ -8,14 +8,15 @@ import typer
 import scalecraft as sc
 
 from ..base import InputError
+from ..denoising import NoiseOptions
 from .common.console import Overwrite, progress_bar
-from .common.flags import flags
+from .common.flags import flag_name, flags
 from .common.images import SeriesOptions, read_series
 
 _SHOWN_ROWS = 12
 
 
-@flags(SeriesOptions)
+@flags(NoiseOptions, SeriesOptions)
 def measure(
     source: Annotated[
         Path, typer.Argument(help="An image as it was recorded, or the .measure of a result.")
@@ -48,8 +49,12 @@ def measure(
         raise InputError(f"The table is CSV, and {output} should end in .csv.")
     check_output(output, overwrite)
     image = _read(source, SeriesOptions.among(options))
+    regions, noise = (
+        _regions(image, labels, level, circle),
+        NoiseOptions.among(options).model(flag_name),
+    )
     with progress_bar("Measuring") as progress:
-        table = sc.measure_regions(image, _regions(image, labels, level, circle), progress=progress)
+        table = sc.measure_regions(image, regions, noise=noise, progress=progress)
     table = titled(table, calibration_of(image))
     write_table(output, table, overwrite)
     _show(table)
@@ -70,24 +75,35 @@ def _read(source: Path, chosen: SeriesOptions) -> Any:
 def _regions(
     image: Any, labels: Path | None, level: float | None, circles: list[str] | None
 ) -> Any:
-    from ..measures import circle
+    import numpy as np
+
+    from ..measures import calibration_of, circle
 
     if labels is not None:
         return sc.io.read_image(labels)
     if level is not None:
-        lines = sc.isolines(image.mean() if isinstance(image, sc.MeasureImage) else image, [level])
+        is_measure = isinstance(image, sc.MeasureImage)
+        values = image.mean() if is_measure else image
+        if calibration_of(image).axes == "TYX":  # a region is the same throughout a film
+            values = np.mean(values if is_measure else image.data, axis=0)
+        lines = sc.isolines(
+            values if isinstance(values, np.ndarray) else values.without_planes(), [level]
+        )
         found = lines.measure()
         return lines[found["closed"] & found["peak"]]
     try:
         return [circle(*(float(word) for word in text.split(","))) for text in circles or ()]
     except (TypeError, ValueError):
-        raise InputError("--circle takes a row, a column and a radius, as in 120,85.5,6.") from None
+        raise InputError(
+            "--circle takes a row, a column and a radius over 0, as in 120,85.5,6."
+        ) from None
 
 
 def _show(table: dict[str, Any]) -> None:
     """The first rows' light over the background."""
     name, error = (key for key in table if key.startswith("net"))
-    keys = [key for key in table if key.split()[0] in ("label", "channel", "time")]
+    keys = [key for key in table if key.split()[0] in ("label", "channel", "time", "plane")]
+    keys = [key for key in keys if f"{key}_error" not in table]
     for row in range(min(len(table[name]), _SHOWN_ROWS)):
         which = ", ".join(f"{key} {table[key][row]:g}" for key in keys)
         typer.echo(

@@ -86,12 +86,13 @@ class Exposure:
         more = 0.0 if extra is None else float(np.median(extra))
         return max(self.sky_variance + more, 0.02 * self.sky_variance)
 
-    @property
+    @functools.cached_property
     def photon(self) -> float:
         """The shared value of one, by which the variance grows with the light."""
-        return (
-            self.noisiness * self.estimate.noise.gain / self.units.unit + self.shown_photon
-        ) / self.gain
+        sigma = self.estimate.noise.sigma
+        rise = 20 * float(sigma(self.level)) or 1.0
+        growth = max(float(sigma(self.level + rise) ** 2 - sigma(self.level) ** 2) / rise, 0)
+        return (self.noisiness * growth / self.units.unit + self.shown_photon) / self.gain
 
     @property
     def correlation(self) -> Array:

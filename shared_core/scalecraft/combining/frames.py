@@ -88,6 +88,14 @@ def frames_in(
             f"frames must be (count, rows, columns), with {_SMALLEST} rows and columns or more, "
             f"not {shape[0]} x {shape[1]}."
         )
+    if len(sources) > 1 and all(
+        one.is_cube and one.axes == "ZYX" and one.data.shape[0] == 3 for one in sources
+    ):
+        warnings.warn(
+            "Each file's three planes are taken as three frames. If they are colours, give the "
+            "files the card CTYPE3 = 'RGB'.",
+            stacklevel=4,
+        )
     frames: list[Frame] = []
     for source, stack in zip(sources, stacks, strict=True):
         for k in range(stack.data.shape[0]):

@@ -163,13 +163,7 @@ def _noise_of(
     """One model, fitted on typical frames, and the factor on its variance in each frame."""
     by_grain = sorted(looks, key=lambda k: looks[k].grain)
     usual = looks[by_grain[len(by_grain) // 2]]
-
-    def is_one_detector(look: Look) -> bool:
-        """With the usual noise, or with more of it under a brighter sky."""
-        more, brighter = look.grain - usual.grain, look.level - usual.level
-        return abs(more) <= 0.1 * usual.grain or brighter * np.sign(more) > usual.grain
-
-    typical = [k for k in by_grain if is_one_detector(looks[k])]
+    typical = [k for k in by_grain if abs(looks[k].grain - usual.grain) <= 0.1 * usual.grain]
     typical = list(dict.fromkeys([typical[len(typical) // 2], typical[0], typical[-1]]))
     boxes = {k: middle(frames[k].shape, _NOISE_SIDE) for k in typical}
     pieces = [frames[k].read(channel, box) for k, box in boxes.items()]

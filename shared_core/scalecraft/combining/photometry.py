@@ -13,6 +13,8 @@ from .statistics import median_of, shrunk, weighted_median
 from .survey import Look
 
 _MOST_PEAKS = 300
+# How many times the frames' differences the finest detail must be, for a verdict on their blur.
+_CLEAR = 5.0
 # However bright a source is, its flux is measured to about this share.
 _BEST = 0.01
 _SKY_CELLS = 24
@@ -64,7 +66,10 @@ def brightness_of(
     spilt = (wide - narrow) / 2
     shares = 1 + shrunk(wide + spilt - 1, np.hypot(error, spilt))
     contrasts = 1 + shrunk(fine - shares, np.hypot(error, fine_error)) / shares.clip(1e-9)
-    return Brightness(expected * shares, contrasts, keeps_sums)
+    # Peaks of noise are in the frames that happen to be the median, and say nothing of the rest.
+    light, heights = np.nan_to_num(np.abs([tables[0][0] - tables[0][1], tables[0][1]]))
+    is_clear = light.size and np.median(heights) > _CLEAR * np.median(light)
+    return Brightness(expected * shares, contrasts if is_clear else np.ones(len(looks)), keeps_sums)
 
 
 def _bands(planes: Array, scale: float) -> Array:

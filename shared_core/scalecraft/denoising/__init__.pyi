@@ -13,6 +13,7 @@ from .estimation import fit_mapped as fit_mapped
 from .estimation import fit_noise_model as fit_noise_model
 from .experiment import Experiment as Experiment
 from .experiment import correlated as correlated
+from .experiment import with_photons as with_photons
 from .noise import Noise as Noise
 from .noise import NoiseOptions as NoiseOptions
 from .noise import NoiseWarning as NoiseWarning

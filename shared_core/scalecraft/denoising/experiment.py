@@ -1,13 +1,17 @@
 """A recording and its restoration, in a form in which both can be simulated again."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from ..base import Array, Runner
-from .noise import Noise
+from ..base import Array, DescribedImage, Runner
+from .noise import Noise, NoiseWarning
+
+# In deviations of the noise.
+_BRIGHT = 50
 
 
 class Experiment(NamedTuple):
@@ -29,6 +33,27 @@ class Experiment(NamedTuple):
         """Fresh noise of deviation 1, with the detector's correlation."""
         fields = generator.standard_normal(self.data.shape, np.float32)
         return np.array([correlated(*pair) for pair in zip(fields, self.noises, strict=True)])
+
+
+def with_photons(image: DescribedImage, noise: Noise, true: Array, sigmas: Array) -> Array:
+    """Deviations with the photon noise of stars, which are too small for an estimate to see it.
+
+    That comes from the header's gain. Without one, there is a warning if it may matter.
+    """
+    is_blind = noise.uncertainty and not (noise.gain or noise.curve or noise.correlation)
+    if not is_blind or image.variance is not None:
+        return sigmas
+    heights = np.maximum(true - np.median(true), 0)
+    if image.electrons:
+        return np.asarray(np.sqrt(sigmas**2 + heights / image.electrons), sigmas.dtype)
+    if heights.max() > _BRIGHT * np.median(sigmas):
+        warnings.warn(
+            "The image does not show how its noise grows with the light, so the errors of bright "
+            "things may lack their photon noise: give the gain.",
+            NoiseWarning,
+            stacklevel=2,
+        )
+    return sigmas
 
 
 def correlated(white: Array, noise: Noise) -> Array:

@@ -14,7 +14,8 @@ from ..base import (
     split_mosaic,
     zero_padding,
 )
-from .experiment import Experiment
+from .denoiser import NoiseLike
+from .experiment import Experiment, with_photons
 from .noise import NoiseWarning
 from .options import DenoiseOptions
 from .plan import DenoisePlan
@@ -39,19 +40,23 @@ def denoising_experiment(
     def deviation(true: Array) -> Array:
         """Texture that passes for noise makes an unsure estimate too high more often than not."""
         doubts = np.array([noise.uncertainty for noise in noises]).reshape(-1, 1, 1, 1)
-        return np.asarray(_deviations(plan, true, errors) * np.exp(-doubts / 2), true.dtype)
+        return np.asarray(
+            _deviations(volumes.image, plan, true, errors) * np.exp(-doubts / 2), true.dtype
+        )
 
     noises = plan.denoiser.noise[: len(data)]
     return Experiment(data, result, noises, lambda scene: scene, deviation, restore), plan
 
 
-def pixel_noise(image: DescribedImage, level: float | None = None) -> tuple[Array, Array]:
+def pixel_noise(
+    image: DescribedImage, level: float | None = None, stated: NoiseLike = None
+) -> tuple[Array, Array]:
     """The deviation of each pixel of an image in memory, and for each plane its `Noise`.
 
     Both have the image's axes; the second has one row and one column. The pixels' true value is
     taken to be ``level``, or else their own.
     """
-    volumes, shape = Volumes(image, None, DenoiseOptions()), image.data.shape
+    volumes, shape = Volumes(image, stated, DenoiseOptions()), image.data.shape
     sigmas, said = np.empty(shape, np.float32), set()
     models = np.empty(
         [1 if a in "YX" else n for a, n in zip(image.axes, shape, strict=True)], object
@@ -61,7 +66,7 @@ def pixel_noise(image: DescribedImage, level: float | None = None) -> tuple[Arra
         true = (
             np.nan_to_num(values.astype(float)) if level is None else np.full(values.shape, level)
         )
-        rearranged(sigmas, volumes.axes)[index] = _deviations(plan, true, errors)
+        rearranged(sigmas, volumes.axes)[index] = _deviations(image, plan, true, errors)
         for channel, noise in enumerate(plan.denoiser.noise[: len(values)]):
             rearranged(models, volumes.axes)[*index, channel, 0, 0, 0] = noise
         said |= set(plan.denoiser.doubts)
@@ -70,9 +75,12 @@ def pixel_noise(image: DescribedImage, level: float | None = None) -> tuple[Arra
     return sigmas, models
 
 
-def _deviations(plan: DenoisePlan, true: Array, errors: Array | None) -> Array:
-    if not plan.mosaic:
-        return plan.denoiser.deviations(true, errors)
-    sites, out = None if errors is None else split_mosaic(errors[0]), np.empty_like(true)
-    join_mosaic(plan.denoiser.deviations(split_mosaic(true[0]), sites), out[0], (0, 0))
-    return out
+def _deviations(
+    image: DescribedImage, plan: DenoisePlan, true: Array, errors: Array | None
+) -> Array:
+    if plan.mosaic:
+        sites, out = None if errors is None else split_mosaic(errors[0]), np.empty_like(true)
+        join_mosaic(plan.denoiser.deviations(split_mosaic(true[0]), sites), out[0], (0, 0))
+    else:
+        out = plan.denoiser.deviations(true, errors)
+    return with_photons(image, plan.denoiser.noise[0], true, out)

@@ -41,11 +41,11 @@ from .images.formats import write_series as write_series
 from .images.headers.wcs import magnified_header as magnified_header
 from .images.image_file import ImageFile as ImageFile
 from .images.image_file import on_sky as on_sky
-from .images.image_file import picture as picture
 from .images.image_file import transposed as transposed
 from .images.png import without_text as without_text
 from .images.pointing import frames_of as frames_of
 from .images.pointing import wcs_placements as wcs_placements
+from .images.storing import picture as picture
 from .images.streaming import chunk_shape as chunk_shape
 from .images.tiff import damage_raised as damage_raised
 from .lines.figure import check_figure_output as check_figure_output

@@ -10,7 +10,8 @@ from ..base import InputError, PathLike, Progress, Runner
 from ..textures import COLOUR_MAPS, Map, MapFiles, to_srgb
 from .files import check_output, writing
 from .images.formats import format_of, read_image, write_image
-from .images.image_file import ImageFile, picture
+from .images.image_file import ImageFile
+from .images.storing import picture
 
 
 def read_map_set(found: MapFiles) -> list[Map]:

@@ -4,12 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import Array, DescribedImage, FileImage, describe, stack_axes
+from ..base import Array, DescribedImage, FileImage, describe, saturation_level, stack_axes
 from .image import MeasureImage
 from .source import Samples
 from .state import measure_source
 
 _KEY, _IS_ERROR, _ORDER = "image", "spread_is_error", "order"
+#: The flat indices of the pixels whose data were saturated, or of so many of them.
+_CLIPPED, _MOST_CLIPPED = "saturated", 200_000
 _ERROR = "The spread is the error against the truth."
 
 
@@ -40,7 +42,7 @@ class Calibration(NamedTuple):
 
 
 def error_measure(
-    members: Array, result: Any, source: DescribedImage, factor: int, note: str
+    members: Array, result: Any, source: DescribedImage, factor: int, note: str, clipped: Array
 ) -> MeasureImage:
     """Of members with the axes of ``source``. ``result`` is what the method gives its caller."""
     axis = source.channel_axis
@@ -59,9 +61,25 @@ def error_measure(
     elif known.beam is not None:  # the values are still for the old beam, which spans more pixels
         known = known._replace(beam=(factor * known.beam[0], factor * known.beam[1], known.beam[2]))
     measure.metadata |= {_KEY: known._asdict(), "note": f"{note} {_ERROR}", _IS_ERROR: True}
+    if (places := np.flatnonzero(clipped)).size:
+        measure.metadata[_CLIPPED] = places[:: places.size // _MOST_CLIPPED + 1].tolist()
     if source.order is not None:
         measure.metadata[_ORDER] = list(source.order)
     return measure
+
+
+def clipped_pixels(given: DescribedImage | MeasureImage, factor: int = 1) -> Array:
+    """True where the data were saturated, on a grid ``factor`` times as fine."""
+    if isinstance(given, MeasureImage):
+        clipped, places = (
+            np.zeros(given.shape, bool),
+            np.array(given.metadata.get(_CLIPPED, []), int),
+        )
+        clipped.flat[places[(places >= 0) & (places < clipped.size)]] = True
+        return clipped
+    values = given.in_memory().values
+    clipped = np.asarray(values >= saturation_level(values, given.saturation))
+    return clipped.repeat(factor, given.axes.index("Y")).repeat(factor, given.axes.index("X"))
 
 
 def is_error(measure: MeasureImage) -> bool:
@@ -82,5 +100,6 @@ def one_plane_of(measure: MeasureImage, index: int) -> MeasureImage:
     assert isinstance(source, Samples) and measure.channel_axis is None
     part = MeasureImage(Samples(source.values[:, index]))
     known = known._replace(axes=known.axes[1:], scale=known.scale[1:], units=known.units[1:])
-    part.metadata = measure.metadata | {_KEY: known._asdict()}
+    clipped = np.flatnonzero(clipped_pixels(measure)[index]).tolist()
+    part.metadata = measure.metadata | {_KEY: known._asdict(), _CLIPPED: clipped}
     return part

@@ -87,12 +87,15 @@ def combination_with_errors(
         next((at for at, a in enumerate(anchor.axes) if a in own), None) for own in ("CS", "Y", "X")
     ]
     planes = rearranged(members, [0, *(None if at is None else at + 1 for at in letters)])
+    clipped = np.zeros(result.shape, bool)
     for number, channel in enumerate(channels):
         if channel.planes is not None:
             unit = gain * channel.match.exposures[0].units.unit
+            weights = channel.planes.weights  # which are next to nothing where all frames clip
+            rearranged(clipped, letters)[number] = (weights > 0) & (weights < 1e-4 * weights.max())
             planes[:, number] += unit * _errors(channel, settings, count, generator)
     note = found.report.partition("\n")[0]
-    return found, error_measure(members, found.image, anchor, settings.factor, note)
+    return found, error_measure(members, found.image, anchor, settings.factor, note, clipped)
 
 
 def _errors(

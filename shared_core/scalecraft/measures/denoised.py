@@ -13,7 +13,7 @@ from ..denoising import (
     denoising_experiment,
     denoising_volumes,
 )
-from .calibration import error_measure
+from .calibration import clipped_pixels, error_measure
 from .errors import MEMBERS, checked_draws, error_members
 from .image import MeasureImage
 from .tuning import DENOISING
@@ -47,7 +47,7 @@ def denoise_ensemble(
     Returns
     -------
     MeasureImage
-        Its mean is the result of `denoise`.
+        Its mean is the result of `denoise`, with NaN for what is masked.
 
     Examples
     --------
@@ -80,9 +80,11 @@ def denoise_ensemble(
     for index, stage in runner.stages(volumes.indices):
         experiment, plan = denoising_experiment(volumes, index, stage.part(0, 0.15))
         own = error_members(experiment, count, generator, stage.part(0.15, 1), DENOISING)
-        volumes_of[:, *index] = np.where(np.isnan(experiment.data), experiment.result, own)
+        volumes_of[:, *index] = np.where(np.isnan(experiment.data), np.nan, own)
         said |= {text[:20]: text for text in plan.warnings}
     for text in said.values():
         warnings.warn(text, NoiseWarning, stacklevel=2)
     note = f"Denoised by Scalecraft ({settings.method})."
-    return error_measure(members, image.result(members[0], note), image, 1, note)
+    return error_measure(
+        members, image.result(members[0], note), image, 1, note, clipped_pixels(image)
+    )

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import signal
 
 from ..base import Array, InputError, describe
-from ..denoising import NoiseWarning, pixel_noise
-from .calibration import Calibration, is_error
+from ..denoising import NoiseLike, NoiseWarning, pixel_noise
+from .calibration import Calibration, clipped_pixels, is_error
 from .image import MeasureImage
 from .source import Samples
 from .state import measure_source
@@ -31,10 +31,13 @@ class Values(NamedTuple):
     order: list[int]
     #: The shape as it was given.
     shape: tuple[int, ...]
+    clipped: Array
 
 
-def values_of(given: Any) -> Values:
-    return _of_measure(given) if isinstance(given, MeasureImage) else _of_image(given)
+def values_of(given: Any, noise: NoiseLike) -> Values:
+    if noise is not None and isinstance(given, MeasureImage):
+        raise InputError("A measure has its own errors: state the noise when it is made.")
+    return _of_measure(given) if isinstance(given, MeasureImage) else _of_image(given, noise)
 
 
 def calibration_of(given: Any) -> Calibration:
@@ -75,17 +78,22 @@ def _of_measure(measure: MeasureImage) -> Values:
             np.sqrt(squares.mean(axis=1) / (max(len(members) - 1, 1) if is_stack else 1))
         )
 
-    return Values(mean, errors, known, order, measure.shape)
+    return Values(
+        mean, errors, known, order, measure.shape, clipped_pixels(measure).transpose(order)
+    )
 
 
-def _of_image(given: Any) -> Values:
-    image = describe(given).in_memory()
+def _of_image(given: Any, noise: NoiseLike) -> Values:
+    image = describe(given, noise_is_stated=noise is not None).in_memory()
     known, order = _ordered(Calibration.of_image(image))
     mean, shape = np.transpose(image.values, order), tuple(image.data.shape)
+    clipped = clipped_pixels(image).transpose(order)
     if image.is_processed:
         warnings.warn(_PROCESSED, NoiseWarning, stacklevel=4)
-        return Values(mean, lambda _, weights: np.full(len(weights), np.nan), known, order, shape)
-    sigmas, models = pixel_noise(image)
+        return Values(
+            mean, lambda _, weights: np.full(len(weights), np.nan), known, order, shape, clipped
+        )
+    sigmas, models = pixel_noise(image, stated=noise)
     sigmas, models = sigmas.transpose(order), models.transpose(order)
 
     def errors(box: tuple[Any, ...], weights: Array) -> Array:
@@ -97,4 +105,4 @@ def _of_image(given: Any) -> Values:
             )
         return np.asarray(np.sqrt(np.abs((scaled * shared).reshape(len(weights), -1).sum(axis=1))))
 
-    return Values(mean, errors, known, order, shape)
+    return Values(mean, errors, known, order, shape, clipped)

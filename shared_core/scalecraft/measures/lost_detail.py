@@ -38,7 +38,7 @@ def lost_energies(
         )
         # The share of a band's energy that is recorded, and weights that spare what is very busy.
         passed = min(float(modelled[band].mean() / (own[band].mean() + 1e-30)), 1.0)
-        weights = 1 / (noise + passed * pooled(np.maximum(coarser, smooth), 2.0)) ** 2
+        weights = 1 / (noise + passed * pooled(np.maximum(coarser, smooth), 2.0)).astype(float) ** 2
         weights /= weights.sum(dtype=float)
         excess = float(np.sum(weights * (seen[band] - modelled[band] - noisy[band])))
         wanted = passed * float(np.sum(weights * missing)) + 1e-30

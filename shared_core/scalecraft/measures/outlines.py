@@ -21,6 +21,8 @@ class Region(NamedTuple):
     weights: Array
     #: The place along all other axes on which it lies, or None for all.
     plane: tuple[int, ...] | None = None
+    #: Its area that lies off the image.
+    outside: float = 0.0
 
 
 def regions_of(given: Any, shape: tuple[int, ...], spanned: int) -> list[Region]:
@@ -82,8 +84,12 @@ def _from_outlines(outlines: Sequence[Any], shape: tuple[int, ...]) -> list[Regi
         box = tuple(map(slice, first.tolist(), last.tolist()))
         plane = tuple(getattr(outline, "plane", ()))
         weights = _covered(points - first + 0.5, last - first)
+        rows, columns = (points - points[0]).T
+        area = abs(rows @ np.roll(columns, 1) - columns @ np.roll(rows, 1)) / 2
+        is_cut = (points.min(axis=0) < -0.5).any() or (points.max(axis=0) + 0.5 > shape[-2:]).any()
+        outside = max(area - float(weights.sum()), 0) * is_cut
         regions.append(
-            Region(number, box, weights, plane if len(plane) == len(shape) - 2 else None)
+            Region(number, box, weights, plane if len(plane) == len(shape) - 2 else None, outside)
         )
     return regions
 
@@ -106,6 +112,7 @@ def _covered(points: Array, shape: Array) -> Array:
 
 def circle(row: float, column: float, radius: float) -> Array:
     """A polygon that has a circle's area."""
+    check.number("A circle's radius", radius, above=0)
     turns = np.linspace(0, 2 * math.pi, 64, endpoint=False)
     radius *= math.sqrt(turns[1] / math.sin(turns[1]))
     return np.column_stack([row + radius * np.sin(turns), column + radius * np.cos(turns)])

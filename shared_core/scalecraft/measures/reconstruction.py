@@ -12,7 +12,7 @@ from ..resolution import (
     noise_members,
     reconstructed_note,
 )
-from .calibration import error_measure
+from .calibration import clipped_pixels, error_measure
 from .errors import MEMBERS, checked_draws, error_members
 from .image import MeasureImage, channels_as_planes
 from .source import Samples
@@ -73,7 +73,14 @@ def deconvolve_ensemble(
     members = np.concatenate(parts, (job.axis or 0) + 1) if len(parts) > 1 else parts[0]
     if calibrate:
         note = reconstructed_note(factor)
-        return error_measure(members, job.result(members[0], note), job.image, factor, note)
+        return error_measure(
+            members,
+            job.result(members[0], note),
+            job.image,
+            factor,
+            note,
+            clipped_pixels(job.image, factor),
+        )
     if axis is not None:
         members = np.moveaxis(members, axis + 1, -3)
     own = (part.values for part in job.image.in_memory().split(job.axis))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..base import Array, InputError, Progress, Runner
+from ..denoising import NoiseLike
 from .calibration import Calibration
 from .linear import Values, values_of
 from .outlines import Region, regions_of
@@ -21,7 +22,12 @@ _NAMES = {"C": "channel", "S": "channel", "T": "time", "Z": "plane"}
 
 
 def measure_regions(
-    image_or_measure: Any, labels: Any, *, background: bool = True, progress: Progress | None = None
+    image_or_measure: Any,
+    labels: Any,
+    *,
+    noise: NoiseLike = None,
+    background: bool = True,
+    progress: Progress | None = None,
 ) -> dict[str, Array]:
     """The size, centre, sum, mean and background of regions, with their standard errors.
 
@@ -36,6 +42,8 @@ def measure_regions(
         Whole numbers with 0 for the background, for a plane, a volume or the whole image; they may
         have the coarser pixels of the data. Or a list of polygons of (row, column), or `Isolines`,
         which may overlap and cut pixels. A plane's regions are measured in every plane.
+    noise
+        For an image: as for `denoise`. By default it is estimated.
     background
         Whether to measure the ring from 2 to 8 pixels around each region. Other regions, and pixels
         over 3 deviations from the rest, are left out of it.
@@ -59,7 +67,7 @@ def measure_regions(
     >>> int(table["area"][0]), round(float(table["sum_error"][0]), -1)
     (100, 20.0)
     """
-    values = values_of(image_or_measure)
+    values = values_of(image_or_measure, noise)
     known, shape = values.calibration, values.mean.shape
     if (
         not isinstance(labels, Sequence)
@@ -71,7 +79,7 @@ def measure_regions(
     regions = regions_of(labels, shape, 3 if known.axes[-3:-2] in ("Z", "Q") else 2)
     if not regions:
         raise InputError("There are no regions: the labels are all 0, or no outline is closed.")
-    spanned, rows = len(regions[0].box), []
+    spanned, rows, saturated = len(regions[0].box), [], set()
     planes = list(np.ndindex(*shape[:-spanned]))
     for plane, stage in Runner(1, progress).stages(planes):
         own = [region for region in regions if region.plane in (None, plane)]
@@ -81,6 +89,8 @@ def measure_regions(
         for number, region in enumerate(own):
             stage.report(number / len(own))
             figures = _figures(values, plane, region, is_taken if background else None)
+            if values.clipped[*plane, *region.box][region.weights > 0].any():
+                saturated.add(region.label)
             rows.append((region.label, *plane, *figures))
     table = _table(
         np.array(sorted(rows, key=lambda row: row[: 1 + len(shape) - spanned])).T,
@@ -88,10 +98,15 @@ def measure_regions(
         shape,
         spanned,
     )
+    if saturated:
+        listed = ", ".join(map(str, sorted(saturated)[:12])) + " and more" * (len(saturated) > 12)
+        warnings.warn(
+            f"Saturated pixels make the light of these regions too low: {listed}.", stacklevel=2
+        )
     if lacking := np.count_nonzero(table["missing"]):
         warnings.warn(
-            f"In {lacking} of {len(rows)} rows, some pixels have no data, and the sum lacks their "
-            "light: see the column missing.",
+            f"In {lacking} of {len(rows)} rows, some pixels have no data or lie off the image, and "
+            "the sum lacks their light: see the column missing.",
             stacklevel=2,
         )
     return (
@@ -116,18 +131,17 @@ def _figures(
         [(s.start - b.start, b.stop - s.stop) for s, b in zip(region.box, box, strict=True)],
     )
     mean = values.mean[*plane, *box].astype(float)
-    size, known = float(weights.sum(dtype=float)), np.isfinite(mean)
+    size, known = float(weights.sum(dtype=float)) + region.outside, np.isfinite(mean)
     weights, mean = weights * known, np.where(known, mean, 0)
     count, ring = float(weights.sum(dtype=float)), np.zeros(mean.shape)
     if not count:
         return [size, size, *[math.nan] * (2 * len(shape) + 6)]
     if is_taken is not None:
-        ring = _ring(
-            mean,
-            weights > 0,
-            known
-            & ~ndimage.maximum_filter(is_taken[box], [1] * (len(shape) - 2) + [2 * _GAP + 1] * 2),
-        )
+        # Apertures that lie in one another leave no ring, unless each sees only itself.
+        for taken in (is_taken[box], weights > 0):
+            near = ndimage.maximum_filter(taken, [1] * (len(shape) - 2) + [2 * _GAP + 1] * 2)
+            if (ring := _ring(mean, weights > 0, known & ~near)).any():
+                break
     level = float((ring * mean).sum())
     # Without a background, the darkest pixel stands for it.
     light = weights * np.maximum(mean - (level if ring.any() else mean[weights > 0].min()), 0)

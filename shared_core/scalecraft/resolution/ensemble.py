@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..base import Array, Runner, restored
-from ..denoising import Experiment
+from ..denoising import Experiment, with_photons
 from .deconvolver import Calibration, Volume
 from .detector import drawn_noise, noise_deviation
 from .lazy import Index, volume_at
@@ -56,6 +56,11 @@ def deconvolution_experiment(
         restore(data[np.newaxis], runner),
         [detector.noise],
         lambda scene: method.recorded(scene[0])[np.newaxis],
-        lambda values: noise_deviation(detector, values[0], variance)[np.newaxis],
+        lambda true: with_photons(
+            problem.image,
+            detector.noise,
+            true,
+            noise_deviation(detector, true[0], variance)[np.newaxis],
+        ),
         restore,
     )

@@ -45,14 +45,14 @@ class Problem:
         self.axes = [*(at for at in range(len(image.axes)) if at not in last), *last]
         self.stack, self.is_lazy = Volume.of(image, self.axes), is_lazy(image.data)
         self.indices: list[Index] = list(np.ndindex(*self.stack.values.shape[:-3]))
-        self._image, self._noise = image, noise
+        self.image, self._noise = image, noise
 
     def calibrations(self, runner: Runner) -> dict[Index, Calibration]:
         found = {}
 
         def calibrate(index: Index, own: Runner) -> None:
             volume = volume_at(self.stack, index)
-            found[index] = self.method.calibrated(self._image, volume, self._noise, own)
+            found[index] = self.method.calibrated(self.image, volume, self._noise, own)
 
         run_tiles(calibrate, self.indices, runner)
         return {index: found[index] for index in self.indices}

@@ -93,6 +93,8 @@ class DescribedImage:
     #: Opacity, with one sample where ``data`` has its colours. No method takes it for a colour.
     alpha: Any = None
     shutter: Shutter = Shutter()
+    #: The electrons in one of its units, as its header states them.
+    electrons: float | None = None
     #: Whether its file says that one of our methods made it. Its noise is then not a detector's.
     is_processed: bool = False
     #: Gives astropy's WCS of the rows and columns if they are on the sky, and else None.

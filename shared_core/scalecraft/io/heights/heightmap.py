@@ -15,7 +15,7 @@ import numpy as np
 from ...base import InputError, PathLike, check, checked_spacing, memory
 from ..files import reading
 from ..images.formats import read_image
-from ..images.image_file import require_memory
+from ..images.storing import require_memory
 from . import colours, esri_ascii, grids, mosaic, rasters, systems
 from . import raw as raw_heights
 from .options import HEIGHT_FORMATS, HeightmapOptions

@@ -14,7 +14,8 @@ import numpy as np
 import OpenEXR
 
 from ...base import InputError, worker
-from .image_file import ImageFile, own_header, picture, require_memory
+from .image_file import ImageFile, own_header
+from .storing import picture, require_memory
 
 _NAMES = {1: "Y", 2: "YA", 3: "RGB", 4: "RGBA"}
 _KEPT = ("chromaticities", "whiteLuminance", "owner", "capDate")

@@ -18,7 +18,8 @@ from .headers.companions import DISTORTIONS, Companions, Hdu, role_of
 from .headers.grid import lenient, number, text
 from .headers.meaning import is_colour
 from .headers.wcs import pixel_steps
-from .image_file import ImageFile, chosen_series, require_memory
+from .image_file import ImageFile
+from .storing import chosen_series, require_memory
 from .streaming import Raw, Stored
 
 __all__ = ["image_hdus", "open_fits", "open_lazily", "read", "warn_if_cut", "write", "write_series"]

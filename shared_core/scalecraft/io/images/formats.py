@@ -17,7 +17,8 @@ from ...chunked import as_dask
 from ..files import check_output, reading, writing
 from .dtypes import TYPES, as_type, type_name
 from .georeference_writing import fit_georeference
-from .image_file import ImageFile, chosen_series, companions
+from .image_file import ImageFile, companions
+from .storing import chosen_series
 
 _FITS = tuple(name + more for name in (".fits", ".fit", ".fts") for more in ("", ".gz", ".fz"))
 _STORE = "ome_zarr"

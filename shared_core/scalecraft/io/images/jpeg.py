@@ -6,7 +6,8 @@ import numpy as np
 from PIL import Image, ImageOps, JpegImagePlugin
 
 from ...base import InputError
-from .image_file import ImageFile, own_header, picture, quantised, require_memory
+from .image_file import ImageFile, own_header
+from .storing import picture, quantised, require_memory
 
 _LONGEST_SIDE = 65500
 

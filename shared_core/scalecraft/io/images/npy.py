@@ -6,7 +6,8 @@ from typing import IO, Any
 import numpy as np
 
 from ...base import InputError, LazyArray, check
-from .image_file import ImageFile, require_memory
+from .image_file import ImageFile
+from .storing import require_memory
 from .streaming import Raw, Stored, append_pixels
 
 

@@ -12,9 +12,10 @@ import numpy as np
 from ...base import Channel, InputError, LazyArray, View, check, known_unit
 from ...chunked import Executor
 from .acquisition import positive
-from .image_file import ImageFile, chosen_series, own_header, require_memory, transposed
+from .image_file import ImageFile, own_header, transposed
 from .ome_zarr_geometry import KINDS, axes_of, check_version, placement
 from .stated import as_recorded, standard, with_record
+from .storing import chosen_series, require_memory
 from .streaming import chunk_shape
 
 try:

@@ -9,7 +9,8 @@ import imagecodecs
 import numpy as np
 
 from ...base import InputError, check, memory
-from .image_file import ImageFile, own_header, picture, quantised, require_memory
+from .image_file import ImageFile, own_header
+from .storing import picture, quantised, require_memory
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _AFTER_IHDR = 33

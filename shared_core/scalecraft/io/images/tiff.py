@@ -19,8 +19,9 @@ from ...base import MICRON, Array, Box, InputError, check
 from . import georeference
 from .dialects import geotiff, imagej, imagej_values, makers, ome, photometric
 from .dialects.geotiff import nodata_of
-from .image_file import ImageFile, chosen_series, require_memory
+from .image_file import ImageFile
 from .stated import Stated
+from .storing import chosen_series, require_memory
 from .streaming import Raw, Stored
 from .tiff_writing import ICC_PROFILE, write, write_series
 

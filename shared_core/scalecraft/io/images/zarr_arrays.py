@@ -14,7 +14,7 @@ import numpy as np
 import zarr
 
 from ...base import Array, Box, InputError, check
-from .image_file import require_memory
+from .storing import require_memory
 from .streaming import Stored
 
 _CODECS = {

@@ -105,7 +105,8 @@ def _plane(given: ImageLike) -> DescribedImage:
     image = dataclasses.replace(describe(given), variance=None).brightness()
     if math.prod(image.data.shape[:-2]) > 1:
         raise InputError(
-            f"A figure shows one plane, and the shape is {image.data.shape}: choose one."
+            f"A figure shows one plane, and an image has the shape {image.data.shape}: choose one "
+            "(--plane, for the image that is traced)."
         )
     return image.along([image.data.ndim - 2, image.data.ndim - 1], "YX").in_memory()
 
@@ -129,12 +130,20 @@ def _draw_image(
     aspect: float,
     rows_up: bool,
 ) -> None:
+    from matplotlib import colormaps
+
     values = np.asarray(image.values, float)
     known = values[np.isfinite(values)]
     if limits is None:
         limits = tuple(np.percentile(known, (0.25, 99.75))) if known.size else (0, 1)
     how = {"origin": "lower" if rows_up else "upper", "aspect": aspect, "interpolation": "none"}
-    picture = axes.imshow(values, "gray_r", vmin=limits[0], vmax=limits[1], **how)
+    picture = axes.imshow(
+        values,
+        colormaps["gray_r"].with_extremes(bad="#e8dfd0"),
+        vmin=limits[0],
+        vmax=limits[1],
+        **how,
+    )
     axes.set_autoscale_on(False)
     bar = axes.figure.colorbar(picture, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     bar.set_label(image.unit or "Value", parse_math=False)

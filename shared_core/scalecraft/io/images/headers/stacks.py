@@ -17,8 +17,6 @@ _STARTS = re.compile(
 _ENDS = re.compile(r"(DATE|TIME|UT|UTC|MJD|JD|LST)[-_](END|STOP)|EXPEND|TSTOP")
 _MEANS = re.compile(r"(DATE|MJD|JD)[-_](AVG|MID)|EXPMID|MIDPOINT|[BH]JD.*|JD-HELIO|AIRMASS")
 _READ_NOISES = ("RDNOISE", "READNOIS", "RON")
-# A GAIN over this is a camera's setting, and not electrons for a count.
-_GREATEST_GAIN = 50
 _MJD_ZERO = datetime.datetime(1858, 11, 17, tzinfo=datetime.UTC)
 _DAY = 86400
 
@@ -45,7 +43,7 @@ def describe_stack(header: Any, primary: Any, frames: Sequence[Any], record: Sta
             elif key in _READ_NOISES:
                 noise = depth * np.linalg.norm(record.shares / record.gains)
                 _set(cards, key, number(cards, key) * noise)
-            elif _is_gain(cards, key):
+            elif key and key == fits_cards.gain_key(cards):
                 _set(cards, key, number(cards, key) * depth / record.oversampling)
             elif key in ("SATURATE", "SATLEVEL"):
                 _set(cards, key, record.saturation)
@@ -67,11 +65,6 @@ def _set(header: Any, key: str, value: float, comment: str | None = None) -> Non
         header.set(key, float(f"{value:.14g}"), comment)
     else:
         header.remove(key, ignore_missing=True)
-
-
-def _is_gain(cards: Any, key: str) -> bool:
-    is_electrons = "EGAIN" not in cards and 0 < number(cards, "GAIN") < _GREATEST_GAIN
-    return key == "EGAIN" or (key == "GAIN" and is_electrons)
 
 
 def _start(cards: Any) -> float:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ....base import Array, Box, InputError, box_shape
-from ..image_file import ImageFile, require_memory
+from ..image_file import ImageFile
+from ..storing import require_memory
 
 
 def library(name: str, path: Path) -> Any:

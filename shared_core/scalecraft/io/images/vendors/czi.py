@@ -13,8 +13,9 @@ import numpy as np
 
 from ....base import MICRON, Array, Box, Channel, Optics, box_shape, within
 from ..acquisition import immersion_index, modality_of, positive
-from ..image_file import ImageFile, chosen_series
+from ..image_file import ImageFile
 from ..stated import Stated
+from ..storing import chosen_series
 from ..streaming import Stored
 from .common import library, loaded, unsupported
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from ....base import MICRON, Array, Box, Channel, Optics
 from ..acquisition import immersion_index, modality_of, positive
-from ..image_file import ImageFile, chosen_series
+from ..image_file import ImageFile
 from ..stated import Stated
+from ..storing import chosen_series
 from ..streaming import Stored
 from .common import by_frames, library, loaded, unsupported
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from ....base import InputError, LazyArray, check
 from ..acquisition import positive
-from ..image_file import ImageFile, require_memory, transposed
+from ..image_file import ImageFile, transposed
 from ..stated import Stated
+from ..storing import require_memory
 from ..streaming import Raw, Stored
 from .common import library, loaded, unsupported
 
