@@ -312,3 +312,9 @@ def test_the_variance_follows_stars_and_a_flat_field():
     assert np.mean(squares[:96, :96][is_sky[:96, :96]]) == pytest.approx(1, abs=0.1)
     assert np.mean(squares[-96:, -96:][is_sky[-96:, -96:]]) == pytest.approx(1, abs=0.1)
     assert np.mean(squares[first.image > 400]) == pytest.approx(1, abs=0.35)
+
+
+@pytest.mark.slow
+def test_deconvolved_stars_have_no_dark_rings():
+    image = sc.combine_frames([frame(k, sky=400) for k in range(6)], 2, {"fwhm": 2.8})
+    assert image[84:110, 84:110].min() > 400 - 2 * 20

@@ -265,6 +265,7 @@ def _channel(
     placements = [exposure.placement for exposure in exposures]
     warnings = support_warnings(placements, exposures[0].frame.shape, options.factor)
     if residuals is None or layout.is_changing:
+        warnings += match.warnings  # of the noise, which a reconstruction finds by itself
         if match.lacks_photons:
             exposures = with_photon_noise(match, area, runner.part(0, 0))
         warnings += ["It is not deconvolved."] * (psf is not None)
@@ -294,7 +295,7 @@ def _with_evidence(
     rejected = {k: why for k, why in matches[0].left_out.items() if k not in used} | layout.unplaced
     rejected = dict(sorted(rejected.items()))
     warnings = layout.warnings + left_out_warnings(rejected, matches, names)
-    warnings += [text for one in channels for text in (*one.match.warnings, *one.warnings)]
+    warnings += [text for one in channels for text in one.warnings]
     moves = layout.moves(frames)
     report = report_of(len(used), channels, options, layout.is_changing)
     found = Reconstruction(

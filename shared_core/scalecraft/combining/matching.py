@@ -22,7 +22,7 @@ from .survey import Look, look_at, thumbnail_step
 _DIMMEST, _WIDEST, _SOFTEST = 0.1, 2.5, 0.7
 # The scale from which light is compared: in the stars' widths, and without stars in pixels.
 _STAR_SCALE, _PLAIN_SCALE = 1.2, 2.0
-_NOISE_SIDE = 384
+_NOISE_SIDE, _SAME_GAIN = 384, 0.01
 # Beyond this logarithm of a ratio of variances, a block holds no noise, or something else.
 _MOST_UNEVEN = 3.0
 
@@ -218,11 +218,13 @@ def _with_skies(
 ) -> list[Exposure]:
     if layout.is_changing:
         return exposures
+    # The sky is that of the frames which needed no scaling, since a cloud dims stars but not sky.
+    trust = [(one.number in peers) / (1 + ((one.gain - 1) / _SAME_GAIN) ** 2) for one in exposures]
     planes = skies_of(
         [look.thumbnail for look in looks.values()],
         np.array([one.level for one in exposures]),
         np.array([one.gain for one in exposures]),
-        np.array([(one.number in peers) / one.typical_variance for one in exposures]),
+        np.divide(trust, [one.typical_variance for one in exposures]),
     )
     step, corner = thumbnail_step(layout.area), np.array([layout.area.top, layout.area.left])
     planes[:, 1:] /= step

@@ -75,7 +75,7 @@ def reconstruct_scene(
 
     def scene_of(cuts: Sequence[Cut]) -> Array:
         own = Views(cuts, trial, blurs, factor, misfit)
-        return own.rendered(fit_scene(own, lowest, runner.part(0.3, 0.3), **how).scene)
+        return own.rendered(fit_scene(own, own.floor(lowest), runner.part(0.3, 0.3), **how).scene)
 
     resolutions = _resolutions(sample, trial, scene_of, factor, psf is None)
     values = np.full(area.scaled(factor).shape, np.nan, np.float32)
@@ -91,7 +91,8 @@ def reconstruct_scene(
             return
         views = Views(cuts, outer, blurs, factor, misfit)
         share = 1 / (1 + CHANGES * repeats)
-        scene = fit_scene(views, lowest, own.part(0, share), **how).scene
+        floor = views.floor(lowest)
+        scene = fit_scene(views, floor, own.part(0, share), **how).scene
         model = views.predict(scene)
         sigmas = views.split((views.data - model) / np.sqrt(views.variance(model)))
         for cut, used, part in zip(cuts, views.used, sigmas, strict=True):
@@ -107,9 +108,7 @@ def reconstruct_scene(
             for k, stage in own.part(share, 1).stages(range(CHANGES)):
                 signs = (signs_of(cut.exposure.number)[k] for cut in cuts)
                 views.data = model + np.concatenate(list(map(np.multiply, signs, left)))
-                mine[k] = (
-                    views.rendered(fit_scene(views, lowest, stage, **how).scene)[inner] - scene
-                )
+                mine[k] = views.rendered(fit_scene(views, floor, stage, **how).scene)[inner] - scene
 
     side = max(_SIDE // factor, 4 * halo)
     run_tiles(work, grid(area.shape, side, halo), runner.part(0.3, 1))
@@ -149,7 +148,9 @@ def _misfit_of(views: Views, lowest: float, runner: Runner) -> Misfit:
     if judged.sum() < _FEWEST_JUDGED:
         return Misfit()
     views.misfit = Misfit(float(np.quantile(views.data, 0.05)), (1.0, 0.1, 0.0, _FIRST_MISFIT**2))
-    model = views.predict(minimise(views, 1.0, lowest, runner, without=hidden, tuning=_TUNING))
+    model = views.predict(
+        minimise(views, 1.0, views.floor(lowest), runner, without=hidden, tuning=_TUNING)
+    )
     return fit_misfit(views.data[judged], model[judged], views.noise(model)[judged])
 
 

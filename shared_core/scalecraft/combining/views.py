@@ -10,12 +10,15 @@ from ..base import Array, Tile, fast_kernel, inlined
 from ..resolution import hidden_blocks
 from .exposures import Cut, Exposure
 from .misfit import Misfit
+from .seeing import width_of
 
 # The variance of the quadratic B-spline, in squared pixels of the scene.
 _SPLINE = 0.25
 # The share of a frame's kernel that the basis may miss.
 _TOLERANCE, _LARGEST_BASIS = 0.04, 5
 _HIDDEN_SIDE = 2
+# How far a star stands over the glow, in deviations of one frame's noise.
+_STANDING = 4.0
 
 
 class Blurs:
@@ -102,6 +105,8 @@ class Views:
         margin = max(blurs.basis.shape[1:]) // 4 + 4
         sizes = np.array(area.scaled(factor).shape)
         self.shape = (1, *(fft.next_fast_len(int(n) + 2 * margin, real=True) for n in sizes))
+        widths = [width_of(cut.exposure.blur) for cut in cuts if cut.exposure.blur is not None]
+        self._width = factor * float(np.median(widths)) if widths else 0.0
         self._excess, self.misfit = blurs.excess, misfit
         self._inner = Tile(margin, margin + sizes[0], margin, margin + sizes[1]).slices
         kernels = np.zeros((len(blurs.basis), *self.shape[1:]))
@@ -134,6 +139,19 @@ class Views:
         taps = (self._excess / 2, 1 - self._excess, self._excess / 2)
         plane = ndimage.correlate1d(ndimage.correlate1d(scene[0], taps, 0), taps, 1)
         return np.asarray(plane[self._inner])
+
+    def floor(self, lowest: float) -> "float | Array":
+        """The least that the scene may be. Beside a star that is the glow on which it stands, or
+        the fit would dig a ring to make it sharper."""
+        if not self._width or not self.data.size:
+            return lowest
+        cover = self.adjoint(np.ones_like(self.data))[0]
+        seen = cover > 0.05 * cover.max()
+        mean = np.where(seen, self.adjoint(self.data)[0] / cover.clip(1e-9), self.data.max())
+        side = 2 * round(2 * self._width) + 1
+        glow = ndimage.grey_opening(mean, side)
+        is_near = ndimage.maximum_filter(seen & (mean - glow > _STANDING), side) & seen
+        return np.where(is_near, np.maximum(glow, lowest), lowest).astype(np.float32)[np.newaxis]
 
     def split(self, values: Array) -> list[Array]:
         """Each cut's part of something that is like the data."""

@@ -32,6 +32,6 @@ class ErrorTuning(NamedTuple):
 
 
 DENOISING = ErrorTuning(random=1.05, shared=0.8, fine=0.93)
-DECONVOLVING = ErrorTuning(0.55, 0.3, 1.1, 0.01, random=1.15, shared=0.8, fine=1.2)
+DECONVOLVING = ErrorTuning(0.55, 0.3, 1.1, 0.01, random=1.08, shared=0.8, fine=1.2)
 STACKING = ErrorTuning(0.7, 0.4, 1.2, 0.02, random=1.15, shared=0.9)
 RECONSTRUCTING = ErrorTuning(0.7, 0.4, 1.2, 0.02, random=1.3)

@@ -46,7 +46,7 @@ class CombineWidget(PsfWidget):
         self.body.addWidget(self.plot)
         self.table = QTableView()
         self.table.setToolTip("Shifts and the stars' width in pixels, and each frame's share.")
-        self.table.setMinimumHeight(160)
+        self.table.setMinimumHeight(110)
         self.table.hide()
         self.body.addWidget(self.table)
         self.body.addStretch(1)
