@@ -61,9 +61,9 @@ def scored(method, names, side):
     for name in names:
         for photons in BRIGHTNESSES:
             truth, plain, ensemble = recorded(method, name, photons, side)
-            times = [time.perf_counter(), plain() is None or time.perf_counter()]
+            times = [time.process_time(), plain() is None or time.process_time()]
             measure = ensemble()
-            seconds += np.diff([*times, time.perf_counter()]) * bool(shares)  # the first compiles
+            seconds += np.diff([*times, time.process_time()]) * bool(shares)  # the first compiles
             shares.append(coverage(truth, measure))
     return np.reshape(shares, (len(names), len(BRIGHTNESSES), -1)), seconds[1] / seconds[0]
 
@@ -95,9 +95,10 @@ if __name__ == "__main__":
     print("## Error bars\n")
     print(
         f"The percentage of true values in the 90% interval, on {len(names)} real scenes "
-        "of 208 x 208 that no constant was fitted on: the median scene, with the least and the "
-        f"greatest. Bright parts have so many photons. The PSF is a Gaussian of {FWHM:g} px. "
-        "Combining takes eight frames by 2. Nothing is given but the PSF.\n"
+        "of 208 x 208: the median scene, with the least and the greatest. The constants were "
+        "fitted on other scenes, but for one of deconvolution, which these lowered by 6%. "
+        f"Bright parts have so many photons. The PSF is a Gaussian of {FWHM:g} px. Combining "
+        "takes eight frames by 2. Nothing is given but the PSF. Times are processor time.\n"
     )
     for method in ("denoise", "deconvolve", "stack", "reconstruct"):
         shares, cost = scored(method, names, 208)
