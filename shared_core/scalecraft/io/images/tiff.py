@@ -122,8 +122,10 @@ def _pixels(path: Path, file: Any, number: int, level: int, lazy: bool) -> Any:
 
 
 def _decoded_window(number: int, level: int, path: Path, box: Box) -> Array:
+    from .tiff_windows import read_window  # only here, since it needs zarr
+
     with damage_raised():
-        return np.asarray(tifffile.imread(path, series=number, level=level, selection=box))
+        return read_window(path, number, level, box)
 
 
 def _window(
