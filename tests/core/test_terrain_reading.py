@@ -252,6 +252,13 @@ def test_damaged_files_give_heights_or_a_message(tmp_path):
                 assert min(land.heights.shape) >= 2 and min(land.spacing) > 0
 
 
+def test_a_strip_that_is_wider_than_its_file_is_refused_unread(tmp_path):
+    with tifffile.TiffFile(geotiff(tmp_path / "a.tif", HEIGHTS), mode="r+") as file:
+        file.pages[0].tags["ImageWidth"].overwrite(10**9)
+    with pytest.raises(sc.InputError, match="cannot hold even one strip"):
+        sc.io.read_heightmap(tmp_path / "a.tif")
+
+
 def test_other_bad_input(tmp_path):
     with pytest.raises(sc.InputError, match="has no data"):
         sc.io.read_heightmap(geotiff(tmp_path / "a.tif", np.full((4, 4), -9999.0)))

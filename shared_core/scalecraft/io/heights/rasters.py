@@ -141,6 +141,14 @@ def _check_whole(path: Path, dataset: Any, size: int) -> None:
     if is_plain and size < needed:
         raise InputError(f"{path} is truncated: it has {size:,} of at least {needed:,} bytes.")
     if dataset.driver == "GTiff":  # so that lazy reading fails at once
+        stored = dataset.get_tag_item("BLOCK_SIZE_0_0", "TIFF", bidx=1)  # none if it is sparse
+        rows, columns = dataset.block_shapes[0]
+        # GDAL would fill memory with a whole strip, however wide a damaged header makes it.
+        if stored and not dataset.compression and rows * columns > 8 * size:
+            raise InputError(
+                f"{path} is truncated or damaged: its {size:,} bytes cannot hold even one strip "
+                f"or tile of {columns:,} x {rows:,} pixels."
+            )
         dataset.read(1, window=tuple((size - 1, size) for size in dataset.shape))
 
 
