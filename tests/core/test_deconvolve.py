@@ -204,7 +204,7 @@ def test_the_measure_of_noise_is_the_spread_of_real_exposures():
     psf = optics.airy(3.5, 12)
     shots = [optics.exposure(COINS[:80, :80], 500, seed=seed)[1] for seed in range(6)]
     results = [sc.deconvolve(shot, psf) for shot in shots]
-    measure = sc.deconvolve_ensemble(shots[0], psf, count=6)
+    measure = sc.deconvolve_ensemble(shots[0], psf, count=6, calibrate=False)
     np.testing.assert_allclose(measure.mean(), results[0], atol=0.01)
     ratio = np.sqrt(measure.variance().mean() / np.var(results, axis=0, ddof=1).mean())
     assert 0.75 < ratio < 1.35

@@ -174,7 +174,7 @@ def test_no_lines_give_an_empty_file_and_the_reason(command, tmp_path, name):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["a.pdf"], ".svg"),
+        (["a.docx"], ".svg"),
         (["kept.svg"], "--overwrite"),
         (["a.svg", "--levels", "1-5"], "must be numbers"),
         (["a.svg", "--levels", "1,5;2,5"], "decimal points"),

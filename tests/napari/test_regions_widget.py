@@ -16,7 +16,8 @@ def test_shapes_are_measured_through_time_and_saved(viewer, finish, tmp_path):
     viewer.add_image(FILM, scale=(2, 0.5, 0.5), units=("s", "um", "um"))
     shapes = viewer.add_shapes(scale=(1, 1), units=("um", "um"))
     shapes.add_ellipses([np.array([(10, 15), (3.5, 3.5)]), np.array([(18, 5), (2, 1)])])
-    widget = MeasureWidget(viewer).regions
+    panel = MeasureWidget(viewer)  # Qt deletes the parts of a widget that nothing holds
+    widget = panel.regions
     widget.button.click()
     finish(widget)
     table = widget.table
@@ -50,7 +51,8 @@ def test_one_tick_gives_error_bars_that_labels_are_measured_with(viewer, finish,
     measure = measure_of(viewer.layers[f"{result.name} with error bars"])
     np.testing.assert_allclose(measure.mean(), result.data, atol=0.01)
     viewer.add_labels(np.pad(np.ones((13, 13), int), [(14, 21), (24, 11)]))
-    regions = MeasureWidget(viewer).regions
+    panel = MeasureWidget(viewer)
+    regions = panel.regions
     regions.picker.layer = result
     regions.button.click()
     finish(regions)
