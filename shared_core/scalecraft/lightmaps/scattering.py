@@ -58,8 +58,7 @@ def scatter(
     cosine = -dot(direction, facet)
     onward = direction + facet * (2 * cosine)
     if lane(optics, 3) > 1 and dot(onward, facing) > 0:
-        gloss = _fresnel(cosine, 1 / lane(optics, 3))[0]
-        gloss *= max(_unmasked(dot(onward, normal), lane(optics, 1)), 0.0)
+        gloss = _gloss(optics, cosine, dot(onward, normal))
         if uniform(state, 5) < gloss:
             return GLOSS, unit(onward), power, 1 - gloss
     kind, power = _roulette(surfaces, material, coordinates, power, uniform(state, 0))
@@ -76,6 +75,27 @@ def scatter(
     if dot(onward, facet) * dot(onward, facing) < 0:  # a tilted normal sent it to the wrong side
         onward -= facing * (2 * dot(onward, facing))
     return kind, unit(onward), power, 1 - gloss
+
+
+@bare_inlined
+def share_leaving(
+    surfaces: Surfaces, material: int, onward: Vector, normal: Vector, state: np.uint64
+) -> float:
+    """A random estimate of the share of diffuse light that the varnish lets out ``onward``."""
+    optics = load4(surfaces.optics, 4 * material)
+    if lane(optics, 3) <= 1:
+        return 1.0
+    normal = normal * (1 if dot(onward, normal) > 0 else -1)
+    facet = _microfacet(normal, onward, lane(optics, 1), uniform(state, 6), uniform(state, 7))
+    cosine = dot(onward, facet)
+    return 1 - _gloss(optics, cosine, 2 * cosine * dot(facet, normal) - dot(onward, normal))
+
+
+@bare_inlined
+def _gloss(optics: Vector, to_facet: float, leaving: float) -> float:
+    """What a facet of varnish reflects, by the cosines of arriving at it and of leaving."""
+    unmasked = max(_unmasked(leaving, lane(optics, 1)), 0.0)
+    return _fresnel(to_facet, 1 / lane(optics, 3))[0] * unmasked
 
 
 @bare_inlined

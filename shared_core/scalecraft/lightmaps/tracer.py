@@ -25,7 +25,7 @@ from .geometry import squared, unit
 from .illumination import path_share
 from .lights import KIND, MESH, Lights, soft_falloff
 from .rays import FAR, REACH, Hits, cast, direction_of, new_rays, put_ray
-from .scattering import is_sharp, ray_after, scatter
+from .scattering import is_sharp, ray_after, scatter, share_leaving
 from .simd import load4, prefetch
 from .surfaces import (
     CLEAR,
@@ -176,9 +176,11 @@ def _advance(
         kind, material = int64(CLEAR), tags[triangle, MATERIAL]
         if not tags[triangle, HIDDEN] & ray:
             state = branch(branch(key, states[photon, NUMBER]), 16 + bounces)
-            kind, direction, power, _ = scatter(
+            kind, direction, power, passing = scatter(
                 surfaces, material, coordinates, direction, normal, plane, power, state
             )
+            if kind == DIFFUSE:  # as for paths and in Cycles, varnish dims it on the viewer's side
+                power *= share_leaving(surfaces, material, direction, normal, state) / passing
         power *= slant if kind in (DIFFUSE, GLOSS) else 1.0
         if kind < 0 or bounces >= MOST_BOUNCES or total(power) == 0:
             continue

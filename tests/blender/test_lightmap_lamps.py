@@ -1,0 +1,37 @@
+"""Lamps, emitters and shaders that Cycles treats in a way of its own, against its bakes."""
+
+import numpy as np
+import pytest
+from lightmap_scenes import (
+    add,
+    both_bakes,
+    cycles_bake,
+    lamp,
+    material,
+    pixels,
+)
+
+from scalecraft_blender.lightmaps.baking import bake_lightmaps
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def assert_like_cycles(objects, samples=64):
+    ours, cycles = both_bakes(objects, 32, 40_000, samples)
+    cycles = np.maximum(cycles, 0)
+    np.testing.assert_allclose(ours.mean(axis=0), cycles.mean(axis=0), rtol=0.02)
+    assert np.abs(ours - cycles).mean() < 0.06 * cycles.mean()
+
+
+@pytest.mark.parametrize(
+    "inputs", [{}, {"Roughness": 0.25}, {"Roughness": 1}], ids=["default", "polished", "rough"]
+)
+def test_a_closed_room_in_the_default_material_is_as_bright_as_in_cycles(inputs):
+    """Without Filter Glossy, by which Cycles loses 7% of this light."""
+    lamp("POINT", energy=100, shadow_soft_size=0)
+    room = add("cube", "Room", material("BsdfPrincipled", **inputs), size=6)
+    room.data.flip_normals()
+    ours = pixels(bake_lightmaps([room], 32, 100_000)["Room"])
+    cycles = cycles_bake([room], 32, 64, bounces=64)
+    baked = cycles[..., 3] > 0
+    assert ours[baked].mean() == pytest.approx(cycles[baked, :3].mean(), rel=0.01)
