@@ -5,10 +5,12 @@ import pytest
 from lightmap_scenes import (
     add,
     both_bakes,
+    corner,
     cycles_bake,
     lamp,
     material,
     pixels,
+    sky,
 )
 
 from scalecraft_blender.lightmaps.baking import bake_lightmaps
@@ -35,3 +37,9 @@ def test_a_closed_room_in_the_default_material_is_as_bright_as_in_cycles(inputs)
     cycles = cycles_bake([room], 32, 64, bounces=64)
     baked = cycles[..., 3] > 0
     assert ours[baked].mean() == pytest.approx(cycles[baked, :3].mean(), rel=0.01)
+
+
+def test_a_portal_gives_no_light_of_its_own():
+    sky((0.1, 0.1, 0.1))
+    lamp("AREA", (0, 0, 2), energy=100).data.cycles.is_portal = True
+    assert_like_cycles(corner(), 512)

@@ -58,7 +58,8 @@ def export_scene(
                 if not (getattr(obj, name) and getattr(owner, name))
             )
             if obj.type == "LIGHT":
-                if not hidden & DIFFUSE_RAY:
+                is_portal = obj.data.type == "AREA" and obj.data.cycles.is_portal
+                if not (hidden & DIFFUSE_RAY or is_portal):
                     lamps.append(translator.lamp(obj.data, matrix))
                 continue
             materials = [slot.material for slot in obj.material_slots] or [None]
