@@ -13,7 +13,9 @@ from lightmap_scenes import (
     sky,
 )
 
+from scalecraft_blender import compat
 from scalecraft_blender.lightmaps.baking import bake_lightmaps
+from scalecraft_blender.trees import add_node
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -43,3 +45,19 @@ def test_a_portal_gives_no_light_of_its_own():
     sky((0.1, 0.1, 0.1))
     lamp("AREA", (0, 0, 2), energy=100).data.cycles.is_portal = True
     assert_like_cycles(corner(), 512)
+
+
+@pytest.mark.parametrize("source", ["lamp", "one channel", "mesh"])
+def test_a_negative_source_takes_light_away(source):
+    lamp("SUN", rotation=(0, 0.7, 0), energy=3)
+    if source == "mesh":
+        add("plane", "Gloom", material("Emission", Strength=-8), size=0.3, location=(0, 0, 1))
+    elif source == "lamp":
+        lamp("POINT", (0, 0, 1), energy=-15)
+    else:
+        tree = compat.ensure_nodes(lamp("POINT", (0, 0, 1), energy=15).data)
+        colour = add_node(tree, "ShaderNodeMix", {0: 1}, data_type="RGBA", blend_type="SUBTRACT")
+        colour.inputs[6].default_value = 1, 0, 0, 1
+        colour.inputs[7].default_value = 0, 0, 1, 1
+        tree.links.new(colour.outputs[2], tree.nodes["Emission"].inputs[0])
+    assert_like_cycles(corner(), 256)

@@ -46,9 +46,9 @@ class Shader:
 
     def material(self) -> Material:
         parts = {
-            kind: np.clip(colour, 0, np.inf if kind == "emission" else 1)
+            kind: colour if kind == "emission" else np.clip(colour, 0, 1)
             for kind, colour in self.parts.items()
-            if colour.max() > 1e-4
+            if np.abs(colour).max() > 1e-4
         }
         root = min(max(self._gloss, 0), 0.9) ** 0.5
         _, ior, roughness = self._optics

@@ -23,6 +23,7 @@ from .geometry import bounding_sphere
 from .layout import check_uvs, lay_out
 from .lights import SHADOWS, tabulate_lights
 from .options import LightmapOptions
+from .passes import Pass, join_passes, plan_passes
 from .reconstruction import reconstruct, seconds_needed
 from .scene import Lamp, Material, Scene, Surface
 from .surfaces import (
@@ -84,7 +85,19 @@ def bake_scene(
     options, runner = LightmapOptions(resolution, **others), Runner(workers, progress)
     if options.seconds is not None:
         _compile()
-    return _bake(scene, options, runner)
+    passes, results, done = plan_passes(scene), [], 0.0
+    for each in passes:
+        results.append(_bake(each, options, runner.part(done, min(done + each.share, 1))))
+        done += each.share
+    images, paths, rays, seconds = zip(*results, strict=True)
+    spent = sum(seconds)
+    if options.seconds is not None and spent > _LATE[0] * options.seconds + _LATE[1]:
+        warnings.warn(
+            f"Even the fewest rays for so many texels took {spent:.0f} s, not {options.seconds:g}, "
+            "and the light is coarse: give it more time, or fewer texels.",
+            stacklevel=2,
+        )
+    return Lightmaps(join_passes(passes, list(images)), sum(paths), sum(rays), spent)
 
 
 @functools.cache
@@ -93,10 +106,11 @@ def _compile() -> None:
     corners = np.eye(3)[np.newaxis]
     surface = Surface("", corners, lightmap_uvs=corners[..., :2])
     sun = Lamp("sun", (1.0, 1.0, 1.0), angle=1.0)
-    _bake(Scene([surface], [Material()], [sun]), LightmapOptions(8, photons=2), Runner(1))
+    bake_scene(Scene([surface], [Material()], [sun]), 8, photons=2, workers=1)
 
 
-def _bake(scene: Scene, options: LightmapOptions, runner: Runner) -> Lightmaps:
+def _bake(part: Pass, options: LightmapOptions, runner: Runner) -> Lightmaps:
+    scene = part.scene
     ordered = in_order(scene)
     baked = [surface for surface in ordered if surface.lightmap_uvs is not None]
     stage, aims, edges = _set_up(scene, ordered, baked, options, runner.part(0, 0.04))
@@ -105,13 +119,14 @@ def _bake(scene: Scene, options: LightmapOptions, runner: Runner) -> Lightmaps:
     burial = Burial(stage, crossed, runner.part(0.07, 0.1))
     seams = Seams(edges, texels.covers, surfaces, tree)
     estimates = _estimates(stage, options.seed)
-    paths, deadline = options.photons or math.inf, math.inf
+    paths = math.ceil(part.share * options.photons) if options.photons else math.inf
+    deadline = math.inf
     if options.seconds is not None:
         has_caustics = len(estimates.photons.sums) > 1
         reserve = seconds_needed(texels.charts.shape, has_caustics, runner.workers) + seams.seconds(
             runner.workers
         )
-        deadline = time.perf_counter() + options.seconds - reserve
+        deadline = time.perf_counter() + part.share * options.seconds - reserve
     elif options.photons is None:
         paths = int(np.clip(_PATHS_A_TEXEL * estimates.blocks.counts.sum(), *_DEFAULT_RANGE))
     start, budget = time.perf_counter(), Budget(estimates, aims, paths, deadline)
@@ -119,15 +134,9 @@ def _bake(scene: Scene, options: LightmapOptions, runner: Runner) -> Lightmaps:
     estimates.gathered.forget()
     images = reconstruct(estimates, shares, burial, links, options.method, runner.part(0.9, 0.97))
     seams.stitch(images, runner.part(0.97, 1))
-    warn_of_faults(baked, surfaces, texels.charts, burial, images)
-    spent = time.perf_counter() - start
-    if options.seconds is not None and spent > _LATE[0] * options.seconds + _LATE[1]:
-        warnings.warn(
-            f"Even the fewest rays for so many texels took {spent:.0f} s, not {options.seconds:g}, "
-            "and the light is coarse: give it more time, or fewer texels.",
-            stacklevel=3,
-        )
-    return Lightmaps(images, budget.paths, budget.rays, spent)
+    if not part.is_negative:
+        warn_of_faults(baked, surfaces, texels.charts, burial, images)
+    return Lightmaps(images, budget.paths, budget.rays, time.perf_counter() - start)
 
 
 def _set_up(

@@ -34,6 +34,7 @@ class Lamp(NamedTuple):
     """A light without a surface. It shines along ``-z`` of its ``frame``.
 
     ``power`` is in watts; that of a sun is its irradiance. A spot is a point with an ``angle``.
+    A negative power takes light away.
     """
 
     kind: Literal["point", "sun", "rectangle", "ellipse"]
