@@ -1,5 +1,6 @@
 """Lamps, emitters and shaders that Cycles treats in a way of its own, against its bakes."""
 
+import bpy
 import numpy as np
 import pytest
 from lightmap_scenes import (
@@ -11,6 +12,7 @@ from lightmap_scenes import (
     material,
     pixels,
     sky,
+    textured,
 )
 
 from scalecraft_blender import compat
@@ -61,3 +63,74 @@ def test_a_negative_source_takes_light_away(source):
         colour.inputs[7].default_value = 0, 0, 1, 1
         tree.links.new(colour.outputs[2], tree.nodes["Emission"].inputs[0])
     assert_like_cycles(corner(), 256)
+
+
+IES = "IESNA:LM-63-2002\nTILT=NONE\n1 -1 1 5 3 1 2 0 0 0\n1 1 10\n0 20 45 90 180\n0 90 180\n"
+IES += "200 150 40 0 0\n200 90 10 0 0\n200 190 150 30 10\n"
+
+
+def shaped(kind):
+    """A tilted lamp with nodes: its object, its tree, and the inputs of its Emission node."""
+    obj = lamp(kind, (0.2, -0.1, 1.4), (0.2, 0.5, 0.9), energy=50)
+    if kind == "SPOT":  # a hard rim would be all the difference between two bakes
+        obj.data.spot_size, obj.data.spot_blend = 1.6, 0.3
+    tree = compat.ensure_nodes(obj.data)
+    return obj, tree, tree.nodes["Emission"].inputs
+
+
+def ies(tree):
+    text = bpy.data.texts.new("downlight.ies")
+    text.write(IES)
+    return add_node(tree, "ShaderNodeTexIES", {}, ies=text).outputs[0]
+
+
+def gobo(tree, socket):
+    colours = np.ones((16, 16, 3))
+    colours[:8, :, 0], colours[:, :6, 1] = 0, 0.1
+    textured(tree, "TexImage", colours, socket)
+
+
+@pytest.mark.parametrize(
+    ("kind", "output", "smooth"),
+    [("POINT", 0, 0), ("POINT", 0, 2), ("SPOT", 1, 0), ("AREA", 2, 0)],
+)
+def test_a_falloff_node_is_followed(kind, output, smooth):
+    _, tree, inputs = shaped(kind)
+    node = add_node(tree, "ShaderNodeLightFalloff", {"Strength": 3, "Smooth": smooth})
+    tree.links.new(node.outputs[output], inputs[1])
+    assert_like_cycles(corner())
+
+
+@pytest.mark.parametrize(("kind", "scale"), [("POINT", -2), ("SPOT", 1), ("AREA", 1)])
+def test_an_ies_profile_is_followed(kind, scale):
+    obj, tree, inputs = shaped(kind)
+    obj.scale = scale, abs(scale), abs(scale)
+    tree.links.new(ies(tree), inputs[1])
+    assert_like_cycles(corner())
+
+
+def test_a_gobo_is_followed_also_with_falloff_and_nothing_is_left_behind():
+    _, tree, inputs = shaped("SPOT")
+    gobo(tree, inputs[0])
+    tree.links.new(add_node(tree, "ShaderNodeLightFalloff", {0: 1}).outputs[1], inputs[1])
+    assert_like_cycles(corner())
+    kinds = bpy.data.lights, bpy.data.scenes, bpy.data.meshes, bpy.data.materials
+    assert list(map(len, kinds)) == [1, 1, 2, 2]
+
+
+@pytest.mark.parametrize("kind", ["AREA", "SUN"])
+def test_a_texture_that_is_averaged_is_named(kind):
+    _, tree, inputs = shaped(kind)
+    gobo(tree, inputs[0])
+    with pytest.warns(UserWarning, match=f"light {kind.title()} is approximated: its texture"):
+        bake_lightmaps([add("plane", "Floor")], 8, 10)
+
+
+def test_a_colour_that_changes_with_distance_is_named():
+    _, tree, inputs = shaped("POINT")
+    metres = add_node(tree, "ShaderNodeLightFalloff", {0: 1}).outputs["Linear"]
+    tree.links.new(
+        add_node(tree, "ShaderNodeCombineColor", {0: metres, 1: 1}).outputs[0], inputs[0]
+    )
+    with pytest.warns(UserWarning, match="changes with distance"):
+        bake_lightmaps([add("plane", "Floor")], 8, 10)

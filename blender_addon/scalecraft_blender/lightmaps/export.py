@@ -40,7 +40,7 @@ def export_scene(
     ``given`` has the (loop, uv) of the objects whose meshes do not hold their lightmap UVs.
     """
     page_of = {obj: page for page, objects in enumerate(pages) for obj in objects}
-    translator, lamps, given, missing = Translator(), [], dict(given), set(page_of)
+    translator, lights, given, missing = Translator(), [], dict(given), set(page_of)
     found: list[tuple[Surface, Array, int | None]] = []
     shapes: dict[tuple[int, ...], Surface] = {}
     triangles = 0
@@ -60,7 +60,7 @@ def export_scene(
             if obj.type == "LIGHT":
                 is_portal = obj.data.type == "AREA" and obj.data.cycles.is_portal
                 if not (hidden & DIFFUSE_RAY or is_portal):
-                    lamps.append(translator.lamp(obj.data, matrix))
+                    lights.append((translator.lamp(obj.data, matrix), obj.data.original, matrix))
                 continue
             materials = [slot.material for slot in obj.material_slots] or [None]
             key = (obj.data.as_pointer(), *map(translator.material, materials))
@@ -87,6 +87,7 @@ def export_scene(
                 f"{obj.name} has no faces to bake: it shows only instances, or nothing."
             )
         surfaces = [_placed(swatches.painted(s, swatch), matrix) for s, matrix, swatch in found]
+    lamps = [translator.with_nodes(*each) for each in lights]
     world = translator.world(bpy.context.scene.world)
     _warn(translator, rendered)
     return Scene(surfaces, translator.materials, lamps, *world)

@@ -15,7 +15,9 @@ from scalecraft.lightmaps import BLACK, Colour, Lamp, Material
 
 from .. import compat
 from ..images import read_pixels
-from .sockets import Colours, Path, constant, source
+from .data import nodes_of
+from .photometry import Profile, measure
+from .sockets import FALLOFF, Colours, Path, constant, source
 
 _EXACT = {
     "BSDF_DIFFUSE": "diffuse",
@@ -25,6 +27,10 @@ _EXACT = {
     "BSDF_TRANSPARENT": "clear",
 }
 _NEAREST = {"BSDF_REFRACTION": "glass", "BSDF_METALLIC": "mirror", "BSDF_TRANSLUCENT": "clear"}
+#: The nodes by which a lamp can tell where on it a ray ends, how it stands, and how far it shines.
+_READ_A_PLACE = {"NEW_GEOMETRY", "UVMAP", "ATTRIBUTE"}
+_READ_THE_WORLD = {"NEW_GEOMETRY", "OBJECT_INFO", "VECT_TRANSFORM"}
+_READ_A_DISTANCE = {"LIGHT_FALLOFF", "LIGHT_PATH"}
 
 
 class Shader:
@@ -145,6 +151,7 @@ class Translator:
         self.guessed: dict[int, Any] = {}
         self._indices: dict[Any, int] = {}
         self._pictures: dict[Any, Array] = {}
+        self._profiles: dict[tuple[Any, bytes], Profile] = {}
 
     def material(self, material: Any) -> int:
         """The index in `materials` of a material, or of the default for None."""
@@ -152,7 +159,9 @@ class Translator:
         if key not in self._indices:
             self._indices[key] = len(self.materials)
             if material is not None and compat.uses_nodes(key):
-                shader = self._shader("material", key)
+                shader = Shader(key, self._pictures)
+                if shader.colours.lasting:
+                    self.approximated[f"material {key.name}"] = shader.colours.lasting
                 if shader.colours.notes - shader.colours.lasting:
                     self.guessed[len(self.materials)] = key
                 self.materials.append(shader.material())
@@ -164,7 +173,49 @@ class Translator:
         return self._indices[key]
 
     def lamp(self, light: Any, matrix: Array) -> Lamp:
+        """A lamp as it is without its nodes."""
         return self._lamp(light, matrix)._replace(shadows=light.use_shadow)
+
+    def with_nodes(self, lamp: Lamp, light: Any, matrix: Array) -> Lamp:
+        """A `lamp` as the nodes of its original ``light`` make it. This may run Cycles."""
+        if not compat.uses_nodes(light):
+            return lamp
+        shader, nodes = Shader(light, self._pictures), nodes_of(light.node_tree)
+        emission, notes = shader.parts.get("emission", constant(0)), set(shader.colours.notes)
+        kinds = {node.type for node in nodes if any(each.is_linked for each in node.outputs)}
+        is_textured = bool(kinds & _READ_A_PLACE) or any(map(_is_texture, kinds))
+        if not notes and emission.size == 3:
+            lamp = lamp._replace(power=lamp.power * emission[0, 0])
+        elif light.type == "SUN" or (light.type == "AREA" and is_textured):
+            lamp = lamp._replace(power=lamp.power * emission.mean(axis=(0, 1)))
+            notes |= {"its texture"} if is_textured else set()
+        else:
+            notes = shader.colours.lasting - {FALLOFF}
+            lamp = self._measured(lamp, light, matrix, kinds, notes)
+            if is_textured and lamp.radius and not lamp.soft:
+                notes.add("the blur that its radius gives its texture")
+        if notes:
+            self.approximated.setdefault(f"light {light.name}", set()).update(notes)
+        return lamp
+
+    def _measured(
+        self, lamp: Lamp, light: Any, matrix: Array, kinds: set[str], notes: set[str]
+    ) -> Lamp:
+        place = np.eye(4)
+        if kinds & _READ_THE_WORLD:
+            place[:3] = np.column_stack([Matrix(matrix).to_quaternion().to_matrix(), matrix[:3, 3]])
+        if (key := (light, place.tobytes())) not in self._profiles:
+            self._profiles[key] = measure(light, place, bool(kinds & _READ_A_DISTANCE))
+        strength, pattern, falloff, is_whole = self._profiles[key]
+        if not is_whole:
+            notes.add("how its colour or pattern changes with distance, or changes sign")
+        if "OBJECT_INFO" in kinds:
+            notes.add("Object Info node")
+        if pattern is not None and np.ptp(np.linalg.norm(matrix[:3, :3], axis=0)) > 1e-3:
+            notes.add("its uneven scale")
+        frame = matrix[:3, :3].T if lamp.kind == "point" else lamp.frame
+        power = np.asarray(lamp.power) * strength
+        return lamp._replace(power=power, frame=frame, pattern=pattern, falloff=falloff)
 
     def _lamp(self, light: Any, matrix: Array) -> Lamp:
         power = np.array(light.color) * light.energy * 2 ** getattr(light, "exposure", 0)
@@ -172,9 +223,6 @@ class Translator:
             power *= light.temperature_color
         if not getattr(light, "normalize", True):
             power *= light.area(matrix_world=Matrix(matrix))
-        if compat.uses_nodes(light):
-            shader = self._shader("light", light.original)
-            power *= shader.parts.get("emission", constant(0)).mean(axis=(0, 1))
         place, frame = matrix[:3, 3], matrix[:3, :3].T
         if light.type == "SUN":
             return Lamp("sun", power, frame=frame, angle=light.angle)
@@ -208,12 +256,9 @@ class Translator:
             return _photographed(world), np.eye(3)
         return shader.parts.get("emission", BLACK), matrix[:3, :3]
 
-    def _shader(self, kind: str, owner: Any) -> Shader:
-        shader = Shader(owner, self._pictures)
-        colours = shader.colours
-        if notes := colours.lasting if kind == "material" else colours.notes:
-            self.approximated[f"{kind} {owner.name}"] = notes
-        return shader
+
+def _is_texture(kind: str) -> bool:
+    return kind.startswith("TEX_") and kind != "TEX_IES"
 
 
 def _photographed(world: Any) -> Array:

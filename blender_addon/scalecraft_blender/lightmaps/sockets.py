@@ -19,6 +19,8 @@ from ..images import read_pixels
 #: The group nodes that a socket lies within, outermost first.
 Path: TypeAlias = tuple[Any, ...]
 
+#: The note for a strength that changes with distance.
+FALLOFF = "Light Falloff node"
 _TEXTURE_SHAPE, _SKY_SHAPE = (256, 256), (512, 1024)
 _OPERATIONS: dict[str, Callable[[Array, Array], Array]] = {
     "MIX": lambda _, b: b,
@@ -121,6 +123,10 @@ class Colours:
                 return given(0)[..., [list(node.outputs).index(socket)] * 3]
             case "BLACKBODY":
                 return constant(_blackbody(float(given(0).mean())))
+            case "LIGHT_FALLOFF":
+                if socket.identifier != "Quadratic" or given(1).any():
+                    self.give_up(FALLOFF)
+                return given(0)
             case "LIGHT_PATH" if socket.identifier == "Is Camera Ray":
                 return constant(0)
         self.notes.add(f"{node.bl_label} node")

@@ -24,6 +24,7 @@ class Studio:
             bpy.context.scene.frame_current,
         )
         self._scene.cycles.use_denoising = self._scene.cycles.use_adaptive_sampling = False
+        self._scene.cycles.use_light_tree, self._scene.cycles.light_sampling_threshold = False, 0
 
     def bake(
         self,
@@ -33,10 +34,12 @@ class Studio:
         uv_map: str,
         size: int,
         samples: int,
+        lamp: Any = None,
     ) -> Array:
         """(row, column, RGBA) of a pass of Cycles. Alpha is 0 where there is no face.
 
         ``dress`` gives a marked copy of a material, or of the default for None.
+        With a ``lamp``, the pass holds its direct light in place of the colour.
         """
         self._scene.cycles.samples = samples
         with ExitStack() as undo:
@@ -55,6 +58,9 @@ class Studio:
                         data.borrow(alone, slot, "material", copies[slot.material])
                     self._enter(alone, [obj])
                     passes = {} if kind in ("EMIT", "ROUGHNESS") else {"pass_filter": {"COLOR"}}
+                    if lamp is not None:
+                        self._scene.collection.objects.link(lamp)
+                        passes = {"pass_filter": {"DIRECT"}}
                     bpy.ops.object.bake(
                         type=kind, uv_layer=uv_map, margin=0, use_clear=False, **passes
                     )

@@ -7,6 +7,7 @@ from .refinement import LitMesh as LitMesh
 from .refinement import refine_surfaces as refine_surfaces
 from .scene import BLACK as BLACK
 from .scene import DIFFUSE_RAY as DIFFUSE_RAY
+from .scene import FALLOFF_DISTANCES as FALLOFF_DISTANCES
 from .scene import GLOSSY_RAY as GLOSSY_RAY
 from .scene import SHADOW_RAY as SHADOW_RAY
 from .scene import TRANSMITTED_RAY as TRANSMITTED_RAY
@@ -16,6 +17,7 @@ from .scene import Material as Material
 from .scene import Scene as Scene
 from .scene import Surface as Surface
 from .scene import as_texture as as_texture
+from .scene import pattern_directions as pattern_directions
 from .unwrapping import Shell as Shell
 from .unwrapping import unwrap_level as unwrap_level
 from .unwrapping import unwrap_pages as unwrap_pages

@@ -39,6 +39,7 @@ from .lights import (
     Lights,
     beam,
     part_of,
+    pattern,
     point_on_area,
     point_on_mesh,
     towards_sky,
@@ -176,6 +177,7 @@ def _from_nearby(
         return lifted(origin, axis, cosine), direction, power * (abs(cosine) / chance), rival
     if kind == POINT:
         origin += around(direction, lane(shape, RADIUS) * math.sqrt(u), 0.0, v)
+    power *= pattern(lights, light, direction)
     return origin, direction, power * (beam(lights, light, direction) / chance), np.inf
 
 

@@ -25,7 +25,9 @@ from .lights import (
     SUN,
     Lights,
     beam,
+    falloff,
     part_of,
+    pattern,
     point_on_area,
     point_on_mesh,
     towards_sky,
@@ -102,4 +104,6 @@ def towards(
     else:
         step = point_on_area(lights, light, u, v) - origin
     gain *= beam(lights, light, unit(step) * -1) * dot(unit(step), normal)
+    gain *= falloff(lights, light, math.sqrt(dot(step, step)))
+    colour *= pattern(lights, light, unit(step) * -1)
     return step, colour * (gain / (dot(step, step) + 1e-20))

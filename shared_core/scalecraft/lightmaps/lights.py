@@ -7,9 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Array, InputError, Vector, bare_inlined, dot, int64, lane
-from .geometry import bounding_sphere, on_circle, pick, squared
-from .scene import DIFFUSE_RAY, Lamp, Scene, Surface, as_texture
-from .simd import load4
+from .geometry import bounding_sphere, on_circle, pick, squared, unit
+from .scene import (
+    DIFFUSE_RAY,
+    FALLOFF_DISTANCES,
+    FALLOFF_STEPS,
+    NEAREST_FALLOFF,
+    Lamp,
+    Scene,
+    Surface,
+    as_texture,
+)
+from .simd import load4, vector
 from .surfaces import HIDDEN, MATERIAL, POSITION, Surfaces, areas, corner_values
 
 POINT, RECTANGLE, ELLIPSE, MESH, SUN, SKY = range(6)
@@ -22,6 +31,9 @@ RADIUS, OPENING, FADE, SOFT = range(4)
 #: The columns of `Lights.kinds`, and the lane of `Lights.sky` that is not radiance.
 KIND, FIRST, STOP, SHADOWS = range(4)
 CHANCE = 3
+#: The columns of `Lights.profiles`. A SIDE or a FALLOFF of 0 is none.
+_PATTERN, _SIDE, _FALLOFF = range(3)
+_DISTANCES = len(FALLOFF_DISTANCES)
 #: A glowing object is cut into lights of this share of the baked scene's radius, or of more if
 #: there would be too many.
 _MESH_LIGHT_SIZE, _MOST_MESH_LIGHTS = 0.25, 1024
@@ -44,13 +56,17 @@ class Lights(NamedTuple):
     sky_chances: Array
     #: The z of the rows' borders.
     sky_heights: Array
+    #: (light): where its pattern starts in `factors`, its side, and where its falloff starts.
+    profiles: Array
+    #: (entry, lane)
+    factors: Array
 
 
 def tabulate_lights(
     scene: Scene, ordered: list[Surface], surfaces: Surfaces, centre: Array, radius: float
 ) -> tuple[Lights, Array]:
     """The tables, and roughly the watts that each light sends into a sphere of ``radius``."""
-    kinds, rows, powers = [], [], []
+    kinds, rows, powers, shining = [], [], [], []
     disc = math.pi * radius**2
     for lamp in scene.lamps:
         row = _lamp_row(lamp, centre)
@@ -59,6 +75,7 @@ def tabulate_lights(
         if row[STRENGTH].any():
             kinds.append((kind, 0, 0, lamp.shadows))
             rows.append(row)
+            shining.append(lamp)
             powers.append(row[STRENGTH].sum() * spread)
     glowing, glow_chances, densities, groups = _mesh_lights(scene, ordered, surfaces, radius)
     for start, stop, power in groups:
@@ -81,8 +98,34 @@ def tabulate_lights(
         )
     order = np.argsort([kind[KIND] for kind in kinds], kind="stable")
     tables = np.array(kinds, np.int64)[order], np.array(rows, np.float32)[order]
-    lights = Lights(*tables, glowing, glow_chances, densities, sky, sky_chances, sky_heights)
-    return lights, np.array(powers)[order]
+    profiles, factors = _profiles(shining, len(kinds))
+    meshes, skies = (glowing, glow_chances, densities), (sky, sky_chances, sky_heights)
+    return Lights(*tables, *meshes, *skies, profiles[order], factors), np.array(powers)[order]
+
+
+def _profiles(lamps: list[Lamp], count: int) -> tuple[Array, Array]:
+    """`Lights.profiles` for ``count`` lights, of which the lamps are the first, and `factors`."""
+    profiles, parts = np.zeros((count, 3), np.int64), [np.ones((1, 3), np.float32)]
+    starts: dict[int, int] = {}
+
+    def start_of(table: Array) -> int:
+        if id(table) not in starts:  # copies of a lamp share its tables
+            starts[id(table)] = sum(map(len, parts))
+            colours = table if table.ndim == 3 else np.tile(table[:, np.newaxis], (1, 1, 3))
+            parts.append(as_texture(colours).reshape(-1, 3))
+        return starts[id(table)]
+
+    for profile, lamp in zip(profiles, lamps, strict=False):
+        if lamp.pattern is not None and lamp.kind != "sun":
+            side = len(lamp.pattern)
+            if side < 2 or lamp.pattern.shape != (side, side, 3):
+                raise InputError("A lamp's pattern must be a square of RGB, 2 x 2 or more.")
+            profile[_PATTERN], profile[_SIDE] = start_of(lamp.pattern), side
+        if lamp.falloff is not None and lamp.kind != "sun":
+            if lamp.falloff.shape != (_DISTANCES,):
+                raise InputError(f"A lamp's falloff must have {_DISTANCES} factors.")
+            profile[_FALLOFF] = start_of(lamp.falloff)
+    return profiles, np.pad(np.concatenate(parts), ((0, 0), (0, 1)))
 
 
 def _lamp_row(lamp: Lamp, centre: Array) -> Array:
@@ -182,6 +225,42 @@ def beam(lights: Lights, light: int, direction: Vector) -> float:
         max((cosine - 1.0 + lane(shape, OPENING)) / (lane(shape, FADE) + 1e-12), 0.0), 1.0
     )
     return inside * inside * (3 - 2 * inside)
+
+
+@bare_inlined
+def pattern(lights: Lights, light: int, direction: Vector) -> Vector:
+    """The RGB factor of a lamp's pattern in a unit direction."""
+    side = lights.profiles[light, _SIDE]
+    if side == 0:
+        return vector(1, 1, 1)
+    x = dot(direction, unit(part_of(lights, light, SIDE_X)))
+    y = dot(direction, unit(part_of(lights, light, SIDE_Y)))
+    sine = math.sqrt(x * x + y * y) + 1e-20
+    angle = math.atan2(sine, float(dot(direction, part_of(lights, light, AXIS))))
+    half = 2 * math.asin(min(math.sqrt(lights.rows[light, SHAPE, OPENING] / 2), 1.0))
+    scale, middle = angle / half / sine * side / 2, (side - 1) / 2
+    across, up = middle + x * scale, middle + y * scale
+    column, row = min(max(int(across), 0), side - 2), min(max(int(up), 0), side - 2)
+    across, up = min(max(across - column, 0.0), 1.0), min(max(up - row, 0.0), 1.0)
+    entry = lights.profiles[light, _PATTERN] + row * side + column
+    return _between(lights, entry, across) * (1 - up) + _between(lights, entry + side, across) * up
+
+
+@bare_inlined
+def _between(lights: Lights, entry: int, share: float) -> Vector:
+    first = load4(lights.factors, 4 * entry)
+    return first + (load4(lights.factors, 4 * entry + 4) - first) * share
+
+
+@bare_inlined
+def falloff(lights: Lights, light: int, distance: float) -> float:
+    """The factor of a lamp's falloff at a distance."""
+    start = lights.profiles[light, _FALLOFF]
+    if start == 0:
+        return 1.0
+    place = FALLOFF_STEPS / math.log(2.0) * math.log(max(distance / NEAREST_FALLOFF, 1.0))
+    step = min(max(int(place), 0), _DISTANCES - 2)
+    return float(lane(_between(lights, start + step, min(place - step, 1.0)), 0))
 
 
 @bare_inlined

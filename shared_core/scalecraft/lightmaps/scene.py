@@ -12,6 +12,9 @@ Colour: TypeAlias = Array | tuple[float, float, float]
 BLACK = (0.0, 0.0, 0.0)
 #: The kinds of ray, as bits. All but the first are named for the scattering that they come from.
 SHADOW_RAY, DIFFUSE_RAY, GLOSSY_RAY, TRANSMITTED_RAY = 1, 2, 4, 8
+#: The metres at which a lamp's falloff is given: so many to an octave, from the nearest on.
+FALLOFF_STEPS, NEAREST_FALLOFF = 8, 2.0**-6
+FALLOFF_DISTANCES = NEAREST_FALLOFF * 2 ** (np.arange(16 * FALLOFF_STEPS + 1) / FALLOFF_STEPS)
 
 
 class Material(NamedTuple):
@@ -51,6 +54,10 @@ class Lamp(NamedTuple):
     #: A point is a disc that faces the receiver, not a sphere, and so is gentler from close by.
     soft: bool = False
     shadows: bool = True
+    #: A square of (row, column, RGB) factors for the directions of `pattern_directions`.
+    pattern: Array | None = None
+    #: A factor for each of FALLOFF_DISTANCES, on top of the inverse square. Suns have neither.
+    falloff: Array | None = None
 
 
 class Surface(NamedTuple):
@@ -86,6 +93,16 @@ class Scene:
     world: Colour = BLACK
     #: Turns a direction in the world into one in that texture.
     world_rotation: Array = field(default_factory=lambda: np.eye(3))
+
+
+def pattern_directions(x: Array, y: Array, half_angle: float) -> Array:
+    """(..., xyz) in a lamp's frame, for places from -1 to 1 along its pattern's columns and rows.
+
+    The angle from the lamp's axis grows evenly with the radius, to half its ``angle`` at 1.
+    """
+    angles = np.hypot(x, y) * half_angle
+    scale = half_angle * np.sinc(angles / np.pi)
+    return np.stack([x * scale, y * scale, -np.cos(angles)], axis=-1)
 
 
 def as_texture(colour: Colour) -> Array:

@@ -23,7 +23,7 @@ from .emission import (
 )
 from .geometry import squared, unit
 from .illumination import path_share
-from .lights import KIND, MESH, Lights, soft_falloff
+from .lights import KIND, MESH, Lights, falloff, soft_falloff
 from .rays import FAR, REACH, Hits, cast, direction_of, new_rays, put_ray
 from .scattering import is_sharp, ray_after, scatter, share_leaving
 from .simd import load4, prefetch
@@ -163,10 +163,11 @@ def _advance(
             power *= soft_falloff(lights, light, distance)
         cosine = dot(direction, plane)
         slant = min(max(dot(direction, normal) / (cosine + 1e-30), 0.0), _MOST_SLANT)
-        counted = slant
+        counted, fading = slant, 1.0
         if layer == STRAIGHT:  # shadow rays see to the rest
-            falloff = distance * distance if lights.kinds[light, KIND] == MESH else 1.0
-            counted *= path_share(abs(dot(direction, normal)), rival * falloff)
+            square = distance * distance if lights.kinds[light, KIND] == MESH else 1.0
+            counted *= path_share(abs(dot(direction, normal)), rival * square)
+            fading = falloff(lights, light, distance)
         texel, chart = landing(surfaces, triangle, u, v, cosine < 0, resolution)
         if texel >= 0 and counted > 0:
             places[landed, 0], places[landed, 1] = texel, chart
@@ -182,6 +183,7 @@ def _advance(
             if kind == DIFFUSE:  # as for paths and in Cycles, varnish dims it on the viewer's side
                 power *= share_leaving(surfaces, material, direction, normal, state) / passing
         power *= slant if kind in (DIFFUSE, GLOSS) else 1.0
+        power *= fading if kind != CLEAR else 1.0
         if kind < 0 or bounces >= MOST_BOUNCES or total(power) == 0:
             continue
         if layer == STRAIGHT and kind != CLEAR:  # paths find a plain sky through glass as well
