@@ -134,3 +134,28 @@ def test_a_colour_that_changes_with_distance_is_named():
     )
     with pytest.warns(UserWarning, match="changes with distance"):
         bake_lightmaps([add("plane", "Floor")], 8, 10)
+
+
+def one_sided(slot, turn):
+    """A panel whose Mix Shader has its Emission in this slot. Returns the other slot."""
+    tree = (surface := material("Emission", Strength=8)).node_tree
+    back = add_node(tree, "ShaderNodeNewGeometry", {}).outputs["Backfacing"]
+    mix = add_node(tree, "ShaderNodeMixShader", {0: back, slot: tree.nodes["Emission"].outputs[0]})
+    tree.links.new(mix.outputs[0], tree.get_output_node("ALL").inputs[0])
+    add("plane", "Panel", surface, size=0.6, location=(0, 0, 0.8), rotation=(0, turn, 0))
+    return mix.inputs[3 - slot]
+
+
+@pytest.mark.parametrize("slot", [1, 2])
+def test_an_emitter_may_shine_from_one_side(slot):
+    one_sided(slot, 1.8)
+    assert_like_cycles(corner(), 512)
+
+
+def test_a_back_that_scatters_otherwise_is_named():
+    socket = one_sided(1, np.pi)
+    socket.id_data.links.new(
+        add_node(socket.id_data, "ShaderNodeBsdfTransparent", {}).outputs[0], socket
+    )
+    with pytest.warns(UserWarning, match="how its back differs"):
+        bake_lightmaps([add("plane", "Floor")], 8, 10)

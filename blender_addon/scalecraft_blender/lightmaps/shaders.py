@@ -36,8 +36,8 @@ _READ_A_DISTANCE = {"LIGHT_FALLOFF", "LIGHT_PATH"}
 class Shader:
     """The sum of the shaders that reach an output, by kind of scattering."""
 
-    def __init__(self, owner: Any, pictures: dict[Any, Array]) -> None:
-        self.colours = Colours(pictures)
+    def __init__(self, owner: Any, pictures: dict[Any, Array], backfacing: bool = False) -> None:
+        self.colours = Colours(pictures, backfacing)
         self.parts: dict[str, Array] = {}
         self._optics = 0.0, 1.5, 0.0  # of the strongest reflection: share, IOR, roughness
         self._gloss = 0.0  # what the varnish reflects head on
@@ -51,7 +51,7 @@ class Shader:
                 self.parts["clear"] = constant(1)
 
     def material(self) -> Material:
-        parts = {
+        parts: dict[str, Any] = {
             kind: colour if kind == "emission" else np.clip(colour, 0, 1)
             for kind, colour in self.parts.items()
             if np.abs(colour).max() > 1e-4
@@ -124,6 +124,24 @@ class Shader:
         self.parts[kind] = self.parts.get(kind, 0) + colour
 
 
+def _two_sided(front: Shader, back: Shader) -> Material:
+    """The front's material, with the emission of both sides. The front notes what is lost."""
+    ahead, behind = front.material(), back.material()
+    glows = [np.asarray(side.emission) for side in (ahead, behind)]
+    levels = np.array([np.abs(glow).mean() for glow in glows])
+    emission, sides = glows[levels.argmax()], levels / (levels.max() or 1)
+    pairs = [(glow, emission * side) for glow, side in zip(glows, sides, strict=True)]
+    pairs += [(getattr(ahead, kind), getattr(behind, kind)) for kind in set(_EXACT.values())]
+    is_guessed = (
+        front.colours.notes - front.colours.lasting or back.colours.notes - front.colours.notes
+    )
+    if (is_guessed and sides[0] < 1) or not all(np.allclose(*pair, atol=1e-3) for pair in pairs):
+        front.colours.give_up("how its back differs from its front")
+    if levels[0] < levels[1]:
+        front.colours.mapping = front.colours.mapping or back.colours.mapping
+    return ahead._replace(emission=emission, sides=(float(sides[0]), float(sides[1])))
+
+
 def _principled(given: Any) -> dict[str, Array]:
     base, alpha, metal, glass = (
         np.clip(given(name), 0, 1)
@@ -160,11 +178,14 @@ class Translator:
             self._indices[key] = len(self.materials)
             if material is not None and compat.uses_nodes(key):
                 shader = Shader(key, self._pictures)
+                translated = shader.material()
+                if shader.colours.is_sided:
+                    translated = _two_sided(shader, Shader(key, self._pictures, backfacing=True))
                 if shader.colours.lasting:
                     self.approximated[f"material {key.name}"] = shader.colours.lasting
                 if shader.colours.notes - shader.colours.lasting:
                     self.guessed[len(self.materials)] = key
-                self.materials.append(shader.material())
+                self.materials.append(translated)
                 self.mappings.append(shader.colours.mapping)
             else:
                 colour = material.diffuse_color[:3] if material else (0.8, 0.8, 0.8)

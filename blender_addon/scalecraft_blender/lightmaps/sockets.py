@@ -66,7 +66,10 @@ def source(socket: Any, path: Path) -> tuple[Any, Path]:
 class Colours:
     """Reads the sockets of one material, lamp or world. ``pictures`` is a cache of images."""
 
-    def __init__(self, pictures: dict[Any, Array]) -> None:
+    def __init__(self, pictures: dict[Any, Array], backfacing: bool = False) -> None:
+        #: Whether the side of a face was asked for.
+        self.is_sided = False
+        self._backfacing = backfacing
         #: What could only be approximated.
         self.notes: set[str] = set()
         #: Those of the notes that Cycles' colours would not mend.
@@ -123,6 +126,9 @@ class Colours:
                 return given(0)[..., [list(node.outputs).index(socket)] * 3]
             case "BLACKBODY":
                 return constant(_blackbody(float(given(0).mean())))
+            case "NEW_GEOMETRY" if socket.identifier == "Backfacing":
+                self.is_sided = True
+                return constant(self._backfacing)
             case "LIGHT_FALLOFF":
                 if socket.identifier != "Quadratic" or given(1).any():
                     self.give_up(FALLOFF)

@@ -47,7 +47,7 @@ from .lights import (
 from .rays import FAR, put_ray
 from .scene import SHADOW_RAY
 from .simd import LANES, load4, vector
-from .surfaces import EMISSION, MATERIAL, Surfaces, colour_at, lifted, surface_at
+from .surfaces import MATERIAL, Surfaces, glow_at, lifted, surface_at
 
 #: The columns of `Photons.states`. LAYER is where it counts, and RAY the kind of its ray.
 NUMBER, LIGHT, BOUNCES, LAYER, RAY = range(5)
@@ -160,19 +160,18 @@ def _from_nearby(
     kind, u, v = lights.kinds[light, KIND], uniform(state, 1), uniform(state, 2)
     shape, power = part_of(lights, light, SHAPE), part_of(lights, light, STRENGTH)
     origin, axis = part_of(lights, light, PLACE), part_of(lights, light, AXIS)
-    density = 0.0
+    density, material, coordinates = 0.0, int64(0), origin
     if kind == MESH:
         triangle, u, v = point_on_mesh(lights, light, u, v)
         origin, _, coordinates, axis = surface_at(surfaces.faces, triangle, u, v)
-        power = colour_at(surfaces, surfaces.tags[triangle, MATERIAL], EMISSION, coordinates)
-        density = lights.densities[triangle]
-        power /= density
+        density, material = lights.densities[triangle], int64(surfaces.tags[triangle, MATERIAL])
     elif kind != POINT:
         origin = point_on_area(lights, light, u, v)
     opening = 1.0 if kind == MESH else lane(shape, OPENING)
     direction, chance = _leave(aims, origin, kind, axis, opening, state)
     if kind == MESH:
         cosine = dot(direction, axis)
+        power = glow_at(surfaces, material, coordinates, cosine > 0) / density
         rival = density / (abs(cosine) + 1e-9)
         return lifted(origin, axis, cosine), direction, power * (abs(cosine) / chance), rival
     if kind == POINT:

@@ -35,12 +35,12 @@ from .simd import LANES, load4, prefetch, vector
 from .surfaces import (
     CLEAR,
     DIFFUSE,
-    EMISSION,
     HIDDEN,
     MATERIAL,
     MIRROR,
     Surfaces,
     colour_at,
+    glow_at,
     landing,
     lifted,
     surface_at,
@@ -219,7 +219,7 @@ def _advance(
         if not surfaces.tags[triangle, HIDDEN] & ray:
             if lights.densities[triangle] > 0:
                 rival = lights.densities[triangle] * distance * distance / (abs(side) + 1e-9)
-                glow = colour_at(surfaces, material, EMISSION, coordinates)
+                glow = glow_at(surfaces, material, coordinates, side < 0)
                 add_light(sums, sink, gain * glow * path_share(cosine, rival))
             texel, chart = landing(surfaces, triangle, u, v, side < 0, known.charts.shape[2])
             is_known, light = _look_up(known, texel, chart, distance)

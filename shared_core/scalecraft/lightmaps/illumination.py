@@ -33,7 +33,7 @@ from .lights import (
     towards_sky,
 )
 from .rays import FAR
-from .surfaces import EMISSION, MATERIAL, Surfaces, colour_at, lifted, surface_at
+from .surfaces import MATERIAL, Surfaces, glow_at, lifted, surface_at
 
 
 @bare_inlined
@@ -96,7 +96,9 @@ def towards(
         position, _, coordinates, plane = surface_at(surfaces.faces, triangle, u, v)
         step = lifted(position, plane, dot(origin - position, plane)) - origin
         chance = lights.densities[triangle] * dot(step, step) / (abs(dot(unit(step), plane)) + 1e-9)
-        colour = colour_at(surfaces, surfaces.tags[triangle, MATERIAL], EMISSION, coordinates)
+        colour = glow_at(
+            surfaces, surfaces.tags[triangle, MATERIAL], coordinates, dot(step, plane) < 0
+        )
         cosine = dot(unit(step), normal)
         return step, colour * (cosine * share(chance, cosine / math.pi))
     if kind == POINT:

@@ -31,6 +31,8 @@ class Material(NamedTuple):
     roughness: float = 0.0
     #: The index of refraction of a glossy layer over the diffuse part. 1 is none.
     varnish: float = 1.0
+    #: The factors of the emission on the front and on the back.
+    sides: tuple[float, float] = (1.0, 1.0)
 
 
 class Lamp(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, InputError, Vector, bare_inlined, lane
+from ..base import Array, InputError, Vector, bare_inlined, int64, lane
 from .scene import Material, Scene, Surface, as_texture
 from .simd import load4
 
@@ -38,6 +38,8 @@ class Surfaces(NamedTuple):
     optics: Array
     #: (material, kind of scattering): whether it has any.
     scatters: Array
+    #: (material): the factors of its emission on the front and on the back.
+    sides: Array
 
 
 def in_order(scene: Scene) -> list[Surface]:
@@ -90,7 +92,8 @@ def tabulate(
         raise InputError("A triangle refers to a material that the scene does not have.")
     for first in (POSITION, NORMAL, COORDINATES):
         faces[:, first + 1 : first + 3] -= faces[:, first, np.newaxis]
-    return Surfaces(faces, tags, *_tabulate_materials(materials))
+    sides = np.array([material.sides for material in materials], np.float32)
+    return Surfaces(faces, tags, *_tabulate_materials(materials), sides)
 
 
 def _add_planes(faces: Array) -> None:
@@ -190,3 +193,10 @@ def colour_at(surfaces: Surfaces, material: int, kind: int, coordinates: Vector)
         row, column = int((v - np.floor(v)) * rows), int((u - np.floor(u)) * columns)
         index += min(max(row, 0), rows - 1) * columns + min(max(column, 0), columns - 1)
     return load4(surfaces.colours, 4 * index)
+
+
+@bare_inlined
+def glow_at(surfaces: Surfaces, material: int, coordinates: Vector, in_front: bool) -> Vector:
+    """The radiance that one side emits."""
+    factor = surfaces.sides[material, 0 if in_front else 1]
+    return colour_at(surfaces, material, int64(EMISSION), coordinates) * factor
