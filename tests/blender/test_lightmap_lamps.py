@@ -10,8 +10,10 @@ from lightmap_scenes import (
     cycles_bake,
     lamp,
     material,
+    paint,
     pixels,
     sky,
+    sun,
     textured,
 )
 
@@ -159,3 +161,25 @@ def test_a_back_that_scatters_otherwise_is_named():
     )
     with pytest.warns(UserWarning, match="how its back differs"):
         bake_lightmaps([add("plane", "Floor")], 8, 10)
+
+
+@pytest.mark.parametrize("shape", ["leaf", "thin blades"])
+def test_a_cut_out_from_a_gltf_file_casts_the_shadow_of_its_shape(shape, tmp_path):
+    y, x = np.indices((1024, 1024))
+    rgba = np.full((1024, 1024, 4), 0.4, np.float32)
+    rgba[..., 3] = np.hypot(x - 400, y - 600) < 300 if shape == "leaf" else x % 4 == 0
+    image = bpy.data.images.new("Leaf", 1024, 1024, alpha=True)
+    image.pixels.foreach_set(rgba.ravel())
+    image.pack()
+    tree = (surface := compat.new_material("Leaf")).node_tree
+    texture = add_node(tree, "ShaderNodeTexImage", {}, image=image)
+    mask = add_node(tree, "ShaderNodeMath", {0: texture.outputs[1]}, operation="ROUND")
+    tree.links.new(texture.outputs[0], compat.principled(surface).inputs[0])
+    tree.links.new(mask.outputs[0], compat.principled(surface).inputs["Alpha"])
+    card = add("plane", "Card", surface, location=(0, 0, 1))
+    bpy.ops.export_scene.gltf(filepath=str(path := tmp_path / "leaf.glb"))
+    assert b'"MASK"' in path.read_bytes()
+    bpy.data.objects.remove(card)
+    bpy.ops.import_scene.gltf(filepath=str(path))
+    sun()
+    assert_like_cycles([add("plane", "Floor", paint(0.5))], 256)

@@ -21,7 +21,7 @@ Path: TypeAlias = tuple[Any, ...]
 
 #: The note for a strength that changes with distance.
 FALLOFF = "Light Falloff node"
-_TEXTURE_SHAPE, _SKY_SHAPE = (256, 256), (512, 1024)
+_TEXTURE_SIDE, _SKY_SHAPE = 256, (512, 1024)
 _OPERATIONS: dict[str, Callable[[Array, Array], Array]] = {
     "MIX": lambda _, b: b,
     "ADD": np.add,
@@ -33,6 +33,14 @@ _OPERATIONS: dict[str, Callable[[Array, Array], Array]] = {
     "LIGHTEN": np.maximum,
     "MAXIMUM": np.maximum,
 }
+#: The Math operations that cut holes. They come before averaging, which would lose thin blades.
+_STEPS: dict[str, Callable[[Array, Array], Array]] = {
+    "LESS_THAN": np.less,
+    "GREATER_THAN": np.greater,
+    "ROUND": lambda a, _: np.floor(a + 0.5),
+}
+#: They read images so many times finer.
+_FINER = 4
 
 
 def constant(value: Any) -> Array:
@@ -77,7 +85,8 @@ class Colours:
         #: The UV map ("" for the default) and the 4 x 4 matrix that the pictures are looked up by.
         self.mapping: tuple[str, Any] | None = None
         self._pictures = pictures
-        self._known: dict[tuple[Any, Path], Array] = {}
+        self._known: dict[tuple[Any, Path, int], Array] = {}
+        self._fineness = 1
 
     def give_up(self, note: str) -> None:
         """Note what stays approximate."""
@@ -89,10 +98,10 @@ class Colours:
         origin = source(socket, path)
         if not origin[0].is_output:
             value = constant(getattr(origin[0], "default_value", 0))
-        elif origin in self._known:
-            value = self._known[origin]
+        elif (key := (*origin, self._fineness)) in self._known:
+            value = self._known[key]
         else:
-            value = self._known[origin] = np.nan_to_num(self._output(*origin))
+            value = self._known[key] = np.nan_to_num(self._output(*origin))
         is_grey = socket.type == "VALUE" and origin[0].type == "RGBA"
         return np.repeat((value @ LUMINANCE)[..., np.newaxis], 3, axis=2) if is_grey else value
 
@@ -114,6 +123,9 @@ class Colours:
                 return np.asarray(given(1) + np.clip(given(0), 0, 1) * (blended - given(1)))
             case "MATH" if node.operation in _OPERATIONS:
                 result = self._operate(node.operation, given(0), given(1))
+                return np.clip(result, 0, 1) if node.use_clamp else result
+            case "MATH" if node.operation in _STEPS:
+                result = self._step(node, path)
                 return np.clip(result, 0, 1) if node.use_clamp else result
             case "VALTORGB":
                 ramp = np.array([node.color_ramp.evaluate(step / 255) for step in range(256)], "f4")
@@ -147,6 +159,14 @@ class Colours:
             return sum((self.at(each, path) for each in colours), constant(0)) / len(colours)
         return constant(0.5)
 
+    def _step(self, node: Any, path: Path) -> Array:
+        before, self._fineness = self._fineness, _FINER
+        a, b = (self.at(socket, path) for socket in node.inputs[:2])
+        result, self._fineness = _STEPS[node.operation](a, b).astype(np.float32), before
+        if before == _FINER or result.shape[:2] != (_FINER * _TEXTURE_SIDE,) * 2:
+            return result
+        return np.asarray(result.reshape(_TEXTURE_SIDE, _FINER, -1, _FINER, 3).mean(axis=(1, 3)))
+
     def _operate(self, operation: str, a: Array, b: Array) -> Array:
         if operation not in _OPERATIONS:
             self.notes.add(f"{operation.replace('_', ' ').lower()} blending")
@@ -158,9 +178,11 @@ class Colours:
         if image is None or not all(image.size):
             self.give_up(f"the missing image {image.name}" if image else "an empty image node")
             return constant(1 if alpha else 0.5)
-        if (image, is_sky) not in self._pictures:
-            self._pictures[image, is_sky] = picture(image, _SKY_SHAPE if is_sky else _TEXTURE_SHAPE)
-        pixels = self._pictures[image, is_sky][..., [3] * 3 if alpha else [0, 1, 2]]
+        side = self._fineness * _TEXTURE_SIDE
+        shape = _SKY_SHAPE if is_sky else (side, side)
+        if (image, shape) not in self._pictures:
+            self._pictures[image, shape] = picture(image, shape)
+        pixels = self._pictures[image, shape][..., [3] * 3 if alpha else [0, 1, 2]]
         mapping = _mapping(node.inputs["Vector"], path, "Generated" if is_sky else "UV")
         plain = node.projection in ("FLAT", "EQUIRECTANGULAR") and image.source != "TILED"
         if plain and mapping is not None and self.mapping in (None, mapping):
