@@ -20,6 +20,7 @@ from scalecraft.lightmaps import (
 )
 
 from .data import UV_MAP, listed, read, triangle_corners
+from .detail import with_levels
 from .rendered import instances, owner_of
 from .shaders import Translator
 from .swatches import Swatches
@@ -43,7 +44,7 @@ def export_scene(
     translator, lights, given, missing = Translator(), [], dict(given), set(page_of)
     found: list[tuple[Surface, Array, int | None]] = []
     shapes: dict[tuple[int, ...], Surface] = {}
-    triangles = 0
+    triangles, names = 0, []
     with ExitStack() as undo:
         swatches = Swatches(undo, translator)
         for instance in instances(rendered):
@@ -81,6 +82,7 @@ def export_scene(
             triangles += len(shape.corners)
             if len(found) % 256 == 0:
                 require_bake_memory(triangles, 0, 0)
+            names.append(obj.name)
             found.append((shape, matrix, swatches.order(key, obj, shape, matrix)))
         for obj in missing:
             raise InputError(
@@ -90,7 +92,7 @@ def export_scene(
     lamps = [translator.with_nodes(*each) for each in lights]
     world = translator.world(bpy.context.scene.world)
     _warn(translator, rendered)
-    return Scene(surfaces, translator.materials, lamps, *world)
+    return Scene(with_levels(surfaces, names), translator.materials, lamps, *world)
 
 
 def _warn(translator: Translator, rendered: set[Any]) -> None:

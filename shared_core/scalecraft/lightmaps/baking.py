@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import Array, InputError, Progress, Runner, memory
+from ..base import Array, Progress, Runner, memory
 from .borders import Seams
 from .budget import Budget
 from .burial import Burial
@@ -20,7 +20,7 @@ from .direct import DirectLight
 from .emission import Aims, plan_aims
 from .gathering import GatheredLight
 from .geometry import bounding_sphere
-from .layout import check_uvs, lay_out
+from .layout import lay_out
 from .lights import SHADOWS, tabulate_lights
 from .options import LightmapOptions
 from .passes import Pass, join_passes, plan_passes
@@ -89,7 +89,7 @@ def bake_scene(
     for each in passes:
         results.append(_bake(each, options, runner.part(done, min(done + each.share, 1))))
         done += each.share
-    images, paths, rays, seconds = zip(*results, strict=True)
+    images, paths, rays, seconds = zip(*(maps for maps, _ in results), strict=True)
     spent = sum(seconds)
     if options.seconds is not None and spent > _LATE[0] * options.seconds + _LATE[1]:
         warnings.warn(
@@ -97,7 +97,8 @@ def bake_scene(
             "and the light is coarse: give it more time, or fewer texels.",
             stacklevel=2,
         )
-    return Lightmaps(join_passes(passes, list(images)), sum(paths), sum(rays), spent)
+    joined = join_passes(passes, list(images), [covered for _, covered in results])
+    return Lightmaps(joined, sum(paths), sum(rays), spent)
 
 
 @functools.cache
@@ -109,7 +110,8 @@ def _compile() -> None:
     bake_scene(Scene([surface], [Material()], [sun]), 8, photons=2, workers=1)
 
 
-def _bake(part: Pass, options: LightmapOptions, runner: Runner) -> Lightmaps:
+def _bake(part: Pass, options: LightmapOptions, runner: Runner) -> tuple[Lightmaps, Array]:
+    """The lightmaps of one pass, and which of their texels it covers."""
     scene = part.scene
     ordered = in_order(scene)
     baked = [surface for surface in ordered if surface.lightmap_uvs is not None]
@@ -136,7 +138,8 @@ def _bake(part: Pass, options: LightmapOptions, runner: Runner) -> Lightmaps:
     seams.stitch(images, runner.part(0.97, 1))
     if not part.is_negative:
         warn_of_faults(baked, surfaces, texels.charts, burial, images)
-    return Lightmaps(images, budget.paths, budget.rays, time.perf_counter() - start)
+    spent = time.perf_counter() - start
+    return Lightmaps(images, budget.paths, budget.rays, spent), texels.charts >= 0
 
 
 def _set_up(
@@ -147,13 +150,9 @@ def _set_up(
     runner: Runner,
 ) -> tuple[Stage, Aims, Array]:
     """The tables, where to aim photons, and the seams."""
-    if not baked:
-        raise InputError("There is nothing to bake: no surface has lightmap UVs.")
     resolution = options.resolution
     shape = (1 + max(surface.page for surface in baked), resolution, resolution)
     require_bake_memory(sum(len(surface.corners) for surface in ordered), *shape[:2])
-    for surface in baked:
-        check_uvs(surface)
     focus = bounding_sphere(np.concatenate([each.corners for each in baked]))
     radius = float(focus[3])
     surfaces = tabulate(ordered, scene.materials, focus[:3], resolution)

@@ -1,16 +1,20 @@
 """Splitting a scene into several that can each be traced, and joining their lightmaps.
 
-The tracer knows no negative light. But light adds up, so that of negative sources is traced apart,
-as if it were positive, and taken off.
+Levels of detail share one place, so each is traced without the others. The tracer knows no negative
+light. But light adds up, so that of negative sources is traced as if it were positive, and taken
+off.
 """
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from ..base import Array
-from .scene import BLACK, Scene, as_texture
+from ..base import Array, InputError
+from .layout import check_uvs
+from .scene import BLACK, Scene, Surface, as_texture
+from .texels import signed_areas
 
 #: The work of tracing negative light, against that of the positive light on the same texels.
 _NEGATIVE_WORK = 0.5
@@ -18,18 +22,40 @@ _NEGATIVE_WORK = 0.5
 
 class Pass(NamedTuple):
     scene: Scene
+    #: Which page of the whole bake each of its own is.
+    pages: list[int]
     is_negative: bool
     #: Its share of the paths and of the time.
     share: float
 
 
 def plan_passes(scene: Scene) -> list[Pass]:
-    """The positive light, and then any negative light."""
-    passes = [Pass(scene, False, 1.0)]
-    if negative := _negated(scene):
-        passes.append(Pass(negative, True, _NEGATIVE_WORK))
+    """For each level of detail the positive light, and then any negative light."""
+    baked = [surface for surface in scene.surfaces if surface.lightmap_uvs is not None]
+    if not baked:
+        raise InputError("There is nothing to bake: no surface has lightmap UVs.")
+    for surface in baked:
+        check_uvs(surface)
+    passes = []
+    for level in sorted({surface.levels[0] for surface in baked}):
+        own = [surface for surface in baked if surface.levels[0] == level]
+        pages = sorted({page for s in own for page in (s.page, s.back_page) if page is not None})
+        shown = [s for s in scene.surfaces if s.levels[0] <= level <= s.levels[1]]
+        numbers = {page: number for number, page in enumerate(pages)}
+        part = replace(scene, surfaces=[_at_level(each, level, numbers) for each in shown])
+        work = sum(np.abs(signed_areas(np.asarray(s.lightmap_uvs))).sum() for s in own)
+        passes.append(Pass(part, pages, False, float(work)))
+        if negative := _negated(part):
+            passes.append(Pass(negative, pages, True, _NEGATIVE_WORK * float(work)))
     whole = sum(each.share for each in passes)
     return [each._replace(share=each.share / whole) for each in passes]
+
+
+def _at_level(surface: Surface, level: int, numbers: dict[int, int]) -> Surface:
+    if surface.lightmap_uvs is None or surface.levels[0] != level:
+        return surface._replace(lightmap_uvs=None, back_page=None)
+    back = None if surface.back_page is None else numbers[surface.back_page]
+    return surface._replace(page=numbers[surface.page], back_page=back)
 
 
 def _negated(scene: Scene) -> Scene | None:
@@ -43,6 +69,22 @@ def _negated(scene: Scene) -> Scene | None:
     return None
 
 
-def join_passes(passes: list[Pass], images: list[Array]) -> Array:
-    """The lightmaps of the whole scene, from those of each pass."""
-    return images[0] if len(passes) == 1 else np.maximum(images[0] - images[1], 0)
+def join_passes(passes: list[Pass], images: list[Array], covered: list[Array]) -> Array:
+    """The lightmaps of the whole scene, from those of each pass and the texels that it covers."""
+    count = 1 + max(each.pages[-1] for each in passes)
+    if len(passes) == 1 and count == len(images[0]):
+        return images[0]
+    layers: list[list[tuple[Array, Array]]] = [[] for _ in range(count)]
+    for each, own, masks in zip(passes, images, covered, strict=True):
+        for page, image, mask in zip(each.pages, own, masks, strict=True):
+            if each.is_negative:
+                image, mask = np.maximum(layers[page][-1][0] - image, 0), layers[page].pop()[1]
+            layers[page].append((image, mask))
+    joined = np.zeros((count, *images[0].shape[1:]), np.float32)
+    for page, parts in enumerate(layers):
+        nearest = np.zeros(joined.shape[1:3], np.intp)
+        if parts[1:]:  # each level keeps the margins round its own charts
+            nearest = np.argmin([ndimage.distance_transform_edt(~m) for _, m in parts], axis=0)
+        for index, (image, _) in enumerate(parts):
+            np.copyto(joined[page], image, where=(nearest == index)[..., np.newaxis])
+    return joined

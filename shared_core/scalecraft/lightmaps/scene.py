@@ -82,6 +82,9 @@ class Surface(NamedTuple):
     back_page: int | None = None
     #: The kinds of ray that pass through it.
     hidden_from: int = 0
+    #: The first and the last level of detail at which it is shown. It is baked at the first, among
+    #: the surfaces that are shown then.
+    levels: tuple[int, float] = (0, np.inf)
 
 
 @dataclass
