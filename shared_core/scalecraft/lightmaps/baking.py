@@ -26,6 +26,7 @@ from .options import LightmapOptions
 from .passes import Pass, join_passes, plan_passes
 from .reconstruction import reconstruct, seconds_needed
 from .scene import Lamp, Material, Scene, Surface
+from .sheets import Sheets
 from .surfaces import (
     ABSENT,
     HIDDEN,
@@ -120,21 +121,24 @@ def _bake(part: Pass, options: LightmapOptions, runner: Runner) -> tuple[Lightma
     links, crossed = find_links(tree, surfaces, texels, runner.part(0.04, 0.07))
     burial = Burial(stage, crossed, runner.part(0.07, 0.1))
     seams = Seams(edges, texels.covers, surfaces, tree)
+    sheets = Sheets(stage, burial.mixed) if options.method == "adaptive" else None
     estimates = _estimates(stage, options.seed)
     paths = math.ceil(part.share * options.photons) if options.photons else math.inf
     deadline = math.inf
     if options.seconds is not None:
         has_caustics = len(estimates.photons.sums) > 1
-        reserve = seconds_needed(texels.charts.shape, has_caustics, runner.workers) + seams.seconds(
-            runner.workers
-        )
+        cells = sheets.cells if sheets else 0
+        reserve = seconds_needed(texels.charts.shape, has_caustics, cells, runner.workers)
+        reserve += seams.seconds(runner.workers)
         deadline = time.perf_counter() + part.share * options.seconds - reserve
     elif options.photons is None:
         paths = int(np.clip(_PATHS_A_TEXEL * estimates.blocks.counts.sum(), *_DEFAULT_RANGE))
     start, budget = time.perf_counter(), Budget(estimates, aims, paths, deadline)
     shares = budget.spend(burial, runner.part(0.1, 0.9)).photon_shares
     estimates.gathered.forget()
-    images = reconstruct(estimates, shares, burial, links, options.method, runner.part(0.9, 0.97))
+    images = reconstruct(
+        estimates, shares, burial, links, sheets, options.method, runner.part(0.9, 0.97)
+    )
     seams.stitch(images, runner.part(0.97, 1))
     if not part.is_negative:
         warn_of_faults(baked, surfaces, texels.charts, burial, images)

@@ -10,6 +10,7 @@ from ..base import Array, Runner
 from ..density import box_mean, full_links, smooth, smooth_regions
 from .borders import fill_margins
 from .burial import Burial, open_shares
+from .sheets import Sheets
 from .survey import Estimates
 from .tracer import BOUNCED, CAUSTIC
 
@@ -27,17 +28,23 @@ _LEAST_SPIKE, _MOST_SPIKE, _MOST_GAIN = 2, 32, 0.1
 _SPIKE_RADIUS = 8
 
 
-def seconds_needed(shape: tuple[int, ...], has_caustics: bool, workers: int) -> float:
-    """How long `reconstruct` will take on this machine, from a trial on a strip of a page."""
+def seconds_needed(shape: tuple[int, ...], has_caustics: bool, cells: int, workers: int) -> float:
+    """How long `reconstruct` will take on this machine, from a trial on a strip of a page.
+
+    ``cells`` are those of the sheets.
+    """
     plane = np.ones((min(shape[1], 64), shape[2]), np.float32)
     trial = partial(
         smooth, plane[..., None], plane, plane, full_links(plane.shape), (1,), Runner(1)
     )
     step = min(timeit.repeat(trial, number=1, repeat=2)) * math.prod(shape) / plane.size
     steps = [len(each) for each in _STEPS[: 2 + has_caustics]]
+    sheets = step * (steps[1] + _OTHER_STEPS) * cells / math.prod(shape)
     if shape[0] < workers:
-        return step * (max(*steps, sum(steps) * shape[0] / workers) + _OTHER_STEPS) / shape[0]
-    return step * (sum(steps) + _OTHER_STEPS) * math.ceil(shape[0] / workers) / shape[0]
+        return (
+            sheets + step * (max(*steps, sum(steps) * shape[0] / workers) + _OTHER_STEPS) / shape[0]
+        )
+    return sheets + step * (sum(steps) + _OTHER_STEPS) * math.ceil(shape[0] / workers) / shape[0]
 
 
 def reconstruct(
@@ -45,6 +52,7 @@ def reconstruct(
     photon_shares: Array,
     burial: Burial,
     links: Array,
+    sheets: Sheets | None,
     method: str,
     runner: Runner,
 ) -> Array:
@@ -53,7 +61,12 @@ def reconstruct(
     images, buried = np.empty((*charts.shape, 3), np.float32), burial.buried.reshape(charts.shape)
     team = Runner(max(runner.workers // len(images), 1))
 
-    def finish(page: int) -> None:
+    shared = np.empty(0, np.intp) if sheets is None else sheets.texels
+    pages, places = np.divmod(shared, charts[0].size)
+    # For each texel of the sheets: its gathered light, and the variance and area of that.
+    pooled = np.zeros((len(shared), 5), np.float32)
+
+    def blend(page: int) -> None:
         seen = (charts[page] >= 0) & ~buried[page]
         masks = estimates.texels.masks.reshape(charts.shape)[page]
         opened = open_shares(masks)
@@ -75,13 +88,24 @@ def reconstruct(
                 return smooth_regions(values, variance, areas, joined)
             return smooth(values, variance, areas, joined, _STEPS[index], Runner(1))
 
-        light = np.sum(team.map(smoothed, (1, 0, 2)[: len(layers)]), axis=0) / np.float32(math.pi)
+        parts, own = team.map(smoothed, (1, 0, 2)[: len(layers)]), np.flatnonzero(pages == page)
+        at = np.unravel_index(places[own], seen.shape)
+        pooled[own] = np.column_stack([plane[at] for plane in (*layers[1], areas)])
+        parts[0][at] = 0
+        images[page] = np.sum(parts, axis=0)
+
+    def finish(page: int) -> None:
+        light, seen = images[page] / np.float32(math.pi), (charts[page] >= 0) & ~buried[page]
         # A chart that is buried whole stays black.
         has_light = np.zeros(charts[page].max() + 2, bool)
         has_light[charts[page][seen]] = has_light[-1] = True
         images[page] = fill_margins(light, seen | ~has_light[charts[page]])
 
-    runner.map(finish, range(len(images)))
+    runner.part(0, 0.7).map(blend, range(len(images)))
+    if sheets is not None:
+        gathered = pooled[:, :3], pooled[:, 3], pooled[:, 4]
+        images.reshape(-1, 3)[shared] += sheets.smooth(*gathered, _STEPS[1], runner.part(0.7, 0.9))
+    runner.part(0.9, 1).map(finish, range(len(images)))
     return images
 
 
