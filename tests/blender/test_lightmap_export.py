@@ -198,3 +198,22 @@ def test_a_saved_instance_keeps_its_light_on_both_sides(tmp_path):
         info = surface["extensions"]["MOZ_lightmap"]
         light = model.sample(attributes, info) * info["intensity"]
         np.testing.assert_allclose(light, expected, atol=0.01)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_bake_that_an_edit_has_outdated_is_named(level, tmp_path):
+    objects = bpy.data.objects
+    objects["Two"].modifiers.new("Array", "ARRAY")
+    objects["Two"].modifiers.new("Smooth", "SUBSURF")
+    sb.bake_lightmaps([objects["Two"]], 24, 10)
+    sb.preview_lightmaps()
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "level.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "level.blend"))
+    sb.export_lightmapped(tmp_path / "fresh.glb")
+    objects = bpy.data.objects
+    objects["Bare"].data.vertices[0].co.z += 0.01
+    objects["Twin"].location.y += 1
+    objects["Two"].modifiers["Array"].count = 3
+    objects["Near"].scale.x = 2
+    with pytest.warns(UserWarning, match="of Bare, Kit, Twin, Two is out of date"):
+        sb.export_lightmapped(tmp_path / "stale.glb")

@@ -12,11 +12,12 @@ from scalecraft.lightmaps import LightmapOptions, bake_scene, refine_surfaces, r
 
 from ..jobs import Call, Steps, run_blocking
 from . import outputs, uvs
-from .data import SCALE, can_be_baked, checked_objects, lightmap_of, listed
+from .data import BAKED_SHAPE, SCALE, can_be_baked, checked_objects, lightmap_of, listed
 from .export import export_scene
 from .options import BakeOptions
 from .preview import is_previewed, preview_lightmaps
 from .rendered import reveal
+from .staleness import shapes_of
 
 
 class Baked(NamedTuple):
@@ -109,6 +110,7 @@ def bake_steps(
     paths = outputs.file_paths(names, baked, folder or ".", overwrite) if saved else None
     with ExitStack() as undo:
         rendered = reveal(undo, baked)
+        shapes = shapes_of(baked)
         scene = export_scene(pages, rendered, uvs.lend(undo, plans), options.both_sides)
     lightmaps = yield Call("Baking", bake_scene, scene, **options.those_of(LightmapOptions))
     if options.output == "mesh":
@@ -126,6 +128,8 @@ def bake_steps(
         previewed = any(map(is_previewed, bpy.context.scene.objects))
         uvs.keep(plans)
         outputs.attach(pages, images, names)
+        for obj, shape in shapes.items():
+            obj[BAKED_SHAPE] = shape
         preview_lightmaps(previewed, baked)
         results = {obj.name: lightmap_of(obj) for obj in baked}
     return Baked(results, lightmaps.photons, lightmaps.seconds)

@@ -17,6 +17,8 @@ UV_MAP = "Lightmap"
 LIGHTMAP = "scalecraft_lightmap"
 #: That which holds the image of the light on its back, if that was baked too.
 BACK = "scalecraft_lightmap_back"
+#: That which holds a checksum of its shape and place when it was baked.
+BAKED_SHAPE = "scalecraft_lightmap_shape"
 #: That of a collection instance which holds the lightmap UVs of its meshes, one after another.
 INSTANCE_UVS = "scalecraft_lightmap_instance_uvs"
 #: The object's property by which its texels a metre are multiplied.

@@ -23,6 +23,7 @@ from .glb import Glb, Light
 from .options import ExportOptions
 from .outputs import packed_image
 from .rendered import reveal
+from .staleness import warn_of_edits
 from .stand_ins import remove_stand_ins, stand_ins
 from .unlit import as_bytes, lit_colours
 
@@ -168,6 +169,7 @@ def _select(chosen: set[Any]) -> None:
 
 def _stage(undo: ExitStack, owners: list[Any]) -> list[_Lit]:
     """Until ``undo`` closes, put real objects in the scene for instances and for backs."""
+    warn_of_edits(owners)
     instancers = [owner for owner in owners if owner.type == "EMPTY"]
     shown = [(owner, owner, lightmap_of(owner)) for owner in owners if owner.type == "MESH"]
     for obj in bpy.context.scene.objects[:]:
