@@ -2,6 +2,7 @@ import io
 import json
 import math
 import struct
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import bpy
@@ -217,3 +218,17 @@ def test_a_bake_that_an_edit_has_outdated_is_named(level, tmp_path):
     objects["Near"].scale.x = 2
     with pytest.warns(UserWarning, match="of Bare, Kit, Twin, Two is out of date"):
         sb.export_lightmapped(tmp_path / "stale.glb")
+
+
+def test_a_full_disk_is_named(level, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.excepthook", lambda *_: None)  # Blender reports through it
+    monkeypatch.setattr("sys.dont_write_bytecode", True)  # a cut-off .pyc would stay
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(InputError, match="could not write"), ExitStack() as undo:
+        undo.enter_context(redirect_stdout(io.StringIO()))  # pytest's own files are limited too
+        undo.enter_context(redirect_stderr(io.StringIO()))
+        undo.callback(resource.setrlimit, resource.RLIMIT_FSIZE, limits)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+        sb.export_lightmapped(tmp_path / "level.glb")
+    assert not list(tmp_path.iterdir())

@@ -1,6 +1,7 @@
 """Exporting baked objects for engines and viewers, with the scene left as it was."""
 
 import json
+import re
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
@@ -210,7 +211,14 @@ def _exported(**keywords: Any) -> Glb:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "model.glb"
         keywords |= {"use_selection": True, "use_active_scene": True, "export_apply": True}
-        bpy.ops.export_scene.gltf(filepath=str(path), export_format="GLB", **keywords)
+        try:
+            bpy.ops.export_scene.gltf(filepath=str(path), export_format="GLB", **keywords)
+        except RuntimeError as error:  # it holds the exporter's traceback, as text
+            if not (cause := re.search(r"\[(?:Errno|WinError) \d+\] (.*)", str(error))):
+                raise
+            raise InputError(
+                f"Blender's exporter could not write in {Path(folder).parent}: {cause[1]}."
+            ) from error
         return Glb(path)
 
 
