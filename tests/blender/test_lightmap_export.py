@@ -232,3 +232,20 @@ def test_a_full_disk_is_named(level, tmp_path, monkeypatch):
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
         sb.export_lightmapped(tmp_path / "level.glb")
     assert not list(tmp_path.iterdir())
+
+
+def test_linked_copies_share_all_but_their_lightmap_uvs(scene, tmp_path):
+    lamp("SUN")
+    props = [add("uv_sphere", "Prop", segments=12, ring_count=8)]
+    for number in range(1, 6):
+        scene.collection.objects.link(copy := props[0].copy())
+        copy.location.x = 3 * number
+        props.append(copy)
+    sb.bake_lightmaps(props, 96, 10, atlas=True)
+    model = Model(sb.export_lightmapped(tmp_path / "props.glb", form="exr")[0])
+    used = [mesh["primitives"][0]["attributes"] for mesh in model.json["meshes"]]
+    counts = {name: len({each[name] for each in used}) for name in used[0]}
+    assert counts == {"POSITION": 1, "NORMAL": 1, "TEXCOORD_0": 1, "TEXCOORD_1": 6}
+    attributes = model.parts("Prop.005")[0]
+    np.testing.assert_allclose(np.linalg.norm(attributes["POSITION"], axis=1), 1, atol=1e-5)
+    assert len(model.buffer) < 3 * sum(each.nbytes for each in attributes.values())

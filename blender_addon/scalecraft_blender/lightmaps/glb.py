@@ -74,17 +74,43 @@ class Glb:
         node["mesh"] = self._add("meshes", mesh)
 
     def write(self, path: Path) -> None:
-        """Without the meshes and materials that lit ones have replaced."""
+        """Without the meshes and materials that lit ones have replaced, and with no data twice."""
         self._prune("meshes", "mesh", self.document.get("nodes", []))
         meshes = self.document.get("meshes", [])
         if "KHR_materials_variants" not in self.document.get("extensionsUsed", ()):
             self._prune("materials", "material", [p for mesh in meshes for p in mesh["primitives"]])
         if self._buffer:
+            self._share_data()
             self.document["buffers"][0]["byteLength"] = len(self._buffer)
         text = json.dumps(self.document, separators=(",", ":")).encode()
         chunks = (b"JSON", text + b" " * (-len(text) % 4)), (b"BIN\0", bytes(self._buffer))
         body = b"".join(_CHUNK.pack(len(data), kind) + data for kind, data in chunks if data)
         path.write_bytes(_HEADER.pack(b"glTF", 2, _HEADER.size + len(body)) + body)
+
+    def _share_data(self) -> None:
+        """Store equal data once. The exporter repeats all of a mesh whose lightmap UVs differ."""
+        views = self.document["bufferViews"]
+        if any("extensions" in view for view in views):  # compressed, with offsets of their own
+            return
+        buffer, starts = bytearray(), {}
+        for view in views:
+            start = view.get("byteOffset", 0)
+            content = bytes(self._buffer[start : start + view["byteLength"]])
+            if (key := (content, view.get("target"), view.get("byteStride"))) not in starts:
+                starts[key] = len(buffer)
+                buffer += content + bytes(-len(content) % 4)
+            view["byteOffset"] = starts[key]
+        self._buffer = buffer
+        # An accessor takes the place of its equals. Those stay, as extensions may refer to them.
+        accessors = self.document.get("accessors", [])
+        firsts: dict[str, int] = {}
+        for mesh in self.document.get("meshes", []):
+            for primitive in mesh["primitives"]:
+                uses = [(primitive["attributes"], name) for name in primitive["attributes"]]
+                for user, name in [*uses, (primitive, "indices")]:
+                    if name in user and "bufferView" in (accessor := accessors[user[name]]):
+                        facts = json.dumps(accessor | {"bufferView": views[accessor["bufferView"]]})
+                        user[name] = firsts.setdefault(facts, user[name])
 
     def _add(self, kind: str, item: Any) -> int:
         self.document.setdefault(kind, []).append(item)
