@@ -249,3 +249,15 @@ def test_linked_copies_share_all_but_their_lightmap_uvs(scene, tmp_path):
     attributes = model.parts("Prop.005")[0]
     np.testing.assert_allclose(np.linalg.norm(attributes["POSITION"], axis=1), 1, atol=1e-5)
     assert len(model.buffer) < 3 * sum(each.nbytes for each in attributes.values())
+
+
+def test_the_index_also_has_the_names_that_godot_gives(tmp_path):
+    lamp("SUN")
+    names = "Wall.001", 'a:@/"%', "b.c", "b_c"
+    walls = [add("plane", name, location=(3 * x, 0, 0)) for x, name in enumerate(names)]
+    sb.bake_lightmaps(walls, 8, 10)
+    with pytest.warns(UserWarning, match=r"names b\.c, b_c apart"):
+        paths = sb.export_lightmapped(tmp_path / "level.glb", form="exr")
+    pages = json.loads(paths[1].read_text())["objects"]
+    assert len({pages[name] for name in names}) == 4 and len(pages) == 6
+    assert (pages["Wall_001"], pages["a_____"]) == (pages[names[0]], pages[names[1]])

@@ -4,6 +4,7 @@ import json
 import re
 import tempfile
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -103,7 +104,9 @@ def export_lightmapped(
                 "model": target.name,
                 "texCoord": 1,
                 "pages": [page.name for page in pages],
-                "objects": {node["name"]: images.index(each.image) for node, each in nodes},
+                "objects": _with_godot_names(
+                    {node["name"]: images.index(each.image) for node, each in nodes}
+                ),
             }
             temporaries[1].write_text(json.dumps(index, indent=1) + "\n", encoding="utf-8")
             for temporary, image in zip(temporaries[2:], images, strict=True):
@@ -130,6 +133,19 @@ def carrying_lightmaps(path: Path, keywords: dict[str, Any]) -> Iterator[None]:
         nodes = _nodes(glb, lit)
     _light(glb, nodes, ExportOptions())
     glb.write(path)
+
+
+def _with_godot_names(pages: dict[str, int]) -> dict[str, int]:
+    """The pages by the nodes' names, and also by those that Godot gives them."""
+    renamed = {name: re.sub(r'[.:@/"%]', "_", name) for name in pages}
+    counts = Counter(renamed.values())
+    if alike := [name for name in pages if counts[renamed[name]] > 1]:
+        warnings.warn(
+            f"Godot cannot tell the names {listed(alike)} apart, and will not find their "
+            "lightmaps: rename them.",
+            stacklevel=3,
+        )
+    return pages | {new: pages[name] for name, new in renamed.items() if counts[new] == 1}
 
 
 def _chosen(undo: ExitStack, objects: Iterable[Any] | None) -> list[Any]:
