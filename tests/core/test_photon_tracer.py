@@ -245,3 +245,11 @@ def test_the_adaptive_mesh_is_whole_and_fine_only_at_a_shadows_edge():
     assert len(lit.faces) < 128**2 / 4
     truth = 1.5 + np.tanh((np.linalg.norm(corners.mean(axis=1), axis=1) - 0.5) * 30)
     np.testing.assert_allclose(lit.colours[..., 0].mean(axis=1), truth, rtol=0.07)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_two_surfaces_in_one_chart_are_not_called_black():
+    whole = floor()
+    halves = [whole._replace(corners=whole.corners[[n]], lightmap_uvs=SQUARE[[n]]) for n in (0, 1)]
+    scene = Scene(halves, [GREY], [Lamp("sun", (math.pi,) * 3)])
+    np.testing.assert_allclose(bake_scene(scene, 8, photons=10).images, 1, rtol=1e-3)

@@ -17,14 +17,15 @@ def warn_of_faults(
 ) -> None:
     """Name the surfaces that came out black, or that mostly see the backs of faces."""
     owners = np.repeat(np.arange(len(baked)), [len(surface.corners) for surface in baked])
-    of_chart = np.zeros(len(owners), np.intp)
-    of_chart[surfaces.tags[: len(owners), CHART]] = owners
+    # Surfaces that meet both in the world and in the lightmap share a chart.
+    pairs = np.unique(owners * len(owners) + surfaces.tags[: len(owners), CHART])
+    users, used = np.divmod(pairs, len(owners))
     covered = charts.ravel() >= 0
-    of_texel = of_chart[charts.ravel()[covered]]
+    of_texel = charts.ravel()[covered]
     seen = ~burial.buried[covered]
     shining = np.einsum("...k->...", images).ravel()[covered] > 0
     opened, lit, backed = (
-        np.bincount(of_texel[seen & chosen], minlength=len(baked))
+        np.bincount(users, np.bincount(of_texel[seen & chosen], minlength=len(owners))[used])
         for chosen in (True, shining, burial.backed[covered])
     )
     is_front = np.array([surface.hidden_from != ABSENT for surface in baked])
