@@ -183,3 +183,25 @@ def test_a_cut_out_from_a_gltf_file_casts_the_shadow_of_its_shape(shape, tmp_pat
     bpy.ops.import_scene.gltf(filepath=str(path))
     sun()
     assert_like_cycles([add("plane", "Floor", paint(0.5))], 256)
+
+
+@pytest.mark.parametrize("nested", [False, True])
+@pytest.mark.parametrize("state", ["INCLUDE", "EXCLUDE"])
+def test_a_linked_lamp_lights_only_its_receivers_which_bounce_it(state, nested):
+    lamp("SUN", rotation=(0, 0.7, 0), energy=0.3)
+    bulb, objects = lamp("POINT", (0, 0, 1), energy=50, shadow_soft_size=0), corner()
+    bulb.light_linking.receiver_collection = receivers = bpy.data.collections.new("Receivers")
+    if nested:
+        receivers.children.link(walls := bpy.data.collections.new("Walls"))
+        walls.objects.link(objects[1])
+    else:
+        receivers.objects.link(objects[1])
+    [entry] = receivers.collection_children if nested else receivers.collection_objects
+    entry.light_linking.link_state = state
+    assert_like_cycles(objects, 256)
+
+
+def test_shadow_linking_is_named():
+    lamp("SUN").light_linking.blocker_collection = bpy.data.collections.new("Blockers")
+    with pytest.warns(UserWarning, match="linking of Sun .* ignored for shadows"):
+        bake_lightmaps([add("plane", "Floor")], 8, 10)

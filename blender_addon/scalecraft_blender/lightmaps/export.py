@@ -21,6 +21,7 @@ from scalecraft.lightmaps import (
 
 from .data import UV_MAP, listed, read, triangle_corners
 from .detail import with_levels
+from .linking import with_links
 from .rendered import instances, owner_of
 from .shaders import Translator
 from .swatches import Swatches
@@ -44,7 +45,7 @@ def export_scene(
     translator, lights, given, missing = Translator(), [], dict(given), set(page_of)
     found: list[tuple[Surface, Array, int | None]] = []
     shapes: dict[tuple[int, ...], Surface] = {}
-    triangles, names = 0, []
+    triangles, objects, receivers = 0, [], []
     with ExitStack() as undo:
         swatches = Swatches(undo, translator)
         for instance in instances(rendered):
@@ -62,6 +63,8 @@ def export_scene(
                 is_portal = obj.data.type == "AREA" and obj.data.cycles.is_portal
                 if not (hidden & DIFFUSE_RAY or is_portal):
                     lights.append((translator.lamp(obj.data, matrix), obj.data.original, matrix))
+                    own, inherited = obj.original.light_linking, owner.light_linking
+                    receivers.append(own.receiver_collection or inherited.receiver_collection)
                 continue
             materials = [slot.material for slot in obj.material_slots] or [None]
             key = (obj.data.as_pointer(), *map(translator.material, materials))
@@ -82,7 +85,7 @@ def export_scene(
             triangles += len(shape.corners)
             if len(found) % 256 == 0:
                 require_bake_memory(triangles, 0, 0)
-            names.append(obj.name)
+            objects.append((obj.original, owner))
             found.append((shape, matrix, swatches.order(key, obj, shape, matrix)))
         for obj in missing:
             raise InputError(
@@ -90,9 +93,11 @@ def export_scene(
             )
         surfaces = [_placed(swatches.painted(s, swatch), matrix) for s, matrix, swatch in found]
     lamps = [translator.with_nodes(*each) for each in lights]
+    lamps, surfaces = with_links(lamps, receivers, surfaces, objects)
+    surfaces = with_levels(surfaces, [obj.name for obj, _ in objects])
     world = translator.world(bpy.context.scene.world)
-    _warn(translator, rendered)
-    return Scene(with_levels(surfaces, names), translator.materials, lamps, *world)
+    _warn(translator, rendered | {obj for obj, _ in objects})
+    return Scene(surfaces, translator.materials, lamps, *world)
 
 
 def _warn(translator: Translator, rendered: set[Any]) -> None:
@@ -101,10 +106,15 @@ def _warn(translator: Translator, rendered: set[Any]) -> None:
     linked = [
         obj.name
         for obj in rendered
-        if obj.light_linking.receiver_collection or obj.light_linking.blocker_collection
+        if obj.light_linking.blocker_collection
+        or (obj.light_linking.receiver_collection and obj.type != "LIGHT")
     ]
     if linked:
-        warnings.warn(f"The light linking of {listed(linked)} is ignored.", stacklevel=3)
+        warnings.warn(
+            f"The light linking of {listed(linked)} is followed only for the receivers of lamps, "
+            "and is ignored for shadows and for glowing meshes.",
+            stacklevel=3,
+        )
 
 
 def _lightmap_uvs(obj: Any, owner: Any, given: dict[Any, Array]) -> Array:

@@ -25,7 +25,7 @@ from ..base import (
 from .choosing import Choices, choose
 from .geometry import cosine_direction, unit
 from .illumination import path_share, shadow_reach, towards
-from .lights import CHANCE, KIND, SKY, Lights, sky_at
+from .lights import CHANCE, KIND, SKY, Lights, reaches, sky_at
 from .rays import FAR, REACH, Hits, cast, direction_of, new_rays, put_ray
 from .scattering import facing_normals, is_sharp, ray_after, scatter, sheen
 from .scene import DIFFUSE_RAY
@@ -249,7 +249,8 @@ def _advance(
                     back = direction * -1
                     diffuse += sheen(surfaces, material, coordinates, back, unit(step), normal)
                 colour *= gain * diffuse / (chance * likely)
-                if 0 < total(colour) < np.inf and dot(step, facing) > 0:
+                is_lit = dot(step, facing) > 0 and reaches(lights, source, surfaces, triangle)
+                if is_lit and 0 < total(colour) < np.inf:
                     reach = shadow_reach(lights, source)
                     waiting = add_shadow(shadows, waiting, origin, step, reach, colour, sink)
             if kind != CLEAR:

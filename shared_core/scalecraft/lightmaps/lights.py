@@ -19,7 +19,7 @@ from .scene import (
     as_texture,
 )
 from .simd import load4, vector
-from .surfaces import HIDDEN, MATERIAL, POSITION, Surfaces, areas, corner_values
+from .surfaces import GROUP, HIDDEN, MATERIAL, POSITION, Surfaces, areas, corner_values
 
 POINT, RECTANGLE, ELLIPSE, MESH, SUN, SKY = range(6)
 _KINDS = {"point": POINT, "rectangle": RECTANGLE, "ellipse": ELLIPSE, "sun": SUN}
@@ -60,6 +60,8 @@ class Lights(NamedTuple):
     profiles: Array
     #: (entry, lane)
     factors: Array
+    #: (light, group of surfaces): whether it gives them no direct light.
+    skips: Array
 
 
 def tabulate_lights(
@@ -100,7 +102,11 @@ def tabulate_lights(
     tables = np.array(kinds, np.int64)[order], np.array(rows, np.float32)[order]
     profiles, factors = _profiles(shining, len(kinds))
     meshes, skies = (glowing, glow_chances, densities), (sky, sky_chances, sky_heights)
-    return Lights(*tables, *meshes, *skies, profiles[order], factors), np.array(powers)[order]
+    skips = np.zeros((len(kinds), surfaces.tags[:, GROUP].max() + 1), bool)
+    for skipped, lamp in zip(skips, shining, strict=False):
+        skipped[:] = [group in lamp.skips for group in range(len(skipped))]
+    lights = Lights(*tables, *meshes, *skies, profiles[order], factors, skips[order])
+    return lights, np.array(powers)[order]
 
 
 def _profiles(lamps: list[Lamp], count: int) -> tuple[Array, Array]:
@@ -210,6 +216,12 @@ def _sky(radiance: Array) -> tuple[Array, Array, Array, float]:
 def part_of(lights: Lights, light: int, part: int) -> Vector:
     """One vector of a light's row."""
     return load4(lights.rows, 24 * light + 4 * part)
+
+
+@bare_inlined
+def reaches(lights: Lights, light: int, surfaces: Surfaces, triangle: int) -> bool:
+    """Whether a light may shine directly on a triangle."""
+    return not lights.skips[light, surfaces.tags[triangle, GROUP]]
 
 
 @bare_inlined

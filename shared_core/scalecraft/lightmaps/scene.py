@@ -60,6 +60,8 @@ class Lamp(NamedTuple):
     pattern: Array | None = None
     #: A factor for each of FALLOFF_DISTANCES, on top of the inverse square. Suns have neither.
     falloff: Array | None = None
+    #: The groups of surfaces that it does not light directly. They still cast its shadows.
+    skips: tuple[int, ...] = ()
 
 
 class Surface(NamedTuple):
@@ -85,6 +87,8 @@ class Surface(NamedTuple):
     #: The first and the last level of detail at which it is shown. It is baked at the first, among
     #: the surfaces that are shown then.
     levels: tuple[int, float] = (0, np.inf)
+    #: The small number by which a lamp skips it.
+    group: int = 0
 
 
 @dataclass

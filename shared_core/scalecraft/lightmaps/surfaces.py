@@ -13,7 +13,7 @@ from .simd import load4
 POSITION, NORMAL, COORDINATES, PLANE = 0, 3, 6, 9
 #: The columns of `Surfaces.tags`. The chart is -1 on a surface that is not baked. HIDDEN has the
 #: kinds of ray that pass through. BACK is the triangle that stands for its back, or -1.
-MATERIAL, CHART, PAGE, HIDDEN, BACK = range(5)
+MATERIAL, CHART, PAGE, HIDDEN, BACK, GROUP = range(6)
 #: What a surface does with light. The GLOSS of a varnish has no colour of its own.
 DIFFUSE, MIRROR, GLASS, CLEAR, EMISSION, GLOSS = range(6)
 #: HIDDEN for the triangles that stand for backs, which no ray meets.
@@ -61,6 +61,7 @@ def _back_of(surface: Surface) -> Surface:
         lightmap_uvs=surface.lightmap_uvs[:, turned],
         page=surface.back_page,
         hidden_from=ABSENT,
+        group=surface.group,
     )
 
 
@@ -69,7 +70,7 @@ def tabulate(
 ) -> Surfaces:
     """The tables, with ``centre`` moved to the origin, where float32 is finest."""
     count = sum(len(surface.corners) for surface in surfaces)
-    faces, tags = np.zeros((count, 10, 4), np.float32), np.full((count, 5), -1, np.int32)
+    faces, tags = np.zeros((count, 10, 4), np.float32), np.full((count, GROUP + 1), -1, np.int32)
     start = 0
     for surface in surfaces:
         rows = slice(start, start := start + len(surface.corners))
@@ -83,13 +84,15 @@ def tabulate(
         if surface.lightmap_uvs is not None:
             faces[rows, COORDINATES : COORDINATES + 3, 2:] = surface.lightmap_uvs * resolution
         tags[rows, MATERIAL], tags[rows, PAGE] = surface.materials, surface.page
-        tags[rows, HIDDEN] = surface.hidden_from
+        tags[rows, HIDDEN], tags[rows, GROUP] = surface.hidden_from, surface.group
         if surface.lightmap_uvs is not None and surface.back_page is not None:
             tags[rows, BACK] = 0
         _add_planes(faces[rows])
     tags[tags[:, BACK] == 0, BACK] = np.flatnonzero(tags[:, HIDDEN] == ABSENT)
     if tags[:, MATERIAL].min() < 0 or tags[:, MATERIAL].max() >= len(materials):
         raise InputError("A triangle refers to a material that the scene does not have.")
+    if tags[:, GROUP].min() < 0:
+        raise InputError("A surface's group must not be negative.")
     for first in (POSITION, NORMAL, COORDINATES):
         faces[:, first + 1 : first + 3] -= faces[:, first, np.newaxis]
     sides = np.array([material.sides for material in materials], np.float32)

@@ -23,7 +23,7 @@ from .emission import (
 )
 from .geometry import squared, unit
 from .illumination import path_share
-from .lights import KIND, MESH, Lights, falloff, soft_falloff
+from .lights import KIND, MESH, Lights, falloff, reaches, soft_falloff
 from .rays import FAR, REACH, Hits, cast, direction_of, new_rays, put_ray
 from .scattering import is_sharp, ray_after, scatter, share_leaving
 from .simd import load4, prefetch
@@ -167,7 +167,7 @@ def _advance(
         if layer == STRAIGHT:  # shadow rays see to the rest
             square = distance * distance if lights.kinds[light, KIND] == MESH else 1.0
             counted *= path_share(abs(dot(direction, normal)), rival * square)
-            fading = falloff(lights, light, distance)
+            fading = falloff(lights, light, distance) * reaches(lights, light, surfaces, triangle)
         texel, chart = landing(surfaces, triangle, u, v, cosine < 0, resolution)
         if texel >= 0 and counted > 0:
             places[landed, 0], places[landed, 1] = texel, chart
