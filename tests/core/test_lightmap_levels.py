@@ -214,3 +214,14 @@ def test_a_level_gets_its_texels_a_metre_on_as_many_pages_as_it_takes():
     assert [page for page, _ in placed] == [0, 1]
     with pytest.raises(InputError, match="texels a metre needs"):
         unwrap_level([shell("Hill", floor().corners, 1e4)] * 400, 8192, 1)
+
+
+def test_a_long_bent_road_is_cut_so_that_it_fills_its_page():
+    turns = np.linspace(0, 5, 201)
+    rails = np.multiply.outer([50, 54], np.column_stack([np.cos(turns), np.sin(turns), turns]))
+    rails[..., 2] = turns
+    quads = np.stack([rails[0, :-1], rails[1, :-1], rails[1, 1:], rails[0, 1:]], axis=1)
+    corners = quads[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3, 3)
+    [uvs] = unwrap([Shell("Road", corners, np.arange(400) // 2)], 256)
+    assert signed_areas(uvs).sum() > 0.5  # 0.1 in one piece
+    assert not overlaps(rasterise(256 * uvs, np.zeros(400), (1, 256, 256)), 400).any()

@@ -23,6 +23,9 @@ _SCRAP, _WIDE_CONE = 0.05, 0.25
 _THIN, _SLIVERS = 1e-3, 1e-4
 #: The share of a page that is first tried, and the factor for each next try.
 _FULL, _RETREAT = 0.97, 0.95
+#: A patch is cut if its box is so many times the area of its whole shell. The pieces' side is the
+#: second share of that of a square of this area.
+_SPRAWL, _PIECE = 4.0, 0.5
 _TURNS = 16
 _RETRIES = 10
 
@@ -157,6 +160,9 @@ def _flatten(shell: Shell) -> Patches:
     for attempt in range(_RETRIES + 1):
         labels, axes = _patches(links, normals, sizes, layers, seeds)
         patches = _boxed(corners, labels[polygons], axes, sound)
+        if not attempt and (cuts := _cuts(patches, polygons, sizes.sum() / 2)).any():
+            layers += cuts * (_RETRIES + 1)
+            continue
         hidden = _hidden(patches, sound)
         if not hidden.any():
             break
@@ -164,6 +170,17 @@ def _flatten(shell: Shell) -> Patches:
         moved = np.unique(polygons[hidden])
         layers[moved] = layers[moved] + 1 if attempt < _RETRIES - 1 else -1 - moved
     return patches
+
+
+def _cuts(patches: Patches, polygons: Array, area: float) -> Array:
+    """For each polygon 0, or its piece of a long, bent patch that would leave a page empty."""
+    cuts = np.zeros(polygons.max() + 1, np.int64)
+    chosen = (patches.extents.prod(axis=1) > _SPRAWL * area)[patches.labels]
+    if chosen.any():
+        middles = patches.shares[chosen].mean(axis=1) * patches.extents[patches.labels[chosen]]
+        cells = middles // (_PIECE * math.sqrt(area))
+        cuts[polygons[chosen]] = 1 + np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+    return cuts
 
 
 def _faces(corners: Array, crosses: Array, polygons: Array) -> tuple[Array, Array]:
