@@ -19,9 +19,9 @@ HERE = {"linux": "linux-x64", "win32": "windows-x64", "darwin": "macos-arm64"}[s
 
 @pytest.fixture(scope="module")
 def only_bpy(tmp_path_factory, bpy_requirement):
-    return environments.install(
-        tmp_path_factory.mktemp("bpy") / "env", sys.executable, bpy_requirement
-    )
+    """Blender comes with one numpy. Beside bpy, pip would take the newest, before numba does."""
+    folder, numpy = tmp_path_factory.mktemp("bpy") / "env", f"numpy=={np.__version__}"
+    return environments.install(folder, sys.executable, bpy_requirement, numpy)
 
 
 @pytest.fixture(scope="module")
