@@ -19,7 +19,7 @@ from .survey import Look, look_at, thumbnail_step
 
 # A frame is left out under this share of the light that its exposure should give, over this many
 # times the usual width of the stars, or under this share of the usual contrast at fine scales.
-_DIMMEST, _WIDEST, _SOFTEST = 0.1, 2.5, 0.7
+_DIMMEST, _WIDEST, _SOFTEST = 0.1, 2.5, 0.5
 # The scale from which light is compared: in the stars' widths, and without stars in pixels.
 _STAR_SCALE, _PLAIN_SCALE = 1.2, 2.0
 _NOISE_SIDE, _SAME_GAIN = 384, 0.01
