@@ -30,6 +30,7 @@ from .removal import Denoised as Denoised
 from .removal import denoise as denoise
 from .removal import denoise_image as denoise_image
 from .removal import denoising_volumes as denoising_volumes
+from .removal import warn_of_noise as warn_of_noise
 from .repeating import denoising_experiment as denoising_experiment
 from .repeating import pixel_noise as pixel_noise
 from .sampling import usable_values as usable_values

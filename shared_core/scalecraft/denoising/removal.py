@@ -185,11 +185,14 @@ def denoise_image(
     else:
         values, plans = _denoise_in_memory(volumes, runner)
     middle = [plans[index] for index in volumes.middle_indices()]
-    # Planes differ in their figures, but a stack is warned of each kind of fault once.
-    found = {text[:20]: text for plan in (*plans.values(), *middle) for text in plan.warnings}
-    for text in found.values():
-        warnings.warn(text, NoiseWarning, stacklevel=3)
+    warn_of_noise([text for plan in (*plans.values(), *middle) for text in plan.warnings], 3)
     return Denoised(volumes.image, values, list(plans.values()), middle)
+
+
+def warn_of_noise(texts: list[str], stacklevel: int) -> None:
+    """Planes differ in their figures, but a stack is warned of each kind of fault once."""
+    for text in {text[:20]: text for text in texts}.values():
+        warnings.warn(text, NoiseWarning, stacklevel=stacklevel + 1)
 
 
 def denoising_volumes(

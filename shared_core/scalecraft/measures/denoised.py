@@ -1,6 +1,5 @@
 """The measure of a denoising: what the truth may have been."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,9 @@ from ..base import ImageLike, Progress, Runner, check, describe, memory, rearran
 from ..denoising import (
     DenoiseOptions,
     NoiseLike,
-    NoiseWarning,
     denoising_experiment,
     denoising_volumes,
+    warn_of_noise,
 )
 from .calibration import clipped_pixels, error_measure
 from .errors import MEMBERS, checked_draws, error_members
@@ -75,15 +74,14 @@ def denoise_ensemble(
         "Crop the image, or lower the count.",
     )
     members = np.empty((count, *image.data.shape), dtype)
-    said: dict[str, str] = {}
+    said: list[str] = []
     volumes_of = rearranged(members, [0, *(None if at is None else at + 1 for at in volumes.axes)])
     for index, stage in runner.stages(volumes.indices):
         experiment, plan = denoising_experiment(volumes, index, stage.part(0, 0.15))
         own = error_members(experiment, count, generator, stage.part(0.15, 1), DENOISING)
         volumes_of[:, *index] = np.where(np.isnan(experiment.data), np.nan, own)
-        said |= {text[:20]: text for text in plan.warnings}
-    for text in said.values():
-        warnings.warn(text, NoiseWarning, stacklevel=2)
+        said += plan.warnings
+    warn_of_noise(said, 2)
     note = f"Denoised by Scalecraft ({settings.method})."
     return error_measure(
         members, image.result(members[0], note), image, 1, note, clipped_pixels(image)

@@ -8,6 +8,8 @@ import tifffile
 import zarr
 from zarr.storage import WrapperStore
 
+from ...base import Array, Box
+
 
 class _Ranges(WrapperStore[Any]):  # type: ignore[misc]
     """zarr may ask for a range of a chunk's bytes, and tifffile's store gives only whole chunks."""
@@ -19,6 +21,6 @@ class _Ranges(WrapperStore[Any]):  # type: ignore[misc]
         return chunk[byte_range.start : byte_range.end]
 
 
-def read_window(path: Path, series: int, level: int, box: Any) -> np.ndarray[Any, Any]:
+def read_window(path: Path, series: int, level: int, box: Box) -> Array:
     with tifffile.TiffFile(path) as file, file.aszarr(series=series, level=level) as store:
         return np.asarray(zarr.open_array(_Ranges(store), mode="r")[box])
